@@ -1,0 +1,67 @@
+#' Adjust by a linear model
+#'
+#' Estimates each arm's mean with a least-squares working model. The estimates and their standard
+#' errors are valid whether or not that model is right.
+#'
+#' The formula chooses the estimator: `y ~ arm` is ANOVA, `y ~ arm + x` is ANCOVA, and `y ~ arm * x`
+#' is ANHECOVA, which in large samples is never less precise than the other two. Forms such as
+#' `y ~ arm * x + z` mix them.
+#'
+#' @param formula A two-sided formula that names the outcome, the treatment and the covariates, as
+#'   in [lm()]. The outcome is numeric or binary: 0/1, logical, or two levels of which the second is
+#'   the event. Covariates must be measured before randomization.
+#' @param data A data frame with one row per randomized patient.
+#' @param treatment A string: the column of arms. Its first level is the reference; text sorts as in
+#'   the C locale.
+#' @param design How the trial was randomized: one of the [designs].
+#' @param slopes `"arm"` fits each arm's slopes by least squares. `"pooled"` takes the covariates'
+#'   covariance from all patients (Ye et al., eq. 10), and needs every covariate to interact with the
+#'   treatment.
+#' @param calibration A second regression, of each arm's outcomes on the working model's predictions.
+#'   `"strata"` adds back the mean residual in each of the design's strata, which makes the variance
+#'   the same under every design. `"linear"` regresses on all arms' predictions, which under simple
+#'   randomization cannot lose precision in large samples. `"joint"` does both at once.
+#' @param variance The variance formula.
+#'
+#'   | Value | Formula | Quantiles |
+#'   |---|---|---|
+#'   | `"hc2"` | The influence rows, with residuals divided by `sqrt(1 - h)`, and corrections for small strata | t |
+#'   | `"hc3"` | The same, with residuals divided by `1 - h` | t |
+#'   | `"hc0"` | The influence rows as they stand | normal |
+#'   | `"decomposed"` | The default of RobinCar (`variance_type = 1`) and RobinCar2 | normal |
+#'   | `"residual"` | Bannick et al., section 4.4; RobinCar's type 2 | normal |
+#'   | `"within_arm"` | RobinCar's type 3 | normal |
+#'
+#'   The last three reproduce published analyses. They can be negative or undefined, which is an
+#'   error.
+#' @param ... Must be empty. Pass the arguments after `design` by name.
+#' @return A [trial_fit]. Pass it to [compare_arms()] for the treatment effects.
+#' @references
+#' Ye, Shao, Yi and Zhao (2023). Toward better practice of covariate adjustment in analyzing
+#' randomized clinical trials. *Journal of the American Statistical Association*.
+#'
+#' Bannick, Shao, Liu, Du, Yi and Ye (2023). A general form of covariate adjustment in randomized
+#' clinical trials.
+#' @examplesIf requireNamespace("MASS", quietly = TRUE)
+#' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
+#' fit
+#' compare_arms(fit, reference = "Cont")
+#' @export
+adjust_linear <- function(formula, data, treatment, design = design_simple(), slopes = c("arm", "pooled"),
+                          calibration = c("none", "strata", "linear", "joint"),
+                          variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"), ...) {
+  check_call(...)
+  options <- list(
+    slopes = check_choice(slopes, c("arm", "pooled"), "slopes"),
+    calibration = check_calibration(calibration), variance = check_variance(variance)
+  )
+  trial <- read_trial(formula, data, treatment, design)
+  covariates <- trial$covariates
+  if (options$slopes == "pooled" && (covariates$by_arm == 0L || covariates$by_arm < length(covariates$columns))) {
+    abort(
+      "argument", "`slopes = \"pooled\"` needs covariates that all interact with the treatment, as in `~ ",
+      treatment, " * (x + z)`. Change the formula, or use `slopes = \"arm\"`."
+    )
+  }
+  fit_regression("linear", trial, list(variance = "constant", link = "identity"), options)
+}

@@ -1,0 +1,65 @@
+# The one door to the Rust core. `labels` turns the indices in its errors and notes into the user's
+# own names; it is only evaluated when there is something to say.
+call_core <- function(task, request, labels = list(), guard = NULL) {
+  result <- .Call(wrap__run_task, task, request)
+  for (message in guard$warnings) {
+    warn("callback", "Your function warned: ", message)
+  }
+  if (!is.null(guard$condition)) {
+    stop(guard$condition)
+  }
+  if (!is.null(result$error)) {
+    stop(core_condition("error", result$error, labels))
+  }
+  result$value
+}
+
+# The core sends a cause's name, or its fields in a list under that name.
+core_condition <- function(kind, sent, labels) {
+  cause <- if (is.list(sent)) names(sent) else sent
+  fields <- if (is.list(sent)) lapply(sent[[1L]], unlist)
+  wording <- if (kind == "error") core_errors else core_notes
+  new_condition(kind, cause, paste(wording[[cause]](fields, labels), collapse = ""))
+}
+
+# Raises the core's notes as warnings, and returns their text.
+raise_notes <- function(notes, labels) {
+  conditions <- lapply(unique(notes), core_condition, kind = "warning", labels = labels)
+  for (condition in conditions) {
+    warning(condition)
+  }
+  vapply(conditions, conditionMessage, "")
+}
+
+new_guard <- function() {
+  new.env(parent = emptyenv())
+}
+
+# No R condition may unwind through Rust, so `guard` keeps each until the core has returned.
+guard_callback <- function(callback, guard) {
+  keep <- function(condition) {
+    if (is.null(guard$condition)) {
+      guard$condition <- condition
+    }
+    NULL
+  }
+  defer <- function(condition) {
+    guard$warnings <- union(guard$warnings, conditionMessage(condition))
+    tryInvokeRestart("muffleWarning")
+  }
+  function(argument) {
+    tryCatch(
+      withCallingHandlers(as.double(callback(argument)), warning = defer),
+      error = keep, interrupt = keep
+    )
+  }
+}
+
+# Runs the user's own code, and names it in any error.
+as_user_code <- function(code, what, cause = "callback") {
+  withCallingHandlers(code, error = function(error) {
+    if (!inherits(error, "trialadjust_error")) {
+      abort(cause, what, " failed: ", conditionMessage(error))
+    }
+  })
+}

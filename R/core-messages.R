@@ -1,0 +1,179 @@
+# The wording of each error and note in the core's `condition.rs`. Each function takes the
+# condition's fields, whose indices count from zero, and the labels of the analysis.
+
+name_arm <- function(labels, arm) {
+  paste("arm", quoted(labels$arms[arm + 1L]))
+}
+
+name_columns <- function(labels, columns) {
+  backticked(labels$columns[columns + 1L])
+}
+
+name_strata <- function(labels, strata) {
+  noun <- if (length(strata) == 1L) "stratum" else "strata"
+  paste(noun, enumerate(paste0("[", labels$strata[strata + 1L], "]"), most = 5L))
+}
+
+core_errors <- list(
+  internal = function(x, labels) {
+    c("Internal error: ", x$reason, ". If the object was not changed by hand, this is a bug in trialadjust.")
+  },
+  interrupted = function(x, labels) "The computation was interrupted.",
+  small_arm = function(x, labels) {
+    c(
+      "In `", labels$treatment, "`, ", name_arm(labels, x$arm), " has ", counted(x$units, labels$unit),
+      " to analyse, and a variance needs at least 2. Leave that arm's rows out, or merge it with another."
+    )
+  },
+  too_many_parameters = function(x, labels) {
+    c(
+      "The model has more parameters than the data can bear: ", x$parameters, " for ",
+      counted(x$units, labels$unit), if (!is.null(x$arm)) c(" in ", name_arm(labels, x$arm)),
+      ". Use fewer covariates or levels",
+      if (!is.null(x$arm)) c(", or share their slopes between the arms of `", labels$treatment, "`"), "."
+    )
+  },
+  confounded = function(x, labels) {
+    c(
+      "The covariate ", name_columns(labels, x$column), " is determined by `", labels$treatment,
+      "` and the other covariates, so its effect cannot be told from the treatment's. ",
+      "Remove it from the formula."
+    )
+  },
+  no_start = function(x, labels) {
+    c(
+      "The mean of `", labels$outcome, "` in ", name_arm(labels, x$arm),
+      " is outside the range of the link. Choose another `family` or link."
+    )
+  },
+  no_convergence = function(x, labels) {
+    c(
+      "The working model for `", labels$outcome, "` did not converge after ",
+      counted(x$iterations, "iteration"), "; its best fit may lie on the edge of what the link allows. ",
+      "Use the logit link for risks or the log link for positive outcomes, or fewer covariates."
+    )
+  },
+  undefined_prediction = function(x, labels) {
+    c(
+      "The working model cannot predict `", labels$outcome, "` for every patient under ",
+      name_arm(labels, x$arm), ". Use the log link, or transform covariates that have extreme values."
+    )
+  },
+  overflow = function(x, labels) {
+    "The numbers are too large or too small to compute with. Rescale the outcome or the covariates."
+  },
+  negative_variance = function(x, labels) {
+    c(
+      "The formula of `variance = \"", labels$variance, "\"` gives a negative variance for these data. ",
+      "Use `variance = \"hc2\"`, which cannot."
+    )
+  },
+  undefined_variance = function(x, labels) {
+    c(
+      "The formula of `variance = \"", labels$variance, "\"` is undefined, because ",
+      name_strata(labels, x$stratum), " has nobody in ", name_arm(labels, x$arm),
+      ". Use `variance = \"hc2\"`, which allows that."
+    )
+  },
+  zero_reference = function(x, labels) {
+    c(
+      "The ratio is undefined, because the value of `", labels$outcome, "` in the reference ",
+      name_arm(labels, x$arm), " is 0. Use `scale = \"difference\"`, or another `reference`."
+    )
+  },
+  ratio_not_positive = function(x, labels) {
+    c(
+      "The ratio of `", labels$outcome, "` in ", name_arm(labels, x$arm), " to ",
+      name_arm(labels, x$reference), " is not positive, so it has no logarithm. ",
+      "Use `scale = \"difference\"`, or `scale = \"ratio\"` with `log_interval = FALSE`."
+    )
+  },
+  not_a_probability = function(x, labels) {
+    c(
+      "An odds ratio needs values strictly between 0 and 1, and `", labels$outcome, "` in ",
+      name_arm(labels, x$arm), " is ", signif(x$value, 4L), ". Use `scale = \"difference\"`."
+    )
+  },
+  singular_covariance = function(x, labels) {
+    c(
+      "The arms cannot be tested jointly, because a difference in `", labels$outcome,
+      "` between them has no variance. Use `compare_arms()` on the arms that do vary."
+    )
+  }
+)
+
+core_notes <- list(
+  dropped_columns = function(x, labels) {
+    c(
+      "Dropped from the model, as constant or collinear with other covariates: ",
+      name_columns(labels, x$columns), ". Remove it from the formula to silence this."
+    )
+  },
+  undetermined_slopes = function(x, labels) {
+    c(
+      "Within ", name_arm(labels, x$arm), ", the data do not determine a slope for ",
+      name_columns(labels, x$columns), ", as when a level is absent from that arm. ",
+      "The fit with the least variable predictions is used, and the estimate is still valid. ",
+      "Merge rare levels, or share their slopes between the arms."
+    )
+  },
+  constant_arm = function(x, labels) {
+    binary <- identical(labels$estimand, "risk")
+    what <- if (x$value == 0 && !identical(labels$estimand, "mean")) "has no events" else "does not vary"
+    c(
+      "`", labels$outcome, "` ", what, " in ", name_arm(labels, x$arm), ", so that arm's standard error ",
+      "is near zero, and intervals that involve it may be too short.",
+      if (binary && !isTRUE(labels$firth)) " For a ratio, consider `firth = TRUE` in `adjust_glm()`."
+    )
+  },
+  separation = function(x, labels) {
+    c(
+      "The model for `", labels$outcome, "` shows separation: some fitted values run to the edge of their ",
+      "range. The estimates are finite, but their standard errors may be too small. ",
+      "Consider `firth = TRUE`, or fewer covariates."
+    )
+  },
+  prediction_out_of_range = function(x, labels) {
+    c(
+      "Under ", name_arm(labels, x$arm), ", the inverse link predicts `", labels$outcome,
+      "` with the wrong sign for some patients, which can cost much precision. Use the log link."
+    )
+  },
+  no_overdispersion = function(x, labels) {
+    c(
+      "`", labels$outcome, "` varies no more than a Poisson count, so the negative binomial's `theta` is ",
+      "infinite, and the working model is a Poisson. The result is valid."
+    )
+  },
+  sparse_strata = function(x, labels) {
+    c(
+      "No variance reduction is taken for ", name_strata(labels, x$strata), ", where an arm has too few ",
+      labels$unit, "s. The standard errors are valid, and may be slightly large."
+    )
+  },
+  empty_cells = function(x, labels) {
+    c(
+      "Calibration found an arm missing from ", name_strata(labels, x$strata), ". ",
+      if (isTRUE(labels$margins)) {
+        "It uses the factors' main effects in place of their joint levels."
+      } else {
+        "There it uses that arm's average over the other strata. Consider merging small strata."
+      }
+    )
+  },
+  unbalanced = function(x, labels) {
+    c(
+      "The arms of `", labels$treatment, "` are more unbalanced in ", name_strata(labels, x$strata),
+      " than the stated design allows, so the standard errors may be too small. ",
+      "Check the design's strata, `ratio` and other settings, and that `data` holds everyone randomized."
+    )
+  },
+  ratio_contradicted = function(x, labels) {
+    c(
+      "The arms of `", labels$treatment, "` have ",
+      enumerate(paste0(labels$sizes, " (", labels$arms, ")")), " ", labels$unit,
+      "s, which contradicts the design's `ratio`. The analysis uses the observed shares. ",
+      "Check the ratio's order, or name it by arm."
+    )
+  }
+)

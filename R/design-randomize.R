@@ -1,0 +1,33 @@
+#' Assign patients to arms
+#'
+#' Draws the assignments of a design. The same `seed` gives the same list on every platform.
+#'
+#' @param design One of the [designs].
+#' @param data A data frame with one row per patient, holding the columns that the design names.
+#' @param arms The names of the arms, the reference first. A `ratio` that is named by arm supplies
+#'   the default.
+#' @param seed A whole number. With `NULL`, the result follows [set.seed()].
+#' @param ... Must be empty.
+#' @return A factor with one element for each row of `data`.
+#' @examples
+#' patients <- data.frame(site = rep(c("A", "B"), each = 12))
+#' patients$arm <- randomize(design_block(~ site, size = 4), patients, seed = 1)
+#' table(patients)
+#' @export
+randomize <- function(design, data, arms = c("control", "treatment"), seed = NULL, ...) {
+  check_call(...)
+  if (missing(arms) && !is.null(names(check_design(design)$ratio))) {
+    arms <- names(design$ratio)
+  }
+  arms <- check_arms(arms)
+  resolved <- resolve_design(design, check_data(data), arms, assigning = TRUE)
+  new_factor(call_core("assign", list(design = resolved$request, seed = resolve_seed(seed))), arms)
+}
+
+check_arms <- function(arms) {
+  labels <- if (is.atomic(arms)) clean_text(as.character(arms))
+  if (length(labels) < 2L || length(labels) > size_limits$arms || anyNA(labels) || anyDuplicated(labels) > 0L) {
+    refuse_argument("arms", paste("from 2 to", size_limits$arms, "distinct names"), arms)
+  }
+  labels
+}

@@ -1,0 +1,137 @@
+# Checks of single arguments. Each returns the value as the rest of the package wants it.
+
+refuse_argument <- function(name, wanted, value, hint = "") {
+  abort("argument", "`", name, "` must be ", wanted, ", not ", describe_value(value), ".", hint)
+}
+
+is_string <- function(value) {
+  is.character(value) && length(value) == 1L && !is.na(value)
+}
+
+# A default that lists the choices stands for the first of them.
+check_choice <- function(value, choices, name) {
+  if (identical(value, choices)) {
+    return(choices[1L])
+  }
+  if (!is_string(value) || !value %in% choices) {
+    hint <- if (is_string(value)) suggest_nearest(value, choices, quoted) else ""
+    refuse_argument(name, quoted(choices, last = "or", most = 12L), value, hint)
+  }
+  as.vector(value)
+}
+
+check_flag <- function(value, name) {
+  if (!isTRUE(value) && !isFALSE(value)) {
+    refuse_argument(name, "TRUE or FALSE", value)
+  }
+  isTRUE(value)
+}
+
+is_numbers <- function(value, several = FALSE) {
+  is.numeric(value) && (length(value) == 1L || (several && length(value) > 1L)) && all(is.finite(value))
+}
+
+check_number <- function(value, name, wanted = "a number", allowed = TRUE, several = FALSE) {
+  # `allowed` is a promise, so it is only evaluated once `value` is known to be numeric.
+  if (!is_numbers(value, several) || !all(allowed)) {
+    refuse_argument(name, wanted, value)
+  }
+  as.double(value)
+}
+
+check_positive <- function(value, name, several = FALSE) {
+  check_number(value, name, "a positive number", value > 0, several)
+}
+
+check_probability <- function(value, name, several = FALSE) {
+  check_number(value, name, "a number strictly between 0 and 1", value > 0 & value < 1, several)
+}
+
+check_count <- function(value, name, least = 1L, most = .Machine$integer.max, several = FALSE) {
+  as.integer(check_number(
+    value, name, paste("a whole number from", least, "to", format_count(most)),
+    value == round(value) & value >= least & value <= most, several
+  ))
+}
+
+check_function <- function(value, name) {
+  if (!is.function(value)) {
+    refuse_argument(name, "a function", value)
+  }
+  value
+}
+
+check_class <- function(value, class, name, wanted) {
+  if (!inherits(value, class)) {
+    refuse_argument(name, wanted, value)
+  }
+  value
+}
+
+check_fit <- function(fit) {
+  check_class(fit, "trial_fit", "fit", "the result of an `adjust_*()` function")
+}
+
+check_seed <- function(seed) {
+  if (!is.null(seed)) check_count(seed, "seed", least = -.Machine$integer.max)
+}
+
+# With no seed, one is drawn, so that `set.seed()` governs the result.
+resolve_seed <- function(seed) {
+  if (is.null(seed)) sample.int(.Machine$integer.max, 1L) else check_seed(seed)
+}
+
+# Every exported function starts here. It refuses what reached `...`, and names what is missing.
+check_call <- function(..., .optional = NULL) {
+  defaults <- formals(sys.function(sys.parent()))
+  if (...length() > 0L) {
+    refuse_dots(...names(), setdiff(names(defaults), "..."))
+  }
+  caller <- parent.frame()
+  for (name in names(defaults)) {
+    required <- is.name(defaults[[name]]) && !nzchar(defaults[[name]]) && !name %in% c("...", .optional)
+    if (required && eval(call("missing", as.name(name)), caller)) {
+      abort("argument", "The argument `", name, "` is missing, and has no default.")
+    }
+  }
+}
+
+refuse_dots <- function(given, known) {
+  if (is.null(given) || is.na(given[1L]) || !nzchar(given[1L])) {
+    abort("argument", "Too many unnamed arguments. The arguments are ", backticked(known, most = 30L), ".")
+  }
+  abort("argument", "There is no argument `", given[1L], "`.", suggest_nearest(given[1L], known))
+}
+
+# A bare column name is a common slip, and fails as soon as it is evaluated.
+force_argument <- function(value, name, example) {
+  withCallingHandlers(value, error = function(error) {
+    if (!inherits(error, "trialadjust_error")) {
+      abort(
+        "argument", "`", name, "` could not be evaluated: ", conditionMessage(error),
+        ". Write it as in `", name, " = ", example, "`."
+      )
+    }
+  })
+}
+
+check_column_name <- function(value, name) {
+  if (!is_string(force_argument(value, name, "\"column\""))) {
+    refuse_argument(name, "the name of one column, in quotes", value)
+  }
+  value
+}
+
+is_one_sided <- function(value) {
+  inherits(value, "formula") && length(value) == 2L
+}
+
+check_one_sided <- function(value, name, optional = TRUE) {
+  if (is.null(force_argument(value, name, "~ column")) && optional) {
+    return(NULL)
+  }
+  if (!is_one_sided(value) || length(all.vars(value)) == 0L || "." %in% all.vars(value)) {
+    refuse_argument(name, "a one-sided formula that names columns, such as `~ site + sex`", value)
+  }
+  value
+}

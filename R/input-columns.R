@@ -1,0 +1,180 @@
+# Columns as users bring them, from SAS, spreadsheets and other packages, made plain.
+
+check_data <- function(data) {
+  if (!is.data.frame(force_argument(data, "data", "my_trial"))) {
+    refuse_argument("data", "a data frame", data)
+  }
+  if (nrow(data) == 0L) {
+    abort("data", "`data` has no rows. Check the filter that made it.")
+  }
+  data
+}
+
+get_column <- function(data, name) {
+  found <- which(names(data) == name)
+  if (length(found) == 0L) {
+    abort("column", "`data` has no column `", name, "`.", suggest_nearest(name, names(data)))
+  }
+  if (length(found) > 1L) {
+    abort("column", "`data` has ", length(found), " columns named `", name, "`. Rename all but one.")
+  }
+  column <- .subset2(data, found)
+  if (is.object(column)) plain_column(column, name) else check_atomic(column, name)
+}
+
+check_atomic <- function(column, name) {
+  if (!typeof(column) %in% c("double", "integer", "logical", "character")) {
+    abort("type", "`", name, "` is of type ", typeof(column), ". Make it numeric, logical, text or a factor.")
+  }
+  column
+}
+
+plain_column <- function(column, name) {
+  if (inherits(column, "haven_labelled")) {
+    return(plain_labelled(column))
+  }
+  if (inherits(column, "POSIXlt")) {
+    return(as.POSIXct(column))
+  }
+  if (inherits(column, "integer64")) {
+    return(as.double(column))
+  }
+  check_atomic(column, name)
+}
+
+# haven's columns keep their value labels, for where they turn out to be categories.
+plain_labelled <- function(column) {
+  values <- as.vector(unclass(column))
+  range <- attr(column, "na_range")
+  values[values %in% attr(column, "na_values")] <- NA
+  if (!is.null(range)) {
+    values[which(values >= range[1L] & values <= range[2L])] <- NA
+  }
+  labels <- attr(column, "labels", exact = TRUE)
+  if (length(labels) > 0L && all(values %in% c(labels, NA))) {
+    attr(values, "value_labels") <- labels
+  }
+  values
+}
+
+# UTF-8 without padding. SAS writes a missing text as blanks.
+clean_text <- function(text) {
+  if (!any(grepl("^[^!-~]|[^!-~]$|[^ -~]|^$", text, useBytes = TRUE))) {
+    return(text)
+  }
+  unmarked <- Encoding(text) == "unknown" & validUTF8(text) & !l10n_info()[["Latin-1"]]
+  Encoding(text[unmarked]) <- "UTF-8"
+  text <- iconv(enc2utf8(text), "UTF-8", "UTF-8", sub = "byte")
+  text <- trimws(text, whitespace = "[\\h\\v]")
+  text[!nzchar(text)] <- NA
+  text
+}
+
+# A factor of the values that occur. Text sorts as in the C locale, so that the first level is the
+# same on every machine.
+as_categories <- function(values, keep_unused = FALSE) {
+  if (is.factor(values)) {
+    labels <- clean_text(levels(values))
+    code <- as.integer(values)
+    levels <- if (keep_unused) labels else labels[tabulate(code, length(labels)) > 0L]
+  } else if (is.character(values)) {
+    distinct <- unique(values)
+    labels <- clean_text(distinct)
+    code <- match(values, distinct)
+    levels <- sort(labels, method = "radix")
+  } else {
+    distinct <- sort(unique(values), method = "radix")
+    levels <- labels <- distinct_labels(distinct, attr(values, "value_labels"))
+    code <- match(as.vector(values), as.vector(distinct))
+  }
+  levels <- unique(levels[!is.na(levels)])
+  if (!identical(levels, labels)) {
+    code <- match(labels, levels)[code]
+  }
+  new_factor(code, levels)
+}
+
+distinct_labels <- function(distinct, value_labels) {
+  labels <- as.character(distinct)
+  if (!is.null(value_labels)) {
+    named <- clean_text(names(value_labels))[match(distinct, value_labels)]
+    labels <- if (anyNA(named) || anyDuplicated(named) > 0L) labels else named
+  }
+  labels
+}
+
+new_factor <- function(code, levels) {
+  attributes(code) <- list(levels = levels, class = "factor")
+  code
+}
+
+# A column as users' expressions see it: `sex == "F"` must match a padded "F ".
+cleaned_column <- function(data, name) {
+  column <- get_column(data, name)
+  if (is.factor(column)) {
+    return(if (identical(clean_text(levels(column)), levels(column))) column else as_categories(column, TRUE))
+  }
+  if (is.character(column) && is.null(dim(column))) {
+    return(as.character(as_categories(column)))
+  }
+  column
+}
+
+check_no_infinite <- function(values, name) {
+  if (is.double(values) && !is.finite(sum(unclass(values))) && any(is.infinite(values))) {
+    abort(
+      "infinite", "`", name, "` is infinite in ", which_rows(rowSums(as.matrix(is.infinite(values))) > 0),
+      ". Correct the data, or the transformation that made it so."
+    )
+  }
+  values
+}
+
+# The arm, a stratum or a cluster: known for everyone, or the design cannot be told.
+as_complete_categories <- function(values, name, role) {
+  if (!is.null(dim(values))) {
+    abort("type", "`", name, "` is a matrix, and ", role, " must be one column.")
+  }
+  categories <- as_categories(check_no_infinite(values, name))
+  if (anyNA(unclass(categories))) {
+    abort(
+      "missing", "`", name, "` is missing in ", which_rows(is.na(categories)), ", but ", role,
+      " must be known for everyone randomized. Fill it in from the randomization list, ",
+      "or remove rows that were never randomized."
+    )
+  }
+  categories
+}
+
+# The joint levels that occur, told apart by their codes and never by pasted labels.
+joint_levels <- function(factors, rows) {
+  code <- rep.int(1L, rows)
+  for (factor in factors) {
+    crossed <- (code - 1) * nlevels(factor) + as.integer(factor)
+    code <- if (max(code) == 1L) as.integer(factor) else match(crossed, sort.int(unique(crossed)))
+  }
+  code
+}
+
+joint_labels <- function(factors, code) {
+  if (length(factors) == 0L) {
+    return("the whole trial")
+  }
+  first <- match(seq_len(max(code)), code)
+  parts <- Map(function(name, factor) paste(name, "=", factor[first]), names(factors), factors)
+  do.call(paste, c(unname(parts), sep = ", "))
+}
+
+looks_numeric <- function(text) {
+  grepl("^[<>=~ ]*[-+]?[0-9.,]*[0-9.][0-9.,]*([eE][-+]?[0-9]+)? ?%?$", text)
+}
+
+refuse_text_numbers <- function(name, levels) {
+  unreadable <- levels[is.na(suppressWarnings(as.numeric(levels)))]
+  abort(
+    "text_numbers", "`", name, "` holds numbers stored as text",
+    if (length(unreadable) > 0L) paste0(", such as ", quoted(utils::head(unreadable, 3L))),
+    ". Convert it with `as.numeric()`, after deciding what decimal commas, limits such as \"<0.1\" and ",
+    "codes such as \".\" stand for."
+  )
+}

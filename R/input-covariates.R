@@ -1,0 +1,136 @@
+# Turns terms into the columns of a model. Plain numeric columns reach the core without a copy.
+
+size_limits <- list(arms = 100L, columns = 2000L, learner_columns = 50000L, cells = 5e8)
+
+read_covariates <- function(model, data, arm, most = size_limits$columns) {
+  values <- vector("list", length(model$variables))
+  names(values) <- names(model$variables)
+  for (i in unique(unlist(c(model$by_arm, model$shared)))) {
+    name <- names(values)[i]
+    values[[i]] <- as_covariate(evaluate_variable(model$variables[[i]], data, model$environment), name)
+    if (anyNA(unclass(values[[i]]))) {
+      refuse_missing(
+        name, missing_rows(values[[i]]), arm, "missing_covariates", "\"indicator\", \"impute\" or \"drop\""
+      )
+    }
+  }
+  model_columns(values, model$by_arm, model$shared, length(arm), most)
+}
+
+model_columns <- function(values, by_arm, shared, rows, most) {
+  is_factor <- vapply(values, is.factor, NA)
+  if (!any(is_factor) && all(lengths(c(by_arm, shared)) == 1L) && all(lengths(values) <= rows)) {
+    columns <- values[unlist(c(by_arm, shared))]
+    check_model_size(rep.int(1, length(columns)), columns, rows, most)
+    return(list(columns = columns, by_arm = length(by_arm)))
+  }
+  # Under `arm:f:g`, a shared `f` adds nothing.
+  spanned <- function(term) {
+    any(vapply(by_arm, function(own) all(term %in% own) && all(is_factor[setdiff(own, term)]), NA))
+  }
+  shared <- shared[!vapply(shared, spanned, NA)]
+  terms <- c(by_arm, shared)
+  codings <- c(
+    lapply(by_arm, term_coding, is_factor, present = by_arm),
+    lapply(shared, term_coding, is_factor, present = terms)
+  )
+  widths <- unlist(Map(term_width, terms, codings, MoreArgs = list(values = values)))
+  check_model_size(widths, values, rows, most)
+  columns <- Map(term_columns, terms, codings, MoreArgs = list(values = values))
+  list(columns = c(list(), unlist(columns, recursive = FALSE)), by_arm = sum(lengths(columns)[seq_along(by_arm)]))
+}
+
+# As in `model.matrix()`, a factor drops its first level where the rest of its term is in the model.
+term_coding <- function(term, is_factor, present) {
+  vapply(seq_along(term), function(i) is_factor[[term[i]]] && (length(term) == 1L || list(term[-i]) %in% present), NA)
+}
+
+term_width <- function(term, contrasts, values) {
+  prod(vapply(values[term], function(value) max(nlevels(value), NCOL(value)), 1) - contrasts)
+}
+
+check_model_size <- function(widths, values, rows, most) {
+  columns <- sum(widths)
+  if (columns <= most && columns * rows <= size_limits$cells) {
+    return(invisible())
+  }
+  levels <- vapply(values, nlevels, 1L)
+  abort(
+    "too_large", "The model would have ", counted(columns, "column"), " for ", counted(rows, "row"),
+    "; the limits are ", format_count(most), " columns and ", format_count(size_limits$cells), " cells. ",
+    if (max(levels) > 20L) {
+      paste0("`", names(which.max(levels)), "` has ", counted(max(levels), "level"), ": is it an identifier? ")
+    },
+    "Remove terms from the formula."
+  )
+}
+
+term_columns <- function(term, contrasts, values) {
+  parts <- Map(variable_columns, values[term], names(values)[term], contrasts)
+  columns <- Reduce(multiply_columns, parts)
+  # With every level of every factor, the columns would add up to the intercept.
+  complete <- !any(contrasts) && all(vapply(values[term], is.factor, NA))
+  if (complete && length(columns) > 1L) columns[-1L] else columns
+}
+
+variable_columns <- function(value, name, contrasts) {
+  if (is.factor(value)) {
+    # A factor with one level keeps a column, so that it is reported as constant.
+    kept <- seq.int(if (contrasts && nlevels(value) > 1L) 2L else 1L, nlevels(value))
+    code <- as.integer(value)
+    columns <- lapply(kept, function(level) as.double(code == level))
+    names(columns) <- paste(name, "=", levels(value)[kept])
+  } else if (is.matrix(value)) {
+    columns <- lapply(seq_len(ncol(value)), function(j) value[, j])
+    names(columns) <- paste0(name, "[", seq_len(ncol(value)), "]", recycle0 = TRUE)
+  } else {
+    columns <- list(value)
+    names(columns) <- name
+  }
+  columns
+}
+
+multiply_columns <- function(left, right) {
+  i <- rep(seq_along(left), length(right))
+  j <- rep(seq_along(right), each = length(left))
+  stats::setNames(Map(`*`, left[i], right[j]), paste(names(left)[i], names(right)[j], sep = ":"))
+}
+
+read_offset <- function(model, data, arm) {
+  total <- NULL
+  for (i in model$offsets) {
+    name <- names(model$variables)[i]
+    offset <- as_covariate(evaluate_offset(model$variables[[i]], data, model$environment), name)
+    if (!is.double(offset) || is.matrix(offset)) {
+      abort("type", "`", name, "` must be one numeric column.")
+    }
+    if (anyNA(offset)) {
+      abort(
+        "missing", "`", name, "` is missing in ", which_rows(is.na(offset)),
+        ". Fill it in, or mark those outcomes as missing and set `missing_outcome = \"drop\"`."
+      )
+    }
+    total <- if (is.null(total)) offset else total + offset
+  }
+  total
+}
+
+# `offset(log(time))` is the usual form, and deserves a plain word about times that are not positive.
+evaluate_offset <- function(expression, data, environment) {
+  inner <- expression[[2L]]
+  if (called_function(inner) != "log" || length(inner) != 2L) {
+    return(evaluate_variable(inner, data, environment))
+  }
+  name <- variable_label(inner[[2L]])
+  exposure <- as_covariate(evaluate_variable(inner[[2L]], data, environment), name)
+  if (!is.double(exposure)) {
+    abort("type", "The exposure `", name, "` must be numeric.")
+  }
+  if (any(exposure <= 0, na.rm = TRUE)) {
+    abort(
+      "range", "The exposure `", name, "` is zero or negative in ", which_rows(exposure <= 0),
+      ". Correct it, or give patients with no follow-up a missing outcome."
+    )
+  }
+  log(exposure)
+}

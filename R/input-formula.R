@@ -1,0 +1,100 @@
+# What a formula asks for, apart from any data values.
+
+formula_terms <- function(formula, data, name = "formula", exclude = NULL) {
+  withCallingHandlers(
+    if ("." %in% all.vars(formula)) {
+      usable <- setdiff(names(data), c(exclude, "", NA))
+      stats::terms(formula, data = list2DF(stats::setNames(rep(list(logical()), length(usable)), usable)))
+    } else {
+      stats::terms(formula)
+    },
+    error = function(error) abort("formula", "`", name, "` cannot be read: ", conditionMessage(error), ".")
+  )
+}
+
+# `survival::Surv(...)` and `Surv(...)` both call "Surv".
+called_function <- function(expression) {
+  if (!is.call(expression)) {
+    return("")
+  }
+  head <- expression[[1L]]
+  if (is.call(head) && identical(head[[1L]], quote(`::`))) {
+    head <- head[[3L]]
+  }
+  if (is.name(head)) as.character(head) else ""
+}
+
+variable_label <- function(expression) {
+  if (is.name(expression)) as.character(expression) else deparse1(expression)
+}
+
+# The variables of a formula, and each term as the indices of its variables.
+parse_formula <- function(formula, data, name = "formula", exclude = NULL) {
+  terms <- formula_terms(formula, data, name, exclude)
+  variables <- as.list(attr(terms, "variables"))[-1L]
+  names(variables) <- vapply(variables, variable_label, "")
+  for (label in names(variables)[vapply(variables, called_function, "") %in% c("|", "cluster")]) {
+    abort(
+      "formula", "`", name, "` has the term `", label, "`. Name clusters with the `cluster` argument, ",
+      "and write a logical \"or\" inside `I()`."
+    )
+  }
+  membership <- attr(terms, "factors")
+  list(
+    variables = variables,
+    terms = lapply(seq_along(attr(terms, "order")), function(j) which(membership[, j] > 0L, useNames = FALSE)),
+    offsets = attr(terms, "offset"),
+    environment = environment(formula)
+  )
+}
+
+# Splits the terms into those whose slopes differ by arm and those that the arms share.
+resolve_formula <- function(formula, data, treatment, exclude = NULL) {
+  if (!inherits(force_argument(formula, "formula", "y ~ arm + x"), "formula") || length(formula) != 3L) {
+    refuse_argument("formula", paste0("a two-sided formula, such as `y ~ ", treatment, " + x`"), formula)
+  }
+  model <- parse_formula(formula, data, exclude = exclude)
+  if (any(unlist(model$terms) == 1L)) {
+    abort("formula", "The outcome `", names(model$variables)[1L], "` is also a covariate. Remove it there.")
+  }
+  split_by_treatment(model, treatment)
+}
+
+split_by_treatment <- function(model, treatment, name = "formula", required = TRUE) {
+  arm <- treatment_variables(model$variables, treatment, name)
+  with_arm <- vapply(model$terms, function(term) any(term %in% arm), NA)
+  by_arm <- lapply(model$terms[with_arm], function(term) as.vector(term[!term %in% arm]))
+  if (required && !any(lengths(by_arm) == 0L)) {
+    abort(
+      "formula", "The treatment `", treatment, "` must be a term of `", name, "`, as in `~ ", treatment,
+      " + x` or `~ ", treatment, " * x`."
+    )
+  }
+  model$by_arm <- unique(by_arm[lengths(by_arm) > 0L])
+  shared <- lapply(model$terms[!with_arm], as.vector)
+  model$shared <- shared[!shared %in% model$by_arm]
+  model$has_arm <- any(with_arm)
+  model$terms <- NULL
+  model
+}
+
+treatment_variables <- function(variables, treatment, name) {
+  symbol <- as.name(treatment)
+  arm <- which(vapply(variables, function(variable) treatment %in% all.vars(variable), NA))
+  for (variable in variables[arm]) {
+    wrapped <- called_function(variable) %in% c("factor", "as.factor") && length(variable) == 2L
+    if (!identical(if (wrapped) variable[[2L]] else variable, symbol)) {
+      abort(
+        "formula", "`", name, "` uses the treatment inside `", deparse1(variable), "`. Write `", treatment,
+        "` by itself, and set its levels in `data`."
+      )
+    }
+  }
+  arm
+}
+
+# A formula to keep in a result, without the data that its environment may hold.
+detached_formula <- function(formula) {
+  environment(formula) <- globalenv()
+  formula
+}

@@ -1,0 +1,112 @@
+#' Compare the arms
+#'
+#' Gives treatment effects on any scale, with tests and intervals that are right for the design.
+#'
+#' Ratios carry the delta-method `std.error` on their own scale. By default they are tested, and
+#' given intervals, on the log scale. Degrees of freedom are Satterthwaite's, and are `Inf` for the
+#' large-sample variances. A multiplicity rule adjusts both the p-values and the intervals, so an
+#' interval excludes `null` exactly when its p-value is below `1 - level`.
+#'
+#' @param fit A [trial_fit].
+#' @param scale `"difference"` (the default), `"ratio"`, `"log_ratio"`, `"odds_ratio"` or
+#'   `"log_odds_ratio"`. Or a numeric matrix with one row per contrast and one column per arm, in
+#'   level order or named. Or a smooth function of the named arm values that returns one or more
+#'   numbers.
+#' @param reference The name of the reference arm; by default the first level.
+#' @param pairs `"reference"` compares each arm with the reference, and `"all"` every pair.
+#' @param null The value under the null hypothesis, on the scale of the estimate: a margin, for
+#'   non-inferiority. One number, or one for each contrast. By default 1 for ratios, and otherwise 0.
+#' @param alternative `"two.sided"`, `"less"` or `"greater"`. A one-sided test has a one-sided
+#'   interval.
+#' @param level The confidence level, between 0 and 1.
+#' @param multiplicity `"none"`; `"bonferroni"`; `"max_t"`, the single-step rule from the joint law of
+#'   the statistics (Dunnett's against a reference, Tukey's for all pairs); or `"scheffe"`, a band
+#'   that holds for every contrast among the arms at once.
+#' @param log_interval `FALSE` tests ratios, and gives their intervals, on their own scale.
+#' @param ... Must be empty.
+#' @return A data frame of class `trial_comparison`, with the columns `contrast`, `estimate`,
+#'   `std.error`, `statistic`, `df`, `p.value`, `conf.low` and `conf.high`.
+#' @seealso [test_arms()] for the test that all arms are equal.
+#' @examplesIf requireNamespace("MASS", quietly = TRUE)
+#' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
+#' compare_arms(fit, reference = "Cont", multiplicity = "max_t")
+#'
+#' # Is CBT at most 10 pounds worse than family therapy?
+#' compare_arms(fit, c(CBT = 1, Cont = 0, FT = -1), null = -10, alternative = "greater")
+#'
+#' compare_arms(fit, function(mean) c(percent = 100 * (mean[["FT"]] / mean[["Cont"]] - 1)))
+#' @export
+compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("reference", "all"), null = NULL,
+                         alternative = c("two.sided", "less", "greater"), level = 0.95,
+                         multiplicity = c("none", "scheffe", "max_t", "bonferroni"), log_interval = TRUE,
+                         ...) {
+  check_call(...)
+  check_fit(fit)
+  contrasts <- resolve_contrasts(fit, scale, reference, pairs, check_flag(log_interval, "log_interval"))
+  test <- list(
+    null = resolve_null(null, contrasts),
+    alternative = check_choice(alternative, c("two.sided", "less", "greater"), "alternative"),
+    level = check_probability(level, "level"),
+    multiplicity = check_choice(multiplicity, c("none", "scheffe", "max_t", "bonferroni"), "multiplicity")
+  )
+  table <- contrast_table(fit, contrasts, test)
+  if (anyNA(table$statistic)) {
+    warn(
+      "no_variance", "The contrast ", quoted(table$contrast[is.na(table$statistic)]), " of `", fit$outcome,
+      "` has no variance, so it has no test or interval. Check that the outcome varies within these arms, ",
+      "and that no covariate copies it."
+    )
+  }
+  # Enough of the fit for the printout, and for the unadjusted result in a plot.
+  context <- fit[c("estimator", "estimand", "outcome", "event", "treatment", "arms", "unadjusted")]
+  attr(table, "comparison") <- list(fit = context, contrasts = contrasts, test = test)
+  class(table) <- c("trial_comparison", "data.frame")
+  table
+}
+
+contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {
+  guard <- NULL
+  if (!is.null(contrasts$fun)) {
+    guard <- new_guard()
+    contrasts$callback <- guard_callback(function(values) {
+      call_scale(contrasts$fun, stats::setNames(values, fit$arms), length(contrasts$labels))
+    }, guard)
+  }
+  test$alternative <- chartr(".", "_", test$alternative)
+  request <- list(sampling = sampling, contrasts = contrasts, test = test)
+  new_table(c(list(contrast = contrasts$labels), call_core("compare", request, fit_labels(fit), guard)))
+}
+
+new_table <- function(columns) {
+  attr(columns, "row.names") <- .set_row_names(length(columns[[1L]])) # nolint: object_name_linter.
+  class(columns) <- "data.frame"
+  columns
+}
+
+resolve_null <- function(null, contrasts) {
+  count <- length(contrasts$labels)
+  if (is.null(null)) {
+    return(rep.int(as.double(contrasts$is_ratio), count))
+  }
+  logged <- contrasts$is_ratio && contrasts$log_interval
+  wanted <- paste0("one ", if (logged) "positive ", "number, or one for each contrast")
+  rep_len(check_number(null, "null", wanted, length(null) %in% c(1L, count) & (!logged | null > 0), TRUE), count)
+}
+
+#' Test that all arms are equal
+#'
+#' A Wald test under the trial's design. With the default variance, the statistic is referred to
+#' Johansen's F law: for two arms that is the t-test of [compare_arms()], and with no covariates it is
+#' Welch's analysis of variance. With a large-sample variance it is referred to chi-square.
+#'
+#' @inheritParams compare_arms
+#' @return A data frame of one row, with Wald's `statistic`, its `df`, the denominator's
+#'   `df.residual` and the `p.value`.
+#' @examplesIf requireNamespace("MASS", quietly = TRUE)
+#' test_arms(adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat"))
+#' @export
+test_arms <- function(fit, ...) {
+  check_call(...)
+  test <- call_core("joint_test", list(sampling = check_fit(fit)$sampling), fit_labels(fit))
+  new_table(list(statistic = test$statistic, df = test$rank, df.residual = test$df, p.value = test$p_value))
+}

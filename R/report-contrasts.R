@@ -1,0 +1,86 @@
+# What `scale`, `reference` and `pairs` ask for: labelled pairs of arms, a matrix or a function.
+
+scale_formats <- c(
+  difference = "%s - %s", ratio = "%s / %s", log_ratio = "log(%s / %s)",
+  odds_ratio = "odds(%s) / odds(%s)", log_odds_ratio = "log(odds(%s) / odds(%s))"
+)
+
+resolve_contrasts <- function(fit, scale, reference, pairs, log_interval) {
+  pairs <- check_choice(pairs, c("reference", "all"), "pairs")
+  if (!is.numeric(scale) && !is.function(scale)) {
+    scale <- if (is.null(scale)) "difference" else check_choice(scale, names(scale_formats), "scale")
+    return(pair_contrasts(fit$arms, scale, reference_position(reference, fit), pairs, log_interval))
+  }
+  if (!is.null(reference) || pairs == "all") {
+    abort("argument", "A matrix or function as `scale` sets its own contrasts. Leave out `reference` and `pairs`.")
+  }
+  if (is.function(scale)) function_contrasts(scale, fit$estimate) else matrix_contrasts(scale, fit$arms)
+}
+
+reference_position <- function(reference, fit) {
+  if (is.null(reference)) {
+    return(1L)
+  }
+  label <- if (is.atomic(reference) && length(reference) == 1L) clean_text(as.character(reference)) else reference
+  match(check_choice(if (is_string(label)) label else list(), fit$arms, "reference"), fit$arms)
+}
+
+pair_contrasts <- function(arms, scale, reference, pairs, log_interval) {
+  arm <- seq_along(arms)[-reference]
+  if (pairs == "all") {
+    every <- utils::combn(c(reference, arm), 2L)
+    reference <- every[1L, ]
+    arm <- every[2L, ]
+  }
+  list(
+    labels = sprintf(scale_formats[[scale]], arms[arm], arms[reference]), scale = scale,
+    is_ratio = scale %in% c("ratio", "odds_ratio"), log_interval = log_interval,
+    arm = arm, reference = rep_len(reference, length(arm))
+  )
+}
+
+matrix_contrasts <- function(weights, arms) {
+  weights <- if (is.matrix(weights)) weights else matrix(weights, 1L, dimnames = list(NULL, names(weights)))
+  position <- if (is.null(colnames(weights))) seq_along(arms) else match(arms, clean_text(colnames(weights)))
+  if (ncol(weights) != length(arms) || anyNA(position) || !is_numbers(weights, several = TRUE)) {
+    abort(
+      "argument", "A matrix as `scale` needs finite weights in one column for each arm: ", quoted(arms),
+      ", in that order or under those names."
+    )
+  }
+  labels <- rownames(weights)
+  weights <- matrix(as.double(weights[, position]), ncol = length(arms))
+  if (any(rowSums(weights != 0) == 0L)) {
+    abort("argument", "A row of the matrix given as `scale` is all zero. Remove it.")
+  }
+  if (is.null(labels)) {
+    labels <- apply(weights, 1L, weighted_sum_label, arms)
+  }
+  list(labels = labels, scale = "contrast", is_ratio = FALSE, matrix = weights)
+}
+
+weighted_sum_label <- function(weights, arms) {
+  used <- c(which(weights > 0), which(weights < 0))
+  size <- ifelse(abs(weights[used]) == 1, "", paste0(signif(abs(weights[used]), 3L), " "))
+  sub("^\\+ ", "", paste0(ifelse(weights[used] > 0, "+ ", "- "), size, arms[used], collapse = " "))
+}
+
+function_contrasts <- function(fun, values) {
+  result <- call_scale(fun, values)
+  labels <- names(result)
+  if (is.null(labels) || !all(nzchar(labels))) {
+    labels <- paste("contrast", seq_along(result))
+  }
+  list(labels = labels, scale = "contrast", is_ratio = FALSE, fun = fun)
+}
+
+call_scale <- function(fun, values, count = length(result)) {
+  result <- as_user_code(fun(values), "The function given as `scale`")
+  if (!is_numbers(result, several = TRUE) || length(result) != count) {
+    abort(
+      "callback", "The function given as `scale` returned ", describe_value(result), " at or near the arm values. ",
+      "It must return the same number of finite numbers there."
+    )
+  }
+  result
+}

@@ -1,0 +1,59 @@
+# An analysis in words.
+
+describe_estimand <- function(fit) {
+  switch(fit$estimand,
+    mean = paste("mean of", fit$outcome),
+    risk = paste0("risk of ", fit$outcome, if (!is.null(fit$event)) paste(" =", fit$event)),
+    rate = paste("rate of", fit$outcome, "per unit of exposure")
+  )
+}
+
+describe_population <- function(fit) {
+  paste("all", counted(sum(fit$n), "randomized patient"))
+}
+
+describe_model <- function(fit) {
+  options <- fit$options
+  model <- switch(fit$estimator,
+    linear = paste0("least squares", if (options$slopes == "pooled") " with pooled slopes"),
+    glm = describe_glm(options, fit[["theta"]])
+  )
+  paste0(deparse1(fit$formula), ", by ", model, calibration_words[[options$calibration]])
+}
+
+describe_glm <- function(options, estimated_theta) {
+  paste0(
+    "AIPW with a ", sub("negbin", "negative binomial", options$family), " model (", options$link, " link",
+    if (!is.null(options$theta)) paste(", theta fixed at", signif(options$theta, 4L)),
+    if (!is.null(estimated_theta)) paste(", theta estimated at", signif(estimated_theta, 4L)),
+    if (options$firth) ", Firth's correction", ")"
+  )
+}
+
+calibration_words <- c(
+  none = "", strata = ", calibrated on the strata", linear = ", with linear calibration",
+  joint = ", with joint calibration"
+)
+
+variance_words <- c(
+  hc2 = "robust, with the HC2 small-sample correction and t quantiles",
+  hc3 = "robust, with the HC3 small-sample correction and t quantiles",
+  hc0 = "robust, large-sample (HC0), with normal quantiles",
+  decomposed = "robust, large-sample (decomposed form), with normal quantiles",
+  residual = "robust, large-sample (residual form), with normal quantiles",
+  within_arm = "robust, large-sample (within-arm form), with normal quantiles"
+)
+
+describe_saving <- function(fit) {
+  saved <- variance_saved(fit)
+  if (is.na(saved)) {
+    return(NULL)
+  }
+  if (abs(saved) < 1e-9) {
+    return("none: the variance is that of the unadjusted analysis")
+  }
+  paste(
+    "the adjustment", if (saved > 0) "saved" else "added", sprintf("%.1f%%", 100 * abs(saved)),
+    if (saved > 0) "of" else "to", "the variance of the differences, under this design"
+  )
+}

@@ -1,0 +1,77 @@
+# The drawing that the plots share.
+
+plot_colours <- c("#0B5394", "#7F7F7F", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+# Breaks labels at blanks, or anywhere if they have none, until they fit in `inches`.
+wrap_labels <- function(labels, inches, cex = 1) {
+  fits <- function(text) graphics::strwidth(text, "inches", cex = cex) <= inches
+  wrap <- function(label) {
+    lines <- character()
+    while (nchar(label) > 1L && !fits(label)) {
+      end <- max(1L, sum(fits(substring(label, 1L, seq_len(nchar(label))))))
+      blank <- max(gregexpr(" ", substr(label, 1L, end + 1L), fixed = TRUE)[[1L]])
+      end <- if (blank > 1L) blank else end
+      lines <- c(lines, trimws(substr(label, 1L, end)))
+      label <- substring(label, end + 1L)
+    }
+    paste(c(lines, label), collapse = "\n")
+  }
+  vapply(labels, wrap, "", USE.NAMES = FALSE)
+}
+
+# A plot with one labelled row for each of `labels`, the first on top. The caller restores `par()`.
+open_rows <- function(labels, xlim, xlab, main = NULL, log = FALSE, legend = FALSE) {
+  width <- graphics::par("fin")[1L]
+  line <- graphics::par("csi")
+  labels <- wrap_labels(labels, 0.35 * width)
+  left <- max(graphics::strwidth(labels, "inches")) + 1.2 * line
+  xlab <- wrap_labels(xlab, width - left - line)
+  xlab_lines <- lengths(strsplit(xlab, "\n", fixed = TRUE))
+  top <- 0.8 + 1.2 * legend + 1.6 * !is.null(main)
+  graphics::par(mai = c((2.8 + xlab_lines) * line, left, top * line, line))
+  graphics::plot.new()
+  graphics::plot.window(xlim, c(length(labels) + 0.5, 0.5), log = if (log) "x" else "", yaxs = "i")
+  graphics::abline(h = seq_along(labels), col = "grey93")
+  graphics::axis(1L)
+  graphics::mtext(labels, 2L, 0.6, at = seq_along(labels), las = 1L, adj = 1, padj = 0.5, cex = graphics::par("cex"))
+  graphics::title(xlab = xlab, line = 1.5 + xlab_lines)
+  graphics::title(main = main, line = 0.8 + 1.2 * legend)
+}
+
+legend_above <- function(labels, ...) {
+  graphics::legend(
+    "bottom", legend = labels, inset = c(0, 1), xpd = NA, horiz = TRUE, bty = "n",
+    col = rep_len(plot_colours, length(labels)), text.width = NA, ...
+  )
+}
+
+check_title <- function(text, name) {
+  if (!is.null(text) && !is_string(text)) {
+    refuse_argument(name, "a string or NULL", text)
+  }
+  text
+}
+
+draw_intervals <- function(intervals, main = NULL, xlab = NULL) {
+  series <- intervals$series
+  shown <- c(unlist(lapply(series, `[`, c("estimate", "conf.low", "conf.high"))), intervals$null)
+  xlim <- range(shown[is.finite(shown) & (!intervals$log | shown > 0)])
+  old <- graphics::par("mai")
+  on.exit(graphics::par(mai = old))
+  xlab <- c(check_title(xlab, "xlab"), intervals$xlab)[1L]
+  open_rows(intervals$labels, xlim, xlab, check_title(main, "main"), intervals$log, length(series) > 1L)
+  graphics::abline(v = intervals$null, lty = 2L, col = "grey40")
+  edges <- graphics::grconvertX(c(0, 1), "npc")
+  shapes <- c(19L, 1L)[seq_along(series)]
+  for (i in seq_along(series)) {
+    table <- series[[i]]
+    y <- seq_len(nrow(table)) + 0.24 * (i - (length(series) + 1) / 2)
+    graphics::segments(
+      pmax(table$conf.low, edges[1L]), y, pmin(table$conf.high, edges[2L]), col = plot_colours[i], lwd = 2
+    )
+    graphics::points(table$estimate, y, pch = shapes[i], col = plot_colours[i], cex = 1.3)
+  }
+  if (length(series) > 1L) {
+    legend_above(paste0(names(series), "  "), pch = shapes, lwd = 2)
+  }
+}

@@ -1,0 +1,46 @@
+# Numbers and tables as a clinical report has them.
+
+format_p <- function(p) {
+  ifelse(is.na(p), "NA", ifelse(p < 0.001, "<0.001", ifelse(p > 0.999, ">0.999", sprintf("%.3f", p))))
+}
+
+# One number of decimals for a whole table: enough for `digits` of its smallest standard error.
+number_format <- function(std_error, digits) {
+  smallest <- min(std_error[is.finite(std_error) & std_error > 0], Inf)
+  decimals <- if (is.finite(smallest)) max(0, digits - 1 - floor(log10(smallest))) else digits
+  function(x) {
+    if (decimals > 8 || any(abs(x[is.finite(x)]) >= 1e12)) sprintf("%.*e", digits, x) else sprintf("%.*f", decimals, x)
+  }
+}
+
+format_percent <- function(share, digits = 3L) {
+  paste0(signif(100 * share, digits), "%")
+}
+
+estimate_columns <- function(table, level, digits) {
+  number <- number_format(table$std.error, check_count(digits, "digits", most = 15L))
+  columns <- list(
+    number(table$estimate), number(table$std.error),
+    paste0("(", number(table$conf.low), ", ", number(table$conf.high), ")")
+  )
+  stats::setNames(columns, c("Estimate", "SE", paste(format_percent(level, 6L), "CI")))
+}
+
+# The first column to the left and the rest to the right, by display width.
+print_columns <- function(columns) {
+  justify <- c("left", rep("right", length(columns) - 1L))
+  padded <- Map(function(cells, name, side) format(c(name, cells), justify = side), columns, names(columns), justify)
+  cat(do.call(paste, c(unname(padded), sep = "  ")), sep = "\n")
+}
+
+print_fields <- function(fields) {
+  heads <- format(paste0(names(fields), ": "))
+  for (i in seq_along(fields)) {
+    lines <- strwrap(fields[[i]], max(getOption("width") - nchar(heads[i]), 30L))
+    cat(paste0(c(heads[i], rep(strrep(" ", nchar(heads[i])), length(lines) - 1L)), lines), sep = "\n")
+  }
+}
+
+sentence_case <- function(text) {
+  paste0(toupper(substr(text, 1L, 1L)), substring(text, 2L))
+}

@@ -1,0 +1,135 @@
+#' The result of an analysis
+#'
+#' Every estimator returns a `trial_fit`. It is plain R data, and survives [saveRDS()]. It holds the
+#' columns that were analysed, so share it only as you would the data.
+#'
+#' @section Fields:
+#' | Field | Content |
+#' |---|---|
+#' | `estimate`, `vcov` | The arm values, and their covariance under the design |
+#' | `estimator`, `estimand` | Such as `"glm"` and `"risk"` |
+#' | `outcome`, `event`, `treatment`, `arms`, `n` | What was analysed, and the size of each arm |
+#' | `formula`, `design`, `options`, `seed`, `version` | How, with every default written out |
+#' | `predictions` | The working model's prediction for each analysed row under each arm |
+#' | `theta` | The negative binomial's estimated dispersion |
+#' | `warnings` | The text of the warnings that the fit raised |
+#'
+#' Other fields are the package's own, and may change.
+#'
+#' @param object,x,fit A `trial_fit`.
+#' @param parm The arms to report, by name or position; all by default.
+#' @param level,conf.level The confidence level, between 0 and 1.
+#' @param conf.int `TRUE` adds `conf.low` and `conf.high`.
+#' @param ... Must be empty, except that `summary()` passes it to [compare_arms()].
+#' @return
+#' * `coef()`: the arm values, named by arm. `vcov()`: their covariance. `confint()`: their intervals.
+#' * `nobs()`: the number of rows analysed.
+#' * `influence_values()`: a matrix with one row per randomized unit and one column per arm, before
+#'   any small-sample correction. Its mean square over the number of units is the `"hc0"` covariance
+#'   under simple randomization.
+#' * `tidy()`: a data frame with one row per arm. `glance()`: a data frame of one row, in which
+#'   `variance.saved` is the share of the differences' variance that the adjustment removed.
+#' * `summary()`: the fit with its `comparison` and its joint `test`.
+#' @examplesIf requireNamespace("MASS", quietly = TRUE)
+#' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
+#' summary(fit)
+#' confint(fit)
+#' tidy(fit, conf.int = TRUE)
+#' glance(fit)
+#' head(influence_values(fit))
+#' @name trial_fit
+NULL
+
+#' @rdname trial_fit
+#' @export
+coef.trial_fit <- function(object, ...) {
+  object$estimate
+}
+
+#' @rdname trial_fit
+#' @export
+vcov.trial_fit <- function(object, ...) {
+  object$vcov
+}
+
+#' @rdname trial_fit
+#' @export
+nobs.trial_fit <- function(object, ...) {
+  sum(object$n)
+}
+
+value_table <- function(fit, level = 0.95, sampling = fit$sampling) {
+  count <- length(fit$estimate)
+  contrasts <- list(labels = names(fit$estimate), matrix = diag(1, count, length(sampling$values)))
+  test <- list(null = numeric(count), alternative = "two.sided", level = level, multiplicity = "none")
+  table <- contrast_table(fit, contrasts, test, sampling)
+  fixed <- table$std.error == 0
+  table$conf.low[fixed] <- table$conf.high[fixed] <- table$estimate[fixed]
+  table
+}
+
+#' @rdname trial_fit
+#' @export
+confint.trial_fit <- function(object, parm, level = 0.95, ...) {
+  check_call(..., .optional = "parm")
+  table <- value_table(object, check_probability(level, "level"))
+  limits <- cbind(table$conf.low, table$conf.high)
+  dimnames(limits) <- list(table$contrast, paste(format(50 * (1 + c(-level, level)), trim = TRUE), "%"))
+  if (missing(parm)) {
+    return(limits)
+  }
+  if (!is.atomic(parm) || !all(parm %in% if (is.numeric(parm)) seq_len(nrow(limits)) else table$contrast)) {
+    refuse_argument("parm", paste("names or positions among", quoted(table$contrast)), parm)
+  }
+  limits[if (is.numeric(parm)) parm else as.character(parm), , drop = FALSE]
+}
+
+#' @rdname trial_fit
+#' @export
+influence_values <- function(fit, ...) {
+  check_call(...)
+  values <- check_fit(fit)$influence[, seq_along(fit$estimate), drop = FALSE]
+  colnames(values) <- names(fit$estimate)
+  values
+}
+
+#' @rdname trial_fit
+#' @export
+summary.trial_fit <- function(object, ...) {
+  summary <- list(fit = object, comparison = compare_arms(object, ...), test = test_arms(object))
+  structure(summary, class = "summary.trial_fit")
+}
+
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+#' @rdname trial_fit
+#' @export
+tidy.trial_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # nolint: object_name_linter.
+  check_call(...)
+  table <- value_table(x, check_probability(conf.level, "conf.level"))
+  names(table)[1L] <- "term"
+  table[c("term", "estimate", "std.error", if (check_flag(conf.int, "conf.int")) c("conf.low", "conf.high"))]
+}
+
+#' @rdname trial_fit
+#' @export
+glance.trial_fit <- function(x, ...) {
+  check_call(...)
+  new_table(list(
+    estimator = x$estimator, estimand = x$estimand, design = x$design$type, variance = x$options$variance,
+    arms = length(x$arms), variance.saved = variance_saved(x), nobs = nobs(x)
+  ))
+}
+
+# Over all pairs of arms, so that it does not depend on which is the reference.
+variance_saved <- function(fit) {
+  spread <- function(vcov) nrow(vcov) * sum(diag(vcov)) - sum(vcov)
+  saved <- if (!is.null(fit$unadjusted)) 1 - spread(fit$sampling$vcov) / spread(fit$unadjusted$vcov)
+  if (is_numbers(saved)) saved else NA_real_
+}

@@ -1,0 +1,74 @@
+#' @export
+print.trial_fit <- function(x, digits = 3L, ...) {
+  print_fields(c(
+    Estimand = paste0(describe_estimand(x), ", under each arm of ", x$treatment),
+    Patients = describe_population(x),
+    Model = describe_model(x),
+    Design = format(x$design),
+    Variance = variance_words[[x$options$variance]],
+    Gain = describe_saving(x),
+    stats::setNames(x$warnings, rep("Warning", length(x$warnings)))
+  ))
+  cat("\n")
+  print_columns(c(list(Arm = x$arms, N = format_count(x$n)), estimate_columns(value_table(x), 0.95, digits)))
+  invisible(x)
+}
+
+#' @export
+print.summary.trial_fit <- function(x, digits = 3L, ...) {
+  print(x$fit, digits = digits)
+  cat("\n")
+  print(x$comparison, digits = digits)
+  cat(sprintf(
+    "\nAll arms equal: statistic %.2f on %d df, p-value %s\n",
+    x$test$statistic, as.integer(x$test$df), format_p(x$test$p.value)
+  ))
+  invisible(x)
+}
+
+#' @export
+print.trial_comparison <- function(x, digits = 3L, ...) {
+  about <- attr(x, "comparison")
+  if (!is_whole_comparison(x)) {
+    return(print(as.data.frame(x), digits = if (!missing(digits)) digits, ...))
+  }
+  cat(strwrap(describe_comparison(about)), "", sep = "\n")
+  print_columns(c(
+    list(Contrast = x$contrast), estimate_columns(x, about$test$level, digits),
+    list("p-value" = format_p(x$p.value))
+  ))
+  invisible(x)
+}
+
+# After `rbind()` or a subset, the heading might no longer be true of the rows.
+is_whole_comparison <- function(x) {
+  columns <- c("contrast", "estimate", "std.error", "statistic", "df", "p.value", "conf.low", "conf.high")
+  identical(names(x), columns) && identical(x$contrast, attr(x, "comparison")$contrasts$labels)
+}
+
+#' @export
+as.data.frame.trial_comparison <- function(x, ...) {
+  attr(x, "comparison") <- NULL
+  class(x) <- "data.frame"
+  x
+}
+
+describe_scale <- function(about) {
+  scale <- about$contrasts$scale
+  paste(sentence_case(chartr("_", " ", scale)), if (scale == "difference") "in" else "of", describe_estimand(about$fit))
+}
+
+describe_comparison <- function(about) {
+  paste0(describe_scale(about), ". ", describe_test(about$test))
+}
+
+describe_test <- function(test) {
+  null <- enumerate(signif(unique(test$null), 6L))
+  side <- switch(test$alternative,
+    two.sided = paste("Two-sided tests against", null),
+    less = paste("One-sided tests of the alternative that it is below", null),
+    greater = paste("One-sided tests of the alternative that it is above", null)
+  )
+  rule <- c(scheffe = "Scheff\u00e9's method", max_t = "the max-t method", bonferroni = "Bonferroni's method")
+  paste0(side, if (test$multiplicity != "none") paste(", adjusted by", rule[[test$multiplicity]]), ".")
+}

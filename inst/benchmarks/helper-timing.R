@@ -1,0 +1,48 @@
+# Times whole calls, side by side in one run.
+
+seconds <- function(call, repeats) {
+  start <- Sys.time()
+  for (i in seq_len(repeats)) call()
+  as.double(Sys.time() - start, units = "secs") / repeats
+}
+
+# Median seconds of each function. The rounds alternate, so that a busy spell slows all alike.
+median_times <- function(calls, rounds = 7L) {
+  first <- vapply(calls, function(call) min(seconds(call, 1L), seconds(call, 1L)), 1)
+  repeats <- pmax(1, round(0.1 / first))
+  rounds <- if (max(first) > 2) 3L else rounds
+  times <- replicate(rounds, unlist(Map(seconds, calls, repeats)))
+  apply(matrix(times, length(calls)), 1L, stats::median)
+}
+
+# One row of the table. `needs` is the peer's package; the row is left out where it is absent.
+race <- function(job, peer, target, ours, theirs, needs = "stats") {
+  if (!requireNamespace(needs, quietly = TRUE)) {
+    message("Skipped, as ", needs, " is not installed: ", job)
+    return(NULL)
+  }
+  times <- median_times(list(ours, theirs))
+  data.frame(
+    job = job, peer = peer, ours_ms = signif(1000 * times[1L], 3L), peer_ms = signif(1000 * times[2L], 3L),
+    times_as_fast = signif(times[2L] / times[1L], 3L), target = target
+  )
+}
+
+benchmark_trial <- function(n, covariates, strata = 8L) {
+  set.seed(1)
+  x <- matrix(stats::rnorm(n * covariates), n, dimnames = list(NULL, paste0("x", seq_len(covariates))))
+  trial <- data.frame(x, site = factor(sample(strata, n, TRUE)))
+  trial$arm <- trialadjust::randomize(trialadjust::design_block(~ site, size = 4), trial, seed = 1)
+  signal <- rowSums(x) / sqrt(covariates) + 0.4 * (trial$arm == "treatment") + as.integer(trial$site) / strata
+  trial$y <- signal + stats::rnorm(n)
+  trial$event <- stats::rbinom(n, 1L, stats::plogis(signal - 1))
+  trial
+}
+
+covariate_sum <- function(covariates) {
+  paste0("(", paste0("x", seq_len(covariates), collapse = " + "), ")")
+}
+
+size_words <- function(n, covariates) {
+  paste0("n = ", formatC(n, format = "d", big.mark = ","), ", ", covariates, " covariates")
+}

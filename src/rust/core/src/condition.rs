@@ -1,0 +1,100 @@
+//! What can go wrong, as data. The caller knows the labels, and words the message.
+//!
+//! Arms, strata and columns are counted from zero.
+
+use serde::Serialize;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// A reason why there is no result.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Error {
+    /// A request that the caller should never have built.
+    Internal {
+        reason: String,
+    },
+    Interrupted,
+    SmallArm {
+        arm: usize,
+        units: usize,
+    },
+    TooManyParameters {
+        arm: Option<usize>,
+        parameters: usize,
+        units: usize,
+    },
+    /// A covariate with one slope for all arms is a function of the arm.
+    Confounded {
+        column: usize,
+    },
+    NoStart {
+        arm: usize,
+    },
+    NoConvergence {
+        iterations: usize,
+    },
+    UndefinedPrediction {
+        arm: usize,
+    },
+    Overflow,
+    NegativeVariance,
+    UndefinedVariance {
+        stratum: usize,
+        arm: usize,
+    },
+    ZeroReference {
+        arm: usize,
+    },
+    RatioNotPositive {
+        arm: usize,
+        reference: usize,
+    },
+    NotAProbability {
+        arm: usize,
+        value: f64,
+    },
+    SingularCovariance,
+}
+
+impl Error {
+    pub fn internal(reason: impl ToString) -> Self {
+        Error::Internal { reason: reason.to_string() }
+    }
+}
+
+/// Something that the user should know about a result.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Note {
+    DroppedColumns {
+        columns: Vec<usize>,
+    },
+    /// The arm's own patients do not determine these slopes.
+    UndeterminedSlopes {
+        arm: usize,
+        columns: Vec<usize>,
+    },
+    ConstantArm {
+        arm: usize,
+        value: f64,
+    },
+    Separation,
+    PredictionOutOfRange {
+        arm: usize,
+    },
+    NoOverdispersion,
+    /// No variance reduction is taken for these strata.
+    SparseStrata {
+        strata: Vec<usize>,
+    },
+    /// Calibration met strata that lack an arm.
+    EmptyCells {
+        strata: Vec<usize>,
+    },
+    /// The design could not have left these strata so unbalanced.
+    Unbalanced {
+        strata: Vec<usize>,
+    },
+    RatioContradicted,
+}

@@ -1,0 +1,74 @@
+//! Randomization designs. Each one assigns units, and says how much of an estimator's variance
+//! under simple randomization its balance removes.
+
+mod allocation;
+mod block;
+mod simple;
+mod strata;
+
+pub use allocation::Allocation;
+
+use crate::condition::{Note, Result};
+use crate::influence::Influence;
+use crate::linalg::Matrix;
+use crate::runtime::random::Random;
+use crate::trial::Groups;
+use serde::Deserialize;
+
+/// A design's rule, without the data.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Scheme {
+    Simple,
+    /// With no sizes, only an analysis is possible.
+    Block {
+        sizes: Vec<usize>,
+    },
+}
+
+/// The units as a design sees them.
+#[derive(Clone)]
+pub struct Enrolment {
+    pub allocation: Allocation,
+    pub strata: Groups,
+    /// The units in order of enrolment, where that is known.
+    pub order: Option<Vec<usize>>,
+}
+
+impl Enrolment {
+    pub fn units(&self) -> usize {
+        self.strata.code.len()
+    }
+
+    /// Assigns the units one at a time, as they enrol.
+    fn assign_in_order(&self, mut next: impl FnMut(usize) -> usize) -> Groups {
+        let mut code = vec![0; self.units()];
+        for position in 0..self.units() {
+            let unit = self.order.as_ref().map_or(position, |order| order[position]);
+            code[unit] = next(unit);
+        }
+        Groups { code, count: self.allocation.arms() }
+    }
+}
+
+pub trait Design: Sync + Send {
+    fn enrolment(&self) -> &Enrolment;
+
+    fn assign(&self, rng: &mut Random) -> Result<Groups>;
+
+    /// The covariance under this design, on the scale of `n * vcov`.
+    fn covariance(&self, influence: &Influence, assignment: &Groups, notes: &mut Vec<Note>)
+    -> Result<Matrix>;
+
+    /// Notes what this design could hardly have produced.
+    fn check(&self, _assignment: &Groups, _notes: &mut Vec<Note>) {}
+}
+
+impl Scheme {
+    pub fn prepare(self, enrolment: Enrolment) -> Result<Box<dyn Design>> {
+        Ok(match self {
+            Scheme::Simple => Box::new(simple::Simple { enrolment }),
+            Scheme::Block { sizes } => Box::new(block::Blocks::new(enrolment, sizes)?),
+        })
+    }
+}

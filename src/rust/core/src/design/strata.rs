@@ -1,0 +1,131 @@
+//! The variance that balance within strata removes: Ye et al. (2023), eq. (18); Bannick et al.
+//! (2023), Theorem 1(b); Wang et al. (2019), Theorem 4.1.
+
+use crate::condition::{Error, Note, Result};
+use crate::influence::{Influence, Rules};
+use crate::linalg::*;
+use crate::trial::Groups;
+
+/// `q_z`: the part of simple randomization's imbalance that a design leaves in each stratum.
+pub struct Imbalance {
+    /// At the strata's real sizes; `None` where only the observed imbalance can tell.
+    pub by_stratum: Option<Vec<f64>>,
+    /// In large strata.
+    pub limit: f64,
+}
+
+/// The influence rows, summarized by stratum and arm.
+pub struct CellMeans<'a> {
+    influence: &'a Influence,
+    pub cells: Groups,
+    pub sizes: Vec<usize>,
+    /// One row per cell.
+    pub means: Matrix,
+    arms: usize,
+}
+
+impl<'a> CellMeans<'a> {
+    pub fn new(influence: &'a Influence, strata: &Groups, assignment: &Groups) -> Self {
+        let cells = strata.crossed(assignment);
+        let means: Vec<Vec<f64>> =
+            columns(&influence.rows).iter().map(|column| cells.means(column)).collect();
+        let means = from_columns(cells.count, &means);
+        CellMeans { influence, sizes: cells.sizes(), cells, means, arms: assignment.count }
+    }
+
+    pub fn of_stratum(&self, stratum: usize) -> &[usize] {
+        &self.sizes[stratum * self.arms..][..self.arms]
+    }
+
+    /// `D_z O D_z'`, with `O` built from `shares`.
+    fn spread(&self, stratum: usize, shares: &[f64]) -> Matrix {
+        let means = self.means.subrows(stratum * self.arms, self.arms);
+        let mut multinomial = diagonal(shares);
+        add_outer(&mut multinomial, -1.0, shares);
+        sandwich(means.transpose(), multinomial.as_ref())
+    }
+
+    /// The sum over cells of `weights[cell]` times the sampling covariance of the cell's mean.
+    pub fn noise(&self, weights: &[f64]) -> Matrix {
+        let per_unit =
+            |(&weight, &size): (&f64, &usize)| weight / (size * size.saturating_sub(1)).max(1) as f64;
+        let weights: Vec<f64> = weights.iter().zip(&self.sizes).map(per_unit).collect();
+        let (rows, code) = (&self.influence.rows, &self.cells.code);
+        let (rows, means) = (columns(rows), columns(&self.means));
+        let entry = |j: usize, l: usize| -> f64 {
+            let term = |(i, &cell): (usize, &usize)| {
+                weights[cell] * (rows[j][i] - means[j][cell]) * (rows[l][i] - means[l][cell])
+            };
+            code.iter().enumerate().map(term).sum()
+        };
+        symmetric_from_fn(rows.len(), entry)
+    }
+
+    /// The small-sample form of the strata's term, with `1 - q_z` given by `removed`.
+    pub fn corrected_term(&self, removed: impl Fn(usize) -> f64) -> Matrix {
+        let (n, m) = self.influence.rows.shape();
+        let mut term = Mat::zeros(m, m);
+        let mut noise_weights = vec![0.0; self.cells.count];
+        for (z, sizes) in self.sizes.chunks(self.arms).enumerate() {
+            if sizes.iter().any(|&size| size < 2) {
+                continue;
+            }
+            let shares = proportions(sizes);
+            let weight = removed(z) * sizes.iter().sum::<usize>() as f64 / n as f64;
+            term += self.spread(z, &shares) * weight;
+            for (arm, share) in shares.iter().enumerate() {
+                noise_weights[z * self.arms + arm] = weight * share * (1.0 - share);
+            }
+        }
+        term - self.noise(&noise_weights)
+    }
+}
+
+pub fn proportions(sizes: &[usize]) -> Vec<f64> {
+    let total: usize = sizes.iter().sum();
+    sizes.iter().map(|&size| size as f64 / total as f64).collect()
+}
+
+fn observed_imbalance(sizes: &[usize], shares: &[f64]) -> f64 {
+    let n = sizes.iter().sum::<usize>() as f64;
+    let squares: f64 = sizes.iter().zip(shares).map(|(&size, share)| (size as f64 - n * share).powi(2)).sum();
+    squares / (n * (1.0 - dot(shares, shares)))
+}
+
+/// The covariance under a design that balances the arms within each stratum.
+pub fn covariance(
+    influence: &Influence,
+    strata: &Groups,
+    assignment: &Groups,
+    imbalance: &Imbalance,
+    notes: &mut Vec<Note>,
+) -> Result<Matrix> {
+    if influence.universal {
+        return Ok(influence.covariance.clone());
+    }
+    let cells = CellMeans::new(influence, strata, assignment);
+    let shares = proportions(&assignment.sizes());
+    let needed = if influence.is_small_sample() { 2 } else { 1 };
+    let short_arm = |z: usize| cells.of_stratum(z).iter().position(|&size| size < needed);
+    let sparse: Vec<usize> = (0..strata.count).filter(|&z| short_arm(z).is_some()).collect();
+    if let (Rules::Classical, Some(&stratum)) = (&influence.rules, sparse.first()) {
+        return Err(Error::UndefinedVariance { stratum, arm: short_arm(stratum).unwrap_or(0) });
+    }
+    notes.extend((!sparse.is_empty()).then_some(Note::SparseStrata { strata: sparse }));
+    let mut covariance = influence.covariance.clone();
+    if influence.is_small_sample() {
+        let left = |z: usize| match &imbalance.by_stratum {
+            Some(by_stratum) => by_stratum[z],
+            None => observed_imbalance(cells.of_stratum(z), &shares),
+        };
+        let term = cells.corrected_term(|z| 1.0 - left(z).min(1.0));
+        covariance -= clamp_between_zero_and(term.as_ref(), influence.covariance.as_ref())?;
+    } else {
+        for (z, share) in proportions(&strata.sizes()).into_iter().enumerate() {
+            if short_arm(z).is_none() {
+                covariance -= cells.spread(z, &shares) * (share * (1.0 - imbalance.limit));
+            }
+        }
+    }
+    Ok(covariance)
+}

@@ -1,0 +1,48 @@
+//! Estimators. Each gives values and their influence, and knows no design's variance rule.
+
+pub mod aipw;
+pub mod calibration;
+pub mod classical;
+pub mod regression;
+
+use crate::condition::{Note, Result};
+use crate::influence::{Influence, Variance};
+use crate::linalg::Matrix;
+use crate::trial::{Groups, Trial};
+
+/// The part of a design that estimators may use: its strata, and the factors behind them.
+#[derive(Clone, Copy)]
+pub struct Stratification<'a> {
+    pub strata: &'a Groups,
+    /// Factors whose main effects stand in for strata that lack an arm; often none.
+    pub margins: &'a [Groups],
+}
+
+/// Everything an estimator needs besides its own data and options.
+#[derive(Clone, Copy)]
+pub struct Setting<'a> {
+    pub trial: &'a Trial,
+    pub stratification: Stratification<'a>,
+    pub variance: Variance,
+}
+
+pub struct Estimate {
+    pub values: Vec<f64>,
+    /// The influence rows before any small-sample correction.
+    pub rows: Matrix,
+    pub influence: Influence,
+    /// Facts for the report, by name.
+    pub details: Vec<(&'static str, Detail)>,
+}
+
+pub enum Detail {
+    Numbers(Vec<f64>),
+    Matrix(Matrix),
+}
+
+pub trait Estimator: Sync {
+    fn estimate(&self, setting: Setting, notes: &mut Vec<Note>) -> Result<Estimate>;
+
+    /// The same estimand without covariates, to show what the adjustment gained.
+    fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>>;
+}

@@ -1,0 +1,7 @@
+//! From an estimator and a design to a covariance, and from that to tests and intervals.
+
+pub mod analysis;
+pub mod contrast;
+pub mod joint;
+pub mod multiplicity;
+pub mod table;

@@ -1,0 +1,21 @@
+//! The numerical core of trialadjust.
+//!
+//! An estimator turns a trial into values and an influence matrix, a design turns those into a
+//! covariance, and a contrast turns that into a table. Each module below imports only from the
+//! groups above it.
+
+pub mod condition;
+
+pub mod linalg;
+pub mod numeric;
+pub mod runtime;
+
+pub mod influence;
+pub mod trial;
+
+pub mod design;
+pub mod model;
+
+pub mod estimator;
+
+pub mod inference;

@@ -1,0 +1,95 @@
+//! Dense linear algebra on faer's sequential kernels, with rank decisions of our own.
+
+mod symmetric;
+mod triangular;
+mod vector;
+
+pub use symmetric::*;
+pub use triangular::*;
+pub use vector::*;
+
+pub use faer::{Mat, MatMut, MatRef};
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Par};
+
+pub type Matrix = Mat<f64>;
+pub type View<'a> = MatRef<'a, f64>;
+
+/// Tall matrices are worked on this many rows at a time, which fit in cache.
+pub const CHUNK: usize = 512;
+
+pub fn product_into(out: MatMut<f64>, a: View, b: View) {
+    matmul(out, Accum::Replace, a, b, 1.0, Par::Seq);
+}
+
+/// `a b`
+pub fn product(a: View, b: View) -> Matrix {
+    let mut out = Mat::zeros(a.nrows(), b.ncols());
+    product_into(out.as_mut(), a, b);
+    out
+}
+
+/// `a' b`
+pub fn cross(a: View, b: View) -> Matrix {
+    product(a.transpose(), b)
+}
+
+/// `a b a'`
+pub fn sandwich(a: View, b: View) -> Matrix {
+    product(product(a, b).as_ref(), a.transpose())
+}
+
+pub fn as_column(values: &[f64]) -> View<'_> {
+    MatRef::from_column_major_slice(values, values.len(), 1)
+}
+
+pub fn as_column_mut(values: &mut [f64]) -> MatMut<'_, f64> {
+    let n = values.len();
+    MatMut::from_column_major_slice_mut(values, n, 1)
+}
+
+pub fn columns(matrix: &Matrix) -> Vec<&[f64]> {
+    (0..matrix.ncols()).map(|j| matrix.col_as_slice(j)).collect()
+}
+
+pub fn from_columns<C: AsRef<[f64]>>(rows: usize, columns: &[C]) -> Matrix {
+    Mat::from_fn(rows, columns.len(), |i, j| columns[j].as_ref()[i])
+}
+
+pub fn row(matrix: View, i: usize) -> Vec<f64> {
+    matrix.row(i).iter().copied().collect()
+}
+
+pub fn diagonal(values: &[f64]) -> Matrix {
+    Mat::from_fn(values.len(), values.len(), |i, j| if i == j { values[i] } else { 0.0 })
+}
+
+pub fn trace(matrix: View) -> f64 {
+    (0..matrix.nrows()).map(|i| matrix[(i, i)]).sum()
+}
+
+/// `v' m v`
+pub fn quadratic(matrix: View, v: &[f64]) -> f64 {
+    let times_v = |i: usize| (0..v.len()).map(|j| matrix[(i, j)] * v[j]).sum::<f64>();
+    (0..v.len()).map(|i| v[i] * times_v(i)).sum()
+}
+
+/// Adds `weight v v'` to `matrix`.
+pub fn add_outer(matrix: &mut Matrix, weight: f64, v: &[f64]) {
+    for (j, &vj) in v.iter().enumerate() {
+        add_scaled(matrix.col_as_slice_mut(j), weight * vj, v);
+    }
+}
+
+/// A symmetric matrix, with `entry` called once for each pair.
+pub fn symmetric_from_fn(size: usize, mut entry: impl FnMut(usize, usize) -> f64) -> Matrix {
+    let mut matrix = Mat::zeros(size, size);
+    for j in 0..size {
+        for l in 0..=j {
+            matrix[(j, l)] = entry(j, l);
+            matrix[(l, j)] = matrix[(j, l)];
+        }
+    }
+    matrix
+}

@@ -1,0 +1,88 @@
+//! Functions of small symmetric matrices.
+
+use super::*;
+use crate::condition::{Error, Result};
+
+/// Below this, an eigenvalue of a correlation matrix is rounding error.
+const NULL_EIGENVALUE: f64 = 1e-12;
+
+/// Eigenvalues in ascending order, and eigenvectors in columns.
+pub struct Eigen {
+    pub values: Vec<f64>,
+    pub vectors: Matrix,
+}
+
+impl Eigen {
+    pub fn new(matrix: View) -> Result<Self> {
+        if !matrix.is_all_finite() {
+            return Err(Error::Overflow);
+        }
+        if matrix.nrows() == 0 {
+            return Ok(Eigen { values: Vec::new(), vectors: Mat::new() });
+        }
+        let eigen = matrix.self_adjoint_eigen(faer::Side::Lower).map_err(|_| Error::Overflow)?;
+        let values = eigen.S().column_vector().iter().copied().collect();
+        Ok(Eigen { values, vectors: eigen.U().to_owned() })
+    }
+
+    /// The matrix with `f` applied to each eigenvalue.
+    pub fn map(&self, f: impl Fn(f64) -> f64) -> Matrix {
+        let mapped: Vec<f64> = self.values.iter().map(|&value| f(value)).collect();
+        sandwich(self.vectors.as_ref(), diagonal(&mapped).as_ref())
+    }
+}
+
+/// Coordinates in which a covariance `V` is the identity, on the directions where it is positive.
+pub struct Whitening {
+    /// `rank` by `m`, with `forward V forward' = I`.
+    pub forward: Matrix,
+    /// `m` by `rank`, with `back back' = V`.
+    pub back: Matrix,
+}
+
+impl Whitening {
+    pub fn new(covariance: View) -> Result<Self> {
+        let m = covariance.nrows();
+        // On the correlation scale, the rank does not depend on the units.
+        let sd: Vec<f64> = (0..m).map(|i| covariance[(i, i)].max(0.0).sqrt()).collect();
+        let per_sd: Vec<f64> = sd.iter().map(|&s| if s == 0.0 { 0.0 } else { 1.0 / s }).collect();
+        let correlation = Mat::from_fn(m, m, |i, j| covariance[(i, j)] * per_sd[i] * per_sd[j]);
+        let Eigen { values, vectors } = Eigen::new(correlation.as_ref())?;
+        let kept: Vec<usize> = (0..m).filter(|&j| values[j] > NULL_EIGENVALUE).collect();
+        let root = |j: usize| values[kept[j]].sqrt();
+        Ok(Whitening {
+            forward: Mat::from_fn(kept.len(), m, |j, i| vectors[(i, kept[j])] * per_sd[i] / root(j)),
+            back: Mat::from_fn(m, kept.len(), |i, j| vectors[(i, kept[j])] * sd[i] * root(j)),
+        })
+    }
+
+    pub fn rank(&self) -> usize {
+        self.forward.nrows()
+    }
+
+    /// A generalized inverse of the covariance.
+    pub fn inverse(&self) -> Matrix {
+        cross(self.forward.as_ref(), self.forward.as_ref())
+    }
+}
+
+/// `part`, with its eigenvalues relative to `whole` held between 0 and 1.
+pub fn clamp_between_zero_and(part: View, whole: View) -> Result<Matrix> {
+    let whitening = Whitening::new(whole)?;
+    let relative = Eigen::new(sandwich(whitening.forward.as_ref(), part).as_ref())?;
+    Ok(sandwich(whitening.back.as_ref(), relative.map(|share| share.clamp(0.0, 1.0)).as_ref()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn clamping_drops_negative_directions_and_caps_the_rest() {
+        let whole = diagonal(&[4.0, 1e-18, 9.0, 0.0]);
+        let part = diagonal(&[-1.0, 5e-19, 12.0, 0.0]);
+        let clamped = clamp_between_zero_and(part.as_ref(), whole.as_ref()).unwrap();
+        assert!((&clamped - diagonal(&[0.0, 0.0, 9.0, 0.0])).norm_max() < 1e-12);
+        assert!((clamped[(1, 1)] / 5e-19 - 1.0).abs() < 1e-12);
+    }
+}

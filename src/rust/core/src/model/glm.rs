@@ -1,0 +1,208 @@
+//! Generalized linear models by Fisher scoring, with Firth's correction.
+
+use super::family::Family;
+use super::information::Information;
+use super::leverage::Hat;
+use super::matrix::ModelMatrix;
+use crate::condition::{Error, Result};
+use crate::linalg::*;
+
+const MAX_ITERATIONS: usize = 500;
+const MAX_HALVINGS: usize = 50;
+
+/// Limits on the Newton decrement, as a share of Pearson's statistic. Under a canonical link the
+/// last step squares the error, so the search can stop sooner.
+const CONVERGED_CANONICAL: f64 = 1e-13;
+const CONVERGED: f64 = 1e-19;
+const FLAT: f64 = 1e-10;
+
+/// A linear predictor that still moves this far on a flat likelihood is on its way to infinity.
+const DIVERGING: f64 = 0.02;
+
+#[derive(Clone, Copy)]
+pub struct Glm<'a> {
+    pub model: &'a ModelMatrix,
+    pub family: Family,
+    pub y: &'a [f64],
+    /// A row of weight zero plays no part, but its outcome must be finite.
+    pub weights: &'a [f64],
+    pub offset: Option<&'a [f64]>,
+    pub firth: bool,
+}
+
+pub struct GlmFit {
+    pub coefficients: Matrix,
+    pub information: Information,
+    /// The roots of the working weights behind `information`.
+    pub root_weights: Vec<f64>,
+    pub separated: bool,
+}
+
+/// The model at one value of its coefficients.
+#[derive(Clone)]
+struct Point {
+    eta: Vec<f64>,
+    root_weights: Vec<f64>,
+    score: Vec<f64>,
+    loss: f64,
+    /// The rounding error of `loss`, generously.
+    slack: f64,
+    pearson: f64,
+}
+
+impl Glm<'_> {
+    pub fn fit(&self) -> Result<GlmFit> {
+        self.fit_from(self.start()?)
+    }
+
+    /// Each arm's mean, pulled a little towards the trial's so that it is inside the range.
+    fn start(&self) -> Result<Matrix> {
+        let Glm { model, family, y, weights, .. } = *self;
+        let overall = weighted_mean(y, weights);
+        let overall = if family.is_edge(overall) { 0.5 } else { overall };
+        let mut coefficients = Mat::zeros(model.width(), model.arms());
+        for (arm, rows) in model.ranges.iter().cloned().enumerate() {
+            let (arm_weights, pull) = (&weights[rows.clone()], 1.0 / (1.0 + rows.len() as f64));
+            let mu = (1.0 - pull) * weighted_mean(&y[rows.clone()], arm_weights) + pull * overall;
+            let shift = self.offset.map_or(0.0, |offset| weighted_mean(&offset[rows], arm_weights));
+            coefficients[(0, arm)] = family.link.of(mu) - shift;
+            if !coefficients[(0, arm)].is_finite() {
+                return Err(Error::NoStart { arm });
+            }
+        }
+        Ok(coefficients)
+    }
+
+    pub fn linear_predictor(&self, coefficients: &Matrix) -> Vec<f64> {
+        let mut eta = self.model.fitted(coefficients);
+        if let Some(offset) = self.offset {
+            add_scaled(&mut eta, 1.0, offset);
+        }
+        eta
+    }
+
+    pub fn fit_from(&self, mut coefficients: Matrix) -> Result<GlmFit> {
+        let eta = self.linear_predictor(&coefficients);
+        let zeros = vec![0.0; eta.len()];
+        let mut change = zeros.clone();
+        let mut point =
+            Point { eta, root_weights: zeros.clone(), score: zeros, loss: 0.0, slack: 0.0, pearson: 0.0 };
+        if !self.evaluate(&mut point) {
+            return Err(Error::NoConvergence { iterations: 0 });
+        }
+        let mut next = point.clone();
+        let newton = self.family.is_canonical() && !self.firth;
+        let floor = 1e-3 * point.pearson;
+        let mut damping = Damping::default();
+        for iterations in 1..=MAX_ITERATIONS {
+            let information = Information::new(self.model, Some(&point.root_weights));
+            if self.firth {
+                self.add_firth_term(&mut point, &information);
+            }
+            let gradient = self.model.gradient(&point.score);
+            let step = information.solve(&gradient);
+            self.model.fitted_into(&step, &mut change);
+            let decrement = inner(&step, &gradient) / (point.pearson + floor).max(1e-300);
+            let largest = self.largest_move(&change);
+            let separated = decrement < FLAT && largest > DIVERGING && self.family.link.can_separate();
+            let converged = decrement < if newton { CONVERGED_CANONICAL } else { CONVERGED }
+                || largest <= 1e-13 * max_abs(&point.eta);
+            let mut length = if newton { 1.0 } else { damping.length(&step, &gradient) };
+            if converged || separated {
+                coefficients += step * length;
+                let root_weights = point.root_weights;
+                return Ok(GlmFit { coefficients, information, root_weights, separated });
+            }
+            if self.firth && self.family.link.can_separate() {
+                // No loss guards Firth's steps, so long ones are cut short.
+                length = length.min(5.0 / largest);
+            }
+            let length = self.search(&point, &change, length, &mut next);
+            coefficients += step * length.ok_or(Error::NoConvergence { iterations })?;
+            std::mem::swap(&mut point, &mut next);
+        }
+        Err(Error::NoConvergence { iterations: MAX_ITERATIONS })
+    }
+
+    fn largest_move(&self, change: &[f64]) -> f64 {
+        let moves = change.iter().zip(self.weights).filter(|(_, weight)| **weight > 0.0);
+        moves.fold(0.0, |largest, (step, _)| if step.abs() > largest { step.abs() } else { largest })
+    }
+
+    /// Halves a step until it stays in the family's range and does not raise the loss.
+    fn search(&self, from: &Point, change: &[f64], mut length: f64, to: &mut Point) -> Option<f64> {
+        for _ in 0..MAX_HALVINGS {
+            to.eta.copy_from_slice(&from.eta);
+            add_scaled(&mut to.eta, length, change);
+            if self.evaluate(to) && (self.firth || to.loss <= from.loss + from.slack) {
+                return Some(length);
+            }
+            length /= 2.0;
+        }
+        None
+    }
+
+    /// Fills in a point from its linear predictor; false where a mean is out of range.
+    fn evaluate(&self, point: &mut Point) -> bool {
+        // A constant family lets the compiler drop the dispatch from the commonest loop.
+        if self.family == Family::LOGISTIC {
+            self.evaluate_as(Family::LOGISTIC, point)
+        } else {
+            self.evaluate_as(self.family, point)
+        }
+    }
+
+    #[inline(always)]
+    fn evaluate_as(&self, family: Family, point: &mut Point) -> bool {
+        let (mut loss, mut magnitude, mut pearson) = (0.0, 0.0, 0.0);
+        for (i, (&y, &weight)) in self.y.iter().zip(self.weights).enumerate() {
+            if weight == 0.0 {
+                continue;
+            }
+            let (mu, slope) = family.link.mean_and_slope(point.eta[i]);
+            if !family.allows(point.eta[i], mu) {
+                return false;
+            }
+            let precision = weight / family.variance(mu);
+            point.root_weights[i] = precision.sqrt() * slope.abs();
+            point.score[i] = precision * slope * (y - mu);
+            pearson += precision * (y - mu) * (y - mu);
+            let row_loss = weight * family.loss(y, mu);
+            loss += row_loss;
+            magnitude += row_loss.abs();
+        }
+        (point.loss, point.slack, point.pearson) = (loss, 1e-11 * magnitude, pearson);
+        loss.is_finite() && pearson.is_finite()
+    }
+
+    /// Firth's (1993) adjustment of the score, which removes the coefficients' first-order bias.
+    fn add_firth_term(&self, point: &mut Point, information: &Information) {
+        let root_weights = Some(point.root_weights.as_slice());
+        let hat = Hat { model: self.model, information, root_weights, absorbed: None }.diagonal();
+        for (i, h) in hat.into_iter().enumerate().filter(|(_, h)| *h > 0.0) {
+            point.score[i] += 0.5 * h * self.family.link.curvature(point.eta[i]);
+        }
+    }
+}
+
+fn inner(a: &Matrix, b: &Matrix) -> f64 {
+    (0..a.ncols()).map(|j| dot(a.col_as_slice(j), b.col_as_slice(j))).sum()
+}
+
+/// Where the expected information is too small, scoring swings from side to side. A secant
+/// through the last two steps shortens it.
+#[derive(Default)]
+struct Damping {
+    last: Option<(Matrix, f64, f64)>,
+}
+
+impl Damping {
+    fn length(&mut self, step: &Matrix, gradient: &Matrix) -> f64 {
+        let length = self.last.as_ref().map_or(1.0, |(last_step, last_slope, last_length)| {
+            let remaining = inner(last_step, gradient) / last_slope;
+            if remaining < 1.0 { (last_length / (1.0 - remaining)).clamp(0.05, 1.0) } else { 1.0 }
+        });
+        self.last = Some((step.clone(), inner(step, gradient), length));
+        length
+    }
+}

@@ -1,0 +1,160 @@
+//! The factored matrix `X'WX` of a model, solved block by block, and every decision about rank.
+
+use super::matrix::ModelMatrix;
+use crate::condition::{Error, Note, Result};
+use crate::linalg::*;
+
+pub struct Information {
+    /// Each arm's factor. Their shared corner is pooled over the arms.
+    factors: Vec<Matrix>,
+    /// Maps each arm's weighted rows to orthonormal coordinates.
+    whiteners: Vec<Matrix>,
+    own: usize,
+}
+
+impl Information {
+    pub fn new(model: &ModelMatrix, root_weights: Option<&[f64]>) -> Self {
+        Self::from_arm_factors(model, &arm_factors(model, root_weights), root_weights)
+    }
+
+    fn from_arm_factors(model: &ModelMatrix, by_arm: &[Matrix], root_weights: Option<&[f64]>) -> Self {
+        let (own, shared) = (model.own, model.width() - model.own);
+        let drop_own = |r: &Matrix| {
+            let mut floors = floors(model, &[r.as_ref()]);
+            floors[own..].fill(0.0);
+            triangulate(r.clone(), &floors)
+        };
+        let mut factors: Vec<Matrix> = by_arm.iter().map(drop_own).collect();
+        let whole: Vec<View> = by_arm.iter().map(Mat::as_ref).collect();
+        let corners: Vec<View> = factors.iter().map(|r| r.get(own.., own..)).collect();
+        let pooled = triangulate(stack(&corners), &floors(model, &whole)[own..]);
+        for r in &mut factors {
+            r.submatrix_mut(own, own, shared, shared).copy_from(&pooled);
+        }
+        let mut whiteners: Vec<Matrix> = factors.iter().map(invert_factor).collect();
+        if factors.iter().any(|r| !dropped_columns(r.get(..own, ..own)).is_empty()) {
+            let spread = match root_weights {
+                None => stack(&whole),
+                Some(_) => factor(model.x.as_ref(), None),
+            };
+            for (whitener, r) in whiteners.iter_mut().zip(&factors) {
+                flatten_undetermined(whitener, r, own, &spread);
+            }
+        }
+        Information { factors, whiteners, own }
+    }
+
+    /// Removes the columns that are constant or collinear over the whole trial, and factors the rest.
+    pub fn reduce(
+        model: &mut ModelMatrix,
+        root_weights: Option<&[f64]>,
+        notes: &mut Vec<Note>,
+    ) -> Result<Self> {
+        let mut by_arm = arm_factors(model, root_weights);
+        let whole: Vec<View> = by_arm.iter().map(Mat::as_ref).collect();
+        let dropped = dropped_columns(triangulate(stack(&whole), &floors(model, &whole)).as_ref());
+        if !dropped.is_empty() {
+            notes.push(Note::DroppedColumns { columns: model.remove(&dropped) });
+            by_arm = arm_factors(model, root_weights);
+        }
+        let information = Self::from_arm_factors(model, &by_arm, root_weights);
+        information.check_rank(model, root_weights, notes)?;
+        Ok(information)
+    }
+
+    fn check_rank(
+        &self,
+        model: &ModelMatrix,
+        root_weights: Option<&[f64]>,
+        notes: &mut Vec<Note>,
+    ) -> Result<()> {
+        let (own, shared) = (self.own, model.width() - self.own);
+        let (mut all_units, mut rank) = (0, 0);
+        for (arm, rows) in model.ranges.iter().cloned().enumerate() {
+            let units = match root_weights {
+                Some(weights) => weights[rows].iter().filter(|&&weight| weight > 0.0).count(),
+                None => rows.len(),
+            };
+            let dropped = dropped_columns(self.factors[arm].get(..own, ..own));
+            if own - dropped.len() >= units {
+                return Err(Error::TooManyParameters { arm: Some(arm), parameters: own, units });
+            }
+            (all_units, rank) = (all_units + units, rank + own - dropped.len());
+            if !dropped.is_empty() {
+                let columns = dropped.iter().map(|&j| model.covariate[j - 1]).collect();
+                notes.push(Note::UndeterminedSlopes { arm, columns });
+            }
+        }
+        if rank + shared >= all_units {
+            let parameters = own * model.arms() + shared;
+            return Err(Error::TooManyParameters { arm: None, parameters, units: all_units });
+        }
+        match dropped_columns(self.factors[0].get(own.., own..)).first() {
+            Some(&j) => Err(Error::Confounded { column: model.covariate[own + j - 1] }),
+            None => Ok(()),
+        }
+    }
+
+    /// `(X'WX)^-1 g`, where column `a` of `gradient` sums over the rows of arm `a`. Column `a` of
+    /// the result holds that arm's coefficients, the shared ones included.
+    pub fn solve(&self, gradient: &Matrix) -> Matrix {
+        let (p, arms) = gradient.shape();
+        let mut rotated = Mat::from_fn(p, arms, |j, arm| {
+            dot(self.whiteners[arm].col_as_slice(j), gradient.col_as_slice(arm))
+        });
+        for j in self.own..p {
+            let total = rotated.row(j).sum();
+            rotated.row_mut(j).fill(total);
+        }
+        let mut solution = Mat::zeros(p, arms);
+        for (arm, whitener) in self.whiteners.iter().enumerate() {
+            product_into(solution.subcols_mut(arm, 1), whitener.as_ref(), rotated.subcols(arm, 1));
+        }
+        solution
+    }
+
+    /// The squared norm of a weighted row of `arm`, times this, is its hat value.
+    pub fn whitener(&self, arm: usize) -> View<'_> {
+        self.whiteners[arm].as_ref()
+    }
+
+    /// The smallest share of a column's norm that the earlier columns leave unexplained.
+    pub fn conditioning(&self) -> f64 {
+        let shares = self.factors.iter().flat_map(|r| {
+            (0..r.ncols()).filter(|&j| r[(j, j)] > 0.0).map(|j| r[(j, j)] / norm(r.col_as_slice(j)))
+        });
+        shares.fold(1.0, f64::min)
+    }
+}
+
+fn arm_factors(model: &ModelMatrix, root_weights: Option<&[f64]>) -> Vec<Matrix> {
+    let weights = |arm: usize| root_weights.map(|weights| &weights[model.ranges[arm].clone()]);
+    (0..model.arms()).map(|arm| factor(model.block(arm), weights(arm))).collect()
+}
+
+/// The norm below which nothing new is left of each column, over the rows behind `factors`.
+fn floors(model: &ModelMatrix, factors: &[View]) -> Vec<f64> {
+    let length = |j: usize| factors.iter().map(|r| r.col(j).squared_norm_l2()).sum::<f64>().sqrt();
+    let intercept = length(0);
+    (0..model.width()).map(|j| (RANK_TOLERANCE * length(j)).max(model.noise[j] * intercept)).collect()
+}
+
+/// Where an arm's rows leave slopes undetermined, picks the solution whose predictions vary least
+/// over the whole trial. Unlike dropping columns, that does not depend on how a factor is coded.
+fn flatten_undetermined(whitener: &mut Matrix, r: &Matrix, own: usize, spread: &Matrix) {
+    let dropped = dropped_columns(r.get(..own, ..own));
+    if dropped.is_empty() {
+        return;
+    }
+    let explained = product(whitener.as_ref(), r.as_ref());
+    let null = Mat::from_fn(r.nrows(), dropped.len(), |i, d| {
+        f64::from(i == dropped[d]) - explained[(i, dropped[d])]
+    });
+    // The columns are centred, so leaving out the intercept turns a mean square into a variance.
+    let slopes = spread.get(.., 1..);
+    let moved = product(slopes, null.get(1.., ..));
+    let root = invert_factor(&factor(moved.as_ref(), None));
+    let basis = product(moved.as_ref(), root.as_ref());
+    let overlap = cross(basis.as_ref(), product(slopes, whitener.get(1.., ..)).as_ref());
+    *whitener -= product(product(null.as_ref(), root.as_ref()).as_ref(), overlap.as_ref());
+}

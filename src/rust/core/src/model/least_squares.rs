@@ -1,0 +1,45 @@
+//! Weighted least squares, and Ye's pooled slopes.
+
+use super::information::Information;
+use super::matrix::ModelMatrix;
+use crate::linalg::*;
+
+/// The coefficients of `y`, one column per arm.
+pub fn coefficients(model: &ModelMatrix, information: &Information, y: &[f64], weights: &[f64]) -> Matrix {
+    let mut coefficients = Mat::zeros(model.width(), model.arms());
+    // Starting from the mean keeps a large shift in `y` out of the sums.
+    let centre = weighted_mean(y, weights);
+    coefficients.row_mut(0).fill(centre);
+    let mut residual: Vec<f64> = y.iter().zip(weights).map(|(y, w)| w * (y - centre)).collect();
+    coefficients += information.solve(&model.gradient(&residual));
+    // Solving through `R'R` loses twice the digits of QR; refinement wins them back.
+    let refinements = if information.conditioning() < 0.1 { 2 } else { 0 };
+    for _ in 0..refinements {
+        model.fitted_into(&coefficients, &mut residual);
+        residual.iter_mut().zip(y).zip(weights).for_each(|((r, y), w)| *r = w * (y - *r));
+        coefficients += information.solve(&model.gradient(&residual));
+    }
+    coefficients
+}
+
+/// Ye et al. (2023), eq. (10): each arm's slopes, with the covariates' covariance taken from all
+/// patients. The outcome is centred within its arm: as printed, the formula changes when a constant
+/// is added to the outcome, and does not give that paper's Table 3.
+pub fn pooled_coefficients(model: &ModelMatrix, y: &[f64], weights: &[f64]) -> Matrix {
+    let root_weights: Vec<f64> = weights.iter().map(|w| w.sqrt()).collect();
+    let root = invert_factor(&factor(model.x.as_ref(), Some(&root_weights)));
+    let (mut centred, mut means) = (Vec::with_capacity(y.len()), Vec::new());
+    for rows in &model.ranges {
+        let (y, arm_weights) = (&y[rows.clone()], &weights[rows.clone()]);
+        let (mean, per_share) = (weighted_mean(y, arm_weights), sum(weights) / sum(arm_weights));
+        centred.extend(y.iter().zip(arm_weights).map(|(y, w)| per_share * w * (y - mean)));
+        means.push(mean);
+    }
+    let rotated = cross(root.as_ref(), model.gradient(&centred).as_ref());
+    let mut coefficients = product(root.as_ref(), rotated.as_ref());
+    let fitted = model.fitted(&coefficients);
+    for (arm, rows) in model.ranges.iter().cloned().enumerate() {
+        coefficients[(0, arm)] += means[arm] - weighted_mean(&fitted[rows.clone()], &weights[rows]);
+    }
+    coefficients
+}

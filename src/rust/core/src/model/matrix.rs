@@ -1,0 +1,114 @@
+//! The model matrix. An arm-by-covariate interaction is never expanded: each arm is a block of
+//! rows with a coefficient column of its own.
+
+use crate::linalg::*;
+use crate::trial::Trial;
+use std::ops::Range;
+
+/// A spread below this share of a column's magnitude is rounding error.
+const ROUNDING: f64 = 1e-13;
+
+/// Borrowed covariate columns. The first `by_arm` have a slope in each arm; the rest share one.
+#[derive(Debug, Clone, Default)]
+pub struct Covariates<'a> {
+    pub columns: Vec<&'a [f64]>,
+    pub by_arm: usize,
+}
+
+/// An intercept, the by-arm columns and the shared ones, centred and scaled, with rows by arm.
+pub struct ModelMatrix {
+    pub x: Matrix,
+    /// How many leading columns, the intercept among them, have coefficients in each arm.
+    pub own: usize,
+    pub ranges: Vec<Range<usize>>,
+    /// The covariate behind each column after the intercept.
+    pub covariate: Vec<usize>,
+    /// The size of each column's rounding error.
+    pub noise: Vec<f64>,
+}
+
+impl ModelMatrix {
+    /// From columns in the order of the data.
+    pub fn new(trial: &Trial, covariates: &Covariates) -> Self {
+        Self::build(trial, covariates, |column, out| {
+            out.iter_mut().zip(&trial.source).for_each(|(out, &i)| *out = column[i]);
+        })
+    }
+
+    /// From columns already in the trial's order.
+    pub fn from_sorted(trial: &Trial, covariates: &Covariates) -> Self {
+        Self::build(trial, covariates, |column, out| out.copy_from_slice(column))
+    }
+
+    fn build(trial: &Trial, covariates: &Covariates, fill: impl Fn(&[f64], &mut [f64])) -> Self {
+        let count = covariates.columns.len();
+        let mut x = Mat::zeros(trial.rows(), count + 1);
+        x.col_mut(0).fill(1.0);
+        let mut noise = vec![0.0];
+        for (j, column) in covariates.columns.iter().enumerate() {
+            let out = x.col_as_slice_mut(j + 1);
+            fill(column, out);
+            let centre = mean(out);
+            // A power of two scales without rounding.
+            let scale = (-max_abs(out).max(1e-300).log2().ceil()).exp2();
+            out.iter_mut().for_each(|value| *value = (*value - centre) * scale);
+            noise.push(ROUNDING);
+        }
+        let ranges = trial.ranges().collect();
+        ModelMatrix { x, own: covariates.by_arm + 1, ranges, covariate: (0..count).collect(), noise }
+    }
+
+    pub fn arms(&self) -> usize {
+        self.ranges.len()
+    }
+
+    pub fn width(&self) -> usize {
+        self.x.ncols()
+    }
+
+    pub fn block(&self, arm: usize) -> View<'_> {
+        self.x.subrows(self.ranges[arm].start, self.ranges[arm].len())
+    }
+
+    /// Removes columns in place, and returns the covariates that they stood for.
+    pub fn remove(&mut self, dropped: &[usize]) -> Vec<usize> {
+        let kept: Vec<usize> = (0..self.width()).filter(|j| !dropped.contains(j)).collect();
+        for (to, &from) in kept.iter().enumerate().filter(|(to, from)| to != *from) {
+            let (mut left, right) = self.x.split_at_col_mut(from);
+            left.as_mut().col_mut(to).copy_from(right.col(0));
+        }
+        self.x.truncate(self.x.nrows(), kept.len());
+        self.own = kept.iter().filter(|&&j| j < self.own).count();
+        self.noise = gather(&self.noise, &kept);
+        let removed = dropped.iter().map(|&j| self.covariate[j - 1]).collect();
+        self.covariate = kept[1..].iter().map(|&j| self.covariate[j - 1]).collect();
+        removed
+    }
+
+    /// `X_a' v_a` for each arm, in columns.
+    pub fn gradient(&self, values: &[f64]) -> Matrix {
+        Mat::from_fn(self.width(), self.arms(), |j, arm| {
+            let rows = self.ranges[arm].clone();
+            dot(&self.x.col_as_slice(j)[rows.clone()], &values[rows])
+        })
+    }
+
+    /// Each row's linear predictor under its own arm.
+    pub fn fitted_into(&self, coefficients: &Matrix, out: &mut [f64]) {
+        for (arm, rows) in self.ranges.iter().enumerate() {
+            let target = as_column_mut(&mut out[rows.clone()]);
+            product_into(target, self.block(arm), coefficients.subcols(arm, 1));
+        }
+    }
+
+    pub fn fitted(&self, coefficients: &Matrix) -> Vec<f64> {
+        let mut out = vec![0.0; self.x.nrows()];
+        self.fitted_into(coefficients, &mut out);
+        out
+    }
+
+    /// Each row's linear predictor under every arm.
+    pub fn predict(&self, coefficients: &Matrix) -> Matrix {
+        product(self.x.as_ref(), coefficients.as_ref())
+    }
+}

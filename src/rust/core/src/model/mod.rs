@@ -1,0 +1,9 @@
+//! Working regression models, with slopes that are shared by the arms or each arm's own.
+
+pub mod family;
+pub mod glm;
+pub mod information;
+pub mod least_squares;
+pub mod leverage;
+pub mod matrix;
+pub mod negative_binomial;

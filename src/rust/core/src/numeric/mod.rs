@@ -1,0 +1,6 @@
+//! Scalar numerics: distributions, roots and derivatives.
+
+pub mod derivative;
+pub mod distribution;
+pub mod root;
+pub mod sphere;

@@ -1,0 +1,3 @@
+//! Random streams and threads, arranged so that results never depend on the number of threads.
+
+pub mod random;

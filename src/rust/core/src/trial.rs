@@ -1,0 +1,160 @@
+//! Who was randomized to what, and which rows are analysed.
+
+use crate::condition::{Error, Result};
+use crate::linalg::{Mat, Matrix, gather, weighted_mean};
+use std::ops::Range;
+
+/// A partition: `code[i]` is the group of member `i`, below `count`.
+#[derive(Debug, Clone)]
+pub struct Groups {
+    pub code: Vec<usize>,
+    pub count: usize,
+}
+
+impl Groups {
+    pub fn new(code: Vec<usize>) -> Self {
+        let count = code.iter().max().map_or(0, |last| last + 1);
+        Groups { code, count }
+    }
+
+    pub fn single(members: usize) -> Self {
+        Groups { code: vec![0; members], count: 1 }
+    }
+
+    pub fn sizes(&self) -> Vec<usize> {
+        let mut sizes = vec![0; self.count];
+        self.code.iter().for_each(|&group| sizes[group] += 1);
+        sizes
+    }
+
+    pub fn members(&self) -> Vec<Vec<usize>> {
+        let mut members: Vec<Vec<usize>> = self.sizes().into_iter().map(Vec::with_capacity).collect();
+        self.code.iter().enumerate().for_each(|(i, &group)| members[group].push(i));
+        members
+    }
+
+    /// The cells of this partition by another: cell `g * inner.count + h` is group `g` and `h`.
+    pub fn crossed(&self, inner: &Groups) -> Groups {
+        let code = self.code.iter().zip(&inner.code).map(|(g, h)| g * inner.count + h).collect();
+        Groups { code, count: self.count * inner.count }
+    }
+
+    pub fn subset(&self, members: &[usize]) -> Groups {
+        Groups { code: gather(&self.code, members), count: self.count }
+    }
+
+    pub fn sums(&self, values: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.count];
+        self.code.iter().zip(values).for_each(|(&group, value)| sums[group] += value);
+        sums
+    }
+
+    /// Each group's mean, or zero where it has no member.
+    pub fn means(&self, values: &[f64]) -> Vec<f64> {
+        let sums = self.sums(values);
+        sums.iter().zip(self.sizes()).map(|(sum, size)| sum / size.max(1) as f64).collect()
+    }
+}
+
+/// How the analysed rows belong to the randomized units. A unit is a patient or a cluster, and
+/// may have no analysed row.
+#[derive(Debug, Clone, Default)]
+pub struct Layout {
+    /// Each row's unit; `None` when the rows are the units.
+    pub unit: Option<Vec<usize>>,
+    /// Each row's weight in the estimand; `None` for equal weights.
+    pub weight: Option<Vec<f64>>,
+    pub clustered: bool,
+}
+
+/// The analysed rows, sorted by arm so that each arm is one slice. Every vector over rows in the
+/// estimators is in this order.
+pub struct Trial {
+    /// The arm of every randomized unit.
+    pub assignment: Groups,
+    /// Where each row came from.
+    pub source: Vec<usize>,
+    pub unit: Vec<usize>,
+    pub weight: Vec<f64>,
+    pub clustered: bool,
+    starts: Vec<usize>,
+}
+
+impl Trial {
+    pub fn new(assignment: Groups, layout: &Layout) -> Result<Self> {
+        let by_arm = match &layout.unit {
+            Some(unit) => assignment.subset(unit).members(),
+            None => assignment.members(),
+        };
+        let mut starts = vec![0];
+        by_arm.iter().for_each(|rows| starts.push(starts[starts.len() - 1] + rows.len()));
+        let source = by_arm.concat();
+        let unit = layout.unit.as_ref().map_or_else(|| source.clone(), |unit| gather(unit, &source));
+        let weight = match &layout.weight {
+            Some(weight) => gather(weight, &source),
+            None => vec![1.0; source.len()],
+        };
+        let trial = Trial { assignment, source, unit, weight, clustered: layout.clustered, starts };
+        match trial.analysed_units().into_iter().enumerate().find(|&(_, units)| units < 2) {
+            Some((arm, units)) => Err(Error::SmallArm { arm, units }),
+            None => Ok(trial),
+        }
+    }
+
+    pub fn arms(&self) -> usize {
+        self.assignment.count
+    }
+
+    pub fn units(&self) -> usize {
+        self.assignment.code.len()
+    }
+
+    pub fn rows(&self) -> usize {
+        self.source.len()
+    }
+
+    pub fn range(&self, arm: usize) -> Range<usize> {
+        self.starts[arm]..self.starts[arm + 1]
+    }
+
+    pub fn ranges(&self) -> impl Iterator<Item = Range<usize>> + '_ {
+        (0..self.arms()).map(|arm| self.range(arm))
+    }
+
+    /// How many of each arm's units have an analysed row.
+    pub fn analysed_units(&self) -> Vec<usize> {
+        let mut seen = vec![false; self.units()];
+        let mut is_new = |unit: &&usize| !std::mem::replace(&mut seen[**unit], true);
+        self.ranges().map(|rows| self.unit[rows].iter().filter(&mut is_new).count()).collect()
+    }
+
+    /// The rows of each unit.
+    pub fn unit_rows(&self) -> Vec<Vec<usize>> {
+        Groups { code: self.unit.clone(), count: self.units() }.members()
+    }
+
+    /// A column of the data, in the trial's order.
+    pub fn sort<T: Copy>(&self, column: &[T]) -> Vec<T> {
+        gather(column, &self.source)
+    }
+
+    /// A matrix over the trial's rows, back in the order of the data.
+    pub fn unsort(&self, sorted: &Matrix) -> Matrix {
+        let mut out = Mat::zeros(sorted.nrows(), sorted.ncols());
+        for j in 0..sorted.ncols() {
+            let column = out.col_as_slice_mut(j);
+            self.source.iter().zip(sorted.col_as_slice(j)).for_each(|(&i, &value)| column[i] = value);
+        }
+        out
+    }
+
+    pub fn arm_mean(&self, values: &[f64], arm: usize) -> f64 {
+        weighted_mean(&values[self.range(arm)], &self.weight[self.range(arm)])
+    }
+
+    /// Each row's entry in the column of its own arm.
+    pub fn own_arm(&self, by_arm: &Matrix) -> Vec<f64> {
+        let part = |arm: usize| &by_arm.col_as_slice(arm)[self.range(arm)];
+        (0..self.arms()).map(part).collect::<Vec<_>>().concat()
+    }
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(trialadjust)
+
+test_check("trialadjust")

@@ -1,0 +1,34 @@
+# The clean trial that the input cases start from.
+clean_trial <- function(n = 120, seed = 1, arms = c("Placebo", "Drug")) {
+  withr::local_seed(seed)
+  trial <- data.frame(
+    arm = factor(sample(rep_len(arms, n)), arms), site = factor(sample(c("a", "b", "c"), n, TRUE)),
+    x = rnorm(n), z = runif(n, 1, 3), years = runif(n, 0.5, 2)
+  )
+  signal <- 0.3 * as.integer(trial$arm) + 0.6 * trial$x + 0.7 * (trial$site == "b")
+  trial$y <- signal + 0.4 * trial$x * as.integer(trial$arm) + rnorm(n)
+  trial$event <- rbinom(n, 1, plogis(signal - 0.7))
+  trial$count <- rnbinom(n, mu = exp(signal) * trial$years, size = 2)
+  trial$cost <- rgamma(n, 8, 8 / (6 + 0.4 * signal))
+  trial
+}
+
+three_arms <- function(n = 180, seed = 2) {
+  clean_trial(n, seed, c("Placebo", "Low", "High"))
+}
+
+colon_deaths <- function() {
+  testthat::skip_if_not_installed("survival")
+  colon <- survival::colon[survival::colon$etype == 2, ]
+  colon$arm <- factor(colon$rx, labels = c("Obs", "Lev", "LevFU"))
+  colon$sex <- factor(colon$sex)
+  colon$node4 <- factor(colon$node4)
+  colon
+}
+
+# Real trials and other software's values, kept in a folder beside the checkout.
+shared_file <- function(...) {
+  path <- testthat::test_path("..", "..", "..", "shared", ...)
+  testthat::skip_if_not(file.exists(path), "the folder of shared data is absent")
+  path
+}

@@ -1,0 +1,22 @@
+expect_close <- function(actual, expected, tolerance = 1e-8) {
+  testthat::expect_equal(as.vector(unlist(actual)), as.vector(unlist(expected)), tolerance = tolerance)
+}
+
+expect_same_fit <- function(fit, expected, tolerance = 1e-8) {
+  expect_close(coef(fit), coef(expected), tolerance)
+  expect_close(vcov(fit) / max(vcov(expected)), vcov(expected) / max(vcov(expected)), tolerance)
+}
+
+expect_refusal <- function(code, cause, pattern = NULL) {
+  testthat::expect_error(code, pattern, class = paste0("trialadjust_error_", cause))
+}
+
+# Returns the value of `code`, which must raise this warning, and may raise others of ours.
+expect_note <- function(code, cause, pattern = NULL) {
+  quietly(testthat::expect_warning(value <- code, pattern, class = paste0("trialadjust_warning_", cause)))
+  value
+}
+
+quietly <- function(code) {
+  suppressWarnings(code, classes = "trialadjust_warning")
+}
