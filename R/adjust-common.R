@@ -45,7 +45,8 @@ fit_trial <- function(estimator, trial, request, options, estimand) {
     version = package_version_text(), request = request
   )
   delayedAssign("labels", fit_labels(fit, trial))
-  result <- call_core("fit", request, labels)
+  activity <- if (fit$design$type == "minimization") "Rerunning the minimization"
+  result <- call_core("fit", request, labels, activity = activity)
   fit$estimate <- stats::setNames(result$sampling$values, arms)
   fit$vcov <- result$sampling$vcov
   dimnames(fit$vcov) <- list(arms, arms)
@@ -61,6 +62,7 @@ fit_labels <- function(fit, trial = NULL) {
     arms = fit$arms, treatment = fit$treatment, outcome = fit$outcome, estimand = fit$estimand,
     variance = fit$options$variance, firth = fit$options$firth, sizes = fit$n, unit = "patient",
     columns = names(fit$request$estimator$covariates$columns),
+    balanced = names(fit$request$design$covariates), margins = length(fit$request$design$factors) > 1L,
     strata = joint_labels(trial$design$factors, fit$request$design$strata)
   )
 }

@@ -1,12 +1,23 @@
 # The one door to the Rust core. `labels` turns the indices in its errors and notes into the user's
-# own names; it is only evaluated when there is something to say.
-call_core <- function(task, request, labels = list(), guard = NULL) {
+# own names; it is only evaluated when there is something to say. Work that may be long names its
+# `activity`: it then runs on all threads, shows progress and stops on Ctrl-C.
+call_core <- function(task, request, labels = list(), guard = NULL, activity = NULL) {
+  if (!is.null(activity)) {
+    guard <- if (is.null(guard)) new_guard() else guard
+    progress <- new_progress(activity)
+    on.exit(progress$close())
+    request$session <- list(threads = thread_count(), tick = guard_callback(progress$tick, guard))
+  }
   result <- .Call(wrap__run_task, task, request)
   for (message in guard$warnings) {
     warn("callback", "Your function warned: ", message)
   }
-  if (!is.null(guard$condition)) {
+  if (inherits(guard$condition, "error")) {
     stop(guard$condition)
+  }
+  if (!is.null(guard$condition) || identical(result$error, "interrupted")) {
+    signalCondition(structure(list(), class = c("interrupt", "condition")))
+    invokeRestart("abort")
   }
   if (!is.null(result$error)) {
     stop(core_condition("error", result$error, labels))

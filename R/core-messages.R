@@ -18,7 +18,6 @@ core_errors <- list(
   internal = function(x, labels) {
     c("Internal error: ", x$reason, ". If the object was not changed by hand, this is a bug in trialadjust.")
   },
-  interrupted = function(x, labels) "The computation was interrupted.",
   small_arm = function(x, labels) {
     c(
       "In `", labels$treatment, "`, ", name_arm(labels, x$arm), " has ", counted(x$units, labels$unit),
@@ -94,6 +93,30 @@ core_errors <- list(
       name_arm(labels, x$arm), " is ", signif(x$value, 4L), ". Use `scale = \"difference\"`."
     )
   },
+  collinear_balance = function(x, labels) {
+    c(
+      "The rerandomization covariate `", labels$balanced[x$column + 1L], "` is constant, or collinear with ",
+      "the strata and the other covariates. Remove it from `covariates`."
+    )
+  },
+  no_acceptable_draw = function(x, labels) {
+    c(
+      "None of ", counted(x$draws, "draw"), " met the rerandomization criterion. ",
+      "Raise `threshold` or `acceptance`, or allow more with `max_draws`."
+    )
+  },
+  no_joint_law = function(x, labels) {
+    c(
+      "Under rerandomization, several contrasts have no joint normal law, which this `multiplicity` needs. ",
+      "Use `multiplicity = \"bonferroni\"`."
+    )
+  },
+  ratio_contradicted = function(x, labels) {
+    c(
+      "The arms of `", labels$treatment, "` have ", enumerate(labels$sizes), " ", labels$unit,
+      "s, which the design's allocation would not give. State the trial's `ratio` in the design."
+    )
+  },
   singular_covariance = function(x, labels) {
     c(
       "The arms cannot be tested jointly, because a difference in `", labels$outcome,
@@ -159,6 +182,20 @@ core_notes <- list(
       } else {
         "There it uses that arm's average over the other strata. Consider merging small strata."
       }
+    )
+  },
+  unbalanced_margins = function(x, labels) {
+    c(
+      "The arms of `", labels$treatment, "` are far more unbalanced on the design's factors than any rerun of ",
+      "its minimization, so the standard errors may be too small. ",
+      "Check `factors`, `ratio` and `p`, and that `data` holds everyone randomized."
+    )
+  },
+  outside_threshold = function(x, labels) {
+    c(
+      "The arms of `", labels$treatment, "` are at a distance of ", signif(x$distance, 4L), " in tier ",
+      x$tier + 1L, ", outside the threshold of ", signif(x$threshold, 4L), ". The stated design could not ",
+      "have produced them, so the standard errors may be too small. Check its covariates and threshold."
     )
   },
   unbalanced = function(x, labels) {

@@ -5,6 +5,18 @@
 #'
 #' * `design_simple()` draws each patient's arm independently.
 #' * `design_block()` fills permuted blocks within each stratum.
+#' * `design_coin()` is Efron's biased coin: within each stratum, the arm that is furthest behind gets
+#'   probability `p`, and the others share the rest.
+#' * `design_urn()` is Wei's urn, for equal allocation: each stratum's urn starts with `alpha` balls of
+#'   each arm, and after each draw gains `beta` balls of every other arm.
+#' * `design_minimization()` is Pocock and Simon's method. It ranks the arms by the weighted imbalance
+#'   that each would leave on the patient's levels of the factors, breaks ties at random, gives the first
+#'   probability `p`, and shares the rest equally.
+#' * `design_rerandomization()` draws two arms again and again, until their covariate means are close.
+#'   Candidates come from permuted blocks where `strata` or `size` is given, and otherwise from coin flips.
+#'
+#' The coin and minimization run an unequal ratio as equal virtual arms, 2:1 as three, which keeps that
+#' ratio at every place in the list. `vignette("designs")` explains each design's standard error.
 #'
 #' @param strata A one-sided formula, such as `~ site + sex`, whose joint levels are the strata.
 #'   `design_simple()` does not balance them: it only lends them to `calibration`.
@@ -16,11 +28,29 @@
 #'   the observed assignments.
 #' @param order A one-sided formula naming the column that gives the order of enrolment. Without it,
 #'   [randomize()] goes down the rows, and an analysis does not depend on their order.
+#' @param p The probability of the favoured arm: at most 1, and above one over the number of virtual arms.
+#' @param alpha,beta The urn's numbers of balls; `alpha` may be 0.
+#' @param factors A one-sided formula naming the factors whose margins are balanced.
+#' @param weights Positive numbers, one for each factor, in order or by name; equal by default.
+#' @param imbalance The measure of imbalance among the arms' counts: `"range"`, `"variance"` or `"sd"`.
+#' @param reruns How many times an analysis reruns the minimization to find its variance; at least 100.
+#' @param covariates A one-sided formula of numeric columns and factors, or a list of them: tiers, each
+#'   with a criterion of its own.
+#' @param threshold,acceptance Exactly one of them, with one value for each tier. A draw is accepted when
+#'   its distance is below `threshold`. `acceptance` sets the threshold so that, in large samples, this
+#'   share of draws passes the tier.
+#' @param distance How the differences `I` between the arms' means become a distance `I' H^-1 I`.
+#'   `"mahalanobis"` takes their covariance as `H`, and `"diagonal"` their variances alone. Or give `H` as a
+#'   positive definite matrix, with a row for each numeric covariate and for each level of a factor after
+#'   its first. A list gives one distance for each tier.
+#' @param max_draws The number of draws after which [randomize()] gives up.
 #' @param ... Must be empty.
 #' @return A `trial_design`.
 #' @examples
 #' design_simple(ratio = c(1, 2))
 #' design_block(~ site + sex, size = c(4, 6))
+#' design_minimization(~ site + sex + stage, ratio = c(1, 2), order = ~ enrolled)
+#' design_rerandomization(list(~ baseline, ~ age + sex), acceptance = c(0.05, 0.5), strata = ~ site)
 #' @name designs
 NULL
 
@@ -35,9 +65,59 @@ design_simple <- function(ratio = NULL, strata = NULL, ...) {
 #' @export
 design_block <- function(strata = NULL, ratio = NULL, size = NULL, order = NULL, ...) {
   check_call(...)
-  design <- new_design("block", strata, ratio, order, size = check_block_size(size))
-  check_size_fits_ratio(design$size, design$ratio)
-  design
+  new_design("block", strata, ratio, order, size = check_block_size(size))
+}
+
+#' @rdname designs
+#' @export
+design_coin <- function(strata = NULL, ratio = NULL, p = 2 / 3, order = NULL, ...) {
+  check_call(...)
+  new_design("coin", strata, ratio, order, p = check_bias(p))
+}
+
+#' @rdname designs
+#' @export
+design_urn <- function(strata = NULL, alpha = 0, beta = 1, order = NULL, ...) {
+  if ("ratio" %in% ...names()) {
+    abort("design", "The urn takes no `ratio`: it allocates equally. Use `design_coin()` or `design_block()`.")
+  }
+  check_call(...)
+  new_design(
+    "urn", strata, NULL, order,
+    alpha = check_number(alpha, "alpha", "zero or a positive number", alpha >= 0), beta = check_positive(beta, "beta")
+  )
+}
+
+#' @rdname designs
+#' @export
+design_minimization <- function(factors, ratio = NULL, p = 0.8, weights = NULL,
+                                imbalance = c("range", "variance", "sd"), order = NULL, reruns = 1000, ...) {
+  check_call(...)
+  new_design(
+    "minimization", check_one_sided(factors, "factors", optional = FALSE), ratio, order,
+    p = check_bias(p), weights = check_factor_weights(weights, factors),
+    imbalance = check_choice(imbalance, c("range", "variance", "sd"), "imbalance"),
+    reruns = check_count(reruns, "reruns", least = 100L, most = 1000000L)
+  )
+}
+
+#' @rdname designs
+#' @export
+design_rerandomization <- function(covariates, threshold = NULL, acceptance = NULL, strata = NULL, ratio = NULL,
+                                   size = NULL, distance = "mahalanobis", max_draws = 1e6, order = NULL, ...) {
+  check_call(...)
+  tiers <- if (is.list(force_argument(covariates, "covariates", "~ age"))) covariates else list(covariates)
+  tiers <- lapply(unname(tiers), check_one_sided, "covariates", optional = FALSE)
+  check_tier_limits(threshold, acceptance, length(tiers))
+  if (length(ratio) > 2L) {
+    abort("design", "Rerandomization is for two arms, and `ratio` has ", length(ratio), " parts.")
+  }
+  new_design(
+    "rerandomization", strata, ratio, order, covariates = tiers, size = check_block_size(size),
+    threshold = if (!is.null(threshold)) check_positive(threshold, "threshold", several = TRUE),
+    acceptance = if (!is.null(acceptance)) check_probability(acceptance, "acceptance", several = TRUE),
+    distance = check_distances(distance, length(tiers)), max_draws = check_count(max_draws, "max_draws")
+  )
 }
 
 new_design <- function(type, strata, ratio, order = NULL, ...) {
@@ -45,54 +125,9 @@ new_design <- function(type, strata, ratio, order = NULL, ...) {
     type = type, strata = check_one_sided(strata, "strata"), ratio = check_ratio(ratio),
     order = check_one_sided(order, "order"), ...
   )
+  if (!is.null(design$ratio)) {
+    check_fits_ratio(design, design$ratio)
+  }
   class(design) <- "trial_design"
   design
-}
-
-check_design <- function(design) {
-  check_class(design, "trial_design", "design", "a design, such as `design_block(~ site)`")
-}
-
-# Shares such as c(0.4, 0.6) become the whole numbers that blocks and coins need.
-check_ratio <- function(ratio) {
-  if (is.null(ratio)) {
-    return(NULL)
-  }
-  wanted <- "two or more positive numbers in a simple proportion, such as `c(1, 2)`"
-  parts <- check_number(ratio, "ratio", wanted, length(ratio) > 1L && all(ratio > 0), several = TRUE)
-  if (any(parts != round(parts))) {
-    parts <- parts / min(parts)
-    multiple <- Position(function(m) all(abs(m * parts - round(m * parts)) < 1e-6), seq_len(1000L))
-    parts <- round(parts * multiple)
-  }
-  if (anyNA(parts) || sum(parts) > 10000) {
-    refuse_argument("ratio", wanted, ratio)
-  }
-  stats::setNames(as.integer(parts), names(ratio))
-}
-
-lowest_terms <- function(ratio) {
-  divisor <- Reduce(function(a, b) {
-    while (b > 0L) {
-      rest <- a %% b
-      a <- b
-      b <- rest
-    }
-    a
-  }, ratio)
-  ratio %/% divisor
-}
-
-check_block_size <- function(size) {
-  if (!is.null(size)) check_count(size, "size", least = 2L, most = 100000L, several = TRUE)
-}
-
-check_size_fits_ratio <- function(size, ratio) {
-  round <- if (is.null(ratio) || is.null(size)) 1L else sum(lowest_terms(ratio))
-  if (any(size %% round != 0L)) {
-    abort(
-      "design", "Blocks of `size` ", enumerate(size[size %% round != 0L]), " cannot hold the `ratio` ",
-      paste(ratio, collapse = ":"), ". Use a multiple of ", round, "."
-    )
-  }
 }

@@ -3,7 +3,17 @@ format.trial_design <- function(x, ...) {
   within <- if (!is.null(x$strata)) paste(" within strata of", formula_words(x$strata))
   rule <- switch(x$type,
     simple = "simple randomization",
-    block = paste0("permuted blocks", block_words(x$size), within)
+    block = paste0("permuted blocks", block_words(x$size), within),
+    coin = paste0("a biased coin (p = ", signif(x$p, 3L), ")", within),
+    urn = paste0("Wei's urn (alpha = ", x$alpha, ", beta = ", x$beta, ")", within),
+    minimization = paste0(
+      "minimization on ", formula_words(x$strata), " (p = ", signif(x$p, 3L), ", ", x$imbalance, " of the counts",
+      if (!is.null(x$weights)) paste(", weights", paste(signif(x$weights, 3L), collapse = ":")), ")"
+    ),
+    rerandomization = paste0(
+      "rerandomization on ", enumerate(tier_words(x), last = "and on"),
+      if (uses_blocks(x)) paste0(", from permuted blocks", block_words(x$size), within)
+    )
   )
   paste0(
     rule, ratio_words(x$ratio),
@@ -18,7 +28,18 @@ print.trial_design <- function(x, ...) {
 }
 
 formula_words <- function(formula) {
-  enumerate(names(parse_formula(formula, NULL)$variables), most = 20L)
+  enumerate(names(formula_variables(formula)), most = 20L)
+}
+
+tier_words <- function(design) {
+  kinds <- c(mahalanobis = "Mahalanobis", diagonal = "diagonal")
+  distance <- vapply(design$distance, function(one) if (is.matrix(one)) "weighted" else kinds[[one]], "")
+  limit <- if (is.null(design$threshold)) {
+    paste(", accepting", format_percent(design$acceptance))
+  } else {
+    paste(" below", signif(design$threshold, 4L))
+  }
+  paste0(vapply(design$covariates, formula_words, ""), " (", distance, " distance", limit, ")")
 }
 
 block_words <- function(size) {

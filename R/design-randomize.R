@@ -6,6 +6,8 @@
 #' @param data A data frame with one row per patient, holding the columns that the design names.
 #' @param arms The names of the arms, the reference first. A `ratio` that is named by arm supplies
 #'   the default.
+#' @param cluster A string: the column whose clusters are assigned whole. Strata must be constant within
+#'   a cluster, and rerandomization balances the clusters' means.
 #' @param seed A whole number. With `NULL`, the result follows [set.seed()].
 #' @param ... Must be empty.
 #' @return A factor with one element for each row of `data`.
@@ -14,14 +16,19 @@
 #' patients$arm <- randomize(design_block(~ site, size = 4), patients, seed = 1)
 #' table(patients)
 #' @export
-randomize <- function(design, data, arms = c("control", "treatment"), seed = NULL, ...) {
+randomize <- function(design, data, arms = c("control", "treatment"), cluster = NULL, seed = NULL, ...) {
   check_call(...)
   if (missing(arms) && !is.null(names(check_design(design)$ratio))) {
     arms <- names(design$ratio)
   }
   arms <- check_arms(arms)
-  resolved <- resolve_design(design, check_data(data), arms, assigning = TRUE)
-  new_factor(call_core("assign", list(design = resolved$request, seed = resolve_seed(seed))), arms)
+  clusters <- read_clusters(check_data(data), cluster)
+  request <- list(design = resolve_design(design, data, arms, clusters, TRUE)$request, seed = resolve_seed(seed))
+  arm <- call_core(
+    "assign", request, list(balanced = names(request$design$covariates)),
+    activity = if (design$type == "rerandomization") "Rerandomizing"
+  )
+  new_factor(if (is.null(clusters)) arm else arm[clusters$code], arms)
 }
 
 check_arms <- function(arms) {

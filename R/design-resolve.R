@@ -1,27 +1,88 @@
 # A design together with the data, as the core needs it.
 
-resolve_design <- function(design, data, arms, assigning = FALSE) {
+resolve_design <- function(design, data, arms, clusters = NULL, assigning = FALSE) {
   check_design(design)
   ratio <- ratio_by_arm(design$ratio, arms)
+  check_fits_ratio(design, ratio)
   factors <- read_factors(design$strata, data, "a stratum")
-  strata <- joint_levels(factors, nrow(data))
+  if (!is.null(clusters)) {
+    factors <- Map(per_cluster, factors, names(factors), MoreArgs = list(clusters = clusters))
+  }
   request <- list(
-    scheme = design_scheme(design, ratio, assigning), ratio = lowest_terms(ratio),
-    ratio_stated = !is.null(design$ratio), strata = strata, order = read_order(design$order, data)
+    ratio = lowest_terms(ratio), ratio_stated = !is.null(design$ratio),
+    strata = joint_levels(factors, if (is.null(clusters)) nrow(data) else length(clusters$first)),
+    order = read_order(design$order, data, clusters)
   )
-  list(declared = detached_design(design), request = request, factors = factors)
+  sizes <- as.integer(if (is.null(design[["size"]]) && assigning) 2L * sum(ratio) else design[["size"]])
+  rule <- switch(design$type,
+    simple = list(scheme = "simple"),
+    block = list(scheme = list(block = list(sizes = sizes))),
+    coin = list(scheme = list(coin = design["p"])),
+    urn = list(scheme = list(urn = design[c("alpha", "beta")])),
+    minimization = minimization_rule(design, factors),
+    rerandomization = rerandomization_rule(design, data, arms, clusters, sizes)
+  )
+  list(declared = detached_design(design), request = c(request, rule), factors = factors)
 }
 
-design_scheme <- function(design, ratio, assigning) {
-  switch(design$type,
-    simple = "simple",
-    block = list(block = list(sizes = block_sizes(design$size, ratio, assigning)))
-  )
+minimization_rule <- function(design, factors) {
+  weights <- if (is.null(design$weights)) rep(1, length(factors)) else design$weights
+  options <- list(p = design$p, weights = weights / sum(weights), measure = design$imbalance, reruns = design$reruns)
+  list(scheme = list(minimization = options), factors = lapply(factors, as.integer))
 }
 
-block_sizes <- function(size, ratio, assigning) {
-  check_size_fits_ratio(size, ratio)
-  if (is.null(size) && assigning) 2L * sum(ratio) else as.integer(size)
+uses_blocks <- function(design) {
+  design$type == "block" || (design$type == "rerandomization" && length(c(design$strata, design$size)) > 0L)
+}
+
+rerandomization_rule <- function(design, data, arms, clusters, sizes) {
+  if (length(arms) != 2L) {
+    abort("design", "Rerandomization is for two arms, and there are ", length(arms), ". Use another design.")
+  }
+  by_tier <- lapply(design$covariates, balanced_columns, data)
+  columns <- unlist(by_tier, recursive = FALSE)
+  columns <- columns[!duplicated(names(columns))]
+  if (!is.null(clusters)) {
+    columns <- lapply(columns, function(column) as.vector(rowsum(column, clusters$code)) / tabulate(clusters$code))
+  }
+  limit <- if (is.null(design$threshold)) "acceptance" else "threshold"
+  tiers <- lapply(seq_along(by_tier), function(i) {
+    list(
+      columns = match(names(by_tier[[i]]), names(columns)) - 1L,
+      distance = tier_distance(design$distance[[i]], names(by_tier[[i]])),
+      limit = stats::setNames(list(design[[limit]][i]), limit)
+    )
+  })
+  options <- list(tiers = tiers, blocked = uses_blocks(design), sizes = sizes, max_draws = design$max_draws + 0)
+  list(scheme = list(rerandomization = options), covariates = columns)
+}
+
+balanced_columns <- function(formula, data) {
+  model <- parse_formula(formula, data, "covariates")
+  values <- Map(function(variable, name) {
+    value <- as_covariate(evaluate_variable(variable, data, model$environment), name)
+    if (anyNA(unclass(value))) {
+      abort(
+        "missing", "The rerandomization covariate `", name, "` is missing in ", which_rows(missing_rows(value)),
+        ". Give it the values that the randomization uses."
+      )
+    }
+    value
+  }, model$variables, names(model$variables))
+  model_columns(values, list(), model$terms, nrow(data), most = 200L)$columns
+}
+
+tier_distance <- function(distance, columns) {
+  if (!is.matrix(distance)) {
+    return(distance)
+  }
+  if (nrow(distance) != length(columns)) {
+    abort("design", "The matrix given as `distance` needs one row and column for each of ", backticked(columns), ".")
+  }
+  if (setequal(colnames(distance), columns)) {
+    distance <- distance[columns, columns]
+  }
+  list(matrix = as.vector(distance))
 }
 
 ratio_by_arm <- function(ratio, arms) {
@@ -39,29 +100,32 @@ ratio_by_arm <- function(ratio, arms) {
 }
 
 # The variables of a one-sided formula, whatever joins them.
-design_variables <- function(formula, data) {
-  if (is.null(formula)) {
-    return(list())
-  }
+formula_variables <- function(formula, data = NULL) {
   model <- parse_formula(formula, data, "design")
-  lapply(model$variables[unique(unlist(model$terms))], evaluate_variable, data, model$environment)
+  model$variables[unique(unlist(model$terms))]
 }
 
 read_factors <- function(formula, data, role) {
-  variables <- design_variables(formula, data)
-  for (i in seq_along(variables)) {
-    variables[[i]] <- as_complete_categories(variables[[i]], names(variables)[i], role)
+  factors <- if (is.null(formula)) list() else formula_variables(formula)
+  for (i in seq_along(factors)) {
+    values <- evaluate_variable(factors[[i]], data, environment(formula))
+    factors[[i]] <- as_complete_categories(values, names(factors)[i], role)
   }
-  variables
+  factors
 }
 
-# The rows in order of enrolment. Ties keep the order of the rows.
-read_order <- function(formula, data) {
+# The units in order of enrolment. Ties keep the order of the rows, and a cluster enrols with its first.
+read_order <- function(formula, data, clusters) {
   if (is.null(formula)) {
     return(NULL)
   }
-  keys <- lapply(read_factors(formula, data, "the order of enrolment"), as.integer)
-  do.call(order, c(unname(keys), method = "radix"))
+  keys <- lapply(read_factors(formula, data, "the order of enrolment"), function(key) {
+    numbers <- suppressWarnings(as.numeric(levels(key)))
+    # Numbers stored as text must not put "10" before "2".
+    if (anyNA(numbers)) as.integer(key) else numbers[key]
+  })
+  rows <- do.call(order, c(unname(keys), method = "radix"))
+  if (is.null(clusters)) rows else unique(clusters$code[rows])
 }
 
 detached_design <- function(design) {

@@ -7,6 +7,10 @@
 #' large-sample variances. A multiplicity rule adjusts both the p-values and the intervals, so an
 #' interval excludes `null` exactly when its p-value is below `1 - level`.
 #'
+#' Under rerandomization, p-values and intervals come from Wang and Li's non-normal law, and `std.error`
+#' is that law's standard deviation. With one contrast every multiplicity rule gives that same result.
+#' With several, only `"bonferroni"` applies, since the others need a joint normal law.
+#'
 #' @param fit A [trial_fit].
 #' @param scale `"difference"` (the default), `"ratio"`, `"log_ratio"`, `"odds_ratio"` or
 #'   `"log_odds_ratio"`. Or a numeric matrix with one row per contrast and one column per arm, in
@@ -97,7 +101,8 @@ resolve_null <- function(null, contrasts) {
 #'
 #' A Wald test under the trial's design. With the default variance, the statistic is referred to
 #' Johansen's F law: for two arms that is the t-test of [compare_arms()], and with no covariates it is
-#' Welch's analysis of variance. With a large-sample variance it is referred to chi-square.
+#' Welch's analysis of variance. With a large-sample variance it is referred to chi-square. Under
+#' rerandomization it is the two-sided test of [compare_arms()].
 #'
 #' @inheritParams compare_arms
 #' @return A data frame of one row, with Wald's `statistic`, its `df`, the denominator's

@@ -12,6 +12,13 @@ describe_population <- function(fit) {
   paste("all", counted(sum(fit$n), "randomized patient"))
 }
 
+describe_design <- function(fit) {
+  explained <- if (!is.null(fit$r_squared)) {
+    sprintf("; its covariates explain %.1f%% of the difference's variance (R-squared)", 100 * fit$r_squared)
+  }
+  paste0(format(fit$design), explained)
+}
+
 describe_model <- function(fit) {
   options <- fit$options
   model <- switch(fit$estimator,

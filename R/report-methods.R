@@ -12,6 +12,7 @@
 #' | `formula`, `design`, `options`, `seed`, `version` | How, with every default written out |
 #' | `predictions` | The working model's prediction for each analysed row under each arm |
 #' | `theta` | The negative binomial's estimated dispersion |
+#' | `r_squared` | Under rerandomization, the share of the difference's variance that its covariates explain |
 #' | `warnings` | The text of the warnings that the fit raised |
 #'
 #' Other fields are the package's own, and may change.

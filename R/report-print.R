@@ -4,7 +4,7 @@ print.trial_fit <- function(x, digits = 3L, ...) {
     Estimand = paste0(describe_estimand(x), ", under each arm of ", x$treatment),
     Patients = describe_population(x),
     Model = describe_model(x),
-    Design = format(x$design),
+    Design = describe_design(x),
     Variance = variance_words[[x$options$variance]],
     Gain = describe_saving(x),
     stats::setNames(x$warnings, rep("Warning", length(x$warnings)))

@@ -7,6 +7,12 @@
 #' Errors inherit from `trialadjust_error`, and warnings from `trialadjust_warning`. Each also has a
 #' class for its cause, such as `trialadjust_error_missing` or `trialadjust_warning_separation`.
 #'
+#' @section Threads and random numbers:
+#' Long work runs on every core, or on `options(trialadjust.threads = )` threads. It shows progress, stops
+#' on Ctrl-C, and gives the same bits on any number of threads and inside [parallel::mclapply()]. Random work
+#' follows `seed`, or [set.seed()] where `seed` is `NULL`. Draws that only approximate an integral use a
+#' fixed seed of their own, so the same data always give the same standard error.
+#'
 #' @keywords internal
 #' @useDynLib trialadjust, .registration = TRUE
 #' @importFrom stats coef confint nobs vcov binomial gaussian

@@ -57,6 +57,10 @@ Ratios carry the delta-method \code{std.error} on their own scale. By default th
 given intervals, on the log scale. Degrees of freedom are Satterthwaite's, and are \code{Inf} for the
 large-sample variances. A multiplicity rule adjusts both the p-values and the intervals, so an
 interval excludes \code{null} exactly when its p-value is below \code{1 - level}.
+
+Under rerandomization, p-values and intervals come from Wang and Li's non-normal law, and \code{std.error}
+is that law's standard deviation. With one contrast every multiplicity rule gives that same result.
+With several, only \code{"bonferroni"} applies, since the others need a joint normal law.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

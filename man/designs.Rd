@@ -4,11 +4,43 @@
 \alias{designs}
 \alias{design_simple}
 \alias{design_block}
+\alias{design_coin}
+\alias{design_urn}
+\alias{design_minimization}
+\alias{design_rerandomization}
 \title{Declare how a trial is randomized}
 \usage{
 design_simple(ratio = NULL, strata = NULL, ...)
 
 design_block(strata = NULL, ratio = NULL, size = NULL, order = NULL, ...)
+
+design_coin(strata = NULL, ratio = NULL, p = 2/3, order = NULL, ...)
+
+design_urn(strata = NULL, alpha = 0, beta = 1, order = NULL, ...)
+
+design_minimization(
+  factors,
+  ratio = NULL,
+  p = 0.8,
+  weights = NULL,
+  imbalance = c("range", "variance", "sd"),
+  order = NULL,
+  reruns = 1000,
+  ...
+)
+
+design_rerandomization(
+  covariates,
+  threshold = NULL,
+  acceptance = NULL,
+  strata = NULL,
+  ratio = NULL,
+  size = NULL,
+  distance = "mahalanobis",
+  max_draws = 1e+06,
+  order = NULL,
+  ...
+)
 }
 \arguments{
 \item{ratio}{Positive numbers, one for each arm, in the order of the arms or named by arm. \code{NULL}
@@ -26,6 +58,32 @@ the observed assignments.}
 
 \item{order}{A one-sided formula naming the column that gives the order of enrolment. Without it,
 \code{\link[=randomize]{randomize()}} goes down the rows, and an analysis does not depend on their order.}
+
+\item{p}{The probability of the favoured arm: at most 1, and above one over the number of virtual arms.}
+
+\item{alpha, beta}{The urn's numbers of balls; \code{alpha} may be 0.}
+
+\item{factors}{A one-sided formula naming the factors whose margins are balanced.}
+
+\item{weights}{Positive numbers, one for each factor, in order or by name; equal by default.}
+
+\item{imbalance}{The measure of imbalance among the arms' counts: \code{"range"}, \code{"variance"} or \code{"sd"}.}
+
+\item{reruns}{How many times an analysis reruns the minimization to find its variance; at least 100.}
+
+\item{covariates}{A one-sided formula of numeric columns and factors, or a list of them: tiers, each
+with a criterion of its own.}
+
+\item{threshold, acceptance}{Exactly one of them, with one value for each tier. A draw is accepted when
+its distance is below \code{threshold}. \code{acceptance} sets the threshold so that, in large samples, this
+share of draws passes the tier.}
+
+\item{distance}{How the differences \code{I} between the arms' means become a distance \verb{I' H^-1 I}.
+\code{"mahalanobis"} takes their covariance as \code{H}, and \code{"diagonal"} their variances alone. Or give \code{H} as a
+positive definite matrix, with a row for each numeric covariate and for each level of a factor after
+its first. A list gives one distance for each tier.}
+
+\item{max_draws}{The number of draws after which \code{\link[=randomize]{randomize()}} gives up.}
 }
 \value{
 A \code{trial_design}.
@@ -38,9 +96,23 @@ errors.
 \itemize{
 \item \code{design_simple()} draws each patient's arm independently.
 \item \code{design_block()} fills permuted blocks within each stratum.
+\item \code{design_coin()} is Efron's biased coin: within each stratum, the arm that is furthest behind gets
+probability \code{p}, and the others share the rest.
+\item \code{design_urn()} is Wei's urn, for equal allocation: each stratum's urn starts with \code{alpha} balls of
+each arm, and after each draw gains \code{beta} balls of every other arm.
+\item \code{design_minimization()} is Pocock and Simon's method. It ranks the arms by the weighted imbalance
+that each would leave on the patient's levels of the factors, breaks ties at random, gives the first
+probability \code{p}, and shares the rest equally.
+\item \code{design_rerandomization()} draws two arms again and again, until their covariate means are close.
+Candidates come from permuted blocks where \code{strata} or \code{size} is given, and otherwise from coin flips.
 }
+
+The coin and minimization run an unequal ratio as equal virtual arms, 2:1 as three, which keeps that
+ratio at every place in the list. \code{vignette("designs")} explains each design's standard error.
 }
 \examples{
 design_simple(ratio = c(1, 2))
 design_block(~ site + sex, size = c(4, 6))
+design_minimization(~ site + sex + stage, ratio = c(1, 2), order = ~ enrolled)
+design_rerandomization(list(~ baseline, ~ age + sex), acceptance = c(0.05, 0.5), strata = ~ site)
 }

@@ -4,7 +4,14 @@
 \alias{randomize}
 \title{Assign patients to arms}
 \usage{
-randomize(design, data, arms = c("control", "treatment"), seed = NULL, ...)
+randomize(
+  design,
+  data,
+  arms = c("control", "treatment"),
+  cluster = NULL,
+  seed = NULL,
+  ...
+)
 }
 \arguments{
 \item{design}{One of the \link{designs}.}
@@ -13,6 +20,9 @@ randomize(design, data, arms = c("control", "treatment"), seed = NULL, ...)
 
 \item{arms}{The names of the arms, the reference first. A \code{ratio} that is named by arm supplies
 the default.}
+
+\item{cluster}{A string: the column whose clusters are assigned whole. Strata must be constant within
+a cluster, and rerandomization balances the clusters' means.}
 
 \item{seed}{A whole number. With \code{NULL}, the result follows \code{\link[=set.seed]{set.seed()}}.}
 

@@ -18,7 +18,8 @@ A data frame of one row, with Wald's \code{statistic}, its \code{df}, the denomi
 \description{
 A Wald test under the trial's design. With the default variance, the statistic is referred to
 Johansen's F law: for two arms that is the t-test of \code{\link[=compare_arms]{compare_arms()}}, and with no covariates it is
-Welch's analysis of variance. With a large-sample variance it is referred to chi-square.
+Welch's analysis of variance. With a large-sample variance it is referred to chi-square. Under
+rerandomization it is the two-sided test of \code{\link[=compare_arms]{compare_arms()}}.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

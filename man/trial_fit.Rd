@@ -64,6 +64,7 @@ columns that were analysed, so share it only as you would the data.
    \code{formula}, \code{design}, \code{options}, \code{seed}, \code{version} \tab How, with every default written out \cr
    \code{predictions} \tab The working model's prediction for each analysed row under each arm \cr
    \code{theta} \tab The negative binomial's estimated dispersion \cr
+   \code{r_squared} \tab Under rerandomization, the share of the difference's variance that its covariates explain \cr
    \code{warnings} \tab The text of the warnings that the fit raised \cr
 }
 

@@ -16,6 +16,14 @@ Errors inherit from \code{trialadjust_error}, and warnings from \code{trialadjus
 class for its cause, such as \code{trialadjust_error_missing} or \code{trialadjust_warning_separation}.
 }
 
+\section{Threads and random numbers}{
+
+Long work runs on every core, or on \code{options(trialadjust.threads = )} threads. It shows progress, stops
+on Ctrl-C, and gives the same bits on any number of threads and inside \code{\link[parallel:mclapply]{parallel::mclapply()}}. Random work
+follows \code{seed}, or \code{\link[=set.seed]{set.seed()}} where \code{seed} is \code{NULL}. Draws that only approximate an integral use a
+fixed seed of their own, so the same data always give the same standard error.
+}
+
 \author{
 \strong{Maintainer}: The trialadjust developers \email{maintainers@users.noreply.trialadjust.example}
 

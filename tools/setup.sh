@@ -3,7 +3,7 @@
 # tests and benchmarks need. On other systems it says what to install.
 set -eu
 
-r_packages="generics survival"
+r_packages="cli generics survival"
 tools="R:r-base-dev cc:r-base-dev"
 if [ "${1:-}" = dev ]; then
   # Every package that DESCRIPTION names, and the development tools.

@@ -1,14 +1,28 @@
-//! Calls users' R functions.
+//! Calls R functions, from any thread.
 
 use crate::input::Field;
-use extendr_api::{Conversions, Pairlist, Robj};
+use crate::session::on_r_thread;
+use extendr_api::{Conversions, Function, Pairlist, Robj};
 use trialadjust_core::condition::{Error, Result};
 
-/// Calls a function made by R's `guard_callback()`, which never raises: it returns numbers, or
-/// keeps the condition for R to raise and returns `NULL`.
-pub fn call(function: &Field, argument: Robj) -> Result<Vec<f64>> {
-    let function =
-        function.value.as_function().ok_or_else(|| Error::internal("a callback is no function"))?;
-    let result = function.call(Pairlist::from_pairs([("", argument)])).map_err(|_| Error::Interrupted)?;
-    result.as_real_vector().ok_or(Error::Interrupted)
+/// A function made by R's `guard_callback()`, which never raises: it returns numbers, or keeps the
+/// condition for R to raise and returns `NULL`.
+pub struct RFunction(Function);
+
+// SAFETY: it is made and dropped on R's thread, and `call` only touches it there.
+unsafe impl Sync for RFunction {}
+
+impl RFunction {
+    pub fn new(field: &Field) -> Result<Self> {
+        field.value.as_function().map(RFunction).ok_or_else(|| Error::internal("a callback is no function"))
+    }
+
+    pub fn call(&self, argument: impl FnOnce() -> Robj + Send) -> Result<Vec<f64>> {
+        on_r_thread(|| self.call_here(argument()))
+    }
+
+    fn call_here(&self, argument: Robj) -> Result<Vec<f64>> {
+        let result = self.0.call(Pairlist::from_pairs([("", argument)])).map_err(|_| Error::Interrupted)?;
+        result.as_real_vector().ok_or(Error::Interrupted)
+    }
 }

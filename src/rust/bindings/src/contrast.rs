@@ -1,8 +1,8 @@
 //! Contrast tables and joint tests.
 
-use crate::fit::read_sampling;
+use crate::callback::RFunction;
 use crate::input::{Field, Record};
-use crate::{callback, output};
+use crate::{output, sampling};
 use extendr_api::prelude::{List, Robj, list};
 use trialadjust_core::condition::Result;
 use trialadjust_core::inference::analysis::Sampling;
@@ -15,8 +15,8 @@ fn read_contrasts(contrasts: &Field, fit: &Sampling) -> Result<Vec<Contrast>> {
     if let Some(weights) = record.maybe("matrix", Field::matrix)? {
         return Ok(Contrast::of_matrix(fit, weights));
     }
-    if let Some(function) = record.optional("callback") {
-        return Contrast::of_function(fit, |values| callback::call(&function, output::numbers(values)));
+    if let Some(function) = record.maybe("callback", RFunction::new)? {
+        return Contrast::of_function(fit, |values| function.call(|| output::numbers(values)));
     }
     let (scale, log_interval) = (record.get("scale")?.parse()?, record.get("log_interval")?.parse()?);
     let pairs = record.get("arm")?.indices()?.into_iter().zip(record.get("reference")?.indices()?);
@@ -24,7 +24,7 @@ fn read_contrasts(contrasts: &Field, fit: &Sampling) -> Result<Vec<Contrast>> {
 }
 
 pub fn compare(request: Record) -> Result<Robj> {
-    let fit = read_sampling(&request.get("sampling")?)?;
+    let fit = sampling::read(&request.get("sampling")?)?;
     let contrasts = read_contrasts(&request.get("contrasts")?, &fit)?;
     let rows = table(&fit, &contrasts, &request.get("test")?.parse()?)?;
     let column = |get: fn(&Row) -> f64| output::numbers(&rows.iter().map(get).collect::<Vec<f64>>());
@@ -41,7 +41,7 @@ pub fn compare(request: Record) -> Result<Robj> {
 }
 
 pub fn joint_test(request: Record) -> Result<Robj> {
-    let fit = read_sampling(&request.get("sampling")?)?;
-    let test = joint::test(&fit, joint::against_first(fit.values.len()).as_ref())?;
+    let fit = sampling::read(&request.get("sampling")?)?;
+    let test = joint::test(&fit)?;
     Ok(list!(statistic = test.statistic, rank = test.rank, df = test.df, p_value = test.p_value).into())
 }

@@ -1,7 +1,7 @@
 //! Designs, as R's `resolve_design()` describes them.
 
 use crate::input::{Field, Record};
-use crate::output;
+use crate::{output, session};
 use extendr_api::Robj;
 use trialadjust_core::condition::Result;
 use trialadjust_core::design::{Allocation, Design, Enrolment, Scheme};
@@ -13,12 +13,15 @@ pub fn read(design: &Field) -> Result<Box<dyn Design>> {
     let enrolment = Enrolment {
         allocation: Allocation::new(&ratio, design.get("ratio_stated")?.parse()?),
         strata: design.get("strata")?.groups()?,
+        factors: design.maybe("factors", |factors| factors.each(Field::groups))?.unwrap_or_default(),
         order: design.maybe("order", Field::indices)?,
     };
-    design.get("scheme")?.parse::<Scheme>()?.prepare(enrolment)
+    let covariates = design.maybe("covariates", Field::columns)?.unwrap_or_default();
+    design.get("scheme")?.parse::<Scheme>()?.prepare(enrolment, &covariates)
 }
 
 pub fn assign(request: Record) -> Result<Robj> {
     let mut rng = random::stream(request.get("seed")?.seed()?, 0);
-    Ok(output::indices(&read(&request.get("design")?)?.assign(&mut rng)?.code))
+    let design = read(&request.get("design")?)?;
+    Ok(output::indices(&session::run(&request, || design.assign(&mut rng))?.code))
 }

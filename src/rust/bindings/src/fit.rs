@@ -1,13 +1,15 @@
 //! Runs one analysis.
 
 use crate::input::{Field, Record};
-use crate::{design, estimator, output};
+use crate::{design, estimator, output, sampling, session};
 use extendr_api::prelude::{List, Robj, list};
 use trialadjust_core::condition::Result;
 use trialadjust_core::design::Design;
 use trialadjust_core::estimator::{Detail, Estimator};
-use trialadjust_core::inference::analysis::{Analysis, Fit, Sampling};
+use trialadjust_core::inference::analysis::{Analysis, Fit};
+use trialadjust_core::inference::randomization;
 use trialadjust_core::influence::Variance;
+use trialadjust_core::linalg::row;
 use trialadjust_core::trial::{Groups, Layout};
 
 /// An analysis that owns its parts.
@@ -43,16 +45,22 @@ impl<'a> Request<'a> {
     }
 }
 
-pub fn fit(request: Record) -> Result<Robj> {
-    let request = Request::read(&request)?;
-    let Fit { estimate, sampling, unadjusted, notes } = request.analysis().fit(request.assignment.clone())?;
+pub fn fit(record: Record) -> Result<Robj> {
+    let request = Request::read(&record)?;
+    let (analysis, assignment) = (request.analysis(), request.assignment.clone());
+    let Fit { mut estimate, sampling, unadjusted, notes } =
+        session::run(&record, || analysis.fit(assignment))?;
+    if let Some(truncation) = &sampling.truncation {
+        let r_squared = truncation.r_squared(&row(sampling.differences().as_ref(), 0));
+        estimate.details.push(("r_squared", Detail::Numbers(vec![r_squared])));
+    }
     let details = estimate.details.iter().map(|(name, detail)| match detail {
         Detail::Numbers(values) => (*name, output::numbers(values)),
         Detail::Matrix(values) => (*name, output::matrix(values)),
     });
     Ok(list!(
-        sampling = write_sampling(&sampling),
-        unadjusted = output::optional(unadjusted.as_ref(), write_sampling),
+        sampling = sampling::write(&sampling),
+        unadjusted = output::optional(unadjusted.as_ref(), sampling::write),
         influence = output::matrix(&estimate.rows),
         details = List::from_pairs(details.collect::<Vec<_>>()),
         notes = output::serialized(&notes)
@@ -60,22 +68,10 @@ pub fn fit(request: Record) -> Result<Robj> {
     .into())
 }
 
-fn write_sampling(sampling: &Sampling) -> Robj {
-    list!(
-        values = output::numbers(&sampling.values),
-        vcov = output::matrix(&sampling.vcov),
-        arm_squares = output::list(sampling.arm_squares.iter().map(output::matrix)),
-        df = output::optional(sampling.df.as_deref(), output::numbers)
-    )
-    .into()
-}
-
-pub fn read_sampling(sampling: &Field) -> Result<Sampling> {
-    let record = sampling.record()?;
-    Ok(Sampling {
-        values: record.get("values")?.numbers()?.to_vec(),
-        vcov: record.get("vcov")?.matrix()?.to_owned(),
-        arm_squares: record.get("arm_squares")?.each(|part| Ok(part.matrix()?.to_owned()))?,
-        df: record.maybe("df", Field::numbers)?.map(<[f64]>::to_vec),
-    })
+pub fn randomization_test(record: Record) -> Result<Robj> {
+    let request = Request::read(&record)?;
+    let (analysis, observed) = (request.analysis(), request.assignment.clone());
+    let (reps, seed) = (record.get("reps")?.parse()?, record.get("seed")?.seed()?);
+    let test = session::run(&record, || randomization::test(analysis, observed, reps, seed))?;
+    Ok(output::numbers(&[test.statistic, test.p_value, test.monte_carlo_error, test.failed as f64]))
 }

@@ -9,6 +9,8 @@ mod estimator;
 mod fit;
 mod input;
 mod output;
+mod sampling;
+mod session;
 
 use extendr_api::prelude::*;
 use input::Record;
@@ -18,6 +20,7 @@ use trialadjust_core::condition::{self, Error};
 fn dispatch(task: &str, request: Record) -> condition::Result<Robj> {
     match task {
         "fit" => fit::fit(request),
+        "randomization_test" => fit::randomization_test(request),
         "assign" => design::assign(request),
         "compare" => contrast::compare(request),
         "joint_test" => contrast::joint_test(request),

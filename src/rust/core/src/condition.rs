@@ -55,9 +55,24 @@ pub enum Error {
         value: f64,
     },
     SingularCovariance,
+    /// A rerandomization covariate is constant, or follows from the strata and the others.
+    CollinearBalance {
+        column: usize,
+    },
+    NoAcceptableDraw {
+        draws: f64,
+    },
+    /// Scheffé's and the max-t rule rest on a joint normal law, which rerandomization lacks.
+    NoJointLaw,
+    RatioContradicted,
 }
 
 impl Error {
+    /// It ends a whole run of replicates, and not just the one that met it.
+    pub fn is_fatal(&self) -> bool {
+        matches!(self, Error::Interrupted | Error::Internal { .. })
+    }
+
     pub fn internal(reason: impl ToString) -> Self {
         Error::Internal { reason: reason.to_string() }
     }
@@ -87,6 +102,12 @@ pub enum Note {
     /// No variance reduction is taken for these strata.
     SparseStrata {
         strata: Vec<usize>,
+    },
+    UnbalancedMargins,
+    OutsideThreshold {
+        tier: usize,
+        distance: f64,
+        threshold: f64,
     },
     /// Calibration met strata that lack an arm.
     EmptyCells {

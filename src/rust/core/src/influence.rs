@@ -1,6 +1,6 @@
 //! What every estimator hands to every design.
 
-use crate::linalg::{Mat, Matrix, add_outer, row};
+use crate::linalg::{Mat, Matrix, add_outer};
 use crate::trial::Groups;
 use serde::Deserialize;
 
@@ -76,14 +76,6 @@ impl Influence {
         let weight = count / self.rows.nrows() as f64;
         add_outer(&mut self.arm_squares[arm], weight, v);
         add_outer(&mut self.covariance, weight, v);
-    }
-
-    pub fn row(&self, unit: usize) -> Vec<f64> {
-        row(self.rows.as_ref(), unit)
-    }
-
-    pub fn width(&self) -> usize {
-        self.rows.ncols()
     }
 
     pub fn is_small_sample(&self) -> bool {

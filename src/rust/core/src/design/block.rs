@@ -1,10 +1,9 @@
 //! Permuted blocks within strata, of one size or of several drawn at random.
 
 use super::strata::{self, Imbalance};
-use super::{Design, Enrolment};
+use super::{Design, Effect, Enrolment};
 use crate::condition::{Error, Note, Result};
 use crate::influence::Influence;
-use crate::linalg::Matrix;
 use crate::runtime::random::{Random, below};
 use crate::trial::Groups;
 
@@ -63,16 +62,12 @@ impl Design for Blocks {
         }))
     }
 
-    fn covariance(
-        &self,
-        influence: &Influence,
-        assignment: &Groups,
-        notes: &mut Vec<Note>,
-    ) -> Result<Matrix> {
+    fn effect(&self, influence: &Influence, assignment: &Groups, notes: &mut Vec<Note>) -> Result<Effect> {
         strata::covariance(influence, &self.enrolment.strata, assignment, &self.imbalance, notes)
+            .map(Effect::normal)
     }
 
-    fn check(&self, assignment: &Groups, notes: &mut Vec<Note>) {
+    fn check(&self, assignment: &Groups, notes: &mut Vec<Note>) -> Result<()> {
         let Enrolment { allocation, strata, .. } = &self.enrolment;
         let round = allocation.virtual_arms.len();
         // Whole blocks add whole rounds of the ratio; the rest must fit in one block.
@@ -93,6 +88,7 @@ impl Design for Blocks {
         let strata: Vec<usize> =
             by_stratum.filter(|(_, counts)| impossible(counts)).map(|(z, _)| z).collect();
         notes.extend((!strata.is_empty()).then_some(Note::Unbalanced { strata }));
+        Ok(())
     }
 }
 

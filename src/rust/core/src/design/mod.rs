@@ -2,9 +2,16 @@
 //! under simple randomization its balance removes.
 
 mod allocation;
+mod biased;
 mod block;
+mod coin;
+mod minimization;
+pub mod region;
+mod rerandomization;
+mod rerun;
 mod simple;
 mod strata;
+mod urn;
 
 pub use allocation::Allocation;
 
@@ -24,6 +31,15 @@ pub enum Scheme {
     Block {
         sizes: Vec<usize>,
     },
+    Coin {
+        p: f64,
+    },
+    Urn {
+        alpha: f64,
+        beta: f64,
+    },
+    Minimization(minimization::Options),
+    Rerandomization(rerandomization::Options),
 }
 
 /// The units as a design sees them.
@@ -31,6 +47,8 @@ pub enum Scheme {
 pub struct Enrolment {
     pub allocation: Allocation,
     pub strata: Groups,
+    /// Minimization's factors, whose joint levels are the strata; otherwise none.
+    pub factors: Vec<Groups>,
     /// The units in order of enrolment, where that is known.
     pub order: Option<Vec<usize>>,
 }
@@ -56,19 +74,39 @@ pub trait Design: Sync + Send {
 
     fn assign(&self, rng: &mut Random) -> Result<Groups>;
 
-    /// The covariance under this design, on the scale of `n * vcov`.
-    fn covariance(&self, influence: &Influence, assignment: &Groups, notes: &mut Vec<Note>)
-    -> Result<Matrix>;
+    fn effect(&self, influence: &Influence, assignment: &Groups, notes: &mut Vec<Note>) -> Result<Effect>;
 
     /// Notes what this design could hardly have produced.
-    fn check(&self, _assignment: &Groups, _notes: &mut Vec<Note>) {}
+    fn check(&self, _assignment: &Groups, _notes: &mut Vec<Note>) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// An estimator's law under a design, on the scale of `n * vcov`.
+pub struct Effect {
+    pub covariance: Matrix,
+    /// `None` where that law is normal.
+    pub truncation: Option<region::Truncation>,
+}
+
+impl Effect {
+    fn normal(covariance: Matrix) -> Self {
+        Effect { covariance, truncation: None }
+    }
 }
 
 impl Scheme {
-    pub fn prepare(self, enrolment: Enrolment) -> Result<Box<dyn Design>> {
+    /// `covariates` are those that rerandomization balances.
+    pub fn prepare(self, enrolment: Enrolment, covariates: &[&[f64]]) -> Result<Box<dyn Design>> {
         Ok(match self {
             Scheme::Simple => Box::new(simple::Simple { enrolment }),
             Scheme::Block { sizes } => Box::new(block::Blocks::new(enrolment, sizes)?),
+            Scheme::Coin { p } => Box::new(coin::Coin::new(enrolment, p)),
+            Scheme::Urn { alpha, beta } => Box::new(urn::Urn { enrolment, initial: alpha / beta }),
+            Scheme::Minimization(options) => Box::new(minimization::Minimization::new(enrolment, options)),
+            Scheme::Rerandomization(options) => {
+                Box::new(rerandomization::Rerandomization::new(enrolment, options, covariates)?)
+            }
         })
     }
 }

@@ -1,9 +1,8 @@
 //! Simple randomization: an independent draw for each unit.
 
-use super::{Design, Enrolment};
+use super::{Design, Effect, Enrolment};
 use crate::condition::{Note, Result};
 use crate::influence::Influence;
-use crate::linalg::Matrix;
 use crate::runtime::random::{Random, below};
 use crate::trial::Groups;
 
@@ -21,7 +20,7 @@ impl Design for Simple {
         Ok(self.enrolment.assign_in_order(|_| arms[below(rng, arms.len())]))
     }
 
-    fn covariance(&self, influence: &Influence, _: &Groups, _: &mut Vec<Note>) -> Result<Matrix> {
-        Ok(influence.covariance.clone())
+    fn effect(&self, influence: &Influence, _: &Groups, _: &mut Vec<Note>) -> Result<Effect> {
+        Ok(Effect::normal(influence.covariance.clone()))
     }
 }

@@ -1,6 +1,7 @@
 //! The variance that balance within strata removes: Ye et al. (2023), eq. (18); Bannick et al.
 //! (2023), Theorem 1(b); Wang et al. (2019), Theorem 4.1.
 
+use super::Enrolment;
 use crate::condition::{Error, Note, Result};
 use crate::influence::{Influence, Rules};
 use crate::linalg::*;
@@ -90,6 +91,21 @@ fn observed_imbalance(sizes: &[usize], shares: &[f64]) -> f64 {
     let n = sizes.iter().sum::<usize>() as f64;
     let squares: f64 = sizes.iter().zip(shares).map(|(&size, share)| (size as f64 - n * share).powi(2)).sum();
     squares / (n * (1.0 - dot(shares, shares)))
+}
+
+/// Notes the strata whose observed imbalance is above its limit.
+pub fn note_imbalance_above(
+    enrolment: &Enrolment,
+    assignment: &Groups,
+    limits: &[f64],
+    notes: &mut Vec<Note>,
+) {
+    let sizes = enrolment.strata.crossed(assignment).sizes();
+    let observed =
+        sizes.chunks(assignment.count).map(|sizes| observed_imbalance(sizes, &enrolment.allocation.shares));
+    let strata: Vec<usize> =
+        observed.enumerate().filter(|&(z, left)| left > limits[z] + 1e-9).map(|(z, _)| z).collect();
+    notes.extend((!strata.is_empty()).then_some(Note::Unbalanced { strata }));
 }
 
 /// The covariance under a design that balances the arms within each stratum.

@@ -43,6 +43,11 @@ pub enum Detail {
 pub trait Estimator: Sync {
     fn estimate(&self, setting: Setting, notes: &mut Vec<Note>) -> Result<Estimate>;
 
+    /// Whether the values are the arms' own, or contrasts of pairs of arms.
+    fn gives_arm_values(&self) -> bool {
+        true
+    }
+
     /// The same estimand without covariates, to show what the adjustment gained.
     fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>>;
 }

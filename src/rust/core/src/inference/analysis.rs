@@ -1,24 +1,36 @@
 //! One analysis: an estimator under a design.
 
 use crate::condition::{Error, Note, Result};
-use crate::design::Design;
+use crate::design::region::Truncation;
+use crate::design::{Design, Effect};
 use crate::estimator::{Estimate, Estimator, Setting, Stratification};
 use crate::influence::{Rules, Variance};
-use crate::linalg::{Matrix, quadratic};
+use crate::linalg::{Mat, Matrix, quadratic};
 use crate::trial::{Groups, Layout, Trial};
 
 /// All that tests and intervals need to know about a fit.
 #[derive(Clone)]
 pub struct Sampling {
     pub values: Vec<f64>,
+    /// The values are the arms' own. Otherwise they are contrasts, led by each arm against the first.
+    pub of_arms: bool,
     pub vcov: Matrix,
     /// Each arm's part of the variance under simple randomization.
     pub arm_squares: Vec<Matrix>,
     /// Each arm's degrees of freedom; `None` for normal quantiles.
     pub df: Option<Vec<f64>>,
+    pub truncation: Option<Truncation>,
 }
 
 impl Sampling {
+    /// Each arm against the first, as rows of weights on the values.
+    pub fn differences(&self) -> Matrix {
+        Mat::from_fn(self.arm_squares.len() - 1, self.values.len(), |i, j| match self.of_arms {
+            true => f64::from(j == i + 1) - f64::from(j == 0),
+            false => f64::from(j == i),
+        })
+    }
+
     /// Satterthwaite's degrees of freedom for the contrast with this gradient.
     pub fn degrees_of_freedom(&self, gradient: &[f64]) -> f64 {
         let Some(df) = &self.df else { return f64::INFINITY };
@@ -54,7 +66,7 @@ impl Analysis<'_> {
         if allocation.stated && allocation.is_contradicted_by(&assignment) {
             notes.push(Note::RatioContradicted);
         }
-        self.design.check(&assignment, &mut notes);
+        self.design.check(&assignment, &mut notes)?;
         let trial = Trial::new(assignment, self.layout)?;
         let (estimate, sampling) = self.run(&trial, &mut notes)?;
         let unadjusted = self.estimator.unadjusted().and_then(|estimator| {
@@ -65,7 +77,8 @@ impl Analysis<'_> {
     }
 
     pub fn run(&self, trial: &Trial, notes: &mut Vec<Note>) -> Result<(Estimate, Sampling)> {
-        let stratification = Stratification { strata: &self.design.enrolment().strata, margins: &[] };
+        let enrolment = self.design.enrolment();
+        let stratification = Stratification { strata: &enrolment.strata, margins: &enrolment.factors };
         let setting = Setting { trial, stratification, variance: self.variance };
         let estimate = self.estimator.estimate(setting, notes)?;
         let influence = &estimate.influence;
@@ -80,16 +93,25 @@ impl Analysis<'_> {
         if !influence.covariance.is_all_finite() || estimate.values.iter().any(|value| !value.is_finite()) {
             return Err(Error::Overflow);
         }
-        let mut vcov = self.design.covariance(influence, &trial.assignment, notes)?;
+        let Effect { covariance: mut vcov, truncation } =
+            self.design.effect(influence, &trial.assignment, notes)?;
         for j in 0..vcov.nrows() {
             if vcov[(j, j)] < -1e-12 * influence.covariance.norm_max() {
                 return Err(Error::NegativeVariance);
             }
             vcov[(j, j)] = vcov[(j, j)].max(0.0);
         }
-        let vcov = (&vcov + vcov.transpose()) * (0.5 / trial.units() as f64);
+        let per_unit = 1.0 / trial.units() as f64;
+        let vcov = (&vcov + vcov.transpose()) * (0.5 * per_unit);
+        let truncation = truncation.map(|t| Truncation {
+            normal: t.normal * per_unit,
+            loadings: t.loadings * per_unit.sqrt(),
+            ..t
+        });
+        let of_arms = self.estimator.gives_arm_values();
         let arm_squares = influence.arm_squares.clone();
-        let sampling = Sampling { values: estimate.values.clone(), vcov, arm_squares, df };
+        let sampling =
+            Sampling { values: estimate.values.clone(), of_arms, vcov, arm_squares, df, truncation };
         Ok((estimate, sampling))
     }
 }

@@ -1,6 +1,7 @@
 //! The test that all arms are equal.
 
 use super::analysis::Sampling;
+use super::reference::Reference;
 use crate::condition::{Error, Result};
 use crate::linalg::*;
 use crate::numeric::distribution::wald_tail;
@@ -11,11 +12,6 @@ pub struct JointTest {
     pub rank: f64,
     pub df: f64,
     pub p_value: f64,
-}
-
-/// Each arm against the first.
-pub fn against_first(arms: usize) -> Matrix {
-    Mat::from_fn(arms - 1, arms, |i, j| f64::from(j == i + 1) - f64::from(j == 0))
 }
 
 fn inverse_of(contrasts: View, covariance: View) -> Result<Matrix> {
@@ -33,11 +29,24 @@ pub fn wald_statistic(fit: &Sampling, contrasts: View) -> Result<f64> {
     Ok(quadratic(inverse_of(contrasts, fit.vcov.as_ref())?.as_ref(), estimates.col_as_slice(0)))
 }
 
-/// Tests that the rows of `contrasts` are all zero. In small samples the reference is Johansen's
+/// In small samples the reference is Johansen's
 /// (1980) F law, which is Satterthwaite's t for one contrast and Welch's ANOVA with no covariates.
-pub fn test(fit: &Sampling, contrasts: View) -> Result<JointTest> {
+pub fn test(fit: &Sampling) -> Result<JointTest> {
+    let differences = fit.differences();
+    let contrasts = differences.as_ref();
     let statistic = wald_statistic(fit, contrasts)?;
     let rank = contrasts.nrows() as f64;
+    if fit.truncation.is_some() {
+        // Rerandomization has two arms, so this is the test of their difference.
+        let gradient = row(contrasts, 0);
+        let reference = Reference::new(fit, &gradient, quadratic(fit.vcov.as_ref(), &gradient).sqrt())?;
+        return Ok(JointTest {
+            statistic,
+            rank,
+            df: reference.df,
+            p_value: 2.0 * reference.tail(statistic.sqrt()),
+        });
+    }
     let mut unsteadiness = 0.0;
     if let Some(arm_df) = &fit.df {
         let total = fit.arm_squares[1..].iter().fold(fit.arm_squares[0].clone(), |sum, part| sum + part);

@@ -4,4 +4,6 @@ pub mod analysis;
 pub mod contrast;
 pub mod joint;
 pub mod multiplicity;
+pub mod randomization;
+mod reference;
 pub mod table;

@@ -2,9 +2,10 @@
 
 use super::analysis::Sampling;
 use super::contrast::Contrast;
-use crate::condition::Result;
+use super::reference::Reference;
+use crate::condition::{Error, Result};
 use crate::linalg::*;
-use crate::numeric::distribution::{student_tail, wald_tail};
+use crate::numeric::distribution::wald_tail;
 use crate::numeric::sphere::values_over_directions;
 use serde::Deserialize;
 
@@ -37,6 +38,8 @@ impl Adjustment {
         Ok(match rule {
             Multiplicity::None => Adjustment::Bonferroni(1.0),
             Multiplicity::Bonferroni => Adjustment::Bonferroni(count),
+            _ if fit.truncation.is_some() && count > 1.0 => return Err(Error::NoJointLaw),
+            _ if fit.truncation.is_some() => Adjustment::Bonferroni(1.0),
             // The band covers every contrast among the arms, even those not asked for.
             Multiplicity::Scheffe => {
                 Adjustment::Scheffe(correlation()?.rank().max(fit.arm_squares.len() - 1) as f64)
@@ -58,8 +61,9 @@ impl Adjustment {
     }
 
     /// The adjusted p-value of statistic `t`, signed so that large values speak against the null.
-    pub fn p_value(&self, t: f64, df: f64, two_sided: bool) -> f64 {
-        let single = if two_sided { 2.0 } else { 1.0 } * student_tail(t, df);
+    pub(super) fn p_value(&self, t: f64, reference: &Reference, two_sided: bool) -> f64 {
+        let df = reference.df;
+        let single = if two_sided { 2.0 } else { 1.0 } * reference.tail(t);
         match self {
             Adjustment::Bonferroni(count) => (count * single).min(1.0),
             Adjustment::Scheffe(rank) => wald_tail(t.max(0.0).powi(2), *rank, df),

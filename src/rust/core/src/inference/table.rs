@@ -3,6 +3,7 @@
 use super::analysis::Sampling;
 use super::contrast::Contrast;
 use super::multiplicity::{Adjustment, Multiplicity};
+use super::reference::Reference;
 use crate::condition::{Error, Result};
 use crate::linalg::quadratic;
 use crate::numeric::distribution::normal_critical;
@@ -72,8 +73,9 @@ pub fn table(fit: &Sampling, contrasts: &[Contrast], test: &Test) -> Result<Vec<
                 high: nan,
             });
         }
-        let df = fit.degrees_of_freedom(&contrast.gradient);
-        let p_value = |t: f64| adjustment.p_value(t, df, two_sided);
+        let reference = Reference::new(fit, &contrast.gradient, se)?;
+        let df = reference.df;
+        let p_value = |t: f64| adjustment.p_value(t, &reference, two_sided);
         // The interval inverts the very function that gives the p-value, so the two agree.
         let alpha = 1.0 - test.level;
         let start = normal_critical(if two_sided { alpha / 2.0 } else { alpha });

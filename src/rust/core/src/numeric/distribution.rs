@@ -1,6 +1,5 @@
 //! Upper tails and their inverses. Infinite degrees of freedom give the normal limit.
 
-use super::root;
 use statrs::function::{beta::beta_reg, erf::erfc_inv, gamma};
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2, TAU};
 
@@ -52,13 +51,12 @@ pub fn student_tail(t: f64, df: f64) -> f64 {
     if t > 0.0 { half } else { 1.0 - half }
 }
 
-/// The point where a decreasing `tail` equals `p`.
-pub fn critical(tail: impl Fn(f64) -> f64, p: f64) -> f64 {
-    root::of_decreasing(|x| tail(x) - p, normal_critical(p), 1e18, 1e-14).unwrap_or(f64::NAN)
-}
-
-pub fn student_critical(p: f64, df: f64) -> f64 {
-    critical(|t| student_tail(t, df), p)
+pub fn chi_square_below(x: f64, df: f64) -> f64 {
+    match x {
+        f64::INFINITY => 1.0,
+        x if x > 0.0 => gamma::gamma_lr(df / 2.0, x / 2.0),
+        _ => 0.0,
+    }
 }
 
 #[cfg(test)]

@@ -2,5 +2,6 @@
 
 pub mod derivative;
 pub mod distribution;
+pub mod quadrature;
 pub mod root;
 pub mod sphere;

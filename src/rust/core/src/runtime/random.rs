@@ -37,3 +37,31 @@ pub fn shuffle<T>(rng: &mut Random, values: &mut [T]) {
         values.swap(last, below(rng, last + 1));
     }
 }
+
+/// True with probability `p`, to 32 bits.
+pub fn chance(rng: &mut Random, p: f64) -> bool {
+    f64::from(rng.next_u32()) < p * 4_294_967_296.0
+}
+
+/// Uniform, strictly between 0 and 1.
+pub fn uniform(rng: &mut Random) -> f64 {
+    ((rng.next_u64() >> 12) as f64 + 0.5) / (1u64 << 52) as f64
+}
+
+/// 64 independent bits, each set with probability `part / whole` exactly. Each bit compares a
+/// random binary fraction with that one, digit by digit.
+pub fn bits(rng: &mut Random, mut part: usize, whole: usize) -> u64 {
+    let (mut set, mut undecided) = (0, u64::MAX);
+    while undecided != 0 && part != 0 {
+        let digits = rng.next_u64();
+        part *= 2;
+        if part >= whole {
+            part -= whole;
+            set |= undecided & !digits;
+            undecided &= digits;
+        } else {
+            undecided &= !digits;
+        }
+    }
+    set
+}

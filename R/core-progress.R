@@ -1,0 +1,39 @@
+# Threads and progress for long work.
+
+machine <- new.env(parent = emptyenv())
+
+thread_count <- function() {
+  chosen <- getOption("trialadjust.threads")
+  if (!is.null(chosen)) {
+    return(check_count(chosen, "options(trialadjust.threads = )", most = 1024L))
+  }
+  if (nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_")) || nzchar(Sys.getenv("_R_CHECK_LIMIT_CORES_"))) {
+    return(2L)
+  }
+  # Counting the cores starts a process, so it is done once.
+  if (is.null(machine$cores)) {
+    machine$cores <- max(1L, parallel::detectCores(), na.rm = TRUE)
+  }
+  machine$cores
+}
+
+# `tick(c(done, total))` is called ten times a second. The bar appears only if the work lasts.
+new_progress <- function(activity) {
+  bar <- NULL
+  start <- proc.time()[["elapsed"]]
+  tick <- function(steps) {
+    # Sleeping, however briefly, is where R looks for Ctrl-C.
+    Sys.sleep(0)
+    if (is.null(bar) && proc.time()[["elapsed"]] - start > 1) {
+      bar <<- cli::cli_progress_bar(
+        activity, total = if (steps[2L] > 0) 1000L else NA, current = FALSE, auto_terminate = FALSE,
+        .auto_close = FALSE, .envir = environment()
+      )
+    }
+    if (!is.null(bar)) {
+      cli::cli_progress_update(set = floor(1000 * steps[1L] / max(steps[2L], 1)), id = bar)
+    }
+    0
+  }
+  list(tick = tick, close = function() if (!is.null(bar)) cli::cli_progress_done(bar))
+}

@@ -1,0 +1,42 @@
+//! The randomization test of no effect on anyone.
+
+use super::analysis::Analysis;
+use super::joint::wald_statistic;
+use crate::condition::{Error, Result};
+use crate::runtime::{parallel, random};
+use crate::trial::{Groups, Trial};
+
+pub struct RandomizationTest {
+    pub statistic: f64,
+    pub p_value: f64,
+    pub monte_carlo_error: f64,
+    /// Redraws that could not be analysed. The test is conditional on one that can, as the trial was.
+    pub failed: usize,
+}
+
+pub fn test(analysis: Analysis, observed: Groups, reps: usize, seed: u64) -> Result<RandomizationTest> {
+    if analysis.design.enrolment().allocation.is_contradicted_by(&observed) {
+        return Err(Error::RatioContradicted);
+    }
+    let studentized = |assignment: Groups| {
+        let (_, sampling) = analysis.run(&Trial::new(assignment, analysis.layout)?, &mut Vec::new())?;
+        wald_statistic(&sampling, sampling.differences().as_ref())
+    };
+    let statistic = studentized(observed)?;
+    let as_extreme = parallel::map_with_progress(reps, |rep| {
+        // Stream 0 is the one that `randomize()` gives the trial itself.
+        match studentized(analysis.design.assign(&mut random::stream(seed, rep as u64 + 1))?) {
+            // A mirror image of the observed assignment ties with it, but for rounding.
+            Ok(redrawn) => Ok(Some(redrawn >= statistic - 1e-9 * (1.0 + statistic))),
+            Err(Error::SingularCovariance) => Ok(Some(true)),
+            Err(error) if error.is_fatal() => Err(error),
+            Err(_) => Ok(None),
+        }
+    })?;
+    let analysed = as_extreme.iter().flatten().count();
+    // The observed assignment counts as a draw, so the p-value is never 0.
+    let p_value =
+        (1 + as_extreme.iter().flatten().filter(|&&extreme| extreme).count()) as f64 / (1 + analysed) as f64;
+    let monte_carlo_error = (p_value * (1.0 - p_value) / analysed.max(1) as f64).sqrt();
+    Ok(RandomizationTest { statistic, p_value, monte_carlo_error, failed: reps - analysed })
+}
