@@ -23,14 +23,14 @@ check_ratio <- function(ratio) {
 }
 
 lowest_terms <- function(ratio) {
-  divisor <- Reduce(function(a, b) {
-    while (b > 0L) {
-      rest <- a %% b
-      a <- b
-      b <- rest
+  divisor <- ratio[[1L]]
+  for (part in ratio) {
+    while (part > 0L) {
+      rest <- divisor %% part
+      divisor <- part
+      part <- rest
     }
-    a
-  }, ratio)
+  }
   ratio %/% divisor
 }
 

@@ -1,7 +1,8 @@
 # A design together with the data, as the core needs it.
 
 resolve_design <- function(design, data, arms, clusters = NULL, assigning = FALSE) {
-  check_design(design)
+  # Without its class, a list's fields are read without a search for methods.
+  design <- unclass(check_design(design))
   ratio <- ratio_by_arm(design$ratio, arms)
   check_fits_ratio(design, ratio)
   factors <- read_factors(design$strata, data, "a stratum")
@@ -9,8 +10,8 @@ resolve_design <- function(design, data, arms, clusters = NULL, assigning = FALS
     factors <- Map(per_cluster, factors, names(factors), MoreArgs = list(clusters = clusters))
   }
   request <- list(
-    ratio = lowest_terms(ratio), ratio_stated = !is.null(design$ratio),
-    strata = joint_levels(factors, if (is.null(clusters)) nrow(data) else length(clusters$first)),
+    ratio = if (is.null(design$ratio)) ratio else lowest_terms(ratio), ratio_stated = !is.null(design$ratio),
+    strata = joint_levels(factors, if (is.null(clusters)) row_count(data) else length(clusters$first)),
     order = read_order(design$order, data, clusters)
   )
   sizes <- as.integer(if (is.null(design[["size"]]) && assigning) 2L * sum(ratio) else design[["size"]])
@@ -60,7 +61,7 @@ rerandomization_rule <- function(design, data, arms, clusters, sizes) {
 balanced_columns <- function(formula, data) {
   model <- parse_formula(formula, data, "covariates")
   values <- Map(function(variable, name) {
-    value <- as_covariate(evaluate_variable(variable, data, model$environment), name)
+    value <- as_covariate(evaluate_variable(variable, data, environment(formula)), name)
     if (anyNA(unclass(value))) {
       abort(
         "missing", "The rerandomization covariate `", name, "` is missing in ", which_rows(missing_rows(value)),
@@ -101,8 +102,10 @@ ratio_by_arm <- function(ratio, arms) {
 
 # The variables of a one-sided formula, whatever joins them.
 formula_variables <- function(formula, data = NULL) {
-  model <- parse_formula(formula, data, "design")
-  model$variables[unique(unlist(model$terms))]
+  remember(formula_key(formula, data), {
+    model <- parse_formula(formula, data, "design")
+    model$variables[unique(unlist(model$terms))]
+  })
 }
 
 read_factors <- function(formula, data, role) {
@@ -129,9 +132,15 @@ read_order <- function(formula, data, clusters) {
 }
 
 detached_design <- function(design) {
-  detach <- function(part) {
-    if (inherits(part, "formula")) detached_formula(part) else if (is.list(part)) lapply(part, detach) else part
+  design <- unclass(design)
+  for (part in c("strata", "order")) {
+    if (!is.null(design[[part]])) {
+      design[[part]] <- detached_formula(design[[part]])
+    }
   }
-  design[] <- lapply(design, detach)
+  if (!is.null(design$covariates)) {
+    design$covariates <- lapply(design$covariates, detached_formula)
+  }
+  class(design) <- "trial_design"
   design
 }

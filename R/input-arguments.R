@@ -13,7 +13,7 @@ check_choice <- function(value, choices, name) {
   if (identical(value, choices)) {
     return(choices[1L])
   }
-  if (!is_string(value) || !value %in% choices) {
+  if (!is_string(value) || !any(value == choices)) {
     hint <- if (is_string(value)) suggest_nearest(value, choices, quoted) else ""
     refuse_argument(name, quoted(choices, last = "or", most = 12L), value, hint)
   }
@@ -89,8 +89,9 @@ check_call <- function(..., .optional = NULL) {
   }
   caller <- parent.frame()
   for (name in names(defaults)) {
-    required <- is.name(defaults[[name]]) && !nzchar(defaults[[name]]) && !name %in% c("...", .optional)
-    if (required && eval(call("missing", as.name(name)), caller)) {
+    # Required arguments come first.
+    if (!is.name(defaults[[name]]) || name == "...") break
+    if (!identical(name, .optional) && eval(call("missing", as.name(name)), caller)) {
       abort("argument", "The argument `", name, "` is missing, and has no default.")
     }
   }

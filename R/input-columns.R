@@ -4,14 +4,19 @@ check_data <- function(data) {
   if (!is.data.frame(force_argument(data, "data", "my_trial"))) {
     refuse_argument("data", "a data frame", data)
   }
-  if (nrow(data) == 0L) {
+  if (row_count(data) == 0L) {
     abort("data", "`data` has no rows. Check the filter that made it.")
   }
   data
 }
 
+row_count <- function(data) {
+  .row_names_info(data, 2L)
+}
+
 get_column <- function(data, name) {
-  found <- which(names(data) == name)
+  names <- attr(data, "names")
+  found <- seq_along(names)[names == name & !is.na(names)]
   if (length(found) == 0L) {
     abort("column", "`data` has no column `", name, "`.", suggest_nearest(name, names(data)))
   }
@@ -19,7 +24,7 @@ get_column <- function(data, name) {
     abort("column", "`data` has ", length(found), " columns named `", name, "`. Rename all but one.")
   }
   column <- .subset2(data, found)
-  if (is.object(column)) plain_column(column, name) else check_atomic(column, name)
+  if (is.object(column)) plain_column(column, name) else if (is.double(column)) column else check_atomic(column, name)
 }
 
 check_atomic <- function(column, name) {
@@ -30,6 +35,9 @@ check_atomic <- function(column, name) {
 }
 
 plain_column <- function(column, name) {
+  if (inherits(column, "factor")) {
+    return(column)
+  }
   if (inherits(column, "haven_labelled")) {
     return(plain_labelled(column))
   }
@@ -59,7 +67,7 @@ plain_labelled <- function(column) {
 
 # UTF-8 without padding. SAS writes a missing text as blanks.
 clean_text <- function(text) {
-  if (!any(grepl("^[^!-~]|[^!-~]$|[^ -~]|^$", text, useBytes = TRUE))) {
+  if (!any(grepl("^ | $|[^ -~]|^$", text, useBytes = TRUE))) {
     return(text)
   }
   unmarked <- Encoding(text) == "unknown" & validUTF8(text) & !l10n_info()[["Latin-1"]]
@@ -74,8 +82,9 @@ clean_text <- function(text) {
 # same on every machine.
 as_categories <- function(values, keep_unused = FALSE) {
   if (is.factor(values)) {
-    labels <- clean_text(levels(values))
-    code <- as.integer(values)
+    labels <- attr(values, "levels")
+    labels <- if (length(labels) <= 30L) remember(labels, clean_text(labels)) else clean_text(labels)
+    code <- as.integer(unclass(values))
     levels <- if (keep_unused) labels else labels[tabulate(code, length(labels)) > 0L]
   } else if (is.character(values)) {
     distinct <- unique(values)
@@ -87,7 +96,7 @@ as_categories <- function(values, keep_unused = FALSE) {
     levels <- labels <- distinct_labels(distinct, attr(values, "value_labels"))
     code <- match(as.vector(values), as.vector(distinct))
   }
-  levels <- unique(levels[!is.na(levels)])
+  levels <- unique.default(levels[!is.na(levels)])
   if (!identical(levels, labels)) {
     code <- match(labels, levels)[code]
   }
@@ -132,7 +141,7 @@ check_no_infinite <- function(values, name) {
 
 # The arm, a stratum or a cluster: known for everyone, or the design cannot be told.
 as_complete_categories <- function(values, name, role) {
-  if (!is.null(dim(values))) {
+  if (!is.null(attr(values, "dim"))) {
     abort("type", "`", name, "` is a matrix, and ", role, " must be one column.")
   }
   categories <- as_categories(check_no_infinite(values, name))
@@ -150,8 +159,10 @@ as_complete_categories <- function(values, name, role) {
 joint_levels <- function(factors, rows) {
   code <- rep.int(1L, rows)
   for (factor in factors) {
-    crossed <- (code - 1) * nlevels(factor) + as.integer(factor)
-    code <- if (max(code) == 1L) as.integer(factor) else match(crossed, sort.int(unique(crossed)))
+    count <- max(code) * as.double(length(attr(factor, "levels")))
+    crossed <- (code - 1) * length(attr(factor, "levels")) + as.integer(unclass(factor))
+    occurring <- if (count <= 4 * rows) cumsum(tabulate(crossed, count) > 0L)
+    code <- if (is.null(occurring)) match(crossed, sort.int(unique(crossed))) else occurring[crossed]
   }
   code
 }

@@ -5,7 +5,7 @@ size_limits <- list(arms = 100L, columns = 2000L, learner_columns = 50000L, cell
 read_covariates <- function(model, data, arm, most = size_limits$columns) {
   values <- vector("list", length(model$variables))
   names(values) <- names(model$variables)
-  for (i in unique(unlist(c(model$by_arm, model$shared)))) {
+  for (i in model$covariates) {
     name <- names(values)[i]
     values[[i]] <- as_covariate(evaluate_variable(model$variables[[i]], data, model$environment), name)
     if (anyNA(unclass(values[[i]]))) {
@@ -18,12 +18,12 @@ read_covariates <- function(model, data, arm, most = size_limits$columns) {
 }
 
 model_columns <- function(values, by_arm, shared, rows, most) {
-  is_factor <- vapply(values, is.factor, NA)
-  if (!any(is_factor) && all(lengths(c(by_arm, shared)) == 1L) && all(lengths(values) <= rows)) {
+  if (all(lengths(c(by_arm, shared)) == 1L) && all(lengths(lapply(values, attributes)) == 0L)) {
     columns <- values[unlist(c(by_arm, shared))]
     check_model_size(rep.int(1, length(columns)), columns, rows, most)
     return(list(columns = columns, by_arm = length(by_arm)))
   }
+  is_factor <- vapply(values, is.factor, NA)
   # Under `arm:f:g`, a shared `f` adds nothing.
   spanned <- function(term) {
     any(vapply(by_arm, function(own) all(term %in% own) && all(is_factor[setdiff(own, term)]), NA))

@@ -43,8 +43,7 @@ parse_formula <- function(formula, data, name = "formula", exclude = NULL) {
   list(
     variables = variables,
     terms = lapply(seq_along(attr(terms, "order")), function(j) which(membership[, j] > 0L, useNames = FALSE)),
-    offsets = attr(terms, "offset"),
-    environment = environment(formula)
+    offsets = attr(terms, "offset")
   )
 }
 
@@ -53,11 +52,15 @@ resolve_formula <- function(formula, data, treatment, exclude = NULL) {
   if (!inherits(force_argument(formula, "formula", "y ~ arm + x"), "formula") || length(formula) != 3L) {
     refuse_argument("formula", paste0("a two-sided formula, such as `y ~ ", treatment, " + x`"), formula)
   }
-  model <- parse_formula(formula, data, exclude = exclude)
-  if (any(unlist(model$terms) == 1L)) {
-    abort("formula", "The outcome `", names(model$variables)[1L], "` is also a covariate. Remove it there.")
-  }
-  split_by_treatment(model, treatment)
+  model <- remember(formula_key(formula, data, treatment, exclude), {
+    parsed <- parse_formula(formula, data, exclude = exclude)
+    if (any(unlist(parsed$terms) == 1L)) {
+      abort("formula", "The outcome `", names(parsed$variables)[1L], "` is also a covariate. Remove it there.")
+    }
+    split_by_treatment(parsed, treatment)
+  })
+  model$environment <- environment(formula)
+  model
 }
 
 split_by_treatment <- function(model, treatment, name = "formula", required = TRUE) {
@@ -73,6 +76,7 @@ split_by_treatment <- function(model, treatment, name = "formula", required = TR
   model$by_arm <- unique(by_arm[lengths(by_arm) > 0L])
   shared <- lapply(model$terms[!with_arm], as.vector)
   model$shared <- shared[!shared %in% model$by_arm]
+  model$covariates <- unique(unlist(c(model$by_arm, model$shared)))
   model$has_arm <- any(with_arm)
   model$terms <- NULL
   model

@@ -57,6 +57,9 @@ evaluation_error <- function(expression, columns, error) {
 
 # A covariate is a factor, or a double vector or matrix.
 as_covariate <- function(value, name) {
+  if (is.double(value) && is.null(attributes(value))) {
+    return(check_no_infinite(value, name))
+  }
   if (is.matrix(value)) {
     if (is.character(value)) {
       abort("type", "`", name, "` is a matrix of text. Make it numeric.")

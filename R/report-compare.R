@@ -45,7 +45,7 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
                          multiplicity = c("none", "scheffe", "max_t", "bonferroni"), log_interval = TRUE,
                          ...) {
   check_call(...)
-  check_fit(fit)
+  fit <- unclass(check_fit(fit))
   contrasts <- resolve_contrasts(fit, scale, reference, pairs, check_flag(log_interval, "log_interval"))
   test <- list(
     null = resolve_null(null, contrasts),
@@ -54,7 +54,7 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
     multiplicity = check_choice(multiplicity, c("none", "scheffe", "max_t", "bonferroni"), "multiplicity")
   )
   table <- contrast_table(fit, contrasts, test)
-  if (anyNA(table$statistic)) {
+  if (anyNA(.subset2(table, "statistic"))) {
     warn(
       "no_variance", "The contrast ", quoted(table$contrast[is.na(table$statistic)]), " of `", fit$outcome,
       "` has no variance, so it has no test or interval. Check that the outcome varies within these arms, ",
@@ -82,8 +82,7 @@ contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {
 }
 
 new_table <- function(columns) {
-  attr(columns, "row.names") <- .set_row_names(length(columns[[1L]])) # nolint: object_name_linter.
-  class(columns) <- "data.frame"
+  attributes(columns) <- list(names = names(columns), row.names = c(NA, -length(columns[[1L]])), class = "data.frame")
   columns
 }
 
