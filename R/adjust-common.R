@@ -41,12 +41,12 @@ fit_trial <- function(estimator, trial, request, options, estimand) {
   fit <- list(
     estimator = estimator, estimand = estimand, outcome = trial$outcome$name, event = trial$outcome$event,
     treatment = trial$treatment, arms = arms, n = stats::setNames(tabulate(arm, length(arms)), arms),
-    formula = trial$formula, design = trial$design$declared, options = options, seed = NULL,
+    formula = trial$formula, design = trial$design$declared, options = options, seed = request$estimator$seed,
     version = package_version_text(), request = request
   )
   delayedAssign("labels", fit_labels(fit, trial))
-  activity <- if (fit$design$type == "minimization") "Rerunning the minimization"
-  result <- call_core("fit", request, labels, activity = activity)
+  activity <- if (estimator == "ml") "Training" else if (fit$design$type == "minimization") "Rerunning the design"
+  result <- call_analysis("fit", request, labels, activity)
   fit$estimate <- stats::setNames(result$sampling$values, arms)
   fit$vcov <- result$sampling$vcov
   dimnames(fit$vcov) <- list(arms, arms)

@@ -47,6 +47,7 @@ new_guard <- function() {
 }
 
 # No R condition may unwind through Rust, so `guard` keeps each until the core has returned.
+# `callback` returns doubles, or a string that says why it cannot.
 guard_callback <- function(callback, guard) {
   keep <- function(condition) {
     if (is.null(guard$condition)) {
@@ -60,10 +61,23 @@ guard_callback <- function(callback, guard) {
   }
   function(argument) {
     tryCatch(
-      withCallingHandlers(as.double(callback(argument)), warning = defer),
+      withCallingHandlers(callback(argument), warning = defer),
       error = keep, interrupt = keep
     )
   }
+}
+
+# Runs a task on an analysis, whose estimator may need users' functions.
+call_analysis <- function(task, request, labels, activity) {
+  estimator <- request$estimator
+  guard <- NULL
+  if (!is.null(estimator$learners)) {
+    guard <- new_guard()
+    request$estimator$callback <- guard_callback(function(task) {
+      run_custom_learner(task, estimator$learners, names(estimator$covariates$columns))
+    }, guard)
+  }
+  call_core(task, request, labels, guard, activity)
 }
 
 # Runs the user's own code, and names it in any error.

@@ -105,6 +105,15 @@ core_errors <- list(
       "Raise `threshold` or `acceptance`, or allow more with `max_draws`."
     )
   },
+  learner = function(x, labels) {
+    place <- as.list(x$place)
+    c(
+      "The learner ", quoted(x$learner), " failed in ", name_arm(labels, place$arm), ", fold ", place$fold + 1L,
+      if (!is.null(place$stratum)) c(", ", name_strata(labels, place$stratum)), ": ", x$reason, ". ",
+      if (!is.null(place$stratum)) "Merge small strata, set `by_stratum = FALSE`, or change" else "Change",
+      " `learner`, `folds` or the covariates."
+    )
+  },
   no_joint_law = function(x, labels) {
     c(
       "Under rerandomization, several contrasts have no joint normal law, which this `multiplicity` needs. ",

@@ -22,7 +22,7 @@ randomization_test <- function(fit, reps = 10000, seed = NULL, ...) {
   reps <- check_count(reps, "reps", most = 100000000L)
   check_redrawable(check_fit(fit)$design)
   request <- c(fit$request, reps = reps, seed = resolve_seed(seed))
-  test <- call_core("randomization_test", request, fit_labels(fit), activity = "Redrawing the assignments")
+  test <- call_analysis("randomization_test", request, fit_labels(fit), "Redrawing the assignments")
   if (test[4L] > 0.05 * reps) {
     warn(
       "failed_draws", format_count(test[4L]), " of ", counted(reps, "draw"), " could not be analysed, and were ",

@@ -32,7 +32,7 @@ read_randomization <- function(data, treatment, design) {
   list(treatment = treatment, arm = arm, design = resolve_design(design, data, levels(arm)))
 }
 
-read_trial <- function(formula, data, treatment, design) {
+read_trial <- function(formula, data, treatment, design, most = size_limits$columns) {
   trial <- read_randomization(data, treatment, design)
   model <- resolve_formula(formula, data, treatment, exclude = all.vars(design$order))
   trial$formula <- detached_formula(formula)
@@ -44,7 +44,13 @@ read_trial <- function(formula, data, treatment, design) {
     )
   }
   check_outcome_varies(trial$outcome)
-  trial$covariates <- read_covariates(model, data, trial$arm)
+  trial$covariates <- read_covariates(model, data, trial$arm, most)
   trial$offset <- read_offset(model, data, trial$arm)
   trial
+}
+
+refuse_offset <- function(trial, estimator) {
+  if (!is.null(trial$offset)) {
+    abort("formula", "`", estimator, "` takes no `offset()`. Make it a covariate, or use `adjust_glm()` for rates.")
+  }
 }

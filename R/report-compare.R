@@ -73,7 +73,7 @@ contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {
   if (!is.null(contrasts$fun)) {
     guard <- new_guard()
     contrasts$callback <- guard_callback(function(values) {
-      call_scale(contrasts$fun, stats::setNames(values, fit$arms), length(contrasts$labels))
+      as.double(call_scale(contrasts$fun, stats::setNames(values, fit$arms), length(contrasts$labels)))
     }, guard)
   }
   test$alternative <- chartr(".", "_", test$alternative)

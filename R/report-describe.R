@@ -23,7 +23,8 @@ describe_model <- function(fit) {
   options <- fit$options
   model <- switch(fit$estimator,
     linear = paste0("least squares", if (options$slopes == "pooled") " with pooled slopes"),
-    glm = describe_glm(options, fit[["theta"]])
+    glm = describe_glm(options, fit[["theta"]]),
+    ml = describe_cross_fit(options, fit$seed)
   )
   paste0(deparse1(fit$formula), ", by ", model, calibration_words[[options$calibration]])
 }
@@ -34,6 +35,31 @@ describe_glm <- function(options, estimated_theta) {
     if (!is.null(options$theta)) paste(", theta fixed at", signif(options$theta, 4L)),
     if (!is.null(estimated_theta)) paste(", theta estimated at", signif(estimated_theta, 4L)),
     if (options$firth) ", Firth's correction", ")"
+  )
+}
+
+describe_cross_fit <- function(options, seed) {
+  paste0(
+    "AIPW with ", format(options$learner), " in each arm", if (options$by_stratum) " and stratum",
+    if (options$folds > 1L) paste(", cross-fitted in", options$folds, "folds") else ", without cross-fitting",
+    if (options$repeats > 1L) paste(", taking the median of", options$repeats, "splits"),
+    if (!is.null(seed)) paste0(" (seed ", seed, ")")
+  )
+}
+
+describe_learning <- function(fit) {
+  if (fit$estimator != "ml") {
+    return(NULL)
+  }
+  crossed <- fit$options$folds > 1L
+  by_arm <- function(values) paste(fit$arms, values, collapse = "; ")
+  weights <- function(row) paste0(names(row), " ", sprintf("%.2f", row), collapse = ", ")
+  c(
+    Fit = paste(if (crossed) "out-of-fold" else "in-sample", "R-squared:", by_arm(sprintf("%.2f", fit$learner_r_squared))),
+    Weights = if (!is.null(fit$stack_weights)) by_arm(paste0("(", apply(fit$stack_weights, 1L, weights), ")")),
+    Note = if (!crossed) {
+      "without cross-fitting, flexible learners undercover: their intervals are too short (Tu et al., Tables 1 and 3)"
+    }
   )
 }
 

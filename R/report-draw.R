@@ -75,3 +75,28 @@ draw_intervals <- function(intervals, main = NULL, xlab = NULL) {
     legend_above(paste0(names(series), "  "), pch = shapes, lwd = 2)
   }
 }
+
+draw_predictions <- function(fit, main, xlab) {
+  if (is.null(fit$predictions) || fit$estimand == "rate") {
+    abort("argument", "This fit has no predictions of its outcome to plot. Use another `type`.")
+  }
+  request <- fit$request
+  arm <- if (is.null(request$unit)) request$arm else request$arm[request$unit]
+  points <- data.frame(arm, predicted = fit$predictions[cbind(seq_along(arm), arm)], observed = request$estimator$y)
+  points <- points[!is.na(points$observed), ]
+  binary <- !is.null(fit$event)
+  if (binary) {
+    fifth <- stats::ave(points$predicted, points$arm, FUN = function(p) ceiling(5 * rank(p) / length(p)))
+    points <- stats::aggregate(points, list(fifth, points$arm), mean)
+  }
+  old <- graphics::par(mar = c(4, 4, 2 + 1.6 * !is.null(main), 1))
+  on.exit(graphics::par(old))
+  colours <- grDevices::adjustcolor(rep_len(plot_colours, length(fit$arms)), if (binary) 1 else 0.55)
+  plot(
+    points$predicted, points$observed, col = colours[points$arm], pch = 19L, cex = if (binary) 1.2 else 0.6, las = 1L,
+    xlab = c(xlab, paste("Predicted", describe_estimand(fit)))[1L], ylab = "Observed", bty = "l"
+  )
+  graphics::abline(0, 1, lty = 2L, col = "grey40")
+  graphics::title(main = main, line = 2)
+  legend_above(paste0(fit$arms, "  "), pch = 19L)
+}

@@ -2,6 +2,8 @@
 #'
 #' `type = "arms"` shows each arm's value with its interval. `type = "contrasts"`, or a plot of the
 #' result of [compare_arms()], is a forest plot with the unadjusted result beside each contrast.
+#' `type = "predictions"` shows the working model's predictions against the outcomes; for a binary outcome, the
+#' share of events in each fifth of an arm's predictions.
 #'
 #' @param x A [trial_fit], or the result of [compare_arms()].
 #' @param type What to draw.
@@ -14,10 +16,14 @@
 #' plot(fit)
 #' plot(compare_arms(fit, reference = "Cont"))
 #' @export
-plot.trial_fit <- function(x, type = c("arms", "contrasts"), main = NULL, xlab = NULL, level = 0.95, ...) {
-  type <- check_choice(type, c("arms", "contrasts"), "type")
+plot.trial_fit <- function(x, type = c("arms", "contrasts", "predictions"), main = NULL, xlab = NULL,
+                           level = 0.95, ...) {
+  type <- check_choice(type, c("arms", "contrasts", "predictions"), "type")
   if (type == "contrasts") {
     plot(compare_arms(x, level = level, ...), main = main, xlab = xlab)
+  } else if (type == "predictions") {
+    check_call(...)
+    draw_predictions(x, check_title(main, "main"), check_title(xlab, "xlab"))
   } else {
     check_call(...)
     draw_intervals(arm_intervals(x, check_probability(level, "level")), main, xlab)

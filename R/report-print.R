@@ -7,6 +7,7 @@ print.trial_fit <- function(x, digits = 3L, ...) {
     Design = describe_design(x),
     Variance = variance_words[[x$options$variance]],
     Gain = describe_saving(x),
+    describe_learning(x),
     stats::setNames(x$warnings, rep("Warning", length(x$warnings)))
   ))
   cat("\n")

@@ -7,7 +7,7 @@
 \usage{
 \method{plot}{trial_fit}(
   x,
-  type = c("arms", "contrasts"),
+  type = c("arms", "contrasts", "predictions"),
   main = NULL,
   xlab = NULL,
   level = 0.95,
@@ -33,6 +33,8 @@
 \description{
 \code{type = "arms"} shows each arm's value with its interval. \code{type = "contrasts"}, or a plot of the
 result of \code{\link[=compare_arms]{compare_arms()}}, is a forest plot with the unadjusted result beside each contrast.
+\code{type = "predictions"} shows the working model's predictions against the outcomes; for a binary outcome, the
+share of events in each fifth of an arm's predictions.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

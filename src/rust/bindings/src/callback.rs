@@ -5,7 +5,8 @@ use crate::session::on_r_thread;
 use extendr_api::{Conversions, Function, Pairlist, Robj};
 use trialadjust_core::condition::{Error, Result};
 
-/// A function made by R's `guard_callback()`, which never raises: it returns numbers, or keeps the
+/// A function made by R's `guard_callback()`, which never raises: it returns numbers or the
+/// reason why there are none, or keeps the
 /// condition for R to raise and returns `NULL`.
 pub struct RFunction(Function);
 
@@ -23,6 +24,9 @@ impl RFunction {
 
     fn call_here(&self, argument: Robj) -> Result<Vec<f64>> {
         let result = self.0.call(Pairlist::from_pairs([("", argument)])).map_err(|_| Error::Interrupted)?;
+        if let Some(reason) = result.as_str() {
+            return Err(Error::Callback { reason: reason.into() });
+        }
         result.as_real_vector().ok_or(Error::Interrupted)
     }
 }

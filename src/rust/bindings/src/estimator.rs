@@ -1,9 +1,14 @@
 //! Estimators, as R's `adjust_*()` functions describe them.
 
+use crate::callback::RFunction;
 use crate::input::{Field, Record};
+use crate::output;
+use extendr_api::prelude::list;
 use trialadjust_core::condition::{Error, Result};
 use trialadjust_core::estimator::Estimator;
+use trialadjust_core::estimator::cross_fit::CrossFit;
 use trialadjust_core::estimator::regression::Regression;
+use trialadjust_core::learner::Task;
 use trialadjust_core::model::matrix::Covariates;
 
 fn covariates<'a>(field: &Field<'a>) -> Result<Covariates<'a>> {
@@ -20,10 +25,28 @@ fn regression<'a>(record: &Record<'a>) -> Result<Regression<'a>> {
     })
 }
 
+fn cross_fit<'a>(record: &Record<'a>) -> Result<CrossFit<'a>> {
+    let callback = record.maybe("callback", RFunction::new)?;
+    let host = move |index: usize, task: &Task| {
+        callback.as_ref().ok_or_else(|| Error::internal("a custom learner has no callback"))?.call(|| {
+            let (x, y, new) = (output::matrix(&task.x), output::numbers(&task.y), output::matrix(&task.new));
+            list!(index = index as i32 + 1, x = x, y = y, new = new, seed = (task.seed >> 33) as i32).into()
+        })
+    };
+    Ok(CrossFit {
+        y: record.get("y")?.numbers()?,
+        covariates: covariates(&record.get("covariates")?)?.columns,
+        options: record.get("options")?.parse()?,
+        seed: record.get("seed")?.seed()?,
+        host: Box::new(host),
+    })
+}
+
 pub fn read<'a>(estimator: &Field<'a>) -> Result<Box<dyn Estimator + 'a>> {
     let record = estimator.record()?;
     Ok(match record.get("kind")?.parse::<String>()?.as_str() {
         "regression" => Box::new(regression(&record)?),
+        "cross_fit" => Box::new(cross_fit(&record)?),
         kind => return Err(Error::internal(format!("unknown estimator {kind}"))),
     })
 }

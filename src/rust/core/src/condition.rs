@@ -64,7 +64,24 @@ pub enum Error {
     },
     /// Scheffé's and the max-t rule rest on a joint normal law, which rerandomization lacks.
     NoJointLaw,
+    /// A user's function failed, for this reason.
+    Callback {
+        reason: String,
+    },
+    Learner {
+        learner: String,
+        reason: String,
+        place: Option<Place>,
+    },
     RatioContradicted,
+}
+
+/// Where in a cross-fit a learner was trained.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub struct Place {
+    pub arm: usize,
+    pub fold: usize,
+    pub stratum: Option<usize>,
 }
 
 impl Error {

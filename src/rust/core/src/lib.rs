@@ -7,14 +7,17 @@
 pub mod condition;
 
 pub mod linalg;
-pub mod numeric;
 pub mod runtime;
+
+pub mod numeric;
 
 pub mod influence;
 pub mod trial;
 
 pub mod design;
 pub mod model;
+
+pub mod learner;
 
 pub mod estimator;
 

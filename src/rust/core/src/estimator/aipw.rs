@@ -1,6 +1,7 @@
 //! The augmented inverse-probability-weighted estimator, from any predictions.
 
 use super::{Detail, Estimate, Setting, classical};
+use crate::condition::Note;
 use crate::influence::{Influence, Rules, Variance};
 use crate::linalg::*;
 use crate::model::leverage::{Leverage, SATURATED};
@@ -42,6 +43,20 @@ pub fn estimate(setting: Setting, y: &[f64], predictions: Predictions) -> Estima
     };
     influence.universal = calibrated;
     Estimate { values, rows, influence, details: vec![("predictions", Detail::Matrix(trial.unsort(&mean)))] }
+}
+
+/// The value of each arm whose observed outcomes are all the same.
+pub fn constant_arms(trial: &Trial, y: &[f64]) -> Vec<(usize, f64)> {
+    let of_arm = |(arm, rows): (usize, std::ops::Range<usize>)| {
+        let mut observed = y[rows].iter().filter(|y| !y.is_nan());
+        let first = *observed.next()?;
+        observed.all(|&y| y == first).then_some((arm, first))
+    };
+    trial.ranges().enumerate().filter_map(of_arm).collect()
+}
+
+pub fn note_constant_arms(trial: &Trial, y: &[f64], notes: &mut Vec<Note>) {
+    notes.extend(constant_arms(trial, y).into_iter().map(|(arm, value)| Note::ConstantArm { arm, value }));
 }
 
 /// The part of the influence rows that takes no leverage correction.

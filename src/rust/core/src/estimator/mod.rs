@@ -3,6 +3,7 @@
 pub mod aipw;
 pub mod calibration;
 pub mod classical;
+pub mod cross_fit;
 pub mod regression;
 
 use crate::condition::{Note, Result};

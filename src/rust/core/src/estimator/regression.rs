@@ -49,8 +49,7 @@ impl Estimator for Regression<'_> {
         let theta = working.theta;
         drop(working);
 
-        for arm in (0..trial.arms()).filter(|&arm| is_constant(&y[trial.range(arm)])) {
-            let value = y[trial.range(arm).start];
+        for (arm, value) in aipw::constant_arms(trial, &y) {
             if options.family.is_edge(value) && !options.firth {
                 // The limit that the fit was heading for.
                 mean.col_mut(arm).fill(value);
@@ -82,6 +81,18 @@ impl Estimator for Regression<'_> {
         let options = RegressionOptions::unadjusted(self.options.rate);
         let offset = self.offset.filter(|_| options.rate);
         Some(Box::new(Regression { y: self.y, covariates: Covariates::default(), offset, options }))
+    }
+}
+
+impl<'a> Regression<'a> {
+    /// The arms' plain means.
+    pub fn means(y: &'a [f64]) -> Self {
+        Regression {
+            y,
+            covariates: Covariates::default(),
+            offset: None,
+            options: RegressionOptions::unadjusted(false),
+        }
     }
 }
 

@@ -66,6 +66,12 @@ impl Whitening {
     }
 }
 
+/// The inverse of a positive definite matrix; `None` where it is not one.
+pub fn invert_definite(matrix: &Matrix) -> Option<Matrix> {
+    use faer::linalg::solvers::DenseSolveCore;
+    matrix.llt(faer::Side::Lower).ok().map(|llt| llt.inverse())
+}
+
 /// `part`, with its eigenvalues relative to `whole` held between 0 and 1.
 pub fn clamp_between_zero_and(part: View, whole: View) -> Result<Matrix> {
     let whitening = Whitening::new(whole)?;

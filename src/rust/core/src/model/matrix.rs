@@ -40,6 +40,13 @@ impl ModelMatrix {
         Self::build(trial, covariates, |column, out| out.copy_from_slice(column))
     }
 
+    /// From standardized columns, the first an intercept.
+    pub fn of_one_arm(x: Matrix) -> Self {
+        let (rows, own) = x.shape();
+        let ranges = std::iter::once(0..rows).collect();
+        ModelMatrix { x, own, ranges, covariate: (0..own - 1).collect(), noise: vec![ROUNDING; own] }
+    }
+
     fn build(trial: &Trial, covariates: &Covariates, fill: impl Fn(&[f64], &mut [f64])) -> Self {
         let count = covariates.columns.len();
         let mut x = Mat::zeros(trial.rows(), count + 1);
