@@ -39,14 +39,17 @@
 #' @export
 adjust_glm <- function(formula, data, treatment, design = design_simple(), family = gaussian(), theta = NULL,
                        firth = FALSE, calibration = c("none", "strata", "linear", "joint"),
-                       variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"), ...) {
+                       variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"),
+                       missing_outcome = "error", min_probability = 0.01,
+                       missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
+                       cluster_weight = c("participant", "cluster"), ...) {
   check_call(...)
   family <- resolve_family(family, theta)
-  options <- list(
-    family = family$name, link = family$link, theta = family$theta, firth = check_firth(firth, family),
-    calibration = check_calibration(calibration), variance = check_variance(variance)
+  options <- c(
+    list(family = family$name, link = family$link, theta = family$theta, firth = check_firth(firth, family)),
+    common_options("formula")
   )
-  trial <- read_trial(formula, data, treatment, design)
+  trial <- read_regression(formula, data, treatment, design, options)
   check_outcome_range(trial$outcome, family)
   rate <- !is.null(trial$offset) && family$counts && family$link == "log"
   fit_regression("glm", trial, family$core, options, rate)

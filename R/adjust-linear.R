@@ -34,6 +34,17 @@
 #'
 #'   The last three reproduce published analyses. They can be negative or undefined, which is an
 #'   error.
+#' @param missing_outcome `"error"`; `"drop"`, which analyses the observed outcomes and assumes that they are
+#'   missing completely at random within each arm; or a one-sided formula such as `~ arm + x`, a logistic model
+#'   for being observed. That gives the doubly robust DR-WLS estimator: see `vignette("missing-data")`.
+#' @param min_probability The floor on a fitted chance of being observed. Reaching it gives a warning.
+#' @param missing_covariates `"error"`; `"impute"`, by the median of a number and the mode of anything else;
+#'   `"indicator"`, which imputes and adds an indicator of being missing; or `"drop"`. Imputation comes before
+#'   any transformation, and never looks at the arm or the outcome.
+#' @param cluster A string: the column of clusters, where those were randomized. The cluster is then the unit of
+#'   the design and of the variance, which takes the CR2 form.
+#' @param cluster_weight `"participant"` averages over participants, and `"cluster"` gives each cluster the same
+#'   weight. They differ where large clusters respond differently: see `vignette("clusters")`.
 #' @param ... Must be empty. Pass the arguments after `design` by name.
 #' @return A [trial_fit]. Pass it to [compare_arms()] for the treatment effects.
 #' @references
@@ -49,13 +60,13 @@
 #' @export
 adjust_linear <- function(formula, data, treatment, design = design_simple(), slopes = c("arm", "pooled"),
                           calibration = c("none", "strata", "linear", "joint"),
-                          variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"), ...) {
+                          variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"),
+                          missing_outcome = "error", min_probability = 0.01,
+                          missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
+                          cluster_weight = c("participant", "cluster"), ...) {
   check_call(...)
-  options <- list(
-    slopes = check_choice(slopes, c("arm", "pooled"), "slopes"),
-    calibration = check_calibration(calibration), variance = check_variance(variance)
-  )
-  trial <- read_trial(formula, data, treatment, design)
+  options <- c(list(slopes = check_choice(slopes, c("arm", "pooled"), "slopes")), common_options("formula"))
+  trial <- read_regression(formula, data, treatment, design, options)
   covariates <- trial$covariates
   if (options$slopes == "pooled" && (covariates$by_arm == 0L || covariates$by_arm < length(covariates$columns))) {
     abort(

@@ -16,6 +16,8 @@
 #' @param repeats The number of random splits. Each arm's value is the median over them, and their spread is
 #'   added to the variance.
 #' @param by_stratum `TRUE` trains the learners within each of the design's strata.
+#' @param missing_outcome `"error"`, `"drop"`, or a learner of the chance of being observed. That gives double
+#'   machine learning (Wang and Li, eq. 4), with both learners cross-fitted on the same folds.
 #' @param seed A whole number. With `NULL`, the result follows [set.seed()]; the fit records the seed drawn.
 #' @return A [trial_fit], which also has `learner_r_squared`, each row's `fold`, the `split_values` and, for
 #'   a stack, each arm's mean `stack_weights`. With repeats, the predictions and these diagnostics are those of
@@ -35,14 +37,17 @@
 adjust_ml <- function(formula, data, treatment, design = design_simple(), learner = learner_forest(),
                       folds = 5, repeats = 1, by_stratum = FALSE, seed = NULL,
                       calibration = c("none", "strata", "linear", "joint"),
-                      variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"), ...) {
+                      variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"),
+                      missing_outcome = "error", min_probability = 0.01,
+                      missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
+                      cluster_weight = c("participant", "cluster"), ...) {
   check_call(...)
   options <- list(
     learner = check_learner(learner), folds = check_count(folds, "folds", most = 100000L),
-    repeats = check_count(repeats, "repeats", most = 1000L), by_stratum = check_flag(by_stratum, "by_stratum"),
-    calibration = check_calibration(calibration), variance = check_variance(variance)
+    repeats = check_count(repeats, "repeats", most = 1000L), by_stratum = check_flag(by_stratum, "by_stratum")
   )
-  trial <- read_trial(formula, data, treatment, design, most = size_limits$learner_columns)
+  options <- c(options, common_options("learner"))
+  trial <- read_trial(formula, data, treatment, design, options, most = size_limits$learner_columns)
   check_cross_fit(trial, options)
   warn_idle_calibration(options$calibration, trial)
   registry <- new.env()
@@ -50,7 +55,8 @@ adjust_ml <- function(formula, data, treatment, design = design_simple(), learne
     kind = "cross_fit", y = trial$outcome$y, covariates = trial$covariates, seed = resolve_seed(seed),
     options = c(
       list(learner = core_learner(learner, registry), binary = !is.null(trial$outcome$event)),
-      options[c("folds", "repeats", "by_stratum", "calibration")]
+      if (is.object(missing_outcome)) list(missingness = core_learner(missing_outcome, registry)),
+      options[c("folds", "repeats", "by_stratum", "calibration", "min_probability")]
     )
   )
   request$learners <- registry$functions

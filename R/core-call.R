@@ -71,6 +71,10 @@ guard_callback <- function(callback, guard) {
 call_analysis <- function(task, request, labels, activity) {
   estimator <- request$estimator
   guard <- NULL
+  if (!is.null(estimator$equations)) {
+    guard <- new_guard()
+    request$estimator <- c(estimator, lapply(equation_callbacks(estimator$equations, request), guard_callback, guard))
+  }
   if (!is.null(estimator$learners)) {
     guard <- new_guard()
     request$estimator$callback <- guard_callback(function(task) {

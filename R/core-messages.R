@@ -114,6 +114,19 @@ core_errors <- list(
       " `learner`, `folds` or the covariates."
     )
   },
+  no_root = function(x, labels) {
+    c(
+      "No root of `psi` was found in ", counted(x$iterations, "step"), " of Newton's method: it may have none, ",
+      "or none near `start`. Check the equations, or start closer."
+    )
+  },
+  singular_jacobian = function(x, labels) {
+    c(
+      "The Jacobian of `psi` is singular at `start`: the equations do not determine `",
+      labels$parameters[x$parameter + 1L], "` apart from the parameters before it. ",
+      "Check for a missing or repeated equation, or start elsewhere."
+    )
+  },
   no_joint_law = function(x, labels) {
     c(
       "Under rerandomization, several contrasts have no joint normal law, which this `multiplicity` needs. ",
@@ -169,6 +182,13 @@ core_notes <- list(
     c(
       "Under ", name_arm(labels, x$arm), ", the inverse link predicts `", labels$outcome,
       "` with the wrong sign for some patients, which can cost much precision. Use the log link."
+    )
+  },
+  probability_floor = function(x, labels) {
+    c(
+      "For ", counted(x$rows, "row"), ", the fitted chance that `", labels$outcome, "` is observed is below ",
+      "`min_probability`, and was raised to it. Such patients are hardly represented, so the result leans on the ",
+      "outcome model. Consider a simpler model for being observed."
     )
   },
   no_overdispersion = function(x, labels) {

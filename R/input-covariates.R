@@ -2,19 +2,39 @@
 
 size_limits <- list(arms = 100L, columns = 2000L, learner_columns = 50000L, cells = 5e8)
 
-read_covariates <- function(model, data, arm, most = size_limits$columns) {
+read_covariates <- function(model, data, arm, most, imputed = data) {
   values <- vector("list", length(model$variables))
   names(values) <- names(model$variables)
   for (i in model$covariates) {
     name <- names(values)[i]
-    values[[i]] <- as_covariate(evaluate_variable(model$variables[[i]], data, model$environment), name)
+    source <- if (is.null(model$gaps[[name]])) data else imputed
+    values[[i]] <- as_covariate(evaluate_variable(model$variables[[i]], source, model$environment), name)
     if (anyNA(unclass(values[[i]]))) {
-      refuse_missing(
-        name, missing_rows(values[[i]]), arm, "missing_covariates", "\"indicator\", \"impute\" or \"drop\""
-      )
+      refuse_missing_covariate(name, missing_rows(values[[i]]), arm, treated = !is.null(model$gaps))
     }
   }
   model_columns(values, model$by_arm, model$shared, length(arm), most)
+}
+
+refuse_missing_covariate <- function(name, missing, arm, treated) {
+  if (treated) {
+    abort(
+      "missing", "`", name, "` is undefined in ", counted(sum(missing), "row"), " whose columns are not missing, ",
+      "as is the log of a negative number. Change the transformation, or correct the data."
+    )
+  }
+  refuse_missing(name, which(missing), arm, "missing_covariates", "\"indicator\", \"impute\" or \"drop\"")
+}
+
+# The joint levels of a formula's `strata()` terms.
+read_model_strata <- function(model, data) {
+  if (length(model$strata) == 0L) {
+    return(NULL)
+  }
+  factors <- Map(function(variable, name) {
+    as_complete_categories(evaluate_variable(variable, data, model$environment), name, "a stratum")
+  }, model$strata, names(model$strata))
+  list(factors = factors, code = joint_levels(factors, row_count(data)))
 }
 
 model_columns <- function(values, by_arm, shared, rows, most) {
@@ -96,7 +116,7 @@ multiply_columns <- function(left, right) {
   stats::setNames(Map(`*`, left[i], right[j]), paste(names(left)[i], names(right)[j], sep = ":"))
 }
 
-read_offset <- function(model, data, arm) {
+read_offset <- function(model, data) {
   total <- NULL
   for (i in model$offsets) {
     name <- names(model$variables)[i]

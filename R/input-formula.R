@@ -48,18 +48,49 @@ parse_formula <- function(formula, data, name = "formula", exclude = NULL) {
 }
 
 # Splits the terms into those whose slopes differ by arm and those that the arms share.
-resolve_formula <- function(formula, data, treatment, exclude = NULL) {
+resolve_formula <- function(formula, data, treatment, exclude = NULL, stratified = FALSE) {
   if (!inherits(force_argument(formula, "formula", "y ~ arm + x"), "formula") || length(formula) != 3L) {
     refuse_argument("formula", paste0("a two-sided formula, such as `y ~ ", treatment, " + x`"), formula)
   }
-  model <- remember(formula_key(formula, data, treatment, exclude), {
+  model <- remember(formula_key(formula, data, treatment, exclude, stratified), {
     parsed <- parse_formula(formula, data, exclude = exclude)
     if (any(unlist(parsed$terms) == 1L)) {
       abort("formula", "The outcome `", names(parsed$variables)[1L], "` is also a covariate. Remove it there.")
     }
-    split_by_treatment(parsed, treatment)
+    split_by_treatment(take_strata(parsed, stratified), treatment)
   })
   model$environment <- environment(formula)
+  model
+}
+
+# A one-sided model beside the outcome's: of being observed, or of being censored.
+resolve_auxiliary <- function(formula, name, data, outcome_model, treatment, exclude) {
+  outcome <- all.vars(outcome_model$variables[[1L]])
+  parsed <- parse_formula(formula, data, name, c(exclude, outcome))
+  if (length(parsed$offsets) > 0L || any(names(parsed$variables) == names(outcome_model$variables)[1L])) {
+    abort("formula", "`", name, "` may hold only the treatment and baseline covariates. Remove the outcome and offsets.")
+  }
+  model <- split_by_treatment(take_strata(parsed, FALSE), treatment, name, required = FALSE)
+  model$environment <- environment(formula)
+  model
+}
+
+# Where the estimator stratifies, `strata()` terms leave the model. Elsewhere they are factors.
+take_strata <- function(model, stratified) {
+  special <- which(vapply(model$variables, called_function, "") == "strata")
+  if (!stratified) {
+    for (i in special) {
+      model$variables[[i]] <- as.call(c(interaction, as.list(model$variables[[i]])[-1L], sep = " & ", drop = TRUE))
+    }
+    return(model)
+  }
+  involved <- vapply(model$terms, function(term) any(term %in% special), NA)
+  if (any(lengths(model$terms[involved]) > 1L)) {
+    abort("formula", "`strata()` cannot be part of an interaction. Add it by itself, as in `+ strata(site)`.")
+  }
+  model$terms <- model$terms[!involved]
+  model$strata <- unlist(lapply(unname(model$variables[special]), function(call) as.list(call)[-1L]))
+  names(model$strata) <- vapply(model$strata, variable_label, "")
   model
 }
 

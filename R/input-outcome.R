@@ -1,6 +1,12 @@
 # The outcome as numbers. A binary one also says which of its values is the event.
 
 read_outcome <- function(model, data) {
+  outcome <- outcome_values(model, data)
+  outcome$missing <- if (anyNA(outcome$y)) which(is.na(outcome$y))
+  outcome
+}
+
+outcome_values <- function(model, data) {
   name <- names(model$variables)[1L]
   value <- evaluate_variable(model$variables[[1L]], data, model$environment)
   if (NCOL(value) > 1L) {
@@ -45,7 +51,7 @@ categorical_outcome <- function(value, name) {
 }
 
 check_outcome_varies <- function(outcome) {
-  if (min(outcome$y, Inf, na.rm = TRUE) >= max(outcome$y, -Inf, na.rm = TRUE)) {
+  if (is.null(outcome$status) && min(outcome$y, Inf, na.rm = TRUE) >= max(outcome$y, -Inf, na.rm = TRUE)) {
     abort(
       "constant_outcome", "The outcome `", outcome$name, "` does not vary, so the arms cannot be compared. ",
       "Check the column, and the filter that made `data`."

@@ -25,28 +25,119 @@ read_arm <- function(data, treatment) {
   arm
 }
 
-# Who was randomized, to what and how.
-read_randomization <- function(data, treatment, design) {
+# Who was randomized, to what and how. `arm` is by row, and `unit_arm` by patient or cluster.
+read_randomization <- function(data, treatment, design, cluster = NULL) {
   check_data(data)
   arm <- read_arm(data, check_column_name(treatment, "treatment"))
-  list(treatment = treatment, arm = arm, design = resolve_design(design, data, levels(arm)))
+  clusters <- read_clusters(data, cluster)
+  if (is.null(clusters)) {
+    warn_repeated_subjects(data)
+  }
+  unit_arm <- if (is.null(clusters)) arm else per_cluster(arm, treatment, clusters)
+  list(
+    treatment = treatment, arm = arm, unit_arm = unit_arm, clusters = clusters,
+    design = resolve_design(design, data, levels(arm), clusters)
+  )
 }
 
-read_trial <- function(formula, data, treatment, design, most = size_limits$columns) {
-  trial <- read_randomization(data, treatment, design)
-  model <- resolve_formula(formula, data, treatment, exclude = all.vars(design$order))
-  trial$formula <- detached_formula(formula)
-  trial$outcome <- read_outcome(model, data)
-  if (anyNA(trial$outcome$y)) {
-    refuse_missing(
-      trial$outcome$name, is.na(trial$outcome$y), trial$arm, "missing_outcome",
-      "\"drop\", or to a model for being observed, such as `~ arm + x`"
+warn_repeated_subjects <- function(data) {
+  column <- match(c("USUBJID", "usubjid"), names(data), 0L)
+  subjects <- if (max(column) > 0L) .subset2(data, max(column))
+  if (is.atomic(subjects) && anyDuplicated(subjects, incomparables = NA) > 0L) {
+    warn(
+      "repeated_subjects", "`", names(data)[max(column)], "` repeats: there are ", counted(length(subjects), "row"),
+      " for ", counted(length(unique(subjects)), "subject"), ", and each row is taken for a patient of its own. ",
+      "Keep one parameter, visit and analysis flag (PARAMCD, AVISIT, ANL01FL), or name the subject as `cluster`."
     )
   }
+}
+
+# `reader` reads the outcome, and `auxiliary` holds further one-sided models, by argument name.
+read_trial <- function(formula, data, treatment, design, options, reader = read_outcome, auxiliary = NULL,
+                       most = size_limits$columns, stratified = FALSE) {
+  trial <- read_randomization(data, treatment, design, options[["cluster"]])
+  exclude <- c(all.vars(.subset2(design, "order")), options[["cluster"]])
+  model <- resolve_formula(formula, data, treatment, exclude, stratified)
+  trial$formula <- detached_formula(formula)
+  trial$outcome <- reader(model, data)
+  models <- list(formula = model)
+  for (name in names(auxiliary)) {
+    models[[name]] <- resolve_auxiliary(auxiliary[[name]], name, data, model, treatment, exclude)
+  }
+  trial <- read_models(trial, models, data, options, most)
   check_outcome_varies(trial$outcome)
-  trial$covariates <- read_covariates(model, data, trial$arm, most)
-  trial$offset <- read_offset(model, data, trial$arm)
   trial
+}
+
+# Settles which rows are analysed, and gives each model its columns on those rows.
+read_models <- function(trial, models, data, options, most) {
+  keep <- rows_with_outcome(trial, options$missing_outcome)
+  trial$missing <- tabulate(trial$arm[trial$outcome$missing], nlevels(trial$arm))
+  gaps <- NULL
+  if (options$missing_covariates != "error") {
+    models <- lapply(models, find_gaps, data)
+    gaps <- treat_missing_covariates(models, data, options$missing_covariates)
+    trial$missing_covariates <- vapply(gaps$missing, sum, 1L)
+    keep <- keep & gaps$keep
+  }
+  imputed <- data
+  if (!all(keep) || length(gaps$imputed) > 0L) {
+    trial <- keep_rows(trial, rep_len(keep, length(trial$arm)))
+    used <- unique(unlist(lapply(models, function(model) lapply(model$variables, all.vars))))
+    imputed <- select_rows(data, used, trial$rows, gaps$imputed)
+    data <- select_rows(data, used, trial$rows)
+  }
+  for (name in names(models)) {
+    covariates <- read_covariates(models[[name]], data, trial$arm, most, imputed)
+    if (options$missing_covariates == "indicator" && length(gaps$missing) > 0L) {
+      covariates <- add_indicators(covariates, models[[name]], lapply(gaps$missing, `[`, trial$rows))
+    }
+    trial$models[[name]] <- list(covariates = covariates, by_arm = models[[name]]$has_arm)
+  }
+  trial$covariates <- trial$models$formula$covariates
+  trial$offset <- read_offset(models$formula, data)
+  trial$strata <- read_model_strata(models$formula, data)
+  trial
+}
+
+rows_with_outcome <- function(trial, policy) {
+  missing <- trial$outcome$missing
+  if (length(missing) == 0L) {
+    return(TRUE)
+  }
+  if (identical(policy, "error")) {
+    ways <- if (is.null(trial$outcome$status)) ", or to a model for being observed where the estimator takes one"
+    refuse_missing(trial$outcome$name, missing, trial$arm, "missing_outcome", paste0("\"drop\"", ways))
+  }
+  observed <- tabulate(trial$arm[-missing], nlevels(trial$arm))
+  if (any(observed < 2L)) {
+    abort(
+      "small_arm", "`", trial$outcome$name, "` is observed fewer than twice in arm ", quoted(levels(trial$arm)[observed < 2L]),
+      ". Leave that arm's rows out, or check the column."
+    )
+  }
+  if (identical(policy, "drop")) !seq_along(trial$arm) %in% missing else TRUE
+}
+
+keep_rows <- function(trial, keep) {
+  if (!any(keep)) {
+    abort("data", "No row is left once those with missing values are dropped. Impute the covariates, or use fewer.")
+  }
+  trial$rows <- which(keep)
+  trial$arm <- trial$arm[keep]
+  trial$outcome$y <- trial$outcome$y[keep]
+  trial$outcome$status <- trial$outcome$status[keep]
+  trial
+}
+
+# How the analysed rows belong to the units, and weigh in the estimand.
+unit_layout <- function(trial, cluster_weight) {
+  if (is.null(trial$clusters)) {
+    return(if (length(trial$arm) < length(trial$unit_arm)) list(unit = trial$rows))
+  }
+  unit <- if (is.null(trial$rows)) trial$clusters$code else trial$clusters$code[trial$rows]
+  weight <- if (identical(cluster_weight, "cluster")) 1 / tabulate(unit)[unit]
+  list(unit = unit, clustered = TRUE, weight = if (!is.null(weight)) weight / mean(weight))
 }
 
 refuse_offset <- function(trial, estimator) {

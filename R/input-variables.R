@@ -48,9 +48,11 @@ evaluate_quietly <- function(expression, columns, environment) {
 
 evaluation_error <- function(expression, columns, error) {
   text <- names(columns)[vapply(columns, is.character, NA)]
+  gaps <- names(columns)[vapply(columns, anyNA, NA)]
   new_condition("error", "formula", paste0(
     "`", deparse1(expression), "` could not be evaluated: ", conditionMessage(error), ".",
     if (length(text) > 0L) paste0(" Text columns in it: ", backticked(text), "."),
+    if (length(gaps) > 0L) paste0(" There are missing values in ", backticked(gaps), ": see `missing_covariates`."),
     " Correct the formula or the columns."
   ))
 }
@@ -97,10 +99,11 @@ missing_rows <- function(value) {
   if (is.matrix(value)) rowSums(is.na(value)) > 0L else is.na(value)
 }
 
+# `missing` holds row numbers.
 refuse_missing <- function(name, missing, arm, argument, ways) {
   per_arm <- paste0(tabulate(as.integer(arm)[missing], nlevels(arm)), " in ", "\"", levels(arm), "\"")
   abort(
-    "missing", "`", name, "` is missing in ", counted(sum(missing), "row"), ": ", enumerate(per_arm),
+    "missing", "`", name, "` is missing in ", counted(length(missing), "row"), ": ", enumerate(per_arm),
     ". No row is dropped unasked. Set `", argument, "` to ", ways, "."
   )
 }

@@ -16,7 +16,7 @@
 #' * `learner_stack()`: the weighted average of other learners that has the least cross-validated squared
 #'   error. The weights are non-negative and sum to 1.
 #'
-#' Trees split on at most 256 values of a covariate, and boosting on 64 where there are over 20 covariates.
+#' Trees split on at most 256 values of a covariate.
 #'
 #' @param alpha From 0 (ridge) to 1 (lasso).
 #' @param penalty A positive number, on the scale of glmnet's `lambda`; `NULL` cross-validates it.

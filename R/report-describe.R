@@ -2,6 +2,7 @@
 
 describe_estimand <- function(fit) {
   switch(fit$estimand,
+    value = "value defined by the estimating equations",
     mean = paste("mean of", fit$outcome),
     risk = paste0("risk of ", fit$outcome, if (!is.null(fit$event)) paste(" =", fit$event)),
     rate = paste("rate of", fit$outcome, "per unit of exposure")
@@ -9,7 +10,51 @@ describe_estimand <- function(fit) {
 }
 
 describe_population <- function(fit) {
-  paste("all", counted(sum(fit$n), "randomized patient"))
+  cluster <- fit$options[["cluster"]]
+  if (!is.null(cluster)) {
+    return(paste0(
+      counted(sum(fit$n), "participant"), " in ", counted(sum(fit$randomized), "randomized cluster"), " of ", cluster,
+      if (!is.null(fit$options$cluster_weight)) paste0("; the ", fit$options$cluster_weight, "-average effect")
+    ))
+  }
+  everyone <- counted(sum(fit$randomized), "randomized patient")
+  if (sum(fit$n) == sum(fit$randomized)) paste("all", everyone) else paste(format_count(sum(fit$n)), "of", everyone)
+}
+
+describe_missing_outcome <- function(policy) {
+  if (identical(policy, "drop")) {
+    return("dropped, which assumes that they are missing completely at random within each arm")
+  }
+  method <- if (inherits(policy, "formula")) {
+    paste("DR-WLS with a logistic model", deparse1(policy))
+  } else {
+    paste("double machine learning with", format(policy))
+  }
+  paste("handled by", method, "for being observed, which assumes that they are missing at random given the covariates")
+}
+
+covariate_policy_words <- c(
+  impute = "imputed by the median or mode", indicator = "imputed by the median or mode, with indicators",
+  drop = "dropped with their rows, so the result is for patients with complete covariates"
+)
+
+describe_missing <- function(fit) {
+  gaps <- fit$missing_covariates
+  c(
+    Missing = if (sum(fit$missing) > 0L) {
+      paste0(
+        counted(sum(fit$missing), "outcome"), " (", paste(fit$arms, fit$missing, collapse = "; "), "), ",
+        describe_missing_outcome(fit$options$missing_outcome),
+        if (!is.null(fit$weight_range)) paste(". Weights from", paste(signif(fit$weight_range, 3L), collapse = " to "))
+      )
+    },
+    Missing = if (length(gaps) > 0L) {
+      paste0(
+        "values of ", enumerate(paste0(names(gaps), " (", gaps, ")")), ", ",
+        covariate_policy_words[[fit$options$missing_covariates]]
+      )
+    }
+  )
 }
 
 describe_design <- function(fit) {
@@ -21,12 +66,20 @@ describe_design <- function(fit) {
 
 describe_model <- function(fit) {
   options <- fit$options
+  if (fit$estimator == "custom") {
+    return(paste("the user's estimating equations in", counted(length(fit$parameters), "parameter")))
+  }
   model <- switch(fit$estimator,
+    mixed = paste0(
+      "maximum likelihood with a random intercept",
+      if (!is.null(fit$icc)) sprintf(" (intraclass correlation %.3f)", fit$icc),
+      ", which assumes that a cluster's size says nothing about its outcomes"
+    ),
     linear = paste0("least squares", if (options$slopes == "pooled") " with pooled slopes"),
     glm = describe_glm(options, fit[["theta"]]),
     ml = describe_cross_fit(options, fit$seed)
   )
-  paste0(deparse1(fit$formula), ", by ", model, calibration_words[[options$calibration]])
+  paste0(deparse1(fit$formula), ", by ", model, calibration_words[options$calibration])
 }
 
 describe_glm <- function(options, estimated_theta) {

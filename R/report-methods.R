@@ -8,7 +8,10 @@
 #' |---|---|
 #' | `estimate`, `vcov` | The arm values, and their covariance under the design |
 #' | `estimator`, `estimand` | Such as `"glm"` and `"risk"` |
-#' | `outcome`, `event`, `treatment`, `arms`, `n` | What was analysed, and the size of each arm |
+#' | `outcome`, `event`, `treatment`, `arms`, `n` | What was analysed, and the rows analysed in each arm |
+#' | `randomized`, `missing`, `missing_covariates` | Each arm's randomized units and missing outcomes; each covariate's missing values |
+#' | `rows` | The rows of `data` that were analysed; `NULL` stands for all |
+#' | `weight_range` | The range of the weights for missing outcomes |
 #' | `formula`, `design`, `options`, `seed`, `version` | How, with every default written out |
 #' | `predictions` | The working model's prediction for each analysed row under each arm |
 #' | `theta` | The negative binomial's estimated dispersion |

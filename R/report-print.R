@@ -3,9 +3,10 @@ print.trial_fit <- function(x, digits = 3L, ...) {
   print_fields(c(
     Estimand = paste0(describe_estimand(x), ", under each arm of ", x$treatment),
     Patients = describe_population(x),
+    describe_missing(x),
     Model = describe_model(x),
     Design = describe_design(x),
-    Variance = variance_words[[x$options$variance]],
+    Variance = paste0(variance_words[[x$options$variance]], if (!is.null(x$options[["cluster"]])) ", by cluster"),
     Gain = describe_saving(x),
     describe_learning(x),
     stats::setNames(x$warnings, rep("Warning", length(x$warnings)))

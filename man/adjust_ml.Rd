@@ -16,6 +16,11 @@ adjust_ml(
   seed = NULL,
   calibration = c("none", "strata", "linear", "joint"),
   variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"),
+  missing_outcome = "error",
+  min_probability = 0.01,
+  missing_covariates = c("error", "indicator", "impute", "drop"),
+  cluster = NULL,
+  cluster_weight = c("participant", "cluster"),
   ...
 )
 }
@@ -59,6 +64,21 @@ randomization cannot lose precision in large samples. \code{"joint"} does both a
 
 The last three reproduce published analyses. They can be negative or undefined, which is an
 error.}
+
+\item{missing_outcome}{\code{"error"}, \code{"drop"}, or a learner of the chance of being observed. That gives double
+machine learning (Wang and Li, eq. 4), with both learners cross-fitted on the same folds.}
+
+\item{min_probability}{The floor on a fitted chance of being observed. Reaching it gives a warning.}
+
+\item{missing_covariates}{\code{"error"}; \code{"impute"}, by the median of a number and the mode of anything else;
+\code{"indicator"}, which imputes and adds an indicator of being missing; or \code{"drop"}. Imputation comes before
+any transformation, and never looks at the arm or the outcome.}
+
+\item{cluster}{A string: the column of clusters, where those were randomized. The cluster is then the unit of
+the design and of the variance, which takes the CR2 form.}
+
+\item{cluster_weight}{\code{"participant"} averages over participants, and \code{"cluster"} gives each cluster the same
+weight. They differ where large clusters respond differently: see \code{vignette("clusters")}.}
 
 \item{...}{Must be empty. Pass the arguments after \code{design} by name.}
 }

@@ -92,7 +92,7 @@ held-out loss is least, and are averaged.
 error. The weights are non-negative and sum to 1.
 }
 
-Trees split on at most 256 values of a covariate, and boosting on 64 where there are over 20 covariates.
+Trees split on at most 256 values of a covariate.
 }
 \examples{
 learner_forest(trees = 200)

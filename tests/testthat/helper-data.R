@@ -32,3 +32,13 @@ shared_file <- function(...) {
   testthat::skip_if_not(file.exists(path), "the folder of shared data is absent")
   path
 }
+
+cluster_trial <- function(clusters = 24, seed = 1, sd = 1) {
+  withr::local_seed(seed)
+  clinic <- rep(seq_len(clusters), sample(2:12, clusters, TRUE))
+  trial <- clean_trial(length(clinic), seed)
+  trial$arm <- factor(c("Placebo", "Drug")[clinic %% 2 + 1], c("Placebo", "Drug"))
+  trial$site <- factor(letters[clinic %% 3 + 1])
+  trial$y <- trial$y + rnorm(clusters, sd = sd)[clinic]
+  cbind(trial, clinic)
+}

@@ -62,3 +62,20 @@ expect_plain <- function(fit, plain, tolerance = 1e-8) {
   expect_close(coef(fit), plain$estimate, tolerance)
   expect_close(vcov(fit), plain$vcov, tolerance)
 }
+
+# The influence rows of the first parameters of stacked estimating equations, by central differences.
+plain_sandwich <- function(psi, theta, keep = 1:2) {
+  slopes <- sapply(seq_along(theta), function(j) {
+    step <- replace(0 * theta, j, 1e-5)
+    colMeans(psi(theta + step) - psi(theta - step)) / 2e-5
+  })
+  rows <- -psi(theta) %*% t(solve(slopes))[, keep]
+  list(estimate = theta[keep], rows = rows, vcov = crossprod(rows) / nrow(rows)^2)
+}
+
+model_matrices <- function(formula, data) {
+  lapply(levels(data$arm), function(level) {
+    data$arm[] <- level
+    model.matrix(formula[-2], data)
+  })
+}

@@ -7,6 +7,9 @@ use extendr_api::prelude::list;
 use trialadjust_core::condition::{Error, Result};
 use trialadjust_core::estimator::Estimator;
 use trialadjust_core::estimator::cross_fit::CrossFit;
+use trialadjust_core::estimator::custom::{Custom, Equations};
+use trialadjust_core::estimator::missing::{Missingness, WeightedRegression};
+use trialadjust_core::estimator::mixed::Mixed;
 use trialadjust_core::estimator::regression::Regression;
 use trialadjust_core::learner::Task;
 use trialadjust_core::model::matrix::Covariates;
@@ -42,10 +45,38 @@ fn cross_fit<'a>(record: &Record<'a>) -> Result<CrossFit<'a>> {
     })
 }
 
+fn missingness<'a>(field: &Field<'a>) -> Result<Missingness<'a>> {
+    let record = field.record()?;
+    Ok(Missingness {
+        covariates: covariates(&record.get("covariates")?)?,
+        by_arm: record.get("by_arm")?.parse()?,
+        floor: record.get("floor")?.parse()?,
+    })
+}
+
+fn custom<'a>(record: &Record<'a>) -> Result<Custom<'a>> {
+    let equations = |field: &Field| -> Result<Box<Equations>> {
+        let function = RFunction::new(field)?;
+        Ok(Box::new(move |theta, arm| {
+            function.call(|| list!(theta = output::numbers(theta), arm = output::indices(arm)).into())
+        }))
+    };
+    let (psi, jacobian) = (equations(&record.get("psi")?)?, record.maybe("jacobian", equations)?);
+    Ok(Custom { psi, jacobian, start: record.get("start")?.numbers()? })
+}
+
 pub fn read<'a>(estimator: &Field<'a>) -> Result<Box<dyn Estimator + 'a>> {
     let record = estimator.record()?;
     Ok(match record.get("kind")?.parse::<String>()?.as_str() {
-        "regression" => Box::new(regression(&record)?),
+        "regression" => match record.maybe("auxiliary", missingness)? {
+            Some(missingness) => Box::new(WeightedRegression { outcome: regression(&record)?, missingness }),
+            None => Box::new(regression(&record)?),
+        },
+        "mixed" => Box::new(Mixed {
+            y: record.get("y")?.numbers()?,
+            covariates: covariates(&record.get("covariates")?)?,
+        }),
+        "custom" => Box::new(custom(&record)?),
         "cross_fit" => Box::new(cross_fit(&record)?),
         kind => return Err(Error::internal(format!("unknown estimator {kind}"))),
     })

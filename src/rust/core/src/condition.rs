@@ -64,6 +64,12 @@ pub enum Error {
     },
     /// Scheffé's and the max-t rule rest on a joint normal law, which rerandomization lacks.
     NoJointLaw,
+    NoRoot {
+        iterations: usize,
+    },
+    SingularJacobian {
+        parameter: usize,
+    },
     /// A user's function failed, for this reason.
     Callback {
         reason: String,
@@ -116,6 +122,9 @@ pub enum Note {
         arm: usize,
     },
     NoOverdispersion,
+    ProbabilityFloor {
+        rows: usize,
+    },
     /// No variance reduction is taken for these strata.
     SparseStrata {
         strata: Vec<usize>,

@@ -1,7 +1,7 @@
 //! What every estimator hands to every design.
 
 use crate::linalg::{Mat, Matrix, add_outer};
-use crate::trial::Groups;
+use crate::trial::{Groups, Trial};
 use serde::Deserialize;
 
 /// The user's choice of variance formula.
@@ -69,6 +69,19 @@ impl Influence {
         }
         arm_squares.iter().for_each(|squares| covariance += squares);
         Influence { rows, arm_squares, covariance, rules, universal: false }
+    }
+
+    /// For an estimator with no hat values: each unit's is one over the size of its arm.
+    pub fn without_model(rows: &Matrix, trial: &Trial, variance: Variance) -> Self {
+        let Some(power) = variance.leverage_power() else {
+            return Influence::new(rows.clone(), &trial.assignment, Rules::LargeSample);
+        };
+        let df: Vec<f64> = trial.analysed_units().into_iter().map(|units| units as f64 - 1.0).collect();
+        let inflation: Vec<f64> = df.iter().map(|df| (1.0 + 1.0 / df).powf(power)).collect();
+        let rows = Mat::from_fn(rows.nrows(), rows.ncols(), |i, j| {
+            rows[(i, j)] * inflation[trial.assignment.code[i]]
+        });
+        Influence::new(rows, &trial.assignment, Rules::SmallSample { df })
     }
 
     /// Adds `count` units of an arm whose influence has mean square `v v'` and no known sign.

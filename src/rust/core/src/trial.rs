@@ -148,6 +148,15 @@ impl Trial {
         out
     }
 
+    /// A matrix over the trial's rows, added up within each unit.
+    pub fn sum_by_unit(&self, by_row: &Matrix) -> Matrix {
+        let mut sums = Mat::zeros(self.units(), by_row.ncols());
+        for j in 0..by_row.ncols() {
+            self.unit.iter().zip(by_row.col_as_slice(j)).for_each(|(&unit, value)| sums[(unit, j)] += value);
+        }
+        sums
+    }
+
     pub fn arm_mean(&self, values: &[f64], arm: usize) -> f64 {
         weighted_mean(&values[self.range(arm)], &self.weight[self.range(arm)])
     }

@@ -30,19 +30,19 @@ pub fn estimate(setting: Setting, y: &[f64], predictions: Predictions) -> Estima
         let weighted = residual[rows.clone()].iter_mut().zip(&trial.weight[rows]);
         weighted.for_each(|(r, weight)| *r = (*r - bias) * weight * scale);
     }
-    let rows = parts.with_residuals(&residual);
-    let mut influence = match (setting.variance, leverage) {
-        (_, Some(leverage)) => parts.corrected(&residual, &leverage),
-        (Variance::Hc0, _) => Influence::new(rows.clone(), &trial.assignment, Rules::LargeSample),
-        (variance, _) => {
-            let residual_rows = Parts::new(trial).with_residuals(&residual);
-            let mut influence = Influence::new(residual_rows, &trial.assignment, Rules::Classical);
-            influence.covariance = classical::covariance(trial, y, &mean, variance);
-            influence
-        }
-    };
-    influence.universal = calibrated;
-    Estimate { values, rows, influence, details: vec![("predictions", Detail::Matrix(trial.unsort(&mean)))] }
+    let mut estimate = parts.finish(values, &residual, leverage.as_ref());
+    if leverage.is_none() && setting.variance != Variance::Hc0 {
+        let residual_rows = Parts::new(trial).with_residuals(&residual);
+        estimate.influence = Influence::new(residual_rows, &trial.assignment, Rules::Classical);
+        estimate.influence.covariance = classical::covariance(trial, y, &mean, setting.variance);
+    }
+    estimate.influence.universal = calibrated;
+    estimate.details.push(predictions_detail(trial, &mean));
+    estimate
+}
+
+pub fn predictions_detail(trial: &Trial, mean: &Matrix) -> (&'static str, Detail) {
+    ("predictions", Detail::Matrix(trial.unsort(mean)))
 }
 
 /// The value of each arm whose observed outcomes are all the same.
@@ -82,6 +82,25 @@ impl<'a> Parts<'a> {
         mean
     }
 
+    pub fn add_rows(&mut self, arm: usize, terms: &[f64]) {
+        let column = self.rows.col_as_slice_mut(arm);
+        self.trial.unit.iter().zip(terms).for_each(|(&unit, term)| column[unit] += term);
+    }
+
+    pub fn add_units(&mut self, arm: usize, factor: f64, terms: &[f64]) {
+        add_scaled(self.rows.col_as_slice_mut(arm), factor, terms);
+    }
+
+    /// Completes the influence with each row's term in its own arm's column, which `leverage` corrects.
+    pub fn finish(self, values: Vec<f64>, residual: &[f64], leverage: Option<&Leverage>) -> Estimate {
+        let rows = self.with_residuals(residual);
+        let influence = match leverage {
+            Some(leverage) => self.corrected(residual, leverage),
+            None => Influence::new(rows.clone(), &self.trial.assignment, Rules::LargeSample),
+        };
+        Estimate { values, rows, influence, details: Vec::new() }
+    }
+
     /// The influence rows, with each row's `residual` term added to its own arm's column.
     fn with_residuals(&self, residual: &[f64]) -> Matrix {
         let mut rows = self.rows.clone();
@@ -115,7 +134,7 @@ impl<'a> Parts<'a> {
 }
 
 /// Each arm's sum of `1 - h` over its units, and how many of them fit themselves.
-pub fn degrees_of_freedom(trial: &Trial, leverage: &Leverage) -> (Vec<f64>, Vec<f64>) {
+fn degrees_of_freedom(trial: &Trial, leverage: &Leverage) -> (Vec<f64>, Vec<f64>) {
     let (mut df, mut saturated) = (vec![0.0; trial.arms()], vec![0.0; trial.arms()]);
     let mut seen = vec![false; trial.units()];
     for (arm, rows) in trial.ranges().enumerate() {

@@ -23,15 +23,14 @@ pub enum Calibration {
     Joint,
 }
 
-/// Calibrates `working` on the rows of positive weight.
 pub fn calibrate(
     calibration: Calibration,
     setting: Setting,
-    (y, weights): (&[f64], &[f64]),
+    y: &[f64],
     working: Predictions,
     notes: &mut Vec<Note>,
 ) -> Result<Predictions> {
-    let trial = setting.trial;
+    let (trial, weights) = (setting.trial, &setting.trial.weight);
     let power = setting.variance.leverage_power();
     if calibration == Calibration::None && (power.is_none() || working.leverage.is_some()) {
         return Ok(working);
@@ -131,7 +130,7 @@ impl<'a> Cells<'a> {
         model.noise[1..].fill(1e-11);
         let mut centred = response.to_vec();
         self.centre(&mut centred);
-        let root_weights: Vec<f64> = self.weights.iter().map(|weight| weight.sqrt()).collect();
+        let root_weights = roots(self.weights);
         // Arms' predictions are often collinear, as in ANCOVA, which is no news to the user.
         let information = Information::reduce(&mut model, Some(&root_weights), &mut Vec::new())?;
         let slopes = least_squares::coefficients(&model, &information, &centred, self.weights);

@@ -3,6 +3,7 @@
 
 use super::aipw::{self, Predictions};
 use super::calibration::{Calibration, calibrate};
+use super::missing::{self, WeightedRegression};
 use super::regression::Regression;
 use super::{Detail, Estimate, Estimator, Setting};
 use crate::condition::{Error, Note, Place, Result};
@@ -17,6 +18,9 @@ use serde::Deserialize;
 pub struct CrossFitOptions {
     pub learner: Learner,
     pub binary: bool,
+    /// Learns the chance of being observed, where outcomes are missing (double machine learning).
+    pub missingness: Option<Learner>,
+    pub min_probability: f64,
     /// With 1, learners predict their own training rows.
     pub folds: usize,
     pub repeats: usize,
@@ -116,9 +120,15 @@ impl Estimator for CrossFit<'_> {
             &folds,
             Target { learner: &options.learner, values: &y, binary: options.binary },
         )?;
+        let observed = missing::is_observed(&y);
+        let chances = options
+            .missingness
+            .as_ref()
+            .map(|learner| self.predict(setting, &folds, Target { learner, values: &observed, binary: true }))
+            .transpose()?;
         aipw::note_constant_arms(trial, &y, notes);
         let mut estimates = Vec::new();
-        for (OutOfFold { mean, weights }, fold) in splits.into_iter().zip(&folds) {
+        for (split, (OutOfFold { mean, weights }, fold)) in splits.into_iter().zip(&folds).enumerate() {
             let fold = Mat::from_fn(fold.len(), 1, |i, _| fold[i] as f64 + 1.0);
             let mut details = vec![
                 ("learner_r_squared", Detail::Numbers(r_squared(trial, &y, &mean))),
@@ -131,8 +141,22 @@ impl Estimator for CrossFit<'_> {
                 (members > 0)
                     .then(|| ("stack_weights", Detail::Matrix(Mat::from_fn(trial.arms(), members, share)))),
             );
+            let mut y = y.clone();
+            if let Some(chances) = &chances {
+                // Wang and Li's eq. (4) is AIPW on this doubly robust stand-in for the outcome.
+                let inverse = missing::inverse_weights(
+                    &y,
+                    &trial.own_arm(&chances[split].mean),
+                    options.min_probability,
+                    notes,
+                );
+                for ((y, mu), weight) in y.iter_mut().zip(trial.own_arm(&mean)).zip(&inverse) {
+                    *y = if y.is_nan() { mu } else { mu + weight * (*y - mu) };
+                }
+                details.push(missing::weight_range(&inverse));
+            }
             let working = Predictions { mean, leverage: None, calibrated: false };
-            let predictions = calibrate(options.calibration, setting, (&y, &trial.weight), working, notes)?;
+            let predictions = calibrate(options.calibration, setting, &y, working, notes)?;
             let mut estimate = aipw::estimate(setting, &y, predictions);
             estimate.details.append(&mut details);
             estimates.push(estimate);
@@ -141,7 +165,10 @@ impl Estimator for CrossFit<'_> {
     }
 
     fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>> {
-        Some(Box::new(Regression::means(self.y)))
+        Some(match self.options.missingness {
+            Some(_) => Box::new(WeightedRegression::means(self.y)),
+            None => Box::new(Regression::means(self.y)),
+        })
     }
 }
 

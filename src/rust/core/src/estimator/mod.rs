@@ -4,6 +4,9 @@ pub mod aipw;
 pub mod calibration;
 pub mod classical;
 pub mod cross_fit;
+pub mod custom;
+pub mod missing;
+pub mod mixed;
 pub mod regression;
 
 use crate::condition::{Note, Result};

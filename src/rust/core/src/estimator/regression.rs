@@ -5,7 +5,7 @@ use super::calibration::{Calibration, calibrate};
 use super::{Detail, Estimate, Estimator, Setting};
 use crate::condition::{Error, Note, Result};
 use crate::linalg::*;
-use crate::model::family::{Family, Link};
+use crate::model::family::{Family, Link, VarianceFunction};
 use crate::model::glm::{Glm, GlmFit};
 use crate::model::information::Information;
 use crate::model::leverage::{Hat, Leverage};
@@ -49,21 +49,12 @@ impl Estimator for Regression<'_> {
         let theta = working.theta;
         drop(working);
 
-        for (arm, value) in aipw::constant_arms(trial, &y) {
-            if options.family.is_edge(value) && !options.firth {
-                // The limit that the fit was heading for.
-                mean.col_mut(arm).fill(value);
-            }
-            if !options.rate || value == 0.0 {
-                notes.push(Note::ConstantArm { arm, value });
-            }
-        }
+        self.settle_constant_arms(trial, &y, &mut mean, notes);
         if let Some(exposure) = &exposure {
             (0..trial.arms()).for_each(|arm| scale_column(&mut mean, arm, trial.arm_mean(exposure, arm)));
         }
         let uncalibrated = Predictions { mean, leverage, calibrated: false };
-        let mut predictions =
-            calibrate(options.calibration, setting, (&y, &trial.weight), uncalibrated, notes)?;
+        let mut predictions = calibrate(options.calibration, setting, &y, uncalibrated, notes)?;
         if let Some(exposure) = &exposure {
             linearize_rates(trial, &mut y, exposure, &mut predictions);
         }
@@ -85,6 +76,18 @@ impl Estimator for Regression<'_> {
 }
 
 impl<'a> Regression<'a> {
+    /// Notes arms whose outcome does not vary. One with no events gets the limit that its fit was heading for.
+    pub fn settle_constant_arms(&self, trial: &Trial, y: &[f64], mean: &mut Matrix, notes: &mut Vec<Note>) {
+        for (arm, value) in aipw::constant_arms(trial, y) {
+            if self.options.family.is_edge(value) && !self.options.firth {
+                mean.col_mut(arm).fill(value);
+            }
+            if !self.options.rate || value == 0.0 {
+                notes.push(Note::ConstantArm { arm, value });
+            }
+        }
+    }
+
     /// The arms' plain means.
     pub fn means(y: &'a [f64]) -> Self {
         Regression {
@@ -99,7 +102,7 @@ impl<'a> Regression<'a> {
 impl RegressionOptions {
     /// With no covariates every family gives the arms' means, or their events over exposure.
     pub fn unadjusted(rate: bool) -> Self {
-        let poisson = Family { variance: crate::model::family::VarianceFunction::Mu, link: Link::Log };
+        let poisson = Family { variance: VarianceFunction::Mu, link: Link::Log };
         RegressionOptions {
             family: if rate { poisson } else { Family::GAUSSIAN },
             estimate_theta: false,
@@ -150,8 +153,7 @@ impl Working {
     ) -> Result<Self> {
         let RegressionOptions { family, firth, .. } = regression.options;
         let mut model = ModelMatrix::new(trial, &regression.covariates);
-        let root_weights: Option<Vec<f64>> =
-            weights.iter().any(|&w| w != 1.0).then(|| weights.iter().map(|w| w.sqrt()).collect());
+        let root_weights: Option<Vec<f64>> = weights.iter().any(|&w| w != 1.0).then(|| roots(weights));
         let information = Information::reduce(&mut model, root_weights.as_deref(), notes)?;
         if family == Family::GAUSSIAN {
             let shifted = offset.map(|offset| difference(y, offset));
@@ -168,6 +170,10 @@ impl Working {
             false => (glm.fit()?, None),
         };
         let GlmFit { coefficients, information, root_weights, separated } = fit;
+        let family = match theta {
+            Some(theta) => Family { variance: VarianceFunction::NegativeBinomial(theta), ..family },
+            None => family,
+        };
         notes.extend(separated.then_some(Note::Separation));
         notes.extend((theta == Some(f64::INFINITY)).then_some(Note::NoOverdispersion));
         Ok(Working { model, family, coefficients, information, root_weights: Some(root_weights), theta })

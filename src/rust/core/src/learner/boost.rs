@@ -43,8 +43,7 @@ impl Boost {
         let model =
             |(kept, held): (Vec<usize>, Vec<usize>)| Model { eta: vec![start(&kept); rows], kept, held };
         let mut models: Vec<Model> = splits.into_iter().map(model).collect();
-        // With many covariates, coarser bins cost little accuracy and save much time.
-        let binned = Binned::new(task, if task.x.ncols() > 20 { 64 } else { 256 });
+        let binned = Binned::new(task);
         let min_leaf = self.min_node.min((self.subsample * n as f64 / 6.0) as u32).max(1);
         let shape = Shape { min_split: 2 * min_leaf, min_leaf, depth: self.depth, tried: usize::MAX };
         let (mut grower, mut rng) = (Grower::new(&binned, shape), task.rng(0));

@@ -21,7 +21,7 @@ pub struct Forest {
 impl Forest {
     pub fn predict(&self, task: &Task) -> Result<Vec<f64>> {
         let ((n, p), new) = (task.x.shape(), task.new.nrows());
-        let binned = Binned::new(task, 256);
+        let binned = Binned::new(task);
         let tried = self.mtry.unwrap_or(p.div_ceil(3).max(p.isqrt()));
         let shape =
             Shape { min_split: self.min_node.saturating_add(1), min_leaf: 1, depth: usize::MAX, tried };

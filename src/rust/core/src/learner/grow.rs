@@ -12,10 +12,10 @@ pub struct Binned {
 }
 
 impl Binned {
-    pub fn new(task: &Task, bins: usize) -> Self {
+    pub fn new(task: &Task) -> Self {
         let column = |j: usize| {
             let distinct = sorted_distinct(task.x.col_as_slice(j));
-            let count = distinct.len().min(bins);
+            let count = distinct.len().min(256);
             let edge = |i: usize| distinct[i - 1].midpoint(distinct[i]);
             let edges: Vec<f64> = (1..count).map(|bin| edge(bin * distinct.len() / count)).collect();
             let values = [&task.x, &task.new].into_iter().flat_map(|x: &Matrix| x.col_as_slice(j));

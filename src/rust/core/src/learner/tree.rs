@@ -16,7 +16,7 @@ pub struct Tree {
 impl Tree {
     pub fn predict(&self, task: &Task) -> Vec<f64> {
         let (n, (centre, spread)) = (task.y.len(), centre_and_spread(&task.y));
-        let binned = Binned::new(task, 256);
+        let binned = Binned::new(task);
         let shape = Shape {
             min_split: self.min_node.saturating_mul(2),
             min_leaf: self.min_node,

@@ -79,3 +79,7 @@ pub fn gather<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
 pub fn is_constant(values: &[f64]) -> bool {
     values.iter().all(|&value| value == values[0])
 }
+
+pub fn roots(values: &[f64]) -> Vec<f64> {
+    values.iter().map(|value| value.sqrt()).collect()
+}

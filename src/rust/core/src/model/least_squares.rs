@@ -10,13 +10,22 @@ pub fn coefficients(model: &ModelMatrix, information: &Information, y: &[f64], w
     // Starting from the mean keeps a large shift in `y` out of the sums.
     let centre = weighted_mean(y, weights);
     coefficients.row_mut(0).fill(centre);
-    let mut residual: Vec<f64> = y.iter().zip(weights).map(|(y, w)| w * (y - centre)).collect();
+    let residual: Vec<f64> = y.iter().zip(weights).map(|(y, w)| w * (y - centre)).collect();
     coefficients += information.solve(&model.gradient(&residual));
-    // Solving through `R'R` loses twice the digits of QR; refinement wins them back.
-    let refinements = if information.conditioning() < 0.1 { 2 } else { 0 };
-    for _ in 0..refinements {
-        model.fitted_into(&coefficients, &mut residual);
-        residual.iter_mut().zip(y).zip(weights).for_each(|((r, y), w)| *r = w * (y - *r));
+    let steps = if information.conditioning() < 0.1 { 2 } else { 0 };
+    refine(model, information, (y, weights), coefficients, steps)
+}
+
+/// Solving through `R'R` loses twice the digits of QR; regressing the residuals again wins them back.
+pub fn refine(
+    model: &ModelMatrix,
+    information: &Information,
+    (y, weights): (&[f64], &[f64]),
+    mut coefficients: Matrix,
+    steps: usize,
+) -> Matrix {
+    for _ in 0..steps {
+        let residual = times(weights, &difference(y, &model.fitted(&coefficients)));
         coefficients += information.solve(&model.gradient(&residual));
     }
     coefficients
@@ -26,8 +35,7 @@ pub fn coefficients(model: &ModelMatrix, information: &Information, y: &[f64], w
 /// patients. The outcome is centred within its arm: as printed, the formula changes when a constant
 /// is added to the outcome, and does not give that paper's Table 3.
 pub fn pooled_coefficients(model: &ModelMatrix, y: &[f64], weights: &[f64]) -> Matrix {
-    let root_weights: Vec<f64> = weights.iter().map(|w| w.sqrt()).collect();
-    let root = invert_factor(&factor(model.x.as_ref(), Some(&root_weights)));
+    let root = invert_factor(&factor(model.x.as_ref(), Some(&roots(weights))));
     let (mut centred, mut means) = (Vec::with_capacity(y.len()), Vec::new());
     for rows in &model.ranges {
         let (y, arm_weights) = (&y[rows.clone()], &weights[rows.clone()]);

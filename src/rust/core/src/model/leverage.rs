@@ -49,17 +49,63 @@ impl Hat<'_> {
 /// How much each row's unit pulls on its own fit, and the factor that makes up for it.
 #[derive(Clone)]
 pub struct Leverage {
+    /// NaN for a unit that has no weight in the fit.
     pub hat: Vec<f64>,
     pub inflation: Vec<f64>,
 }
 
 impl Leverage {
     /// Residuals are to be divided by `(1 - h)^power`.
-    pub fn new(_trial: &Trial, hat: Hat, power: f64) -> Result<Self> {
-        Ok(Self::from_diagonal(hat.diagonal(), power))
+    pub fn new(trial: &Trial, hat: Hat, power: f64) -> Result<Self> {
+        if trial.clustered {
+            return Self::of_clusters(trial, hat, power);
+        }
+        let mut diagonal = hat.diagonal();
+        let unused =
+            hat.root_weights.into_iter().flatten().zip(&mut diagonal).filter(|(root, _)| **root == 0.0);
+        unused.for_each(|(_, hat)| *hat = f64::NAN);
+        Ok(Self::from_diagonal(diagonal, power))
     }
 
-    pub fn from_diagonal(hat: Vec<f64>, power: f64) -> Self {
+    /// CR2 (Bell and McCaffrey, 2002): a cluster's residuals are multiplied by a power of `I - H_cc`.
+    /// Only their sum is needed, so that becomes one factor for each row. A cluster's own hat value is
+    /// that of its mean, which is what terms at the cluster's level take.
+    fn of_clusters(trial: &Trial, hat: Hat, power: f64) -> Result<Self> {
+        let mut leverage = Leverage { hat: vec![f64::NAN; trial.rows()], inflation: vec![0.0; trial.rows()] };
+        let root = |i: usize| hat.root_weights.map_or(1.0, |roots| roots[i]);
+        for (rows, &arm) in trial.unit_rows().iter().zip(&trial.assignment.code) {
+            let ones: Vec<f64> = rows.iter().map(|&i| root(i)).collect();
+            if norm(&ones) == 0.0 {
+                continue;
+            }
+            let x = Mat::from_fn(rows.len(), hat.model.width(), |i, j| ones[i] * hat.model.x[(rows[i], j)]);
+            let mut z = product(x.as_ref(), hat.information.whitener(arm));
+            if let Some(group_weight) = hat.absorbed {
+                rows.iter().enumerate().for_each(|(i, &row)| z[(i, 0)] = ones[i] / group_weight[row].sqrt());
+            }
+            let reach = cross(z.as_ref(), as_column(&ones));
+            let excess = |h: f64| inflation(h, power) - 1.0;
+            // `H_cc = Z Z'` has the eigenvalues of `Z' Z`, so the smaller of the two serves.
+            let added = if z.nrows() < z.ncols() {
+                product(
+                    Eigen::new(product(z.as_ref(), z.transpose()).as_ref())?.map(excess).as_ref(),
+                    as_column(&ones),
+                )
+            } else {
+                let inner = Eigen::new(cross(z.as_ref(), z.as_ref()).as_ref())?
+                    .map(|h| if h > 1e-8 { excess(h) / h } else { power });
+                product(z.as_ref(), product(inner.as_ref(), reach.as_ref()).as_ref())
+            };
+            let own = reach.squared_norm_l2() / dot(&ones, &ones);
+            for (i, &row) in rows.iter().enumerate() {
+                leverage.hat[row] = own;
+                leverage.inflation[row] = if ones[i] > 0.0 { 1.0 + added[(i, 0)] / ones[i] } else { 0.0 };
+            }
+        }
+        Ok(leverage)
+    }
+
+    fn from_diagonal(hat: Vec<f64>, power: f64) -> Self {
         let inflation = hat.iter().map(|&h| inflation(h, power)).collect();
         Leverage { hat, inflation }
     }
@@ -77,7 +123,7 @@ impl Leverage {
 
 fn inflation(hat: f64, power: f64) -> f64 {
     match 1.0 - hat {
-        left if left < SATURATED => 0.0,
+        left if left < SATURATED || left.is_nan() => 0.0,
         left if power == 1.0 => 1.0 / left,
         left => 1.0 / left.sqrt(),
     }

@@ -16,6 +16,7 @@ pub struct Covariates<'a> {
 }
 
 /// An intercept, the by-arm columns and the shared ones, centred and scaled, with rows by arm.
+#[derive(Clone)]
 pub struct ModelMatrix {
     pub x: Matrix,
     /// How many leading columns, the intercept among them, have coefficients in each arm.
@@ -98,6 +99,13 @@ impl ModelMatrix {
             let rows = self.ranges[arm].clone();
             dot(&self.x.col_as_slice(j)[rows.clone()], &values[rows])
         })
+    }
+
+    /// `X' v` over every row, as if all were in `arm`.
+    pub fn gradient_under(&self, arm: usize, values: &[f64]) -> Matrix {
+        let entry =
+            |j: usize, column: usize| if column == arm { dot(self.x.col_as_slice(j), values) } else { 0.0 };
+        Mat::from_fn(self.width(), self.arms(), entry)
     }
 
     /// Each row's linear predictor under its own arm.

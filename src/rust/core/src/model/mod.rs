@@ -7,3 +7,4 @@ pub mod least_squares;
 pub mod leverage;
 pub mod matrix;
 pub mod negative_binomial;
+pub mod random_intercept;

@@ -1,0 +1,43 @@
+#' Adjust a cluster trial by a mixed model
+#'
+#' Fits a linear model with a random intercept for each cluster, by maximum likelihood, and averages its
+#' predictions under each arm. `y ~ arm + x` is mixed-model ANCOVA, and `y ~ arm * x` is ANCOVA2. The variance is
+#' a sandwich, so neither the model for the mean nor that for the correlation has to be right.
+#'
+#' The estimator assumes that a cluster's size says nothing about its outcomes. Where it may, use
+#' [adjust_linear()] with `cluster`: see `vignette("clusters")`.
+#'
+#' @inheritParams adjust_linear
+#' @param formula A two-sided formula of the fixed effects. The random intercept comes from `cluster`.
+#' @param cluster A string: the column of randomized clusters.
+#' @param variance `"hc2"` or `"hc3"`, with the CR2 or CR3 correction and t quantiles; or `"hc0"`, Wang and Li's
+#'   large-sample sandwich.
+#' @param missing_outcome `"error"` or `"drop"`.
+#' @param cluster_weight Whether predictions are averaged over participants or, as by Wang and Li, over clusters.
+#' @return A [trial_fit], which also has the variance `components` and the intraclass correlation `icc`. A
+#'   cluster variance of 0 is an ordinary result.
+#' @references Wang and Li. Asymptotic inference with flexible covariate adjustment under rerandomization and
+#'   stratified rerandomization. Example 4 and Remark 4.
+#' @examplesIf requireNamespace("MASS", quietly = TRUE)
+#' # Each patient is a cluster of four visits.
+#' fit <- adjust_mixed(log(y + 1) ~ trt + lbase + lage, MASS::epil, "trt", cluster = "subject")
+#' fit
+#' compare_arms(fit)
+#' @export
+adjust_mixed <- function(formula, data, treatment, design = design_simple(), cluster,
+                         variance = c("hc2", "hc3", "hc0"), missing_outcome = "error",
+                         missing_covariates = c("error", "indicator", "impute", "drop"),
+                         cluster_weight = c("participant", "cluster"), ...) {
+  check_call(...)
+  if (missing(cluster)) {
+    abort("argument", "The argument `cluster` is missing. Name the column of clusters.")
+  }
+  check_column_name(cluster, "cluster")
+  options <- common_options(variances = c("hc2", "hc3", "hc0"))
+  trial <- read_trial(formula, data, treatment, design, options)
+  refuse_offset(trial, "adjust_mixed()")
+  request <- list(kind = "mixed", y = trial$outcome$y, covariates = trial$covariates)
+  fit <- fit_trial("mixed", trial, request, options, mean_or_risk(trial$outcome))
+  names(fit$components) <- c("cluster", "residual")
+  fit
+}
