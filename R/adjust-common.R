@@ -47,12 +47,12 @@ check_missing_outcome <- function(policy, models) {
 
 check_options_agree <- function(options) {
   clustered <- !is.null(options[["cluster"]])
-  modelled <- is.object(options$missing_outcome)
+  modelled <- is.object(options$missing_outcome) || !is.null(options$censoring)
   if (!clustered && identical(options$cluster_weight, "cluster")) {
     abort("argument", "`cluster_weight = \"cluster\"` needs `cluster`. Name the column of clusters.")
   }
   if (!modelled && !is.null(options$min_probability) && options$min_probability != 0.01) {
-    abort("argument", "`min_probability` needs a model in `missing_outcome`. Give one, or leave it out.")
+    abort("argument", "`min_probability` needs a model of being observed. Give one, or leave it out.")
   }
   if ((clustered || modelled) && options$variance %in% classical_variances) {
     abort(
@@ -102,7 +102,7 @@ fit_trial <- function(estimator, trial, request, options, estimand) {
   fit$estimate <- stats::setNames(result$sampling$values[shown], terms)
   fit$vcov <- result$sampling$vcov[shown, shown, drop = FALSE]
   dimnames(fit$vcov) <- list(terms, terms)
-  fit <- c(fit, result[c("sampling", "unadjusted", "influence")], result$details)
+  fit <- c(fit, result[c("sampling", "unadjusted", "influence", "test")], result$details)
   fit$warnings <- if (length(result$notes) > 0L) raise_notes(result$notes, labels) else character()
   class(fit) <- "trial_fit"
   fit
@@ -111,7 +111,7 @@ fit_trial <- function(estimator, trial, request, options, estimand) {
 is_long_work <- function(fit) {
   estimator <- fit$request$estimator
   cells <- length(estimator$y) * (length(estimator$covariates$columns) + 1)^2
-  fit$estimator %in% c("ml", "survival") || .subset2(fit$design, "type") == "minimization" || cells > 2e8
+  fit$estimator == "ml" || !is.null(fit$options$censoring) || .subset2(fit$design, "type") == "minimization" || cells > 2e8
 }
 
 # The user's names for what the core knows only by number.
@@ -124,7 +124,6 @@ fit_labels <- function(fit, trial = NULL) {
     columns = names(c(estimator$covariates$columns, estimator$auxiliary$covariates$columns)),
     parameters = names(estimator$start), balanced = names(fit$request$design$covariates),
     margins = length(fit$request$design$factors) > 1L,
-    strata = joint_labels(trial$design$factors, fit$request$design$strata),
-    model_strata = joint_labels(trial$strata$factors, trial$strata$code)
+    strata = joint_labels(trial$design$factors, fit$request$design$strata)
   )
 }

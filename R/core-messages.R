@@ -127,6 +127,19 @@ core_errors <- list(
       "Check for a missing or repeated equation, or start elsewhere."
     )
   },
+  no_overlap = function(x, labels) {
+    c(
+      "No stratum of the formula holds both ", name_arm(labels, x$arm), " and ", name_arm(labels, x$reference),
+      ". Use fewer `strata()`."
+    )
+  },
+  infinite_hazard_ratio = function(x, labels) {
+    c(
+      "The hazard ratio of `", labels$outcome, "` in ", name_arm(labels, x$arm), " to ", name_arm(labels, x$reference),
+      " is 0, infinite or undefined: too few events happen while both arms are at risk. ",
+      "Use fewer strata or covariates, or `adjust_survival()`."
+    )
+  },
   no_joint_law = function(x, labels) {
     c(
       "Under rerandomization, several contrasts have no joint normal law, which this `multiplicity` needs. ",
@@ -164,7 +177,7 @@ core_notes <- list(
   },
   constant_arm = function(x, labels) {
     binary <- identical(labels$estimand, "risk")
-    what <- if (x$value == 0 && !identical(labels$estimand, "mean")) "has no events" else "does not vary"
+    what <- if (x$value == 0 && labels$estimand %in% c("risk", "rate")) "has no events" else "does not vary"
     c(
       "`", labels$outcome, "` ", what, " in ", name_arm(labels, x$arm), ", so that arm's standard error ",
       "is near zero, and intervals that involve it may be too short.",

@@ -89,7 +89,7 @@ take_strata <- function(model, stratified) {
     abort("formula", "`strata()` cannot be part of an interaction. Add it by itself, as in `+ strata(site)`.")
   }
   model$terms <- model$terms[!involved]
-  model$strata <- unlist(lapply(unname(model$variables[special]), function(call) as.list(call)[-1L]))
+  model$strata <- c(list(), unlist(lapply(unname(model$variables[special]), function(call) as.list(call)[-1L])))
   names(model$strata) <- vapply(model$strata, variable_label, "")
   model
 }

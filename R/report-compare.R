@@ -15,7 +15,7 @@
 #' @param scale `"difference"` (the default), `"ratio"`, `"log_ratio"`, `"odds_ratio"` or
 #'   `"log_odds_ratio"`. Or a numeric matrix with one row per contrast and one column per arm, in
 #'   level order or named. Or a smooth function of the named arm values that returns one or more
-#'   numbers.
+#'   numbers. Hazard fits take `"ratio"` (their default) and `"log_ratio"`; Mantel-Haenszel fits `"difference"`.
 #' @param reference The name of the reference arm; by default the first level.
 #' @param pairs `"reference"` compares each arm with the reference, and `"all"` every pair.
 #' @param null The value under the null hypothesis, on the scale of the estimate: a margin, for
@@ -63,6 +63,7 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
   }
   # Enough of the fit for the printout, and for the unadjusted result in a plot.
   context <- fit[c("estimator", "estimand", "outcome", "event", "treatment", "arms", "unadjusted")]
+  context$options <- fit$options[intersect(c("horizon", "variance"), names(fit$options))]
   attr(table, "comparison") <- list(fit = context, contrasts = contrasts, test = test)
   class(table) <- c("trial_comparison", "data.frame")
   table
@@ -101,16 +102,20 @@ resolve_null <- function(null, contrasts) {
 #' A Wald test under the trial's design. With the default variance, the statistic is referred to
 #' Johansen's F law: for two arms that is the t-test of [compare_arms()], and with no covariates it is
 #' Welch's analysis of variance. With a large-sample variance it is referred to chi-square. Under
-#' rerandomization it is the two-sided test of [compare_arms()].
+#' rerandomization it is the two-sided test of [compare_arms()]. For [adjust_hazard()] it is that fit's `test`.
 #'
 #' @inheritParams compare_arms
 #' @return A data frame of one row, with Wald's `statistic`, its `df`, the denominator's
-#'   `df.residual` and the `p.value`.
+#'   `df.residual` and the `p.value`. A hazard fit of two arms adds the signed `z`.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' test_arms(adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat"))
 #' @export
 test_arms <- function(fit, ...) {
   check_call(...)
-  test <- call_core("joint_test", list(sampling = check_fit(fit)$sampling), fit_labels(fit))
-  new_table(list(statistic = test$statistic, df = test$rank, df.residual = test$df, p.value = test$p_value))
+  own <- check_fit(fit)[["test"]]$sampling
+  test <- call_core("joint_test", list(sampling = if (is.null(own)) fit$sampling else own), fit_labels(fit))
+  new_table(c(
+    list(statistic = test$statistic, df = test$rank, df.residual = test$df, p.value = test$p_value),
+    if (length(own$values) == 1L) list(z = sign(own$values) * sqrt(test$statistic))
+  ))
 }

@@ -7,6 +7,9 @@ scale_formats <- c(
 
 resolve_contrasts <- function(fit, scale, reference, pairs, log_interval) {
   pairs <- check_choice(pairs, c("reference", "all"), "pairs")
+  if (!fit$sampling$of_arms) {
+    return(stored_contrasts(fit, scale, reference_position(reference, fit), pairs, log_interval))
+  }
   if (!is.numeric(scale) && !is.function(scale)) {
     scale <- if (is.null(scale)) "difference" else check_choice(scale, names(scale_formats), "scale")
     return(pair_contrasts(fit$arms, scale, reference_position(reference, fit), pairs, log_interval))
@@ -37,6 +40,23 @@ pair_contrasts <- function(arms, scale, reference, pairs, log_interval) {
     is_ratio = scale %in% c("ratio", "odds_ratio"), log_interval = log_interval,
     arm = arm, reference = rep_len(reference, length(arm))
   )
+}
+
+# Hazard and Mantel-Haenszel fits hold one contrast for every pair, in the order of `combn()`.
+stored_contrasts <- function(fit, scale, reference, pairs, log_interval) {
+  scales <- if (fit$estimator == "hazard") c("ratio", "log_ratio") else "difference"
+  if (!is.null(scale) && !(is_string(scale) && scale %in% scales)) {
+    abort(
+      "argument", "This fit holds contrasts and no arm values, so `scale` must be ", quoted(scales, last = "or"),
+      ". For other scales, use `", if (fit$estimator == "hazard") "adjust_survival" else "adjust_glm", "()`."
+    )
+  }
+  contrasts <- pair_contrasts(fit$arms, c(scale, scales)[1L], reference, pairs, log_interval)
+  low <- pmin(contrasts$arm, contrasts$reference)
+  place <- (low - 1L) * length(fit$arms) - choose(low, 2L) + abs(contrasts$arm - contrasts$reference)
+  contrasts$matrix <- matrix(0, length(place), length(fit$sampling$values))
+  contrasts$matrix[cbind(seq_along(place), place)] <- sign(contrasts$arm - contrasts$reference)
+  contrasts
 }
 
 matrix_contrasts <- function(weights, arms) {

@@ -3,9 +3,20 @@
 describe_estimand <- function(fit) {
   switch(fit$estimand,
     value = "value defined by the estimating equations",
+    rmst = paste("restricted mean survival time to", fit$options$horizon),
+    survival = paste("chance of surviving past", fit$options$horizon),
+    hazard = "hazard",
     mean = paste("mean of", fit$outcome),
     risk = paste0("risk of ", fit$outcome, if (!is.null(fit$event)) paste(" =", fit$event)),
     rate = paste("rate of", fit$outcome, "per unit of exposure")
+  )
+}
+
+describe_target <- function(fit) {
+  switch(fit$estimator,
+    hazard = paste("marginal hazard ratios between the arms of", fit$treatment),
+    mh = paste0("differences in ", describe_estimand(fit), ", between the arms of ", fit$treatment),
+    paste0(describe_estimand(fit), ", under each arm of ", fit$treatment)
   )
 }
 
@@ -70,6 +81,19 @@ describe_model <- function(fit) {
     return(paste("the user's estimating equations in", counted(length(fit$parameters), "parameter")))
   }
   model <- switch(fit$estimator,
+    survival = if (is.null(options$censoring)) {
+      "Kaplan-Meier, augmented by each arm's regression on any covariates; censoring is taken to be independent"
+    } else {
+      paste("a doubly robust estimator with Cox models, where censoring depends on", deparse1(options$censoring))
+    },
+    hazard = paste(
+      "the covariate-adjusted log-rank score with Breslow's ties, and the",
+      c(logrank = "log-rank test", score = "robust Cox score test")[[options$test]]
+    ),
+    mh = paste(
+      "Mantel-Haenszel weights, for the",
+      c(ate = "average treatment effect", mh = "weighted average of these strata")[[options$estimand]]
+    ),
     mixed = paste0(
       "maximum likelihood with a random intercept",
       if (!is.null(fit$icc)) sprintf(" (intraclass correlation %.3f)", fit$icc),
@@ -124,6 +148,8 @@ calibration_words <- c(
 variance_words <- c(
   hc2 = "robust, with the HC2 small-sample correction and t quantiles",
   hc3 = "robust, with the HC3 small-sample correction and t quantiles",
+  mgr = "modified Greenland-Robins, with normal quantiles", gr = "Greenland-Robins, with normal quantiles",
+  sato = "Sato's, with normal quantiles",
   hc0 = "robust, large-sample (HC0), with normal quantiles",
   decomposed = "robust, large-sample (decomposed form), with normal quantiles",
   residual = "robust, large-sample (residual form), with normal quantiles",
@@ -140,6 +166,6 @@ describe_saving <- function(fit) {
   }
   paste(
     "the adjustment", if (saved > 0) "saved" else "added", sprintf("%.1f%%", 100 * abs(saved)),
-    if (saved > 0) "of" else "to", "the variance of the differences, under this design"
+    if (saved > 0) "of" else "to", "the variance of the comparisons, under this design"
   )
 }

@@ -76,13 +76,16 @@ draw_intervals <- function(intervals, main = NULL, xlab = NULL) {
   }
 }
 
+row_arms <- function(fit) {
+  if (is.null(fit$request$unit)) fit$request$arm else fit$request$arm[fit$request$unit]
+}
+
 draw_predictions <- function(fit, main, xlab) {
-  if (is.null(fit$predictions) || fit$estimand == "rate") {
+  if (is.null(fit$predictions) || !fit$estimand %in% c("mean", "risk")) {
     abort("argument", "This fit has no predictions of its outcome to plot. Use another `type`.")
   }
-  request <- fit$request
-  arm <- if (is.null(request$unit)) request$arm else request$arm[request$unit]
-  points <- data.frame(arm, predicted = fit$predictions[cbind(seq_along(arm), arm)], observed = request$estimator$y)
+  arm <- row_arms(fit)
+  points <- data.frame(arm, predicted = fit$predictions[cbind(seq_along(arm), arm)], observed = fit$request$estimator$y)
   points <- points[!is.na(points$observed), ]
   binary <- !is.null(fit$event)
   if (binary) {

@@ -27,6 +27,7 @@
 #' @param ... Must be empty, except that `summary()` passes it to [compare_arms()].
 #' @return
 #' * `coef()`: the arm values, named by arm. `vcov()`: their covariance. `confint()`: their intervals.
+#'   Hazard and Mantel-Haenszel fits hold log hazard ratios or risk differences against the first arm instead.
 #' * `nobs()`: the number of rows analysed.
 #' * `influence_values()`: a matrix with one row per randomized unit and one column per arm, before
 #'   any small-sample correction. Its mean square over the number of units is the `"hc0"` covariance
@@ -133,7 +134,7 @@ glance.trial_fit <- function(x, ...) {
 
 # Over all pairs of arms, so that it does not depend on which is the reference.
 variance_saved <- function(fit) {
-  spread <- function(vcov) nrow(vcov) * sum(diag(vcov)) - sum(vcov)
+  spread <- function(vcov) if (fit$sampling$of_arms) nrow(vcov) * sum(diag(vcov)) - sum(vcov) else sum(diag(vcov))
   saved <- if (!is.null(fit$unadjusted)) 1 - spread(fit$sampling$vcov) / spread(fit$unadjusted$vcov)
   if (is_numbers(saved)) saved else NA_real_
 }

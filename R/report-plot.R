@@ -4,9 +4,12 @@
 #' result of [compare_arms()], is a forest plot with the unadjusted result beside each contrast.
 #' `type = "predictions"` shows the working model's predictions against the outcomes; for a binary outcome, the
 #' share of events in each fifth of an arm's predictions.
+#' `type = "curves"` shows the adjusted survival curves at up to 100 event times, with pointwise intervals and the
+#' numbers at risk. Each time is adjusted separately, so a curve can rise slightly.
 #'
 #' @param x A [trial_fit], or the result of [compare_arms()].
-#' @param type What to draw.
+#' @param type What to draw. The default is `"curves"` for [adjust_survival()], `"contrasts"` for fits that have no
+#'   arm values, and otherwise `"arms"`.
 #' @param main,xlab The title and the axis label; `NULL` for the defaults.
 #' @param level The confidence level, between 0 and 1.
 #' @param ... For `type = "contrasts"`, arguments of [compare_arms()]. Otherwise it must be empty.
@@ -16,19 +19,25 @@
 #' plot(fit)
 #' plot(compare_arms(fit, reference = "Cont"))
 #' @export
-plot.trial_fit <- function(x, type = c("arms", "contrasts", "predictions"), main = NULL, xlab = NULL,
-                           level = 0.95, ...) {
-  type <- check_choice(type, c("arms", "contrasts", "predictions"), "type")
+plot.trial_fit <- function(x, type = NULL, main = NULL, xlab = NULL, level = 0.95, ...) {
+  type <- check_plot_type(type, x)
   if (type == "contrasts") {
     plot(compare_arms(x, level = level, ...), main = main, xlab = xlab)
-  } else if (type == "predictions") {
-    check_call(...)
-    draw_predictions(x, check_title(main, "main"), check_title(xlab, "xlab"))
-  } else {
-    check_call(...)
-    draw_intervals(arm_intervals(x, check_probability(level, "level")), main, xlab)
+    return(invisible(x))
   }
+  check_call(...)
+  level <- check_probability(level, "level")
+  switch(type,
+    arms = draw_intervals(arm_intervals(x, level), main, xlab),
+    curves = draw_curves(x, level, check_title(main, "main"), check_title(xlab, "xlab")),
+    predictions = draw_predictions(x, check_title(main, "main"), check_title(xlab, "xlab"))
+  )
   invisible(x)
+}
+
+check_plot_type <- function(type, fit) {
+  types <- c(if (fit$estimator == "survival") "curves", if (fit$sampling$of_arms) "arms", "contrasts", "predictions")
+  if (is.null(type)) types[1L] else check_choice(type, types, "type")
 }
 
 #' @rdname plot.trial_fit

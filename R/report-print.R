@@ -1,7 +1,7 @@
 #' @export
 print.trial_fit <- function(x, digits = 3L, ...) {
   print_fields(c(
-    Estimand = paste0(describe_estimand(x), ", under each arm of ", x$treatment),
+    Estimand = describe_target(x),
     Patients = describe_population(x),
     describe_missing(x),
     Model = describe_model(x),
@@ -12,15 +12,25 @@ print.trial_fit <- function(x, digits = 3L, ...) {
     stats::setNames(x$warnings, rep("Warning", length(x$warnings)))
   ))
   cat("\n")
-  print_columns(c(list(Arm = x$arms, N = format_count(x$n)), estimate_columns(value_table(x), 0.95, digits)))
+  sizes <- list(Arm = x$arms, N = format_count(x$n))
+  if (x$sampling$of_arms) {
+    print_columns(c(sizes, estimate_columns(value_table(x), 0.95, digits)))
+  } else {
+    events <- x$request$estimator[[if (x$estimator == "hazard") "status" else "y"]]
+    print_columns(c(sizes, list(Events = format_count(tabulate(row_arms(x)[events == 1], length(x$arms))))))
+    cat("\n")
+    print(compare_arms(x), digits = digits)
+  }
   invisible(x)
 }
 
 #' @export
 print.summary.trial_fit <- function(x, digits = 3L, ...) {
   print(x$fit, digits = digits)
-  cat("\n")
-  print(x$comparison, digits = digits)
+  if (x$fit$sampling$of_arms || !identical(x$comparison, compare_arms(x$fit))) {
+    cat("\n")
+    print(x$comparison, digits = digits)
+  }
   cat(sprintf(
     "\nAll arms equal: statistic %.2f on %d df, p-value %s\n",
     x$test$statistic, as.integer(x$test$df), format_p(x$test$p.value)
@@ -57,6 +67,9 @@ as.data.frame.trial_comparison <- function(x, ...) {
 
 describe_scale <- function(about) {
   scale <- about$contrasts$scale
+  if (about$fit$estimand == "hazard") {
+    return(if (scale == "ratio") "Hazard ratio" else "Log hazard ratio")
+  }
   paste(sentence_case(chartr("_", " ", scale)), if (scale == "difference") "in" else "of", describe_estimand(about$fit))
 }
 

@@ -23,7 +23,7 @@ compare_arms(
 \item{scale}{\code{"difference"} (the default), \code{"ratio"}, \code{"log_ratio"}, \code{"odds_ratio"} or
 \code{"log_odds_ratio"}. Or a numeric matrix with one row per contrast and one column per arm, in
 level order or named. Or a smooth function of the named arm values that returns one or more
-numbers.}
+numbers. Hazard fits take \code{"ratio"} (their default) and \code{"log_ratio"}; Mantel-Haenszel fits \code{"difference"}.}
 
 \item{reference}{The name of the reference arm; by default the first level.}
 

@@ -5,21 +5,15 @@
 \alias{plot.trial_comparison}
 \title{Plot an analysis}
 \usage{
-\method{plot}{trial_fit}(
-  x,
-  type = c("arms", "contrasts", "predictions"),
-  main = NULL,
-  xlab = NULL,
-  level = 0.95,
-  ...
-)
+\method{plot}{trial_fit}(x, type = NULL, main = NULL, xlab = NULL, level = 0.95, ...)
 
 \method{plot}{trial_comparison}(x, main = NULL, xlab = NULL, ...)
 }
 \arguments{
 \item{x}{A \link{trial_fit}, or the result of \code{\link[=compare_arms]{compare_arms()}}.}
 
-\item{type}{What to draw.}
+\item{type}{What to draw. The default is \code{"curves"} for \code{\link[=adjust_survival]{adjust_survival()}}, \code{"contrasts"} for fits that have no
+arm values, and otherwise \code{"arms"}.}
 
 \item{main, xlab}{The title and the axis label; \code{NULL} for the defaults.}
 
@@ -35,6 +29,8 @@
 result of \code{\link[=compare_arms]{compare_arms()}}, is a forest plot with the unadjusted result beside each contrast.
 \code{type = "predictions"} shows the working model's predictions against the outcomes; for a binary outcome, the
 share of events in each fifth of an arm's predictions.
+\code{type = "curves"} shows the adjusted survival curves at up to 100 event times, with pointwise intervals and the
+numbers at risk. Each time is adjusted separately, so a curve can rise slightly.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -13,13 +13,13 @@ test_arms(fit, ...)
 }
 \value{
 A data frame of one row, with Wald's \code{statistic}, its \code{df}, the denominator's
-\code{df.residual} and the \code{p.value}.
+\code{df.residual} and the \code{p.value}. A hazard fit of two arms adds the signed \code{z}.
 }
 \description{
 A Wald test under the trial's design. With the default variance, the statistic is referred to
 Johansen's F law: for two arms that is the t-test of \code{\link[=compare_arms]{compare_arms()}}, and with no covariates it is
 Welch's analysis of variance. With a large-sample variance it is referred to chi-square. Under
-rerandomization it is the two-sided test of \code{\link[=compare_arms]{compare_arms()}}.
+rerandomization it is the two-sided test of \code{\link[=compare_arms]{compare_arms()}}. For \code{\link[=adjust_hazard]{adjust_hazard()}} it is that fit's \code{test}.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

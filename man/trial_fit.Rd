@@ -42,6 +42,7 @@ influence_values(fit, ...)
 \value{
 \itemize{
 \item \code{coef()}: the arm values, named by arm. \code{vcov()}: their covariance. \code{confint()}: their intervals.
+Hazard and Mantel-Haenszel fits hold log hazard ratios or risk differences against the first arm instead.
 \item \code{nobs()}: the number of rows analysed.
 \item \code{influence_values()}: a matrix with one row per randomized unit and one column per arm, before
 any small-sample correction. Its mean square over the number of units is the \code{"hc0"} covariance

@@ -36,6 +36,8 @@ benchmark_trial <- function(n, covariates, strata = 8L) {
   signal <- rowSums(x) / sqrt(covariates) + 0.4 * (trial$arm == "treatment") + as.integer(trial$site) / strata
   trial$y <- signal + stats::rnorm(n)
   trial$event <- stats::rbinom(n, 1L, stats::plogis(signal - 1))
+  trial$time <- pmin(stats::rexp(n, exp(signal - 1)), 2)
+  trial$status <- as.integer(trial$time < 2)
   trial
 }
 

@@ -10,6 +10,9 @@ clean_trial <- function(n = 120, seed = 1, arms = c("Placebo", "Drug")) {
   trial$event <- rbinom(n, 1, plogis(signal - 0.7))
   trial$count <- rnbinom(n, mu = exp(signal) * trial$years, size = 2)
   trial$cost <- rgamma(n, 8, 8 / (6 + 0.4 * signal))
+  death <- rexp(n, exp(signal - 1))
+  trial$time <- round(pmin(death, 2 * trial$years), 1)
+  trial$status <- as.numeric(death < 2 * trial$years)
   trial
 }
 

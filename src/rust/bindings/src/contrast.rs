@@ -13,7 +13,12 @@ use trialadjust_core::inference::table::{Row, table};
 fn read_contrasts(contrasts: &Field, fit: &Sampling) -> Result<Vec<Contrast>> {
     let record = contrasts.record()?;
     if let Some(weights) = record.maybe("matrix", Field::matrix)? {
-        return Ok(Contrast::of_matrix(fit, weights));
+        let contrasts = Contrast::of_matrix(fit, weights);
+        if !record.maybe("is_ratio", Field::parse)?.unwrap_or(false) {
+            return Ok(contrasts);
+        }
+        let log_interval = record.get("log_interval")?.parse()?;
+        return Ok(contrasts.into_iter().map(|contrast| contrast.into_ratio(log_interval)).collect());
     }
     if let Some(function) = record.maybe("callback", RFunction::new)? {
         return Contrast::of_function(fit, |values| function.call(|| output::numbers(values)));

@@ -8,10 +8,14 @@ use trialadjust_core::condition::{Error, Result};
 use trialadjust_core::estimator::Estimator;
 use trialadjust_core::estimator::cross_fit::CrossFit;
 use trialadjust_core::estimator::custom::{Custom, Equations};
+use trialadjust_core::estimator::hazard::Hazard;
+use trialadjust_core::estimator::mantel_haenszel::MantelHaenszel;
 use trialadjust_core::estimator::missing::{Missingness, WeightedRegression};
 use trialadjust_core::estimator::mixed::Mixed;
 use trialadjust_core::estimator::regression::Regression;
+use trialadjust_core::estimator::survival::Survival;
 use trialadjust_core::learner::Task;
+use trialadjust_core::model::cox::Times;
 use trialadjust_core::model::matrix::Covariates;
 
 fn covariates<'a>(field: &Field<'a>) -> Result<Covariates<'a>> {
@@ -65,6 +69,10 @@ fn custom<'a>(record: &Record<'a>) -> Result<Custom<'a>> {
     Ok(Custom { psi, jacobian, start: record.get("start")?.numbers()? })
 }
 
+fn times(record: &Record) -> Result<Times> {
+    Ok(Times::new(record.get("y")?.numbers()?.to_vec(), record.get("status")?.numbers()?.to_vec()))
+}
+
 pub fn read<'a>(estimator: &Field<'a>) -> Result<Box<dyn Estimator + 'a>> {
     let record = estimator.record()?;
     Ok(match record.get("kind")?.parse::<String>()?.as_str() {
@@ -75,6 +83,24 @@ pub fn read<'a>(estimator: &Field<'a>) -> Result<Box<dyn Estimator + 'a>> {
         "mixed" => Box::new(Mixed {
             y: record.get("y")?.numbers()?,
             covariates: covariates(&record.get("covariates")?)?,
+        }),
+        "survival" => Box::new(Survival {
+            times: times(&record)?,
+            covariates: covariates(&record.get("covariates")?)?,
+            censoring: record.maybe("auxiliary", missingness)?,
+            options: record.get("options")?.parse()?,
+        }),
+        "hazard" => Box::new(Hazard {
+            times: times(&record)?,
+            covariates: covariates(&record.get("covariates")?)?.columns,
+            strata: record.maybe("strata", Field::groups)?,
+            score_test: record.get("score_test")?.parse()?,
+        }),
+        "mantel_haenszel" => Box::new(MantelHaenszel {
+            y: record.get("y")?.numbers()?,
+            strata: record.maybe("strata", Field::groups)?,
+            ate: record.get("ate")?.parse()?,
+            formula: record.get("formula")?.parse()?,
         }),
         "custom" => Box::new(custom(&record)?),
         "cross_fit" => Box::new(cross_fit(&record)?),

@@ -48,7 +48,7 @@ impl<'a> Request<'a> {
 pub fn fit(record: Record) -> Result<Robj> {
     let request = Request::read(&record)?;
     let (analysis, assignment) = (request.analysis(), request.assignment.clone());
-    let Fit { mut estimate, sampling, unadjusted, notes } =
+    let Fit { mut estimate, sampling, unadjusted, test, notes } =
         session::run(&record, || analysis.fit(assignment))?;
     if let Some(truncation) = &sampling.truncation {
         let r_squared = truncation.r_squared(&row(sampling.differences().as_ref(), 0));
@@ -61,6 +61,9 @@ pub fn fit(record: Record) -> Result<Robj> {
     Ok(list!(
         sampling = sampling::write(&sampling),
         unadjusted = output::optional(unadjusted.as_ref(), sampling::write),
+        test = output::optional(test.as_ref(), |(scores, law)| {
+            list!(sampling = sampling::write(law), influence = output::matrix(&scores.rows)).into()
+        }),
         influence = output::matrix(&estimate.rows),
         details = List::from_pairs(details.collect::<Vec<_>>()),
         notes = output::serialized(&notes)

@@ -64,6 +64,15 @@ pub enum Error {
     },
     /// Scheffé's and the max-t rule rest on a joint normal law, which rerandomization lacks.
     NoJointLaw,
+    /// No stratum holds both arms.
+    NoOverlap {
+        arm: usize,
+        reference: usize,
+    },
+    InfiniteHazardRatio {
+        arm: usize,
+        reference: usize,
+    },
     NoRoot {
         iterations: usize,
     },
@@ -91,6 +100,16 @@ pub struct Place {
 }
 
 impl Error {
+    /// Renumbers an error from an analysis of only these arms.
+    pub fn among(self, arms: &[usize]) -> Self {
+        match self {
+            Error::TooManyParameters { arm, parameters, units } => {
+                Error::TooManyParameters { arm: arm.map(|arm| arms[arm]), parameters, units }
+            }
+            other => other,
+        }
+    }
+
     /// It ends a whole run of replicates, and not just the one that met it.
     pub fn is_fatal(&self) -> bool {
         matches!(self, Error::Interrupted | Error::Internal { .. })
@@ -144,4 +163,14 @@ pub enum Note {
         strata: Vec<usize>,
     },
     RatioContradicted,
+}
+
+impl Note {
+    /// Renumbers a note from an analysis of only these arms.
+    pub fn among(self, arms: &[usize]) -> Self {
+        match self {
+            Note::UndeterminedSlopes { arm, columns } => Note::UndeterminedSlopes { arm: arms[arm], columns },
+            other => other,
+        }
+    }
 }

@@ -39,6 +39,13 @@ pub enum Rules {
     Classical,
 }
 
+impl Rules {
+    /// The corrections for small strata, without t quantiles.
+    pub fn with_normal_quantiles(arms: usize) -> Self {
+        Rules::SmallSample { df: vec![f64::INFINITY; arms] }
+    }
+}
+
 /// An estimator's variability under simple randomization, on the scale of `n * vcov`.
 pub struct Influence {
     /// One row per randomized unit. Designs take their reductions from these.

@@ -49,6 +49,11 @@ impl Groups {
         sums
     }
 
+    pub fn centre(&self, values: &mut [f64]) {
+        let means = self.means(values);
+        values.iter_mut().zip(&self.code).for_each(|(value, &group)| *value -= means[group]);
+    }
+
     /// Each group's mean, or zero where it has no member.
     pub fn means(&self, values: &[f64]) -> Vec<f64> {
         let sums = self.sums(values);

@@ -152,12 +152,7 @@ impl Rerandomization {
         // strata leave.
         let cells = self.enrolment.strata.crossed(assignment);
         for j in 0..signed.ncols() {
-            let means = cells.means(signed.col_as_slice(j));
-            signed
-                .col_as_slice_mut(j)
-                .iter_mut()
-                .zip(&cells.code)
-                .for_each(|(value, &cell)| *value -= means[cell]);
+            cells.centre(signed.col_as_slice_mut(j));
         }
         let gram = cross(signed.as_ref(), signed.as_ref());
         let root = Eigen::new(gram.as_ref())

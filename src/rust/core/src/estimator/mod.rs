@@ -5,9 +5,14 @@ pub mod calibration;
 pub mod classical;
 pub mod cross_fit;
 pub mod custom;
+pub mod hazard;
+mod log_rank;
+pub mod mantel_haenszel;
 pub mod missing;
 pub mod mixed;
+mod pairs;
 pub mod regression;
+pub mod survival;
 
 use crate::condition::{Note, Result};
 use crate::influence::{Influence, Variance};
@@ -46,6 +51,11 @@ pub enum Detail {
 
 pub trait Estimator: Sync {
     fn estimate(&self, setting: Setting, notes: &mut Vec<Note>) -> Result<Estimate>;
+
+    /// Scores that are zero when all arms are equal, where the estimator has a test of its own.
+    fn test(&self, _setting: Setting) -> Result<Option<Estimate>> {
+        Ok(None)
+    }
 
     /// Whether the values are the arms' own, or contrasts of pairs of arms.
     fn gives_arm_values(&self) -> bool {

@@ -55,6 +55,8 @@ pub struct Fit {
     pub sampling: Sampling,
     /// The same estimand and design with no covariates, where that can be had.
     pub unadjusted: Option<Sampling>,
+    /// The estimator's own test, with its law.
+    pub test: Option<(Estimate, Sampling)>,
     pub notes: Vec<Note>,
 }
 
@@ -73,14 +75,30 @@ impl Analysis<'_> {
             let plain = Analysis { estimator: estimator.as_ref(), ..*self };
             plain.run(&trial, &mut Vec::new()).ok().map(|(_, sampling)| sampling)
         });
-        Ok(Fit { estimate, sampling, unadjusted, notes })
+        Ok(Fit { estimate, sampling, unadjusted, test: self.own_test(&trial)?, notes })
+    }
+
+    fn setting<'a>(&'a self, trial: &'a Trial) -> Setting<'a> {
+        let enrolment = self.design.enrolment();
+        let stratification = Stratification { strata: &enrolment.strata, margins: &enrolment.factors };
+        Setting { trial, stratification, variance: self.variance }
     }
 
     pub fn run(&self, trial: &Trial, notes: &mut Vec<Note>) -> Result<(Estimate, Sampling)> {
-        let enrolment = self.design.enrolment();
-        let stratification = Stratification { strata: &enrolment.strata, margins: &enrolment.factors };
-        let setting = Setting { trial, stratification, variance: self.variance };
-        let estimate = self.estimator.estimate(setting, notes)?;
+        self.under_design(self.estimator.estimate(self.setting(trial), notes)?, trial, notes)
+    }
+
+    pub fn own_test(&self, trial: &Trial) -> Result<Option<(Estimate, Sampling)>> {
+        let scores = self.estimator.test(self.setting(trial))?;
+        scores.map(|scores| self.under_design(scores, trial, &mut Vec::new())).transpose()
+    }
+
+    fn under_design(
+        &self,
+        estimate: Estimate,
+        trial: &Trial,
+        notes: &mut Vec<Note>,
+    ) -> Result<(Estimate, Sampling)> {
         let influence = &estimate.influence;
         let df = match &influence.rules {
             Rules::SmallSample { df } => Some(df.clone()),

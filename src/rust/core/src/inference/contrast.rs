@@ -71,6 +71,19 @@ impl Contrast {
         (0..weights.nrows()).map(|i| of_row(row(weights, i))).collect()
     }
 
+    /// The ratio whose logarithm this contrast is.
+    pub fn into_ratio(self, log_interval: bool) -> Self {
+        if log_interval {
+            return Contrast { exponentiate: true, ..self };
+        }
+        let ratio = self.estimate.exp();
+        Contrast {
+            estimate: ratio,
+            gradient: self.gradient.iter().map(|slope| slope * ratio).collect(),
+            exponentiate: false,
+        }
+    }
+
     /// One contrast for each value of the user's function.
     pub fn of_function(fit: &Sampling, f: impl Fn(&[f64]) -> Result<Vec<f64>>) -> Result<Vec<Self>> {
         // The delta method needs the function to be smooth within a standard error, and no further.

@@ -19,7 +19,9 @@ pub fn test(analysis: Analysis, observed: Groups, reps: usize, seed: u64) -> Res
         return Err(Error::RatioContradicted);
     }
     let studentized = |assignment: Groups| {
-        let (_, sampling) = analysis.run(&Trial::new(assignment, analysis.layout)?, &mut Vec::new())?;
+        let trial = Trial::new(assignment, analysis.layout)?;
+        let (_, sampling) =
+            analysis.own_test(&trial)?.map_or_else(|| analysis.run(&trial, &mut Vec::new()), Ok)?;
         wald_statistic(&sampling, sampling.differences().as_ref())
     };
     let statistic = studentized(observed)?;

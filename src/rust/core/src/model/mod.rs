@@ -1,5 +1,6 @@
 //! Working regression models, with slopes that are shared by the arms or each arm's own.
 
+pub mod cox;
 pub mod family;
 pub mod glm;
 pub mod information;

@@ -1,0 +1,46 @@
+#' Adjust a hazard ratio and the log-rank test
+#'
+#' Estimates each arm's marginal hazard ratio against the reference, from those two arms' patients. The
+#' covariates add precision without changing the estimand, as they would in a Cox model. With no covariates the
+#' estimate is that of `coxph(ties = "breslow")`, and the test that of `survdiff()`.
+#'
+#' The test does not need proportional hazards. Without them, the hazard ratio is an average that depends on the
+#' follow-up; consider [adjust_survival()]. Both assume that censoring is independent of the event time within
+#' each arm. Ties follow Breslow.
+#'
+#' @inheritParams adjust_survival
+#' @param formula A formula such as `Surv(time, event) ~ arm + x + strata(site)`. Covariates always get slopes of
+#'   each arm's own. With `strata()`, the test and the hazard ratio are stratified.
+#' @param test What [test_arms()] reports: the adjusted log-rank test, or the robust score test of a Cox model
+#'   with these covariates.
+#' @param variance `"hc0"` is the published formula. `"hc2"` scales it by `n / (n - parameters)` and `"hc3"` by
+#'   the square of that; they give the hazard ratio t quantiles.
+#' @return A [trial_fit] of contrasts: `coef()` and `vcov()` give log hazard ratios against the first arm.
+#' @references
+#' Ye, Shao and Yi (2024). Covariate-adjusted log-rank test: guaranteed efficiency gain and universal
+#' applicability. *Biometrika*.
+#'
+#' Ye and Shao (2020). Robust tests for treatment effect in survival analysis under covariate-adaptive
+#' randomization.
+#' @examplesIf requireNamespace("survival", quietly = TRUE)
+#' deaths <- subset(survival::colon, etype == 2)
+#' fit <- adjust_hazard(Surv(time, status) ~ rx + age + extent + strata(node4), deaths, "rx", design_block(~ node4))
+#' fit
+#' test_arms(fit)
+#' @export
+adjust_hazard <- function(formula, data, treatment, design = design_simple(), test = c("logrank", "score"),
+                          variance = c("hc2", "hc3", "hc0"), missing_outcome = "error",
+                          missing_covariates = c("error", "indicator", "impute", "drop"), ...) {
+  check_call(...)
+  options <- c(
+    list(test = check_choice(test, c("logrank", "score"), "test")), common_options(variances = c("hc2", "hc3", "hc0"))
+  )
+  trial <- read_trial(formula, data, treatment, design, options, read_times, stratified = TRUE)
+  refuse_offset(trial, "adjust_hazard()")
+  check_events(trial)
+  request <- list(
+    kind = "hazard", y = trial$outcome$y, status = trial$outcome$status, covariates = trial$covariates,
+    strata = trial$strata$code, score_test = options$test == "score"
+  )
+  fit_trial("hazard", trial, request, options, "hazard")
+}

@@ -1,0 +1,73 @@
+#' Adjust restricted mean survival times and survival probabilities
+#'
+#' Estimates each arm's restricted mean survival time, or its chance of surviving past `horizon`. With no
+#' covariates this is the Kaplan-Meier estimate.
+#'
+#' With covariates and no `censoring` model, each patient's influence on the Kaplan-Meier estimate is regressed
+#' on them, always with slopes of each arm's own. That is consistent whatever the true relation, and in large
+#' samples no less precise than Kaplan-Meier. Like it, it assumes that censoring is independent of the event time
+#' within each arm.
+#'
+#' With a `censoring` model, censoring may depend on its covariates. The estimator is then doubly robust: it is
+#' consistent if either Cox model is right, that of `formula` or that of `censoring`. Both have a baseline hazard
+#' for each arm. Its standard error is exact in large samples when both are right, and conservative when only the
+#' censoring model is. Its time grows as patients times events.
+#'
+#' @inheritParams adjust_mixed
+#' @inheritParams adjust_linear
+#' @param formula A formula such as `Surv(time, event) ~ arm + x`, of right-censored times. The event is 0/1, 1/2
+#'   or logical. survival need not be attached. Here `strata(site)` is a factor like any other.
+#' @param horizon A positive time, within every arm's follow-up.
+#' @param estimand `"rmst"` or `"survival"`.
+#' @param censoring A one-sided formula such as `~ arm + x`, or `NULL`.
+#' @param variance `"hc2"` or `"hc3"`, with t quantiles; or `"hc0"`, which with no covariates is Greenwood's.
+#' @param min_probability The floor on a fitted chance of being still under observation.
+#' @param cluster A string: the column of clusters, where those were randomized.
+#' @return A [trial_fit]. Its [plot][plot.trial_fit] shows the adjusted survival curves.
+#' @references Diaz, Colantuoni, Hanley and Rosenblum (2019). Improved precision in the analysis of randomized
+#'   trials with survival outcomes, without assuming proportional hazards.
+#' @examplesIf requireNamespace("survival", quietly = TRUE)
+#' deaths <- subset(survival::colon, etype == 2)
+#' fit <- adjust_survival(Surv(time, status) ~ rx + age + extent + node4, deaths, "rx", horizon = 1826)
+#' compare_arms(fit)
+#' plot(fit)
+#' @export
+adjust_survival <- function(formula, data, treatment, design = design_simple(), horizon,
+                            estimand = c("rmst", "survival"), censoring = NULL,
+                            calibration = c("none", "strata", "linear", "joint"), variance = c("hc2", "hc3", "hc0"),
+                            missing_outcome = "error", min_probability = 0.01,
+                            missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL, ...) {
+  check_call(...)
+  if (missing(horizon)) {
+    abort("argument", "The argument `horizon` is missing. Give the time at which the arms are compared.")
+  }
+  if (!is.null(force_argument(censoring, "censoring", "~ arm + x")) && !is_one_sided(censoring)) {
+    refuse_argument("censoring", "a one-sided formula such as `~ arm + x`", censoring)
+  }
+  options <- list(
+    horizon = check_positive(horizon, "horizon"), estimand = check_choice(estimand, c("rmst", "survival"), "estimand"),
+    censoring = censoring, min_probability = check_probability(min_probability, "min_probability")
+  )
+  options <- check_options_agree(c(options, common_options(variances = c("hc2", "hc3", "hc0"))))
+  trial <- read_trial(formula, data, treatment, design, options, read_times, if (!is.null(censoring)) options["censoring"])
+  refuse_offset(trial, "adjust_survival()")
+  check_events(trial)
+  check_horizon(trial, options$horizon)
+  warn_idle_calibration(options$calibration, trial)
+  request <- list(
+    kind = "survival", y = trial$outcome$y, status = trial$outcome$status, covariates = trial$covariates,
+    auxiliary = if (!is.null(censoring)) c(trial$models$censoring, floor = options$min_probability),
+    options = list(horizon = options$horizon, restricted_mean = options$estimand == "rmst", calibration = options$calibration)
+  )
+  fit_trial("survival", trial, request, options, options$estimand)
+}
+
+check_horizon <- function(trial, horizon) {
+  last <- vapply(split(trial$outcome$y, trial$arm), max, 1)
+  if (horizon > min(last)) {
+    abort(
+      "horizon", "`horizon` is ", horizon, ", past the follow-up of `", trial$outcome$name, "` in arm ",
+      quoted(names(which.min(last))), ". Choose one of at most ", min(last), "."
+    )
+  }
+}

@@ -1,0 +1,54 @@
+# Adjusted survival curves: the fit's own estimator, run again with each time as its horizon.
+
+survival_curves <- function(fit, level) {
+  request <- fit$request
+  estimator <- request$estimator
+  events <- sort(unique(estimator$y[estimator$status == 1 & estimator$y < fit$options$horizon]))
+  times <- c(events[unique(round(seq(1, length(events), length.out = min(length(events), 100L))))], fit$options$horizon)
+  request$estimator$options$restricted_mean <- FALSE
+  curves <- lapply(times, function(time) {
+    request$estimator$options$horizon <- time
+    table <- value_table(fit, level, call_analysis("fit", request, fit_labels(fit), "Drawing")$sampling)
+    cbind(time, arm = seq_along(fit$arms), pmin(pmax(as.matrix(table[c("estimate", "conf.low", "conf.high")]), 0), 1))
+  })
+  as.data.frame(do.call(rbind, curves))
+}
+
+numbers_at_risk <- function(fit, times) {
+  time <- fit$request$estimator$y
+  arm <- row_arms(fit)
+  vapply(times, function(at) tabulate(arm[time >= at], length(fit$arms)), integer(length(fit$arms)))
+}
+
+draw_curves <- function(fit, level, main, xlab) {
+  curves <- survival_curves(fit, level)
+  arms <- seq_along(fit$arms)
+  colours <- rep_len(plot_colours, length(arms))
+  line <- graphics::par("csi")
+  labels <- wrap_labels(fit$arms, 0.25 * graphics::par("fin")[1L], cex = 0.85)
+  heights <- 0.9 * lengths(strsplit(labels, "\n", fixed = TRUE))
+  left <- max(4 * line, max(graphics::strwidth(labels, "inches", cex = 0.85)) + 1.8 * line)
+  old <- graphics::par(mai = c((4.6 + sum(heights)) * line, left, (0.8 + 1.6 * !is.null(main)) * line, line))
+  on.exit(graphics::par(old))
+  plot(
+    NA, xlim = c(0, fit$options$horizon), ylim = c(min(curves$conf.low), 1), las = 1L, bty = "l", xlab = "",
+    ylab = axis_label("Survival", level), main = main
+  )
+  graphics::title(xlab = c(xlab, "Time")[1L], line = 2.2)
+  for (arm in arms) {
+    curve <- curves[curves$arm == arm, ]
+    x <- c(0, rep(curve$time, each = 2L))
+    steps <- function(values) utils::head(rep(c(1, values), each = 2L), -1L)
+    band <- grDevices::adjustcolor(colours[arm], 0.15)
+    graphics::polygon(c(x, rev(x)), c(steps(curve$conf.low), rev(steps(curve$conf.high))), col = band, border = NA)
+    graphics::lines(x, steps(curve$estimate), col = colours[arm], lwd = 2)
+  }
+  ticks <- graphics::axTicks(1L)
+  ticks <- ticks[ticks <= fit$options$horizon]
+  edge <- graphics::grconvertX(graphics::grconvertX(0, "npc", "inches") - 0.8 * line, "inches")
+  write <- function(text, ...) graphics::mtext(text, 1L, cex = 0.85 * graphics::par("cex"), padj = 1, ...)
+  write("At risk", line = 2.5, at = edge, adj = 1, font = 2L)
+  lines <- 3.4 + cumsum(heights) - heights
+  write(labels, line = lines, at = edge, adj = 1, col = colours)
+  write(numbers_at_risk(fit, ticks), line = lines, at = rep(ticks, each = length(arms)), col = colours)
+}

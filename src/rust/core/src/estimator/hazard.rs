@@ -1,0 +1,165 @@
+//! The covariate-adjusted marginal hazard ratio and log-rank test (Ye, Shao and Yi, 2024), and the
+//! robust score test (Ye and Shao, 2020).
+
+use super::log_rank::{Adjustment, Comparison};
+use super::pairs::{self, PairEstimate};
+use super::{Detail, Estimate, Estimator, Setting};
+use crate::condition::{Error, Note, Result};
+use crate::influence::{Influence, Rules};
+use crate::linalg::*;
+use crate::model::cox::{Times, relative_risks};
+use crate::model::matrix::{Covariates, ModelMatrix};
+use crate::numeric::root;
+use crate::trial::Groups;
+
+pub struct Hazard<'a> {
+    pub times: Times,
+    pub covariates: Vec<&'a [f64]>,
+    pub strata: Option<Groups>,
+    /// The test is the score test of a Cox model with the covariates, and not the log-rank test.
+    pub score_test: bool,
+}
+
+impl Hazard<'_> {
+    fn prepare(&self, setting: Setting, arms: &[usize]) -> (Comparison, ModelMatrix) {
+        let trial = setting.trial;
+        let times = Times { time: trial.sort(&self.times.time), status: trial.sort(&self.times.status) };
+        let ranges: Vec<_> = arms.iter().map(|&arm| trial.range(arm)).collect();
+        let comparison =
+            Comparison::new(&times, &pairs::sorted_strata(self.strata.as_ref(), setting), &ranges);
+        let mut model = ModelMatrix::new(
+            trial,
+            &Covariates { columns: self.covariates.clone(), by_arm: self.covariates.len() },
+        );
+        if arms.len() < trial.arms() {
+            model.x = stack(&arms.iter().map(|&arm| model.block(arm)).collect::<Vec<_>>());
+            model.ranges = comparison.ranges.clone();
+        }
+        (comparison, model)
+    }
+
+    /// Also gives the variance with the information at the unadjusted estimate.
+    fn of_pair(
+        &self,
+        setting: Setting,
+        pair: [usize; 2],
+        notes: &mut Vec<Note>,
+    ) -> Result<(PairEstimate, f64)> {
+        let (comparison, model) = self.prepare(setting, &pair);
+        let tables = comparison.tables();
+        let sum_over = |theta: f64, term: fn(f64, f64, f64) -> f64| {
+            let ratio = theta.exp();
+            tables
+                .iter()
+                .map(|&[y0, y1, own, all]| term(ratio * y1 / (y0 + ratio * y1), own, all))
+                .sum::<f64>()
+        };
+        let solve = |start: f64, shift: f64| {
+            let score = |theta: f64| sum_over(theta, |share, own, all| own - all * share) - shift;
+            let found = root::of_decreasing(score, start, 25.0, 1e-13).filter(|_| !tables.is_empty());
+            found.ok_or(Error::InfiniteHazardRatio { arm: pair[1], reference: pair[0] })
+        };
+        let unadjusted = solve(0.0, 0.0)?;
+        let risk = gather(&[1.0, unadjusted.exp()], &comparison.arm.code);
+        let score = comparison.score(&risk, false);
+        let mut own_notes = Vec::new();
+        let adjustment =
+            comparison.adjust(&score, model, &mut own_notes).map_err(|error| error.among(&pair))?;
+        notes.extend(own_notes.into_iter().map(|note| note.among(&pair)));
+        let Adjustment { shift, explained, rows, slopes } = adjustment;
+        let value = if slopes == 0 { unadjusted } else { solve(unadjusted, shift[0])? };
+        let information = sum_over(value, |share, _, all| all * share * (1.0 - share));
+        let left = remaining(diagonal(&[information]), &explained, &rows, setting)?[(0, 0)];
+        let mut terms = vec![0.0; setting.trial.rows()];
+        let own_rows = pair.iter().flat_map(|&arm| setting.trial.range(arm));
+        own_rows.zip(rows.col_as_slice(0)).for_each(|(i, term)| terms[i] = term / information);
+        let variance = left / (information * information) * inflation(setting, risk.len(), slopes + 1);
+        let at_unadjusted = score.information[(0, 0)];
+        let alternative = (at_unadjusted - explained[(0, 0)]) / (at_unadjusted * at_unadjusted);
+        Ok((PairEstimate { value, terms, variance }, alternative))
+    }
+}
+
+/// The published variance of an adjusted score. It is a difference, so where that is not positive the
+/// default falls back on the rows' own sum of squares.
+fn remaining(information: Matrix, explained: &Matrix, rows: &Matrix, setting: Setting) -> Result<Matrix> {
+    let left = information - explained;
+    match Eigen::new(left.as_ref())?.values[0] > 0.0 || explained.norm_max() == 0.0 {
+        true => Ok(left),
+        false if setting.variance.leverage_power().is_some() => Ok(cross(rows.as_ref(), rows.as_ref())),
+        false => Err(Error::NegativeVariance),
+    }
+}
+
+/// `n / (n - parameters)`, or its square for HC3.
+fn inflation(setting: Setting, n: usize, parameters: usize) -> f64 {
+    let power = setting.variance.leverage_power().unwrap_or(0.0);
+    (n as f64 / n.saturating_sub(parameters).max(1) as f64).powf(2.0 * power)
+}
+
+impl Estimator for Hazard<'_> {
+    fn estimate(&self, setting: Setting, notes: &mut Vec<Note>) -> Result<Estimate> {
+        let trial = setting.trial;
+        let estimates = pairs::all_pairs(trial.arms()).map(|pair| self.of_pair(setting, pair, notes));
+        let (estimates, extras): (Vec<_>, Vec<_>) =
+            estimates.collect::<Result<Vec<_>>>()?.into_iter().unzip();
+        let df = trial
+            .ranges()
+            .map(|rows| (rows.len() as f64 - 1.0 - self.covariates.len() as f64).max(1.0))
+            .collect();
+        let rules = if setting.variance.leverage_power().is_some() {
+            Rules::SmallSample { df }
+        } else {
+            Rules::LargeSample
+        };
+        let mut estimate = pairs::combine(setting, estimates, rules);
+        estimate.influence.universal =
+            pairs::contain_the_designs(&pairs::sorted_strata(self.strata.as_ref(), setting), setting);
+        // RobinCar evaluates the information at the unadjusted estimate.
+        estimate.details.push(("variance_at_unadjusted", Detail::Numbers(extras)));
+        Ok(estimate)
+    }
+
+    fn test(&self, setting: Setting) -> Result<Option<Estimate>> {
+        let trial = setting.trial;
+        let (comparison, model) = self.prepare(setting, &(0..trial.arms()).collect::<Vec<_>>());
+        let totals = |rows: &Matrix| columns(rows).into_iter().map(sum).collect::<Vec<f64>>();
+        let (values, rows, covariance, slopes) = if self.score_test {
+            let x = model.x.get(.., 1..).to_owned();
+            let risk = relative_risks(&x, &comparison.sets.fit(&x, &comparison.times.status)?);
+            let rows = comparison.score(&risk, false).rows;
+            let covariance = cross(rows.as_ref(), rows.as_ref());
+            (totals(&rows), rows, covariance, x.ncols())
+        } else {
+            let score = comparison.score(&vec![1.0; trial.rows()], true);
+            let Adjustment { shift, explained, rows, slopes } =
+                comparison.adjust(&score, model, &mut Vec::new())?;
+            let values = difference(&totals(&score.rows), &shift);
+            let covariance = remaining(score.information, &explained, &rows, setting)?;
+            (values, rows, covariance, slopes)
+        };
+        let units = trial.units() as f64;
+        let rows = trial.sum_by_unit(&rows) * units;
+        let rules = match setting.variance.leverage_power() {
+            Some(_) => Rules::with_normal_quantiles(trial.arms()),
+            None => Rules::LargeSample,
+        };
+        let mut influence = Influence::new(rows.clone(), &trial.assignment, rules);
+        influence.covariance = covariance * (units * inflation(setting, trial.rows(), slopes));
+        influence.universal = pairs::contain_the_designs(&comparison.strata, setting);
+        Ok(Some(Estimate { values, rows, influence, details: Vec::new() }))
+    }
+
+    fn gives_arm_values(&self) -> bool {
+        false
+    }
+
+    fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>> {
+        Some(Box::new(Hazard {
+            times: self.times.clone(),
+            covariates: Vec::new(),
+            strata: self.strata.clone(),
+            score_test: false,
+        }))
+    }
+}

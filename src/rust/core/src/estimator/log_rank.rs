@@ -1,0 +1,151 @@
+//! The log-rank score of any number of arms, and its adjustment for covariates (Ye, Shao and Yi, 2024).
+
+use crate::condition::{Note, Result};
+use crate::linalg::*;
+use crate::model::cox::{RiskSets, Times};
+use crate::model::information::Information;
+use crate::model::least_squares;
+use crate::model::matrix::ModelMatrix;
+use crate::trial::Groups;
+use std::ops::Range;
+
+/// Some arms' rows, with the arms side by side and numbered from 0.
+pub struct Comparison {
+    pub times: Times,
+    pub arm: Groups,
+    pub strata: Groups,
+    pub ranges: Vec<Range<usize>>,
+    pub sets: RiskSets,
+}
+
+/// The score of each arm but the first.
+pub struct Score {
+    /// Each row's part; they add up to the score.
+    pub rows: Matrix,
+    /// The information: with `ties` corrected, the log-rank test's variance.
+    pub information: Matrix,
+}
+
+/// What regression on the covariates takes from a score.
+pub struct Adjustment {
+    pub shift: Vec<f64>,
+    pub explained: Matrix,
+    pub rows: Matrix,
+    pub slopes: usize,
+}
+
+impl Comparison {
+    pub fn new(times: &Times, strata: &Groups, arms: &[Range<usize>]) -> Self {
+        let rows: Vec<usize> = arms.iter().cloned().flatten().collect();
+        let arm = Groups::new(
+            arms.iter().enumerate().flat_map(|(a, range)| range.clone().map(move |_| a)).collect(),
+        );
+        let start = |a: usize| arms[..a].iter().map(Range::len).sum::<usize>();
+        let ranges = (0..arms.len()).map(|a| start(a)..start(a + 1)).collect();
+        let (times, strata) = (
+            Times { time: gather(&times.time, &rows), status: gather(&times.status, &rows) },
+            strata.subset(&rows),
+        );
+        let sets = RiskSets::new(&times.time, 0..rows.len(), |i| strata.code[i]);
+        Comparison { times, arm, strata, ranges, sets }
+    }
+
+    /// For two arms, at each event time: the numbers at risk, the second arm's events, and all events.
+    pub fn tables(&self) -> Vec<[f64; 4]> {
+        let mut tables = Vec::new();
+        for runs in &self.sets.strata {
+            let mut at_risk = [0.0; 2];
+            for run in runs.iter().rev() {
+                let mut events = [0.0; 2];
+                for &i in self.sets.run(run) {
+                    at_risk[self.arm.code[i]] += 1.0;
+                    events[self.arm.code[i]] += self.times.status[i];
+                }
+                if events != [0.0; 2] && at_risk[0] * at_risk[1] > 0.0 {
+                    tables.push([at_risk[0], at_risk[1], events[1], events[0] + events[1]]);
+                }
+            }
+        }
+        tables
+    }
+
+    /// The score where each row has this relative `risk`.
+    pub fn score(&self, risk: &[f64], ties: bool) -> Score {
+        let (arms, m) = (self.arm.count, self.arm.count - 1);
+        let (mut rows, mut information) = (Mat::zeros(risk.len(), m), Mat::zeros(m, m));
+        let (mut totals, mut shares, mut expected) = (Vec::new(), vec![0.0; m], vec![0.0; m]);
+        for runs in &self.sets.strata {
+            // Summed from the end, so that no total comes from a subtraction.
+            totals.clear();
+            totals.resize((runs.len() + 1) * arms, 0.0);
+            for (r, run) in runs.iter().enumerate().rev() {
+                totals.copy_within((r + 1) * arms..(r + 2) * arms, r * arms);
+                self.sets.run(run).iter().for_each(|&i| totals[r * arms + self.arm.code[i]] += risk[i]);
+            }
+            let mut hazard = 0.0;
+            expected.fill(0.0);
+            for (run, at_risk) in runs.iter().zip(totals.chunks(arms)) {
+                let (events, total) =
+                    (self.sets.events(run, &self.times.status), at_risk.iter().sum::<f64>());
+                if events > 0.0 {
+                    shares.iter_mut().zip(&at_risk[1..]).for_each(|(share, own)| *share = own / total);
+                    let weight =
+                        if ties && events > 1.0 { events * (total - events) / (total - 1.0) } else { events };
+                    hazard += events / total;
+                    for (a, share) in shares.iter().enumerate() {
+                        expected[a] += share * events / total;
+                        (0..m).for_each(|b| {
+                            information[(a, b)] += weight * share * (f64::from(a == b) - shares[b])
+                        });
+                    }
+                }
+                for (&i, a) in self.sets.run(run).iter().flat_map(|i| (0..m).map(move |a| (i, a))) {
+                    let member = f64::from(self.arm.code[i] == a + 1);
+                    rows[(i, a)] = self.times.status[i] * (member - shares[a])
+                        - risk[i] * (member * hazard - expected[a]);
+                }
+            }
+        }
+        Score { rows, information }
+    }
+
+    /// Regresses the score's rows on the covariates in `model`, within each arm and stratum.
+    pub fn adjust(&self, score: &Score, mut model: ModelMatrix, notes: &mut Vec<Note>) -> Result<Adjustment> {
+        let ((n, m), arms) = (score.rows.shape(), self.arm.count);
+        let mut centred = model.x.clone();
+        let cells = self.strata.crossed(&self.arm);
+        for j in 1..model.width() {
+            self.strata.centre(centred.col_as_slice_mut(j));
+            cells.centre(model.x.col_as_slice_mut(j));
+        }
+        let all = model.covariate.clone();
+        let information = Information::reduce(&mut model, None, notes)?;
+        let place = |covariate: &usize| 1 + all.iter().position(|own| own == covariate).unwrap_or(0);
+        let centred = from_columns(
+            n,
+            &gather(&columns(&centred), &model.covariate.iter().map(place).collect::<Vec<_>>()),
+        );
+        let (shares, sizes, ones) =
+            (self.ranges.iter().map(|rows| rows.len() as f64 / n as f64), self.strata.sizes(), vec![1.0; n]);
+        let shares: Vec<f64> = shares.collect();
+        // For each score, every row's prediction under each arm, less their average over the arms.
+        let (mut shift, mut gaps, mut rows) = (Vec::new(), Vec::new(), score.rows.clone());
+        for j in 0..m {
+            let slopes = least_squares::coefficients(&model, &information, score.rows.col_as_slice(j), &ones);
+            let mut gap = product(centred.as_ref(), slopes.get(1.., ..));
+            let average = product(gap.as_ref(), as_column(&shares));
+            (0..arms).for_each(|a| add_scaled(gap.col_as_slice_mut(a), -1.0, average.col_as_slice(0)));
+            let own: Vec<f64> = self.arm.code.iter().enumerate().map(|(i, &a)| gap[(i, a)]).collect();
+            shift.push(sum(&own));
+            add_scaled(rows.col_as_slice_mut(j), -1.0, &own);
+            gaps.push(gap);
+        }
+        let unbiased: Vec<f64> =
+            self.strata.code.iter().map(|&z| sizes[z] as f64 / (sizes[z] as f64 - 1.0).max(1.0)).collect();
+        let of_arm = |j: usize, l: usize, a: usize| {
+            shares[a] * dot(&times(gaps[j].col_as_slice(a), &unbiased), gaps[l].col_as_slice(a))
+        };
+        let explained = symmetric_from_fn(m, |j, l| (0..arms).map(|a| of_arm(j, l, a)).sum());
+        Ok(Adjustment { shift, explained, rows, slopes: arms * model.covariate.len() })
+    }
+}

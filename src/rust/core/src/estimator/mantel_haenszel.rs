@@ -1,0 +1,131 @@
+//! The Mantel-Haenszel risk difference (Qiu et al., arXiv 2408.12541).
+
+use super::pairs::{self, PairEstimate};
+use super::{Estimate, Estimator, Setting, aipw};
+use crate::condition::{Error, Note, Result};
+use crate::influence::Rules;
+use crate::trial::{Groups, Trial};
+use serde::Deserialize;
+
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Formula {
+    /// Greenland and Robins's, with unbiased variances within strata.
+    Mgr,
+    Gr,
+    Sato,
+}
+
+pub struct MantelHaenszel<'a> {
+    pub y: &'a [f64],
+    pub strata: Option<Groups>,
+    /// The estimand is the average treatment effect, and not the weighted average of these strata.
+    pub ate: bool,
+    pub formula: Formula,
+}
+
+/// One stratum's patients and risks: the reference first.
+#[derive(Clone, Copy, Default)]
+struct Table {
+    n: [f64; 2],
+    p: [f64; 2],
+}
+
+impl Table {
+    fn size(self) -> f64 {
+        self.n[0] + self.n[1]
+    }
+
+    fn weight(self) -> f64 {
+        self.n[0] * self.n[1] / self.size().max(1.0)
+    }
+
+    fn effect(self) -> f64 {
+        self.p[1] - self.p[0]
+    }
+
+    /// The variance of the effect, with `lost` degrees of freedom in each arm.
+    fn variance(self, lost: f64) -> f64 {
+        (0..2).map(|j| self.p[j] * (1.0 - self.p[j]) / (self.n[j] - lost).max(1.0)).sum()
+    }
+
+    /// Sato's (1989) `delta P + Q`.
+    fn sato(self, overall: f64) -> f64 {
+        let Table { n: [n0, n1], p: [p0, p1] } = self;
+        self.weight()
+            * (overall * (n1 * p0 - n0 * p1 + (n0 - n1) / 2.0) / self.size()
+                + (p1 * (1.0 - p0) + p0 * (1.0 - p1)) / 2.0)
+    }
+
+    /// What random weights add to the variance about the average treatment effect: its term of `nu^2`.
+    fn weight_variance(self, overall: f64, balance: f64) -> f64 {
+        let (n, squared) = (self.size(), self.effect().powi(2) - self.variance(1.0));
+        let of_weight = balance * (n - 1.0) / n * (n - 1.0 - (4.0 * n - 6.0) * balance);
+        (squared - 2.0 * self.effect() * overall + overall * overall) * of_weight
+            + balance * balance * n * (squared - overall * overall)
+    }
+}
+
+impl MantelHaenszel<'_> {
+    fn of_pair(&self, trial: &Trial, y: &[f64], strata: &Groups, pair: [usize; 2]) -> Result<PairEstimate> {
+        let mut tables = vec![Table::default(); strata.count];
+        let rows = || (0..2).flat_map(|j| trial.range(pair[j]).map(move |i| (j, i)));
+        rows().for_each(|(j, i)| tables[strata.code[i]].n[j] += 1.0);
+        rows().for_each(|(j, i)| tables[strata.code[i]].p[j] += y[i]);
+        tables.iter_mut().for_each(|table| (0..2).for_each(|j| table.p[j] /= table.n[j].max(1.0)));
+        let total = |term: &dyn Fn(Table) -> f64| {
+            tables.iter().filter(|t| t.weight() > 0.0).map(|&t| term(t)).sum::<f64>()
+        };
+        let weight = total(&Table::weight);
+        if weight == 0.0 {
+            return Err(Error::NoOverlap { arm: pair[1], reference: pair[0] });
+        }
+        let value = total(&|t| t.weight() * t.effect()) / weight;
+        let mut variance = total(&|t| match self.formula {
+            Formula::Sato => t.sato(value),
+            formula => t.weight().powi(2) * t.variance(f64::from(formula == Formula::Mgr)),
+        });
+        if self.ate {
+            let share = trial.range(pair[1]).len() as f64 / rows().count() as f64;
+            let widened = variance + total(&|t| t.weight_variance(value, share * (1.0 - share)));
+            // The added term is unbiased, and so can be negative.
+            variance = if widened > 0.0 { widened } else { variance };
+        }
+        let mut terms = vec![0.0; trial.rows()];
+        for (j, i) in rows() {
+            let t = tables[strata.code[i]];
+            let through_weight = if self.ate && t.weight() > 0.0 {
+                (t.n[1 - j] / t.size()).powi(2) * (t.effect() - value)
+            } else {
+                0.0
+            };
+            terms[i] =
+                ((2.0 * j as f64 - 1.0) * t.weight() * (y[i] - t.p[j]) / t.n[j] + through_weight) / weight;
+        }
+        Ok(PairEstimate { value, terms, variance: variance.max(0.0) / (weight * weight) })
+    }
+}
+
+impl Estimator for MantelHaenszel<'_> {
+    fn estimate(&self, setting: Setting, notes: &mut Vec<Note>) -> Result<Estimate> {
+        let trial = setting.trial;
+        let (y, strata) = (trial.sort(self.y), pairs::sorted_strata(self.strata.as_ref(), setting));
+        aipw::note_constant_arms(trial, &y, notes);
+        let estimates = pairs::all_pairs(trial.arms()).map(|pair| self.of_pair(trial, &y, &strata, pair));
+        let mut estimate = pairs::combine(
+            setting,
+            estimates.collect::<Result<_>>()?,
+            Rules::with_normal_quantiles(trial.arms()),
+        );
+        estimate.influence.universal = pairs::contain_the_designs(&strata, setting);
+        Ok(estimate)
+    }
+
+    fn gives_arm_values(&self) -> bool {
+        false
+    }
+
+    fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>> {
+        Some(Box::new(MantelHaenszel { strata: None, ..*self }))
+    }
+}

@@ -1,0 +1,46 @@
+//! What estimators of contrasts share: one influence column for each pair of arms.
+
+use super::{Estimate, Setting};
+use crate::influence::{Influence, Rules};
+use crate::linalg::*;
+use crate::trial::Groups;
+
+/// Every pair as `[reference, arm]`, those against the first arm first.
+pub fn all_pairs(arms: usize) -> impl Iterator<Item = [usize; 2]> {
+    (0..arms).flat_map(move |reference| (reference + 1..arms).map(move |arm| [reference, arm]))
+}
+
+/// One contrast, with each row's part in its error, and its published variance.
+pub struct PairEstimate {
+    pub value: f64,
+    pub terms: Vec<f64>,
+    pub variance: f64,
+}
+
+/// Each contrast keeps its published variance, and their correlations come from the influence.
+pub fn combine(setting: Setting, pairs: Vec<PairEstimate>, rules: Rules) -> Estimate {
+    let trial = setting.trial;
+    let units = trial.units() as f64;
+    let terms: Vec<&[f64]> = pairs.iter().map(|pair| pair.terms.as_slice()).collect();
+    let rows = trial.sum_by_unit(&from_columns(trial.rows(), &terms)) * units;
+    let stretch =
+        |(pair, column): (&PairEstimate, &[f64])| pair.variance.sqrt() * units / norm(column).max(1e-150);
+    let stretch: Vec<f64> = pairs.iter().zip(columns(&rows)).map(stretch).collect();
+    let mut influence =
+        Influence::new(product(rows.as_ref(), diagonal(&stretch).as_ref()), &trial.assignment, rules);
+    pairs.iter().enumerate().for_each(|(j, pair)| influence.covariance[(j, j)] = pair.variance * units);
+    Estimate { values: pairs.iter().map(|pair| pair.value).collect(), rows, influence, details: Vec::new() }
+}
+
+/// The analysis strata of the trial's rows; one, where there are none.
+pub fn sorted_strata(strata: Option<&Groups>, setting: Setting) -> Groups {
+    strata.map_or_else(|| Groups::single(setting.trial.rows()), |strata| strata.subset(&setting.trial.source))
+}
+
+/// Whether each of `strata` lies within one of the design's, so that conditioning on them leaves the
+/// design nothing to gain.
+pub fn contain_the_designs(strata: &Groups, setting: Setting) -> bool {
+    let mut seen = vec![None; strata.count];
+    let design = setting.trial.unit.iter().map(|&unit| setting.stratification.strata.code[unit]);
+    strata.code.iter().zip(design).all(|(&z, design)| *seen[z].get_or_insert(design) == design)
+}

@@ -1,0 +1,126 @@
+//! Risk sets and Cox's partial likelihood, with Breslow's handling of ties.
+
+use crate::condition::{Error, Result};
+use crate::linalg::*;
+use crate::runtime::parallel;
+use std::ops::Range;
+
+/// Right-censored times. Those that differ only by rounding are made equal, as in R's survival.
+#[derive(Clone)]
+pub struct Times {
+    pub time: Vec<f64>,
+    /// 1 for an event, 0 for a censored time.
+    pub status: Vec<f64>,
+}
+
+impl Times {
+    pub fn new(mut time: Vec<f64>, status: Vec<f64>) -> Self {
+        let mut order: Vec<(f64, usize)> = time.iter().copied().zip(0..).collect();
+        order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        for pair in order.windows(2).filter(|pair| pair[1].0 - pair[0].0 <= 1e-12 * pair[1].0) {
+            time[pair[1].1] = time[pair[0].1];
+        }
+        Times { time, status }
+    }
+}
+
+/// Rows sorted by stratum and time, in runs that share both.
+pub struct RiskSets {
+    pub rows: Vec<usize>,
+    /// For each stratum, its runs as ranges of `rows`, earliest first.
+    pub strata: Vec<Vec<Range<usize>>>,
+}
+
+impl RiskSets {
+    pub fn new(time: &[f64], rows: impl Iterator<Item = usize>, stratum: impl Fn(usize) -> usize) -> Self {
+        // Times are not negative, so their bits sort as they do.
+        let mut keys: Vec<(u32, u64, u32)> =
+            rows.map(|i| (stratum(i) as u32, (time[i] + 0.0).to_bits(), i as u32)).collect();
+        keys.sort_unstable();
+        let mut end = 0;
+        let mut runs = |stratum: &[(u32, u64, u32)]| -> Vec<Range<usize>> {
+            let run = |run: &[(u32, u64, u32)]| {
+                end += run.len();
+                end - run.len()..end
+            };
+            stratum.chunk_by(|a, b| a.1 == b.1).map(run).collect()
+        };
+        let strata = keys.chunk_by(|a, b| a.0 == b.0).map(&mut runs).collect();
+        RiskSets { rows: keys.iter().map(|key| key.2 as usize).collect(), strata }
+    }
+
+    pub fn run(&self, run: &Range<usize>) -> &[usize] {
+        &self.rows[run.clone()]
+    }
+
+    pub fn events(&self, run: &Range<usize>, status: &[f64]) -> f64 {
+        self.run(run).iter().map(|&i| status[i]).sum()
+    }
+
+    /// The log partial likelihood, its gradient, and the information.
+    fn likelihood(&self, x: &Matrix, status: &[f64], risk: &[f64]) -> (f64, Vec<f64>, Matrix) {
+        let p = x.ncols();
+        let (mut value, mut gradient, mut information) = (0.0, vec![0.0; p], Mat::zeros(p, p));
+        let mut expected = vec![0.0; risk.len()];
+        for runs in &self.strata {
+            let (mut total, mut first, mut hazards) = (0.0, vec![0.0; p], Vec::new());
+            for run in runs.iter().rev() {
+                for &i in self.run(run) {
+                    total += risk[i];
+                    first.iter_mut().enumerate().for_each(|(j, sum)| *sum += risk[i] * x[(i, j)]);
+                    value += status[i] * risk[i].ln();
+                }
+                let events = self.events(run, status);
+                if events > 0.0 {
+                    value -= events * total.ln();
+                    add_outer(&mut information, -events / (total * total), &first);
+                }
+                hazards.push(events / total);
+            }
+            let mut cumulative = 0.0;
+            for (run, hazard) in runs.iter().zip(hazards.iter().rev()) {
+                cumulative += hazard;
+                self.run(run).iter().for_each(|&i| expected[i] = risk[i] * cumulative);
+            }
+        }
+        let residual = difference(status, &expected);
+        gradient.iter_mut().zip(columns(x)).for_each(|(sum, column)| *sum = dot(column, &residual));
+        let weighted = Mat::from_fn(x.nrows(), p, |i, j| expected[i] * x[(i, j)]);
+        (value, gradient, information + cross(weighted.as_ref(), x.as_ref()))
+    }
+
+    /// The coefficients of centred covariates. Directions that the data leave flat stay at zero, and
+    /// one that runs to infinity stops where the likelihood no longer rises.
+    pub fn fit(&self, x: &Matrix, status: &[f64]) -> Result<Vec<f64>> {
+        let mut coefficients = vec![0.0; x.ncols()];
+        let mut current = self.likelihood(x, status, &relative_risks(x, &coefficients));
+        let scale = current.2.norm_max();
+        for _ in 0..100 {
+            parallel::check_cancelled()?;
+            let ridge = |j: usize| 1e-10 * current.2[(j, j)].abs() + 1e-14 * scale + 1e-300;
+            let steadied = &current.2 + diagonal(&(0..x.ncols()).map(ridge).collect::<Vec<_>>());
+            let step = product(Whitening::new(steadied.as_ref())?.inverse().as_ref(), as_column(&current.1));
+            let decrement = dot(step.col_as_slice(0), &current.1);
+            let attempt = |halvings: i32| {
+                let mut next = coefficients.clone();
+                add_scaled(&mut next, 0.5_f64.powi(halvings), step.col_as_slice(0));
+                let found = self.likelihood(x, status, &relative_risks(x, &next));
+                (found.0 >= current.0 - 1e-12 * current.0.abs()).then_some((next, found))
+            };
+            let Some(better) = (0..30).find_map(attempt) else { break };
+            (coefficients, current) = better;
+            if decrement < 1e-10 {
+                return Ok(coefficients);
+            }
+        }
+        Err(Error::NoConvergence { iterations: 100 })
+    }
+}
+
+pub fn relative_risks(x: &Matrix, coefficients: &[f64]) -> Vec<f64> {
+    product(x.as_ref(), as_column(coefficients))
+        .col(0)
+        .iter()
+        .map(|eta| eta.clamp(-150.0, 150.0).exp())
+        .collect()
+}
