@@ -12,14 +12,14 @@ quasi_variances <- c(
 resolve_family <- function(family, theta = NULL) {
   family <- as_family(family)
   name <- family$family
-  if (startsWith(name, "Negative Binomial")) {
+  if (startsWith(name, "Negative Binomial") && is.function(family$variance)) {
     if (!is.null(theta)) {
       abort("argument", "`family` already fixes the dispersion. Leave `theta` out, or use `family = \"negbin\"`.")
     }
     name <- "negbin"
     theta <- get0(".Theta", environment(family$variance), ifnotfound = 1 / (family$variance(1) - 1))
   }
-  variance <- unname(if (name == "quasi") quasi_variances[family$varfun] else family_variances[name])
+  variance <- unname(if (name == "quasi") quasi_variances[as.character(family$varfun)] else family_variances[name])
   if (length(variance) != 1L || is.na(variance)) {
     abort(
       "family", "The `family` ", quoted(name), " with this variance function is not supported. Use ",
@@ -59,7 +59,8 @@ core_link <- function(family) {
   }
   if (link %in% c("sqrt", "1/mu^2") || startsWith(link, "mu^")) {
     # The name of a power link rounds its exponent; the function does not.
-    return(list(power = log2(family$linkfun(2))))
+    power <- if (is.function(family$linkfun)) log2(family$linkfun(2)) else family$power
+    return(list(power = check_number(power, "power", "a number other than 0", power != 0)))
   }
   abort("family", "The link ", quoted(link), " of `family` is not supported. Use one of R's own links.")
 }

@@ -19,6 +19,7 @@
 #' @param firth `TRUE` applies Firth's bias reduction to a binomial or Poisson model, or to a negative
 #'   binomial of known `theta`. Each arm's value is then the mean of the predictions, so it is
 #'   positive even in an arm with no events.
+#' @param offset_as `"covariate"` takes a count model's offset as known at baseline, and gives mean counts.
 #' @inherit adjust_linear return
 #' @references
 #' Bannick, Shao, Liu, Du, Yi and Ye (2023). A general form of covariate adjustment in randomized
@@ -42,17 +43,20 @@ adjust_glm <- function(formula, data, treatment, design = design_simple(), famil
                        variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"),
                        missing_outcome = "error", min_probability = 0.01,
                        missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
-                       cluster_weight = c("participant", "cluster"), ...) {
+                       cluster_weight = c("participant", "cluster"), offset_as = c("exposure", "covariate"), ...) {
   check_call(...)
   family <- resolve_family(family, theta)
   options <- c(
     list(family = family$name, link = family$link, theta = family$theta, firth = check_firth(firth, family)),
-    common_options("formula")
+    offset_as = check_choice(offset_as, c("exposure", "covariate"), "offset_as"), common_options("formula")
   )
   trial <- read_regression(formula, data, treatment, design, options)
   check_outcome_range(trial$outcome, family)
-  rate <- !is.null(trial$offset) && family$counts && family$link == "log"
-  fit_regression("glm", trial, family$core, options, rate)
+  fit_regression("glm", trial, family$core, options, is_rate_model(family, !is.null(trial$offset), options$offset_as))
+}
+
+is_rate_model <- function(family, has_offset, offset_as) {
+  has_offset && family$counts && family$link == "log" && offset_as == "exposure"
 }
 
 check_firth <- function(firth, family) {

@@ -47,6 +47,7 @@ adjust_ml <- function(formula, data, treatment, design = design_simple(), learne
     repeats = check_count(repeats, "repeats", most = 1000L), by_stratum = check_flag(by_stratum, "by_stratum")
   )
   options <- c(options, common_options("learner"))
+  check_seed(seed)
   trial <- read_trial(formula, data, treatment, design, options, most = size_limits$learner_columns)
   check_cross_fit(trial, options)
   warn_idle_calibration(options$calibration, trial)

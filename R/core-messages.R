@@ -140,6 +140,9 @@ core_errors <- list(
       "Use fewer strata or covariates, or `adjust_survival()`."
     )
   },
+  plan_file = function(x, labels) {
+    c("The plan file ", quoted(labels$path), " cannot be read: ", x$reason, ". Write it again with `write_plan()`.")
+  },
   no_joint_law = function(x, labels) {
     c(
       "Under rerandomization, several contrasts have no joint normal law, which this `multiplicity` needs. ",

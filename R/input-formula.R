@@ -1,6 +1,9 @@
 # What a formula asks for, apart from any data values.
 
 formula_terms <- function(formula, data, name = "formula", exclude = NULL) {
+  if (!isTRUE(count_terms(formula[[length(formula)]], length(data)) <= size_limits$learner_columns)) {
+    abort("too_large", "`", name, "` expands to over ", format_count(size_limits$learner_columns), " terms. Use fewer interactions.")
+  }
   withCallingHandlers(
     if ("." %in% all.vars(formula)) {
       usable <- setdiff(names(data), c(exclude, "", NA))
@@ -47,11 +50,31 @@ parse_formula <- function(formula, data, name = "formula", exclude = NULL) {
   )
 }
 
-# Splits the terms into those whose slopes differ by arm and those that the arms share.
-resolve_formula <- function(formula, data, treatment, exclude = NULL, stratified = FALSE) {
+check_two_sided <- function(formula, treatment) {
   if (!inherits(force_argument(formula, "formula", "y ~ arm + x"), "formula") || length(formula) != 3L) {
     refuse_argument("formula", paste0("a two-sided formula, such as `y ~ ", treatment, " + x`"), formula)
   }
+}
+
+# An upper bound on a formula's terms, found without expanding them.
+count_terms <- function(expression, dot) {
+  total <- 0
+  while (called_function(expression) %in% c("+", "-") && length(expression) == 3L) {
+    total <- total + count_terms(expression[[3L]], dot)
+    expression <- expression[[2L]]
+  }
+  operator <- called_function(expression)
+  parts <- if (operator %in% c("(", "+", ":", "*", "/", "^", "%in%")) vapply(as.list(expression)[-1L], count_terms, 1, dot)
+  total + switch(operator,
+    "(" = , "+" = , "/" = sum(parts), ":" = , "%in%" = prod(parts), "*" = sum(parts) + prod(parts),
+    "^" = if (isTRUE(expression[[3L]] %in% 1:100)) sum(choose(parts[1L], seq_len(expression[[3L]]))) else Inf,
+    if (identical(expression, quote(.))) dot else 1
+  )
+}
+
+# Splits the terms into those whose slopes differ by arm and those that the arms share.
+resolve_formula <- function(formula, data, treatment, exclude = NULL, stratified = FALSE) {
+  check_two_sided(formula, treatment)
   model <- remember(formula_key(formula, data, treatment, exclude, stratified), {
     parsed <- parse_formula(formula, data, exclude = exclude)
     if (any(unlist(parsed$terms) == 1L)) {

@@ -10,8 +10,8 @@
 #' * `learner_spline()`: additive natural cubic splines, each as smooth as restricted likelihood chooses.
 #' * `learner_tree()`: CART, pruned by cross-validation.
 #' * `learner_forest()`: a random forest.
-#' * `learner_boost()`: gradient-boosted trees. One model is grown for each of `folds`; they stop where their
-#'   held-out loss is least, and are averaged.
+#' * `learner_boost()`: gradient-boosted trees. One model is grown for each of `folds` and one on all the rows;
+#'   they stop where the held-out loss is least, and are averaged.
 #' * `learner_net()`: one hidden layer, direct linear connections, and weight decay.
 #' * `learner_stack()`: the weighted average of other learners that has the least cross-validated squared
 #'   error. The weights are non-negative and sum to 1.
@@ -103,7 +103,7 @@ learner_forest <- function(trees = 500, mtry = NULL, min_node = 5, ...) {
 
 #' @rdname learners
 #' @export
-learner_boost <- function(trees = 1000, depth = 3, rate = 0.1, min_node = 5, subsample = 0.5, folds = 5, ...) {
+learner_boost <- function(trees = 1000, depth = 3, rate = 0.1, min_node = 5, subsample = 0.7, folds = 5, ...) {
   check_call(...)
   new_learner(
     "boost", trees = check_count(trees, "trees", most = 1000000L), depth = check_count(depth, "depth", most = 30L),

@@ -47,12 +47,7 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
   check_call(...)
   fit <- unclass(check_fit(fit))
   contrasts <- resolve_contrasts(fit, scale, reference, pairs, check_flag(log_interval, "log_interval"))
-  test <- list(
-    null = resolve_null(null, contrasts),
-    alternative = check_choice(alternative, c("two.sided", "less", "greater"), "alternative"),
-    level = check_probability(level, "level"),
-    multiplicity = check_choice(multiplicity, c("none", "scheffe", "max_t", "bonferroni"), "multiplicity")
-  )
+  test <- c(list(null = resolve_null(null, contrasts)), check_test(alternative, level, multiplicity))
   table <- contrast_table(fit, contrasts, test)
   if (anyNA(.subset2(table, "statistic"))) {
     warn(
@@ -62,11 +57,19 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
     )
   }
   # Enough of the fit for the printout, and for the unadjusted result in a plot.
-  context <- fit[c("estimator", "estimand", "outcome", "event", "treatment", "arms", "unadjusted")]
+  context <- fit[c("estimator", "estimand", "outcome", "event", "treatment", "arms", "unadjusted", "warnings")]
   context$options <- fit$options[intersect(c("horizon", "variance"), names(fit$options))]
   attr(table, "comparison") <- list(fit = context, contrasts = contrasts, test = test)
   class(table) <- c("trial_comparison", "data.frame")
   table
+}
+
+check_test <- function(alternative, level, multiplicity) {
+  list(
+    alternative = check_choice(alternative, c("two.sided", "less", "greater"), "alternative"),
+    level = check_probability(level, "level"),
+    multiplicity = check_choice(multiplicity, c("none", "scheffe", "max_t", "bonferroni"), "multiplicity")
+  )
 }
 
 contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {

@@ -101,7 +101,8 @@ influence_values <- function(fit, ...) {
 #' @rdname trial_fit
 #' @export
 summary.trial_fit <- function(object, ...) {
-  summary <- list(fit = object, comparison = compare_arms(object, ...), test = test_arms(object))
+  planned <- if (...length() == 0L) object[["comparison"]]
+  summary <- list(fit = object, comparison = if (is.null(planned)) compare_arms(object, ...) else planned, test = test_arms(object))
   structure(summary, class = "summary.trial_fit")
 }
 
@@ -137,4 +138,10 @@ variance_saved <- function(fit) {
   spread <- function(vcov) if (fit$sampling$of_arms) nrow(vcov) * sum(diag(vcov)) - sum(vcov) else sum(diag(vcov))
   saved <- if (!is.null(fit$unadjusted)) 1 - spread(fit$sampling$vcov) / spread(fit$unadjusted$vcov)
   if (is_numbers(saved)) saved else NA_real_
+}
+
+#' @export
+tidy.trial_comparison <- function(x, ...) {
+  check_call(...)
+  as.data.frame(x)
 }

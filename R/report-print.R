@@ -9,6 +9,7 @@ print.trial_fit <- function(x, digits = 3L, ...) {
     Variance = paste0(variance_words[[x$options$variance]], if (!is.null(x$options[["cluster"]])) ", by cluster"),
     Gain = describe_saving(x),
     describe_learning(x),
+    Plan = x$plan_hash, Data = x$data_hash,
     stats::setNames(x$warnings, rep("Warning", length(x$warnings)))
   ))
   cat("\n")
@@ -18,16 +19,22 @@ print.trial_fit <- function(x, digits = 3L, ...) {
   } else {
     events <- x$request$estimator[[if (x$estimator == "hazard") "status" else "y"]]
     print_columns(c(sizes, list(Events = format_count(tabulate(row_arms(x)[events == 1], length(x$arms))))))
+  }
+  if (!is.null(printed_comparison(x))) {
     cat("\n")
-    print(compare_arms(x), digits = digits)
+    print(printed_comparison(x), digits = digits)
   }
   invisible(x)
+}
+
+printed_comparison <- function(fit) {
+  if (!is.null(fit[["comparison"]])) fit[["comparison"]] else if (!fit$sampling$of_arms) compare_arms(fit)
 }
 
 #' @export
 print.summary.trial_fit <- function(x, digits = 3L, ...) {
   print(x$fit, digits = digits)
-  if (x$fit$sampling$of_arms || !identical(x$comparison, compare_arms(x$fit))) {
+  if (!identical(x$comparison, printed_comparison(x$fit))) {
     cat("\n")
     print(x$comparison, digits = digits)
   }

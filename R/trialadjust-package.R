@@ -7,6 +7,15 @@
 #' Errors inherit from `trialadjust_error`, and warnings from `trialadjust_warning`. Each also has a
 #' class for its cause, such as `trialadjust_error_missing` or `trialadjust_warning_separation`.
 #'
+#' @section Input:
+#' Text is trimmed, and a blank is a missing value. Text sorts as in the C locale. One of haven's labelled columns
+#' is categorical where all its values have labels. A repeated `USUBJID` without `cluster` gives a warning.
+#'
+#' @section Limits:
+#' 100 arms; 2,000 model columns, or 50,000 for [adjust_ml()]; 500 million cells in the model matrix; and 200
+#' rerandomization covariates. Past one, the error comes before the memory is taken. A factor of over 10 levels
+#' with more than one level for every two rows is refused, as an identifier.
+#'
 #' @section Threads and random numbers:
 #' Long work runs on every core, or on `options(trialadjust.threads = )` threads. It shows progress, stops
 #' on Ctrl-C, and gives the same bits on any number of threads and inside [parallel::mclapply()]. Random work

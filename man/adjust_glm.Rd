@@ -19,6 +19,7 @@ adjust_glm(
   missing_covariates = c("error", "indicator", "impute", "drop"),
   cluster = NULL,
   cluster_weight = c("participant", "cluster"),
+  offset_as = c("exposure", "covariate"),
   ...
 )
 }
@@ -79,6 +80,8 @@ the design and of the variance, which takes the CR2 form.}
 
 \item{cluster_weight}{\code{"participant"} averages over participants, and \code{"cluster"} gives each cluster the same
 weight. They differ where large clusters respond differently: see \code{vignette("clusters")}.}
+
+\item{offset_as}{\code{"covariate"} takes a count model's offset as known at baseline, and gives mean counts.}
 
 \item{...}{Must be empty. Pass the arguments after \code{design} by name.}
 }

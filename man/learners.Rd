@@ -30,7 +30,7 @@ learner_boost(
   depth = 3,
   rate = 0.1,
   min_node = 5,
-  subsample = 0.5,
+  subsample = 0.7,
   folds = 5,
   ...
 )
@@ -85,8 +85,8 @@ two-valued covariates minimize leave-one-out error. Where data are sparse it fal
 \item \code{learner_spline()}: additive natural cubic splines, each as smooth as restricted likelihood chooses.
 \item \code{learner_tree()}: CART, pruned by cross-validation.
 \item \code{learner_forest()}: a random forest.
-\item \code{learner_boost()}: gradient-boosted trees. One model is grown for each of \code{folds}; they stop where their
-held-out loss is least, and are averaged.
+\item \code{learner_boost()}: gradient-boosted trees. One model is grown for each of \code{folds} and one on all the rows;
+they stop where the held-out loss is least, and are averaged.
 \item \code{learner_net()}: one hidden layer, direct linear connections, and weight decay.
 \item \code{learner_stack()}: the weighted average of other learners that has the least cross-validated squared
 error. The weights are non-negative and sum to 1.

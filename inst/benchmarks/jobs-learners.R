@@ -15,7 +15,7 @@ race_learners <- function(n, covariates) {
     ),
     race(job("Cross-validated lasso"), "cv.glmnet()", 1, ours(learner_lasso()), function() glmnet::cv.glmnet(x, y), "glmnet"),
     race(
-      job("100 boosted trees of depth 3"), "gbm", 2, ours(learner_boost(100, min_node = 10, folds = 1)),
+      job("100 boosted trees of depth 3"), "gbm", 2, ours(learner_boost(100, min_node = 10, subsample = 0.5, folds = 1)),
       function() {
         gbm::gbm.fit(x, y, distribution = "gaussian", n.trees = 100, interaction.depth = 3, shrinkage = 0.1, verbose = FALSE)
       },

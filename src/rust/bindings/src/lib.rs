@@ -9,6 +9,7 @@ mod estimator;
 mod fit;
 mod input;
 mod output;
+mod plan;
 mod sampling;
 mod session;
 
@@ -21,6 +22,9 @@ fn dispatch(task: &str, request: Record) -> condition::Result<Robj> {
     match task {
         "fit" => fit::fit(request),
         "randomization_test" => fit::randomization_test(request),
+        "parse_json" => plan::parse(request),
+        "print_json" => plan::print(request),
+        "hash" => plan::hash(request),
         "assign" => design::assign(request),
         "compare" => contrast::compare(request),
         "joint_test" => contrast::joint_test(request),

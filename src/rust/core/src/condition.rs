@@ -64,6 +64,9 @@ pub enum Error {
     },
     /// Scheffé's and the max-t rule rest on a joint normal law, which rerandomization lacks.
     NoJointLaw,
+    PlanFile {
+        reason: String,
+    },
     /// No stratum holds both arms.
     NoOverlap {
         arm: usize,

@@ -12,6 +12,7 @@ pub mod runtime;
 pub mod numeric;
 
 pub mod influence;
+pub mod plan;
 pub mod trial;
 
 pub mod design;

@@ -9,6 +9,8 @@ use super::{Detail, Estimate, Estimator, Setting};
 use crate::condition::{Error, Note, Place, Result};
 use crate::learner::{Host, Learner, Task, deal_folds};
 use crate::linalg::*;
+use crate::model::information::Information;
+use crate::model::matrix::{Covariates, ModelMatrix};
 use crate::runtime::{parallel, random};
 use crate::trial::{Groups, Trial};
 use rand::Rng;
@@ -115,6 +117,12 @@ impl Estimator for CrossFit<'_> {
     fn estimate(&self, setting: Setting, notes: &mut Vec<Note>) -> Result<Estimate> {
         let (trial, options) = (setting.trial, &self.options);
         let (y, folds) = (trial.sort(self.y), self.folds(setting));
+        if let Learner::Glm = options.learner {
+            // It drops redundant columns fold by fold, and they are named here once.
+            let mut model =
+                ModelMatrix::new(trial, &Covariates { columns: self.covariates.clone(), by_arm: 0 });
+            Information::drop_aliased(&mut model, None, notes);
+        }
         let splits = self.predict(
             setting,
             &folds,

@@ -1,5 +1,5 @@
-//! Friedman's stochastic gradient boosting. One model is grown for each fold, all in step, and they
-//! stop where their held-out loss is least. Their average is the prediction.
+//! Friedman's stochastic gradient boosting. One model is grown for each fold and one on all the rows,
+//! in step, and they stop where the held-out loss is least.
 
 use super::grow::{Binned, Grower, Sample, Shape};
 use super::task::Task;
@@ -33,9 +33,7 @@ impl Boost {
         let rows = n + task.new.nrows();
         let mut splits = if self.folds > 1 { task.splits(self.folds) } else { Vec::new() };
         let tuned = !splits.is_empty();
-        if !tuned {
-            splits.push(((0..n).collect(), Vec::new()));
-        }
+        splits.push(((0..n).collect(), Vec::new()));
         let start = |kept: &[usize]| match mean(&gather(&task.y, kept)) {
             mean if task.binary => family.link.of(mean.clamp(1e-3, 1.0 - 1e-3)),
             mean => mean,
@@ -49,7 +47,7 @@ impl Boost {
         let (mut grower, mut rng) = (Grower::new(&binned, shape), task.rng(0));
         grower.targets.extend(0..rows as u32);
         let patience = (2.0 / self.rate).ceil() as usize;
-        let (mut least, mut best_round, mut best) = (f64::INFINITY, 0, Vec::new());
+        let (mut least, mut best_round, mut best) = (f64::INFINITY, 0, Vec::<Vec<f64>>::new());
         for round in 0..=self.trees {
             parallel::check_cancelled()?;
             let losses = models
@@ -65,10 +63,11 @@ impl Boost {
             }
             models.iter_mut().for_each(|model| self.add_tree(task, model, &mut grower, &mut rng));
         }
-        let average = |i: usize| {
-            best.iter().map(|eta: &Vec<f64>| family.link.mean(eta[i])).sum::<f64>() / best.len() as f64
-        };
-        Ok((0..rows - n).map(average).collect())
+        // Half is the model of all the rows, and half the average of every model, which is steadier.
+        let mean_of = |model: usize, i: usize| family.link.mean(best[model][i]);
+        let average =
+            |i: usize| (0..best.len()).map(|model| mean_of(model, i)).sum::<f64>() / best.len() as f64;
+        Ok((0..rows - n).map(|i| average(i).midpoint(mean_of(best.len() - 1, i))).collect())
     }
 
     fn add_tree(&self, task: &Task, model: &mut Model, grower: &mut Grower, rng: &mut Random) {

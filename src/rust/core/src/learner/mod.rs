@@ -60,7 +60,7 @@ impl Learner {
         let predictions = match self {
             _ if task.y.is_empty() => Err(Error::Callback { reason: "it has no rows to train on".into() }),
             _ if is_constant(&task.y) || (native.x.ncols() == 0 && !is_custom) => Ok(task.constant()),
-            Learner::Glm => glm::predict(native),
+            Learner::Glm => glm::predict(task),
             Learner::Lasso(lasso) => lasso.predict(native),
             Learner::Kernel => kernel::predict(native),
             Learner::Spline(spline) => spline.predict(native),

@@ -14,10 +14,10 @@ pub struct Information {
 
 impl Information {
     pub fn new(model: &ModelMatrix, root_weights: Option<&[f64]>) -> Self {
-        Self::from_arm_factors(model, &arm_factors(model, root_weights), root_weights)
+        Self::from_arm_factors(model, &arm_factors(model, root_weights))
     }
 
-    fn from_arm_factors(model: &ModelMatrix, by_arm: &[Matrix], root_weights: Option<&[f64]>) -> Self {
+    fn from_arm_factors(model: &ModelMatrix, by_arm: &[Matrix]) -> Self {
         let (own, shared) = (model.own, model.width() - model.own);
         let drop_own = |r: &Matrix| {
             let mut floors = floors(model, &[r.as_ref()]);
@@ -33,10 +33,7 @@ impl Information {
         }
         let mut whiteners: Vec<Matrix> = factors.iter().map(invert_factor).collect();
         if factors.iter().any(|r| !dropped_columns(r.get(..own, ..own)).is_empty()) {
-            let spread = match root_weights {
-                None => stack(&whole),
-                Some(_) => factor(model.x.as_ref(), None),
-            };
+            let spread = factor(model.x.as_ref(), None);
             for (whitener, r) in whiteners.iter_mut().zip(&factors) {
                 flatten_undetermined(whitener, r, own, &spread);
             }
@@ -44,20 +41,30 @@ impl Information {
         Information { factors, whiteners, own }
     }
 
-    /// Removes the columns that are constant or collinear over the whole trial, and factors the rest.
+    /// Removes the columns that are constant or collinear over the whole trial, and gives each arm's factor.
+    pub fn drop_aliased(
+        model: &mut ModelMatrix,
+        root_weights: Option<&[f64]>,
+        notes: &mut Vec<Note>,
+    ) -> Vec<Matrix> {
+        let by_arm = arm_factors(model, root_weights);
+        let whole: Vec<View> = by_arm.iter().map(Mat::as_ref).collect();
+        let dropped = dropped_columns(triangulate(stack(&whole), &floors(model, &whole)).as_ref());
+        if dropped.is_empty() {
+            return by_arm;
+        }
+        notes.push(Note::DroppedColumns { columns: model.remove(&dropped) });
+        arm_factors(model, root_weights)
+    }
+
+    /// Drops aliased columns, factors the rest, and refuses a model that the data cannot bear.
     pub fn reduce(
         model: &mut ModelMatrix,
         root_weights: Option<&[f64]>,
         notes: &mut Vec<Note>,
     ) -> Result<Self> {
-        let mut by_arm = arm_factors(model, root_weights);
-        let whole: Vec<View> = by_arm.iter().map(Mat::as_ref).collect();
-        let dropped = dropped_columns(triangulate(stack(&whole), &floors(model, &whole)).as_ref());
-        if !dropped.is_empty() {
-            notes.push(Note::DroppedColumns { columns: model.remove(&dropped) });
-            by_arm = arm_factors(model, root_weights);
-        }
-        let information = Self::from_arm_factors(model, &by_arm, root_weights);
+        let by_arm = Self::drop_aliased(model, root_weights, notes);
+        let information = Self::from_arm_factors(model, &by_arm);
         information.check_rank(model, root_weights, notes)?;
         Ok(information)
     }
@@ -111,6 +118,10 @@ impl Information {
             product_into(solution.subcols_mut(arm, 1), whitener.as_ref(), rotated.subcols(arm, 1));
         }
         solution
+    }
+
+    pub fn rank(&self, arm: usize) -> usize {
+        self.factors[arm].ncols() - dropped_columns(self.factors[arm].as_ref()).len()
     }
 
     /// The squared norm of a weighted row of `arm`, times this, is its hat value.

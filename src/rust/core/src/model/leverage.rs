@@ -86,7 +86,9 @@ impl Leverage {
             let reach = cross(z.as_ref(), as_column(&ones));
             let excess = |h: f64| inflation(h, power) - 1.0;
             // `H_cc = Z Z'` has the eigenvalues of `Z' Z`, so the smaller of the two serves.
-            let added = if z.nrows() < z.ncols() {
+            let added = if z.squared_norm_l2() < 0.2 {
+                series(&z, &reach, power)
+            } else if z.nrows() < z.ncols() {
                 product(
                     Eigen::new(product(z.as_ref(), z.transpose()).as_ref())?.map(excess).as_ref(),
                     as_column(&ones),
@@ -119,6 +121,24 @@ impl Leverage {
         }
         self
     }
+}
+
+/// `((I - Z Z')^-power - I) c` from `reach = Z' c`, by the binomial series. For the small leverage of
+/// most clusters it is exact to rounding within a few terms, and far cheaper than eigenvectors.
+fn series(z: &Matrix, reach: &Matrix, power: f64) -> Matrix {
+    let gram = cross(z.as_ref(), z.as_ref());
+    let mut term: Vec<f64> = reach.col(0).iter().map(|value| power * value).collect();
+    let mut total = term.clone();
+    for order in (2..30).map(f64::from) {
+        term = (0..term.len())
+            .map(|j| dot(gram.col_as_slice(j), &term) * (power + order - 1.0) / order)
+            .collect();
+        add_scaled(&mut total, 1.0, &term);
+        if max_abs(&term) <= 1e-15 * max_abs(&total) {
+            break;
+        }
+    }
+    product(z.as_ref(), as_column(&total))
 }
 
 fn inflation(hat: f64, power: f64) -> f64 {

@@ -31,26 +31,34 @@ pub struct ModelMatrix {
 impl ModelMatrix {
     /// From columns in the order of the data.
     pub fn new(trial: &Trial, covariates: &Covariates) -> Self {
-        Self::build(trial, covariates, |column, out| {
+        Self::build(trial.rows(), trial.ranges().collect(), covariates, |column, out| {
             out.iter_mut().zip(&trial.source).for_each(|(out, &i)| *out = column[i]);
         })
     }
 
     /// From columns already in the trial's order.
     pub fn from_sorted(trial: &Trial, covariates: &Covariates) -> Self {
-        Self::build(trial, covariates, |column, out| out.copy_from_slice(column))
+        Self::build(trial.rows(), trial.ranges().collect(), covariates, |column, out| {
+            out.copy_from_slice(column)
+        })
     }
 
-    /// From standardized columns, the first an intercept.
-    pub fn of_one_arm(x: Matrix) -> Self {
-        let (rows, own) = x.shape();
-        let ranges = std::iter::once(0..rows).collect();
-        ModelMatrix { x, own, ranges, covariate: (0..own - 1).collect(), noise: vec![ROUNDING; own] }
+    /// One arm, of the first `rows` of `covariates`. The other rows are only there to be predicted.
+    pub fn of_one_arm(covariates: Matrix, rows: usize) -> Self {
+        let all = Covariates { columns: columns(&covariates), by_arm: covariates.ncols() };
+        Self::build(covariates.nrows(), std::iter::once(0..rows).collect(), &all, |column, out| {
+            out.copy_from_slice(column)
+        })
     }
 
-    fn build(trial: &Trial, covariates: &Covariates, fill: impl Fn(&[f64], &mut [f64])) -> Self {
+    fn build(
+        rows: usize,
+        ranges: Vec<Range<usize>>,
+        covariates: &Covariates,
+        fill: impl Fn(&[f64], &mut [f64]),
+    ) -> Self {
         let count = covariates.columns.len();
-        let mut x = Mat::zeros(trial.rows(), count + 1);
+        let mut x = Mat::zeros(rows, count + 1);
         x.col_mut(0).fill(1.0);
         let mut noise = vec![0.0];
         for (j, column) in covariates.columns.iter().enumerate() {
@@ -62,7 +70,6 @@ impl ModelMatrix {
             out.iter_mut().for_each(|value| *value = (*value - centre) * scale);
             noise.push(ROUNDING);
         }
-        let ranges = trial.ranges().collect();
         ModelMatrix { x, own: covariates.by_arm + 1, ranges, covariate: (0..count).collect(), noise }
     }
 

@@ -38,10 +38,12 @@ impl Profile {
             let mut members = clusters.code[rows.clone()].to_vec();
             members.sort_unstable();
             members.dedup();
-            blocks.push(factor(Mat::from_fn(rows.len(), p + 1, centred).as_ref(), None));
+            // Within clusters the intercept is zero, which would send the factor down its slow route.
+            let within = factor(Mat::from_fn(rows.len(), p, |i, j| centred(i, j + 1)).as_ref(), None);
+            blocks.push(Mat::from_fn(p, p + 1, |i, j| if j == 0 { 0.0 } else { within[(i, j - 1)] }));
             blocks.push(Mat::from_fn(members.len(), p + 1, |c, j| means[j][members[c]]));
-            ranges.push(sizes.len()..sizes.len() + p + 1 + members.len());
-            sizes.extend(std::iter::repeat_n(0.0, p + 1).chain(members.iter().map(|&c| counts[c] as f64)));
+            ranges.push(sizes.len()..sizes.len() + p + members.len());
+            sizes.extend(std::iter::repeat_n(0.0, p).chain(members.iter().map(|&c| counts[c] as f64)));
         }
         let stacked = stack(&blocks.iter().map(Mat::as_ref).collect::<Vec<_>>());
         let (covariate, noise) = (model.covariate.clone(), model.noise.clone());
@@ -69,9 +71,9 @@ impl Profile {
 
     /// The likeliest ratio. A coarse grid comes first, since there can be two peaks.
     pub fn best_ratio(&self) -> f64 {
-        let mut best = (0.0, self.at(0.0).deviance - 1e-9);
-        let mut previous = (0.0, self.at(0.0).score);
-        for ratio in [0.003, 0.03, 0.15, 0.6, 3.0, 30.0, 1e3, 1e5, 1e8] {
+        let boundary = self.at(0.0);
+        let (mut best, mut previous) = ((0.0, boundary.deviance - 1e-9), (0.0, boundary.score));
+        for ratio in [0.01, 0.08, 0.5, 4.0, 100.0, 1e8] {
             let score = self.at(ratio).score;
             let still_rising = ratio == 1e8 && score > 0.0;
             if (previous.1 > 0.0 && score <= 0.0) || still_rising {
@@ -79,7 +81,7 @@ impl Profile {
                 let peak = if still_rising {
                     ratio
                 } else {
-                    root::between(|ratio| self.at(ratio).score, ends, 1e-12 * ratio)
+                    root::between(|ratio| self.at(ratio).score, ends, 1e-11 * ratio.min(1.0))
                 };
                 let deviance = self.at(peak).deviance;
                 best = if deviance < best.1 { (peak, deviance) } else { best };

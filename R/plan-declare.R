@@ -1,0 +1,158 @@
+#' Fix an analysis before unblinding
+#'
+#' A plan holds an estimator with every one of its arguments, the defaults and the seed included, and the
+#' comparison to make. Printing it gives a paragraph for a statistical analysis plan. `run_plan()` gives the
+#' same bits as the direct call.
+#'
+#' @param estimator The name of an estimator without its `adjust_`: `"linear"`, `"glm"`, `"ml"`, `"mixed"`,
+#'   `"survival"`, `"hazard"`, `"mh"` or `"custom"`.
+#' @param formula,treatment As for that estimator; `"custom"` takes no formula. A formula that calls only the
+#'   functions listed in [write_plan()] can see nothing but those and the data.
+#' @param ... The estimator's other arguments, by name. They are checked now. With no `design`, the trial is
+#'   taken to be simply randomized. With no `seed`, one is drawn now.
+#' @param compare A named list of arguments for [compare_arms()].
+#' @param plan A `trial_plan`.
+#' @param data A data frame.
+#' @return `analysis_plan()` returns a `trial_plan`. `run_plan()` returns a [trial_fit] that also has the planned
+#'   `comparison`, and two SHA-256 hashes: `plan_hash`, of the plan's file as [write_plan()] writes it, and
+#'   `data_hash`, of the columns that the plan names. A plan that cannot be written has a `plan_hash` of `NA`.
+#' @examplesIf requireNamespace("survival", quietly = TRUE)
+#' plan <- analysis_plan("glm", status ~ rx + age + extent, "rx", design = design_block(~ node4),
+#'                       family = binomial(), compare = list(scale = "ratio", multiplicity = "max_t"))
+#' plan
+#' run_plan(plan, subset(survival::colon, etype == 2))
+#' @export
+analysis_plan <- function(estimator, formula, treatment, ..., compare = list()) {
+  check_call(.optional = if (!missing(estimator) && identical(estimator, "custom")) "formula")
+  estimator <- check_choice(estimator, plan_estimators, "estimator")
+  given <- c(if (!missing(formula)) list(formula = formula), list(treatment = treatment), list(...))
+  arguments <- with_defaults(given, estimator_function(estimator), "data")
+  check_without_data(estimator, arguments)
+  if ("seed" %in% names(arguments)) {
+    arguments$seed <- resolve_seed(arguments$seed)
+  }
+  if (estimator == "glm") {
+    family <- resolve_family(arguments$family, arguments$theta)
+    arguments[c("family", "theta")] <- list(plain_family(as_family(arguments$family), family$name), family$theta)
+  }
+  plan <- list(
+    estimator = estimator, arguments = map_formulas(arguments, confine_formula),
+    design_given = "design" %in% names(given), compare = plan_comparison(compare, estimator)
+  )
+  structure(plan, class = "trial_plan")
+}
+
+plan_estimators <- c("linear", "glm", "ml", "mixed", "survival", "hazard", "mh", "custom")
+
+estimator_function <- function(estimator) {
+  get(paste0("adjust_", estimator), mode = "function")
+}
+
+check_plan <- function(plan) {
+  check_class(plan, "trial_plan", "plan", "the result of `analysis_plan()` or `read_plan()`")
+}
+
+# Every argument of `fun` but `omitted`, in its order, with the defaults of those not given.
+with_defaults <- function(given, fun, omitted) {
+  defaults <- formals(fun)
+  defaults <- defaults[!names(defaults) %in% c(omitted, "...")]
+  names <- if (is.null(names(given))) character(length(given)) else names(given)
+  unknown <- !names %in% names(defaults) | duplicated(names)
+  if (any(unknown)) {
+    refuse_dots(names[unknown], names(defaults))
+  }
+  lapply(stats::setNames(nm = names(defaults)), function(name) {
+    if (name %in% names) {
+      return(given[[name]])
+    }
+    if (is.name(defaults[[name]])) {
+      abort("argument", "The argument `", name, "` is missing, and has no default.")
+    }
+    value <- eval(defaults[[name]], environment(fun))
+    if (is.character(value)) value[1L] else value
+  })
+}
+
+# Estimators check their options before they touch the data, so this stops one at that point.
+check_without_data <- function(estimator, arguments) {
+  check_design(arguments$design)
+  check_column_name(arguments$treatment, "treatment")
+  if (estimator != "custom") {
+    check_two_sided(arguments$formula, arguments$treatment)
+  }
+  reached <- structure(list(), class = c("trialadjust_data_reached", "condition"))
+  run <- function(...) estimator_function(estimator)(data = signalCondition(reached), ...)
+  tryCatch(do.call(run, arguments), trialadjust_data_reached = identity)
+}
+
+plain_family <- function(family, name) {
+  link <- core_link(family)
+  new_plain_family(name, family$link, if (name == "quasi") family$varfun, if (is.list(link)) link$power)
+}
+
+new_plain_family <- function(name, link, variance_function = NULL, power = NULL) {
+  structure(list(family = name, link = link, varfun = variance_function, power = power), class = "family")
+}
+
+plan_comparison <- function(compare, estimator) {
+  if (!is.list(compare)) {
+    refuse_argument("compare", "a named list of arguments for `compare_arms()`", compare)
+  }
+  compare <- with_defaults(compare, compare_arms, "fit")
+  scales <- switch(estimator, hazard = c("ratio", "log_ratio"), mh = "difference", names(scale_formats))
+  if (!is_numbers(compare$scale, several = TRUE) && !is.function(compare$scale)) {
+    compare$scale <- if (is.null(compare$scale)) scales[1L] else check_choice(compare$scale, scales, "scale")
+  }
+  if (!is.null(compare$reference) && !is_string(if (is.atomic(compare$reference)) as.character(compare$reference))) {
+    refuse_argument("reference", "the name of one arm", compare$reference)
+  }
+  compare["reference"] <- list(if (!is.null(compare$reference)) as.character(compare$reference))
+  ratio <- is_string(compare$scale) && compare$scale %in% c("ratio", "odds_ratio")
+  compare$null <- if (is.null(compare$null)) as.double(ratio) else check_number(compare$null, "null", several = TRUE)
+  check_choice(compare$pairs, c("reference", "all"), "pairs")
+  check_flag(compare$log_interval, "log_interval")
+  check_test(compare$alternative, compare$level, compare$multiplicity)
+  compare
+}
+
+# Applies `fun` to every formula among the arguments, those of the design too.
+map_formulas <- function(value, fun) {
+  if (inherits(value, "formula")) {
+    return(fun(value))
+  }
+  if (is.list(value) && (!is.object(value) || inherits(value, "trial_design"))) {
+    value[] <- lapply(value, map_formulas, fun)
+  }
+  value
+}
+
+#' @rdname analysis_plan
+#' @export
+run_plan <- function(plan, data, ...) {
+  check_call(...)
+  estimator <- estimator_function(check_plan(plan)$estimator)
+  fit <- do.call(function(...) estimator(data = data, ...), plan$arguments)
+  fit$comparison <- do.call(function(...) compare_arms(fit, ...), plan$compare)
+  fit$plan_hash <- tryCatch(hash_bytes(plan_bytes(plan)), trialadjust_error_plan = function(error) NA_character_)
+  fit$data_hash <- hash_data(plan, data)
+  fit
+}
+
+hash_bytes <- function(bytes) {
+  call_core("hash", list(bytes = bytes))
+}
+
+# The values as they are analysed, so that the hash does not depend on the software that read them.
+hash_data <- function(plan, data) {
+  used <- c(plan$arguments$treatment, plan$arguments[["cluster"]], if (plan$estimator == "custom") ".")
+  map_formulas(plan$arguments, function(formula) used <<- c(used, all.vars(formula)))
+  used <- if ("." %in% used) names(data) else intersect(used, names(data))
+  bytes <- lapply(sort(enc2utf8(used), method = "radix"), function(name) {
+    column <- if (is.atomic(data[[name]])) get_column(data, name)
+    column <- if (is.character(column) || is.factor(column)) as_categories(column) else column
+    values <- as.double(unclass(column))
+    text <- writeBin(c(name, levels(column)), raw(), useBytes = TRUE)
+    c(text, writeBin(replace(values, is.na(values), Inf), raw(), endian = "little"))
+  })
+  hash_bytes(unlist(bytes))
+}

@@ -1,0 +1,82 @@
+#' @export
+format.trial_plan <- function(x, ...) {
+  arguments <- x$arguments
+  outline <- plan_outline(x)
+  cluster <- arguments[["cluster"]]
+  sentences <- c(
+    paste("The estimand is the", describe_target(outline), "in all randomized patients"),
+    if (!is.null(cluster)) paste("Clusters of", cluster, "are the units of randomization and of the variance"),
+    if (!is.null(cluster) && !is.null(arguments$cluster_weight)) paste0("The effect is the ", arguments$cluster_weight, "-average one"),
+    paste("The analysis is of", describe_model(outline)),
+    paste("Patients are assigned by", format(arguments$design)),
+    paste("The variance allows for that design, and is", variance_words[[arguments$variance]]),
+    plan_missing_words(arguments), plan_comparison_words(x$compare), paste("References:", plan_references(x))
+  )
+  paste0(sentences, ".", collapse = " ")
+}
+
+#' @export
+print.trial_plan <- function(x, ...) {
+  cat(strwrap(format(x)), sep = "\n")
+  invisible(x)
+}
+
+# As much of a fit as the descriptions need.
+plan_outline <- function(plan) {
+  options <- plan$arguments
+  family <- options$family
+  options$family <- family$family
+  options$link <- family$link
+  estimand <- switch(plan$estimator,
+    survival = options$estimand, hazard = "hazard", mh = "risk", custom = "value",
+    if (!is.null(family)) planned_glm_estimand(resolve_family(family), options) else "mean"
+  )
+  list(
+    estimator = plan$estimator, estimand = estimand, options = options, formula = options$formula, seed = options$seed,
+    outcome = if (!is.null(options$formula)) variable_label(options$formula[[2L]]), treatment = options$treatment,
+    parameters = options$start
+  )
+}
+
+planned_glm_estimand <- function(family, options) {
+  if (is_rate_model(family, "offset" %in% all.names(options$formula), options$offset_as)) {
+    return("rate")
+  }
+  if (family$variance == "binomial") "risk" else "mean"
+}
+
+plan_missing_words <- function(arguments) {
+  outcome <- arguments$missing_outcome
+  covariates <- arguments$missing_covariates
+  c(
+    if (identical(outcome, "error")) "No outcome may be missing",
+    if (length(outcome) > 0L && !identical(outcome, "error")) paste("Missing outcomes are", describe_missing_outcome(outcome)),
+    if (identical(covariates, "error")) "No covariate may be missing",
+    if (length(covariates) > 0L && covariates != "error") paste("Missing covariates are", covariate_policy_words[[covariates]])
+  )
+}
+
+plan_comparison_words <- function(compare) {
+  reference <- if (is.null(compare$reference)) "the first arm" else compare$reference
+  contrasts <- if (is_string(compare$scale)) {
+    paste(
+      if (compare$pairs == "all") "Every pair of arms is compared" else paste("Each arm is compared with", reference),
+      "by the", chartr("_", " ", compare$scale)
+    )
+  } else {
+    "The arms are compared by the plan's own contrasts"
+  }
+  c(paste0(contrasts, ", with ", format_percent(compare$level, 6L), " confidence intervals"), sub("\\.$", "", describe_test(compare)))
+}
+
+plan_references <- function(plan) {
+  arguments <- plan$arguments
+  method <- c(
+    linear = "Ye, Shao, Yi and Zhao (2023)", glm = "Bannick et al. (2023)", ml = "Bannick et al. (2023); Tu, Ma and Liu (2024)",
+    mixed = "Wang and Li", survival = "Wang et al. (2019)", hazard = "Ye, Shao and Yi (2024)", mh = "Qiu et al. (2025)",
+    custom = "Wang et al. (2019)"
+  )
+  design <- c(minimization = "Zhao, Song, Jiang and Tu (2022)", rerandomization = "Wang and Li")[arguments$design$type]
+  extra <- c(if (is.object(arguments$missing_outcome)) "Wang et al. (2019)", if (!is.null(arguments$censoring)) "Diaz et al. (2019)")
+  paste(unique(stats::na.omit(c(method[[plan$estimator]], design, extra))), collapse = "; ")
+}

@@ -1,0 +1,101 @@
+# A plan file may come from someone else, so its formulas can reach only these functions and the data.
+
+plan_functions <- list(
+  base = c(
+    "+", "-", "*", "/", "^", "(", "!", "&", "|", "==", "!=", "<", "<=", ">", ">=", "%in%", "%%", "%/%", "I", "c",
+    "abs", "sqrt", "exp", "expm1", "log", "log2", "log10", "log1p", "floor", "ceiling", "round", "sign", "pmin", "pmax",
+    "is.na", "ifelse", "as.numeric", "as.integer", "as.logical", "as.character", "factor", "as.factor", "interaction",
+    "cut", "scale"
+  ),
+  stats = c("poly", "relevel", "plogis", "qlogis", "pnorm", "qnorm"),
+  splines = c("ns", "bs")
+)
+
+# These are read by the package, and never called.
+formula_syntax <- c("~", ":", "offset", "strata", "Surv")
+
+plan_environment <- function() {
+  if (is.null(cache$plan_environment)) {
+    environment <- new.env(parent = emptyenv())
+    for (package in names(plan_functions)) {
+      for (name in plan_functions[[package]]) assign(name, getExportedValue(package, name), environment)
+    }
+    lockEnvironment(environment, bindings = TRUE)
+    cache$plan_environment <- environment
+  }
+  cache$plan_environment
+}
+
+# Why an expression may not be in a plan file; NULL where it may.
+formula_fault <- function(expression, depth = 0L) {
+  if (!is.call(expression)) {
+    plain <- is.name(expression) || is.null(expression) || (is.atomic(expression) && length(expression) == 1L)
+    return(if (!plain) "holds an R object")
+  }
+  name <- if (is.name(expression[[1L]])) as.character(expression[[1L]]) else deparse1(expression[[1L]])
+  if (!name %in% c(unlist(plan_functions), formula_syntax)) {
+    return(paste0("calls `", name, "`, which is not among the functions listed in `?write_plan`"))
+  }
+  if (depth > 300L) {
+    return("is nested too deeply")
+  }
+  if (name %in% c("poly", "ns", "bs") && asks_for_many_columns(expression)) {
+    return(paste0("gives `", name, "` a degree that is not a plain number up to 100"))
+  }
+  unlist(lapply(as.list(expression)[-1L], formula_fault, depth + 1L))[1L]
+}
+
+asks_for_many_columns <- function(call) {
+  settings <- as.list(call)[-(1:2)]
+  sizes <- settings[!grepl("^(k|B|raw)", if (is.null(names(settings))) character(length(settings)) else names(settings))]
+  !all(vapply(sizes, function(size) is.atomic(size) && isTRUE(size <= 100), NA))
+}
+
+# `splines::ns` is `ns`.
+drop_namespaces <- function(expression) {
+  if (!is.call(expression)) {
+    return(expression)
+  }
+  head <- expression[[1L]]
+  known <- c(plan_functions, list(survival = c("Surv", "strata")))
+  if (called_function(head) == "::" && called_function(expression) %in% known[[deparse1(head[[2L]])]]) {
+    expression[[1L]] <- as.name(called_function(expression))
+  }
+  for (i in seq_along(expression)[-1L]) {
+    if (is.call(expression[[i]])) expression[[i]] <- drop_namespaces(expression[[i]])
+  }
+  expression
+}
+
+confine_formula <- function(formula) {
+  plain <- drop_namespaces(formula)
+  if (!is.null(formula_fault(plain))) {
+    return(formula)
+  }
+  environment(plain) <- plan_environment()
+  plain
+}
+
+formula_text <- function(formula) {
+  attributes(formula) <- NULL
+  text <- deparse1(formula, width.cutoff = 500L)
+  fault <- formula_fault(formula)
+  if (!is.null(fault)) {
+    abort("plan", "The formula `", text, "` ", fault, ". Compute that term as a column of the data.")
+  }
+  # Fifteen digits read best, but only seventeen always give the same number back.
+  enc2utf8(if (identical(str2lang(text), formula)) text else deparse1(formula, width.cutoff = 500L, control = "exact"))
+}
+
+read_formula <- function(text, field) {
+  call <- if (is_string(text)) tryCatch(str2lang(text), error = function(error) NULL, warning = function(warning) NULL)
+  if (!is.call(call) || !identical(call[[1L]], quote(`~`)) || !length(call) %in% 2:3 || length(all.names(call)) > 1000L) {
+    abort("plan", "The plan's `", field, "` must be a formula of up to 1,000 names, written as text.")
+  }
+  call <- drop_namespaces(call)
+  fault <- formula_fault(call)
+  if (!is.null(fault)) {
+    abort("plan", "The plan's `", field, "` ", fault, ". Compute that term as a column of the data.")
+  }
+  structure(call, class = "formula", .Environment = plan_environment())
+}

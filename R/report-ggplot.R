@@ -1,0 +1,57 @@
+#' Plot an analysis with ggplot2
+#'
+#' The plots of [plot.trial_fit()], as ggplot objects to restyle.
+#'
+#' @param object A [trial_fit], or the result of [compare_arms()].
+#' @inheritParams plot.trial_fit
+#' @param type `"arms"`, `"contrasts"` or, for [adjust_survival()], `"curves"`.
+#' @return A ggplot.
+#' @examplesIf requireNamespace("ggplot2", quietly = TRUE) && requireNamespace("MASS", quietly = TRUE)
+#' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
+#' ggplot2::autoplot(compare_arms(fit, reference = "Cont"))
+#' @exportS3Method ggplot2::autoplot
+autoplot.trial_fit <- function(object, type = NULL, level = 0.95, ...) { # nolint: object_name_linter.
+  type <- check_choice(check_plot_type(type, object), c("arms", "contrasts", "curves"), "type")
+  if (type == "contrasts") {
+    return(ggplot_intervals(contrast_intervals(compare_arms(object, level = level, ...))))
+  }
+  check_call(...)
+  level <- check_probability(level, "level")
+  if (type == "arms") {
+    return(ggplot_intervals(arm_intervals(object, level)))
+  }
+  curves <- survival_curves(object, level)
+  curves <- rbind(data.frame(time = 0, arm = seq_along(object$arms), estimate = 1, conf.low = 1, conf.high = 1), curves)
+  curves$arm <- factor(curves$arm, labels = object$arms)
+  ggplot2::ggplot(curves, columns_as(x = "time", y = "estimate", colour = "arm")) +
+    ggplot2::geom_step() +
+    ggplot2::geom_step(columns_as(y = "conf.low"), linetype = "dotted") +
+    ggplot2::geom_step(columns_as(y = "conf.high"), linetype = "dotted") +
+    ggplot2::labs(x = "Time", y = axis_label("Survival", level), colour = NULL)
+}
+
+#' @rdname autoplot.trial_fit
+#' @exportS3Method ggplot2::autoplot
+autoplot.trial_comparison <- function(object, ...) { # nolint: object_name_linter.
+  check_call(...)
+  ggplot_intervals(contrast_intervals(object))
+}
+
+columns_as <- function(...) {
+  do.call(ggplot2::aes, lapply(list(...), as.name))
+}
+
+ggplot_intervals <- function(intervals) {
+  series <- intervals$series
+  rows <- do.call(rbind, Map(function(table, name) cbind(table, series = name, row = seq_len(nrow(table))), series, names(series)))
+  rows$row <- rows$row + 0.24 * (match(rows$series, names(series)) - (length(series) + 1) / 2)
+  labels <- vapply(strwrap(intervals$labels, 28L, simplify = FALSE), paste, "", collapse = "\n")
+  mapping <- columns_as(x = "estimate", y = "row", xmin = "conf.low", xmax = "conf.high", colour = "series")
+  ggplot2::ggplot(rows, mapping) +
+    list(if (!is.null(intervals$null)) ggplot2::geom_vline(xintercept = intervals$null, linetype = "dashed")) +
+    ggplot2::geom_pointrange(orientation = "y", show.legend = length(series) > 1L) +
+    ggplot2::scale_y_reverse(breaks = seq_along(labels), labels = labels, minor_breaks = NULL, limits = c(length(labels) + 0.5, 0.5)) +
+    ggplot2::scale_colour_manual(values = plot_colours[seq_along(series)]) +
+    list(if (intervals$log) ggplot2::scale_x_log10()) +
+    ggplot2::labs(x = intervals$xlab, y = NULL, colour = NULL)
+}
