@@ -111,7 +111,9 @@ fit_trial <- function(estimator, trial, request, options, estimand) {
 is_long_work <- function(fit) {
   estimator <- fit$request$estimator
   cells <- length(estimator$y) * (length(estimator$covariates$columns) + 1)^2
-  fit$estimator == "ml" || !is.null(fit$options$censoring) || .subset2(fit$design, "type") == "minimization" || cells > 2e8
+  fit$estimator == "ml" || !is.null(
+    fit$options$censoring
+  ) || .subset2(fit$design, "type") == "minimization" || cells > 2e8
 }
 
 # The user's names for what the core knows only by number.

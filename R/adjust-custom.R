@@ -93,7 +93,9 @@ evaluate_equations <- function(equations, name, theta, data = equations$data) {
     abort(
       "shape", "`", name, "` must return a numeric matrix of ", shape[1L], " rows and ", shape[2L],
       " columns, one for each element of `start`. It returned ",
-      if (is.matrix(value)) paste0("a ", typeof(value), " matrix of ", nrow(value), " by ", ncol(value)) else describe_value(value),
+      if (is.matrix(value)) paste0(
+        "a ", typeof(value), " matrix of ", nrow(value), " by ", ncol(value)
+      ) else describe_value(value),
       "."
     )
   }

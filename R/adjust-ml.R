@@ -78,7 +78,10 @@ check_cross_fit <- function(trial, options) {
   }
   mtry <- options$learner$settings$mtry
   if (!is.null(mtry) && mtry > length(trial$covariates$columns)) {
-    abort("argument", "`mtry` is ", mtry, ", but the model has ", counted(length(trial$covariates$columns), "column"), ".")
+    abort(
+      "argument", "`mtry` is ", mtry, ", but the model has ", counted(length(trial$covariates$columns), "column"),
+      "."
+    )
   }
 }
 

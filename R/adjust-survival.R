@@ -49,7 +49,9 @@ adjust_survival <- function(formula, data, treatment, design = design_simple(), 
     censoring = censoring, min_probability = check_probability(min_probability, "min_probability")
   )
   options <- check_options_agree(c(options, common_options(variances = c("hc2", "hc3", "hc0"))))
-  trial <- read_trial(formula, data, treatment, design, options, read_times, if (!is.null(censoring)) options["censoring"])
+  trial <- read_trial(
+    formula, data, treatment, design, options, read_times, if (!is.null(censoring)) options["censoring"]
+  )
   refuse_offset(trial, "adjust_survival()")
   check_events(trial)
   check_horizon(trial, options$horizon)
@@ -57,7 +59,9 @@ adjust_survival <- function(formula, data, treatment, design = design_simple(), 
   request <- list(
     kind = "survival", y = trial$outcome$y, status = trial$outcome$status, covariates = trial$covariates,
     auxiliary = if (!is.null(censoring)) c(trial$models$censoring, floor = options$min_probability),
-    options = list(horizon = options$horizon, restricted_mean = options$estimand == "rmst", calibration = options$calibration)
+    options = list(
+      horizon = options$horizon, restricted_mean = options$estimand == "rmst", calibration = options$calibration
+    )
   )
   fit_trial("survival", trial, request, options, options$estimand)
 }

@@ -2,7 +2,10 @@
 
 formula_terms <- function(formula, data, name = "formula", exclude = NULL) {
   if (!isTRUE(count_terms(formula[[length(formula)]], length(data)) <= size_limits$learner_columns)) {
-    abort("too_large", "`", name, "` expands to over ", format_count(size_limits$learner_columns), " terms. Use fewer interactions.")
+    abort(
+      "too_large", "`", name, "` expands to over ", format_count(size_limits$learner_columns),
+      " terms. Use fewer interactions."
+    )
   }
   withCallingHandlers(
     if ("." %in% all.vars(formula)) {
@@ -64,7 +67,9 @@ count_terms <- function(expression, dot) {
     expression <- expression[[2L]]
   }
   operator <- called_function(expression)
-  parts <- if (operator %in% c("(", "+", ":", "*", "/", "^", "%in%")) vapply(as.list(expression)[-1L], count_terms, 1, dot)
+  parts <- if (operator %in% c("(", "+", ":", "*", "/", "^", "%in%")) vapply(
+    as.list(expression)[-1L], count_terms, 1, dot
+  )
   total + switch(operator,
     "(" = , "+" = , "/" = sum(parts), ":" = , "%in%" = prod(parts), "*" = sum(parts) + prod(parts),
     "^" = if (isTRUE(expression[[3L]] %in% 1:100)) sum(choose(parts[1L], seq_len(expression[[3L]]))) else Inf,
@@ -91,7 +96,10 @@ resolve_auxiliary <- function(formula, name, data, outcome_model, treatment, exc
   outcome <- all.vars(outcome_model$variables[[1L]])
   parsed <- parse_formula(formula, data, name, c(exclude, outcome))
   if (length(parsed$offsets) > 0L || any(names(parsed$variables) == names(outcome_model$variables)[1L])) {
-    abort("formula", "`", name, "` may hold only the treatment and baseline covariates. Remove the outcome and offsets.")
+    abort(
+      "formula", "`", name,
+      "` may hold only the treatment and baseline covariates. Remove the outcome and offsets."
+    )
   }
   model <- split_by_treatment(take_strata(parsed, FALSE), treatment, name, required = FALSE)
   model$environment <- environment(formula)

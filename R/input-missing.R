@@ -33,7 +33,8 @@ impute_column <- function(column, name, categorical) {
   missing <- is.na(column)
   if (all(missing) || is.matrix(column)) {
     abort(
-      "missing", "`", name, "` cannot be imputed, because it is ", if (all(missing)) "missing for everyone" else "a matrix",
+      "missing", "`", name, "` cannot be imputed, because it is ",
+      if (all(missing)) "missing for everyone" else "a matrix",
       ". Remove it from the formula."
     )
   }

@@ -47,7 +47,10 @@ surv_arguments <- function(expression, name) {
 
 surv_columns <- function(value, name) {
   if (!inherits(value, "Surv")) {
-    abort("type", "The outcome `", name, "` must be an event time, as in `Surv(time, event)` or `Surv(AVAL, 1 - CNSR)`.")
+    abort(
+      "type", "The outcome `", name,
+      "` must be an event time, as in `Surv(time, event)` or `Surv(AVAL, 1 - CNSR)`."
+    )
   }
   if (!identical(attr(value, "type"), "right")) {
     refuse_censoring_type(name, censoring_words(attr(value, "type")))

@@ -112,7 +112,8 @@ rows_with_outcome <- function(trial, policy) {
   observed <- tabulate(trial$arm[-missing], nlevels(trial$arm))
   if (any(observed < 2L)) {
     abort(
-      "small_arm", "`", trial$outcome$name, "` is observed fewer than twice in arm ", quoted(levels(trial$arm)[observed < 2L]),
+      "small_arm", "`", trial$outcome$name, "` is observed fewer than twice in arm ",
+      quoted(levels(trial$arm)[observed < 2L]),
       ". Leave that arm's rows out, or check the column."
     )
   }

@@ -87,7 +87,7 @@ check_without_data <- function(estimator, arguments) {
 
 plain_family <- function(family, name) {
   link <- core_link(family)
-  new_plain_family(name, family$link, if (name == "quasi") family$varfun, if (is.list(link)) link$power)
+  new_plain_family(name, family$link, if (name == "quasi") unname(family$varfun), if (is.list(link)) link$power)
 }
 
 new_plain_family <- function(name, link, variance_function = NULL, power = NULL) {

@@ -6,7 +6,9 @@ format.trial_plan <- function(x, ...) {
   sentences <- c(
     paste("The estimand is the", describe_target(outline), "in all randomized patients"),
     if (!is.null(cluster)) paste("Clusters of", cluster, "are the units of randomization and of the variance"),
-    if (!is.null(cluster) && !is.null(arguments$cluster_weight)) paste0("The effect is the ", arguments$cluster_weight, "-average one"),
+    if (!is.null(cluster) && !is.null(arguments$cluster_weight)) paste0(
+      "The effect is the ", arguments$cluster_weight, "-average one"
+    ),
     paste("The analysis is of", describe_model(outline)),
     paste("Patients are assigned by", format(arguments$design)),
     paste("The variance allows for that design, and is", variance_words[[arguments$variance]]),
@@ -50,9 +52,13 @@ plan_missing_words <- function(arguments) {
   covariates <- arguments$missing_covariates
   c(
     if (identical(outcome, "error")) "No outcome may be missing",
-    if (length(outcome) > 0L && !identical(outcome, "error")) paste("Missing outcomes are", describe_missing_outcome(outcome)),
+    if (length(outcome) > 0L && !identical(outcome, "error")) paste(
+      "Missing outcomes are", describe_missing_outcome(outcome)
+    ),
     if (identical(covariates, "error")) "No covariate may be missing",
-    if (length(covariates) > 0L && covariates != "error") paste("Missing covariates are", covariate_policy_words[[covariates]])
+    if (length(covariates) > 0L && covariates != "error") paste(
+      "Missing covariates are", covariate_policy_words[[covariates]]
+    )
   )
 }
 
@@ -66,17 +72,24 @@ plan_comparison_words <- function(compare) {
   } else {
     "The arms are compared by the plan's own contrasts"
   }
-  c(paste0(contrasts, ", with ", format_percent(compare$level, 6L), " confidence intervals"), sub("\\.$", "", describe_test(compare)))
+  c(
+    paste0(contrasts, ", with ", format_percent(compare$level, 6L), " confidence intervals"),
+    sub("\\.$", "", describe_test(compare))
+  )
 }
 
 plan_references <- function(plan) {
   arguments <- plan$arguments
   method <- c(
-    linear = "Ye, Shao, Yi and Zhao (2023)", glm = "Bannick et al. (2023)", ml = "Bannick et al. (2023); Tu, Ma and Liu (2024)",
+    linear = "Ye, Shao, Yi and Zhao (2023)", glm = "Bannick et al. (2023)",
+    ml = "Bannick et al. (2023); Tu, Ma and Liu (2024)",
     mixed = "Wang and Li", survival = "Wang et al. (2019)", hazard = "Ye, Shao and Yi (2024)", mh = "Qiu et al. (2025)",
     custom = "Wang et al. (2019)"
   )
   design <- c(minimization = "Zhao, Song, Jiang and Tu (2022)", rerandomization = "Wang and Li")[arguments$design$type]
-  extra <- c(if (is.object(arguments$missing_outcome)) "Wang et al. (2019)", if (!is.null(arguments$censoring)) "Diaz et al. (2019)")
+  extra <- c(
+    if (is.object(arguments$missing_outcome)) "Wang et al. (2019)",
+    if (!is.null(arguments$censoring)) "Diaz et al. (2019)"
+  )
   paste(unique(stats::na.omit(c(method[[plan$estimator]], design, extra))), collapse = "; ")
 }

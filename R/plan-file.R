@@ -90,7 +90,9 @@ encode_value <- function(value) {
 
 # A stack's order matters, and an object's keys have none.
 encode_members <- function(members) {
-  unname(Map(function(name, member) list(name = enc2utf8(name), learner = encode_value(member)), names(members), members))
+  unname(
+    Map(function(name, member) list(name = enc2utf8(name), learner = encode_value(member)), names(members), members)
+  )
 }
 
 encode_vector <- function(value) {
@@ -98,7 +100,9 @@ encode_vector <- function(value) {
   if (length(value) <= 1L) {
     return(unname(value))
   }
-  if (is.null(names(value))) as.list(value) else list(names = as.list(enc2utf8(names(value))), values = as.list(unname(value)))
+  if (is.null(names(value))) as.list(value) else list(
+    names = as.list(enc2utf8(names(value))), values = as.list(unname(value))
+  )
 }
 
 check_fields <- function(object, known, where, required = NULL) {
@@ -128,8 +132,12 @@ decode_plan <- function(document) {
   check_fields(document, fields, "the top level", fields)
   estimator <- check_choice(document$estimator, setdiff(plan_estimators, "custom"), "estimator")
   known <- setdiff(names(formals(estimator_function(estimator))), c("data", "..."))
-  arguments <- decode_fields(check_fields(document$arguments, known, "`arguments`", intersect(known, c("formula", "treatment", "seed"))))
-  compare <- decode_fields(check_fields(document$compare, setdiff(names(formals(compare_arms)), c("fit", "...")), "`compare`"))
+  arguments <- decode_fields(
+    check_fields(document$arguments, known, "`arguments`", intersect(known, c("formula", "treatment", "seed")))
+  )
+  compare <- decode_fields(
+    check_fields(document$compare, setdiff(names(formals(compare_arms)), c("fit", "...")), "`compare`")
+  )
   if (estimator == "ml") {
     check_count(arguments$seed, "seed", least = -.Machine$integer.max)
   }
@@ -188,7 +196,9 @@ decode_family <- function(family) {
   for (text in c(family[c("name", "link")], if (!is.null(family$variance)) family["variance"])) {
     if (!is_string(text)) abort("plan", "In the plan file, the family's `name`, `link` and `variance` must be text.")
   }
-  new_plain_family(family$name, family$link, family$variance, if (!is.null(family$power)) check_number(family$power, "power"))
+  new_plain_family(
+    family$name, family$link, family$variance, if (!is.null(family$power)) check_number(family$power, "power")
+  )
 }
 
 # A design or a learner is rebuilt by its own constructor, which checks it.

@@ -47,7 +47,9 @@ formula_fault <- function(expression, depth = 0L) {
 
 asks_for_many_columns <- function(call) {
   settings <- as.list(call)[-(1:2)]
-  sizes <- settings[!grepl("^(k|B|raw)", if (is.null(names(settings))) character(length(settings)) else names(settings))]
+  sizes <- settings[!grepl(
+    "^(k|B|raw)", if (is.null(names(settings))) character(length(settings)) else names(settings)
+  )]
   !all(vapply(sizes, function(size) is.atomic(size) && isTRUE(size <= 100), NA))
 }
 

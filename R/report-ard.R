@@ -20,7 +20,10 @@ as_ard <- function(x, ...) {
   }
   if (inherits(x, "trial_fit")) {
     table <- value_table(x)
-    statistics <- c(list(n = unname(x$n)), table[c("estimate", "std.error", "df", "conf.low", "conf.high")], conf.level = 0.95)
+    statistics <- c(
+      list(n = unname(x$n)), table[c("estimate", "std.error", "df", "conf.low", "conf.high")], conf.level = 0.95
+    )
+    statistics$method <- describe_model(x)
     return(new_ard(x, x$arms, statistics, paste0("adjust_", x$estimator)))
   }
   if (!inherits(x, "trial_comparison") || !is_whole_comparison(x)) {
@@ -28,14 +31,17 @@ as_ard <- function(x, ...) {
   }
   about <- attr(x, "comparison")
   test <- about$test
-  statistics <- c(as.list(x)[-1L], list(conf.level = test$level, null = test$null), test[c("alternative", "multiplicity")])
+  statistics <- c(
+    as.list(x)[-1L], list(conf.level = test$level, null = test$null), test[c("alternative", "multiplicity")]
+  )
+  statistics$method <- describe_scale(about)
   new_ard(about$fit, x$contrast, statistics, "compare_arms")
 }
 
 statistic_labels <- c(
   n = "N", estimate = "Estimate", std.error = "Standard Error", statistic = "Statistic", df = "Degrees of Freedom",
   p.value = "p-value", conf.low = "CI Lower Bound", conf.high = "CI Upper Bound", conf.level = "CI Confidence Level",
-  null = "Null Value", alternative = "Alternative", multiplicity = "Multiplicity Rule"
+  null = "Null Value", alternative = "Alternative", multiplicity = "Multiplicity Rule", method = "Method"
 )
 
 new_ard <- function(fit, levels, statistics, context) {

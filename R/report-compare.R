@@ -29,7 +29,8 @@
 #' @param log_interval `FALSE` tests ratios, and gives their intervals, on their own scale.
 #' @param ... Must be empty.
 #' @return A data frame of class `trial_comparison`, with the columns `contrast`, `estimate`,
-#'   `std.error`, `statistic`, `df`, `p.value`, `conf.low` and `conf.high`.
+#'   `std.error`, `statistic`, `df`, `p.value`, `conf.low` and `conf.high`. Its attribute
+#'   `vcov` is the contrasts' covariance, on the scale on which they are tested.
 #' @seealso [test_arms()] for the test that all arms are equal.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
@@ -82,7 +83,10 @@ contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {
   }
   test$alternative <- chartr(".", "_", test$alternative)
   request <- list(sampling = sampling, contrasts = contrasts, test = test)
-  new_table(c(list(contrast = contrasts$labels), call_core("compare", request, fit_labels(fit), guard)))
+  result <- call_core("compare", request, fit_labels(fit), guard)
+  table <- new_table(c(list(contrast = contrasts$labels), result$columns))
+  attr(table, "vcov") <- result$vcov
+  table
 }
 
 new_table <- function(columns) {

@@ -132,7 +132,9 @@ describe_learning <- function(fit) {
   by_arm <- function(values) paste(fit$arms, values, collapse = "; ")
   weights <- function(row) paste0(names(row), " ", sprintf("%.2f", row), collapse = ", ")
   c(
-    Fit = paste(if (crossed) "out-of-fold" else "in-sample", "R-squared:", by_arm(sprintf("%.2f", fit$learner_r_squared))),
+    Fit = paste(
+      if (crossed) "out-of-fold" else "in-sample", "R-squared:", by_arm(sprintf("%.2f", fit$learner_r_squared))
+    ),
     Weights = if (!is.null(fit$stack_weights)) by_arm(paste0("(", apply(fit$stack_weights, 1L, weights), ")")),
     Note = if (!crossed) {
       "without cross-fitting, flexible learners undercover: their intervals are too short (Tu et al., Tables 1 and 3)"

@@ -43,14 +43,19 @@ columns_as <- function(...) {
 
 ggplot_intervals <- function(intervals) {
   series <- intervals$series
-  rows <- do.call(rbind, Map(function(table, name) cbind(table, series = name, row = seq_len(nrow(table))), series, names(series)))
+  rows <- do.call(
+    rbind,
+    Map(function(table, name) cbind(table, series = name, row = seq_len(nrow(table))), series, names(series))
+  )
   rows$row <- rows$row + 0.24 * (match(rows$series, names(series)) - (length(series) + 1) / 2)
   labels <- vapply(strwrap(intervals$labels, 28L, simplify = FALSE), paste, "", collapse = "\n")
   mapping <- columns_as(x = "estimate", y = "row", xmin = "conf.low", xmax = "conf.high", colour = "series")
   ggplot2::ggplot(rows, mapping) +
     list(if (!is.null(intervals$null)) ggplot2::geom_vline(xintercept = intervals$null, linetype = "dashed")) +
     ggplot2::geom_pointrange(orientation = "y", show.legend = length(series) > 1L) +
-    ggplot2::scale_y_reverse(breaks = seq_along(labels), labels = labels, minor_breaks = NULL, limits = c(length(labels) + 0.5, 0.5)) +
+    ggplot2::scale_y_reverse(
+      breaks = seq_along(labels), labels = labels, minor_breaks = NULL, limits = c(length(labels) + 0.5, 0.5)
+    ) +
     ggplot2::scale_colour_manual(values = plot_colours[seq_along(series)]) +
     list(if (intervals$log) ggplot2::scale_x_log10()) +
     ggplot2::labs(x = intervals$xlab, y = NULL, colour = NULL)

@@ -102,7 +102,10 @@ influence_values <- function(fit, ...) {
 #' @export
 summary.trial_fit <- function(object, ...) {
   planned <- if (...length() == 0L) object[["comparison"]]
-  summary <- list(fit = object, comparison = if (is.null(planned)) compare_arms(object, ...) else planned, test = test_arms(object))
+  summary <- list(
+    fit = object, comparison = if (is.null(planned)) compare_arms(object, ...) else planned,
+    test = test_arms(object)
+  )
   structure(summary, class = "summary.trial_fit")
 }
 

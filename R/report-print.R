@@ -17,14 +17,18 @@ print.trial_fit <- function(x, digits = 3L, ...) {
   if (x$sampling$of_arms) {
     print_columns(c(sizes, estimate_columns(value_table(x), 0.95, digits)))
   } else {
-    events <- x$request$estimator[[if (x$estimator == "hazard") "status" else "y"]]
-    print_columns(c(sizes, list(Events = format_count(tabulate(row_arms(x)[events == 1], length(x$arms))))))
+    print_columns(c(sizes, list(Events = format_count(event_counts(x)))))
   }
   if (!is.null(printed_comparison(x))) {
     cat("\n")
     print(printed_comparison(x), digits = digits)
   }
   invisible(x)
+}
+
+event_counts <- function(fit) {
+  events <- fit$request$estimator[[if (fit$estimator == "hazard") "status" else "y"]]
+  tabulate(row_arms(fit)[events == 1], length(fit$arms))
 }
 
 printed_comparison <- function(fit) {
@@ -67,7 +71,7 @@ is_whole_comparison <- function(x) {
 
 #' @export
 as.data.frame.trial_comparison <- function(x, ...) {
-  attr(x, "comparison") <- NULL
+  attr(x, "comparison") <- attr(x, "vcov") <- NULL
   class(x) <- "data.frame"
   x
 }

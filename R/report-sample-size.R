@@ -22,8 +22,12 @@ sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, re
   test <- list(null = resolve_null(null, contrasts), alternative = "two.sided", level = 0.95, multiplicity = "none")
   critical <- stats::qnorm(1 - check_probability(alpha, "alpha") / 2)
   check_number(power, "power", "a number between `alpha` and 1", power > alpha && power < 1)
-  wanted <- paste0("one ", if (contrasts$is_ratio) "positive ", "number other than the null value, or one for each contrast")
-  allowed <- function() length(effect) %in% c(1L, length(test$null)) && all(effect != test$null & (effect > 0 | !contrasts$is_ratio))
+  wanted <- paste0(
+    "one ", if (contrasts$is_ratio) "positive ", "number other than the null value, or one for each contrast"
+  )
+  allowed <- function() {
+    length(effect) %in% c(1L, length(test$null)) && all(effect != test$null & (effect > 0 | !contrasts$is_ratio))
+  }
   effect <- rep_len(check_number(effect, "effect", wanted, allowed(), several = TRUE), length(test$null))
   gap <- if (contrasts$is_ratio) log(effect / test$null) else effect - test$null
   step <- if (is.null(fit$design$ratio)) length(fit$arms) else sum(lowest_terms(fit$design$ratio))

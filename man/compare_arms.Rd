@@ -47,7 +47,8 @@ that holds for every contrast among the arms at once.}
 }
 \value{
 A data frame of class \code{trial_comparison}, with the columns \code{contrast}, \code{estimate},
-\code{std.error}, \code{statistic}, \code{df}, \code{p.value}, \code{conf.low} and \code{conf.high}.
+\code{std.error}, \code{statistic}, \code{df}, \code{p.value}, \code{conf.low} and \code{conf.high}. Its attribute
+\code{vcov} is the contrasts' covariance, on the scale on which they are tested.
 }
 \description{
 Gives treatment effects on any scale, with tests and intervals that are right for the design.

@@ -13,11 +13,17 @@ race_learners <- function(n, covariates) {
       job("Forest of 500 trees"), "ranger", 2, ours(learner_forest(mtry = mtry)),
       function() ranger::ranger(x = x, y = y, mtry = mtry, num.threads = 1, oob.error = FALSE), "ranger"
     ),
-    race(job("Cross-validated lasso"), "cv.glmnet()", 1, ours(learner_lasso()), function() glmnet::cv.glmnet(x, y), "glmnet"),
     race(
-      job("100 boosted trees of depth 3"), "gbm", 2, ours(learner_boost(100, min_node = 10, subsample = 0.5, folds = 1)),
+      job("Cross-validated lasso"), "cv.glmnet()", 1, ours(learner_lasso()), function() glmnet::cv.glmnet(x, y),
+      "glmnet"
+    ),
+    race(
+      job("100 boosted trees of depth 3"), "gbm", 2,
+      ours(learner_boost(100, min_node = 10, subsample = 0.5, folds = 1)),
       function() {
-        gbm::gbm.fit(x, y, distribution = "gaussian", n.trees = 100, interaction.depth = 3, shrinkage = 0.1, verbose = FALSE)
+        gbm::gbm.fit(
+          x, y, distribution = "gaussian", n.trees = 100, interaction.depth = 3, shrinkage = 0.1, verbose = FALSE
+        )
       },
       "gbm"
     )

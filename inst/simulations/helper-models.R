@@ -21,9 +21,15 @@ tu_low <- function(model, n) {
   s <- 3 - 2 * stratum
   means <- switch(model,
     list(1 + 75 * x1 + 35 * x2 + 125 * x3 + 80 * x4, 4 + 100 * x1 + 80 * x2 + 60 * x3 + 40 * x4),
-    list(-3 + 10 * log(x1 + 1) + 24 * x1^2 + 15 * exp(x2) + 20 / (x2 + 3), 20 * exp(x1 + 2) + 27 / (x1 + 1) + 10 * x2^2),
+    list(
+      -3 + 10 * log(x1 + 1) + 24 * x1^2 + 15 * exp(x2) + 20 / (x2 + 3),
+      20 * exp(x1 + 2) + 27 / (x1 + 1) + 10 * x2^2
+    ),
     list(5 + 42 * x1 * x2 / (x1 + x2 + 2) + 83 * x1^2 * (x2 + x3), 2 + 30 * (x2 + x4) + 75 * x2^2 / exp(x1 + 2)),
-    list(5 + (20 * x1 + 30 * x2) * s + 50 * log(x1 + 1) * (s == 1), 5 + (20 * x1 + 30 * x2) * s + 65 * exp(x2) * (s == -1))
+    list(
+      5 + (20 * x1 + 30 * x2) * s + 50 * log(x1 + 1) * (s == 1),
+      5 + (20 * x1 + 30 * x2) * s + 65 * exp(x2) * (s == -1)
+    )
   )
   covariates <- if (model %in% c(1, 3)) list(x1 = x1, x2 = x2, x3 = x3, x4 = x4) else list(x1 = x1, x2 = x2)
   list2DF(c(covariates, list(stratum = stratum, y.0 = means[[1]] + rnorm(n), y.1 = means[[2]] + 3 * rnorm(n))))

@@ -19,7 +19,9 @@ covered <- replicate_trials(2000, 1, function() {
   noise <- rnorm(20, sd = sqrt(0.1))[clinic] + rnorm(length(clinic), sd = sqrt(0.9))
   trial$y <- 0.5 * (trial$arm == "treatment") + trial$x + 0.3 * trial$w + noise
   unlist(lapply(c("hc2", "hc0"), function(variance) {
-    run <- function(analyse, truth) covers(analyse(trial, "arm", design, cluster = "clinic", variance = variance), truth)
+    run <- function(analyse, truth) {
+      covers(analyse(trial, "arm", design, cluster = "clinic", variance = variance), truth)
+    }
     Map(run, analyses, truths)
   }))
 })

@@ -31,9 +31,13 @@ settings <- list(
   "Minimization" = setting(design_minimization(~ site + sex)),
   "Minimization, 25 sites" = setting(design_minimization(~ site + sex), 25),
   "Minimization, 2:1" = setting(design_minimization(~ site + sex, c(1, 2), reruns = 200)),
-  "Minimization, three arms" = setting(design_minimization(~ site + sex, imbalance = "variance", reruns = 200), arms = 3),
+  "Minimization, three arms" = setting(
+    design_minimization(~ site + sex, imbalance = "variance", reruns = 200), arms = 3
+  ),
   "Rerandomization" = setting(design_rerandomization(~ x + z + sex + factor(site), acceptance = 0.05)),
-  "Stratified rerandomization, 2:1" = setting(design_rerandomization(~ x + z, 1, strata = ~ site + sex, ratio = c(1, 2)))
+  "Stratified rerandomization, 2:1" = setting(
+    design_rerandomization(~ x + z, 1, strata = ~ site + sex, ratio = c(1, 2))
+  )
 )
 
 rows <- lapply(seq_along(settings), function(i) {

@@ -57,7 +57,10 @@ test_that("the mixed model matches nlme, and its variance a numerical sandwich",
         precision <- solve(theta[4] * diag(length(i)) + theta[3])
         scaled <- precision %*% (trial$y[i] - x[i, ] %*% beta)
         means <- sapply(under, function(x) mean(x[i, ] %*% beta))
-        c(means - theta[1:2], sum(scaled)^2 - sum(precision), sum(scaled^2) - sum(diag(precision)), crossprod(x[i, ], scaled))
+        c(
+          means - theta[1:2], sum(scaled)^2 - sum(precision), sum(scaled^2) - sum(diag(precision)),
+          crossprod(x[i, ], scaled)
+        )
       }))
     }
     expect_plain(fit, plain_sandwich(psi, c(coef(fit), fit$components, nlme::fixef(model))), 1e-5)

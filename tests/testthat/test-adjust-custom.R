@@ -17,7 +17,8 @@ test_that("ANCOVA's equations give ANCOVA, with a plain sandwich's variance", {
 test_that("the means' equations give the unadjusted analysis under every design", {
   designs <- list(
     design_simple(), design_block(~ site, size = 4), design_coin(~ site), design_urn(~ site),
-    design_minimization(~ site + I(x > 0)), design_rerandomization(~ x, 1), design_rerandomization(~ x, 1, strata = ~ site)
+    design_minimization(~ site + I(x > 0)), design_rerandomization(~ x, 1),
+    design_rerandomization(~ x, 1, strata = ~ site)
   )
   for (design in designs) {
     trial <- clean_trial()
@@ -58,7 +59,9 @@ test_that("equations with no root, a singular Jacobian or the wrong shape are re
   analyse <- function(psi, start = c(1, 1)) adjust_custom(psi, start, clean_trial(), "arm")
   expect_refusal(analyse(function(theta, data) outer(data$z, theta^2, "+")), "no_root")
   expect_refusal(analyse(function(theta, data) outer(data$z, exp(theta))), "no_root")
-  expect_refusal(analyse(function(theta, data) cbind(data$y, data$x) - sum(theta), c(a = 0, b = 0)), "singular_jacobian", "`b`")
+  expect_refusal(
+    analyse(function(theta, data) cbind(data$y, data$x) - sum(theta), c(a = 0, b = 0)), "singular_jacobian", "`b`"
+  )
   expect_refusal(analyse(function(theta, data) data$y - theta[1]), "shape", "120 rows and 2")
   expect_refusal(analyse(function(theta, data) stop("oops")), "callback", "oops")
   expect_refusal(analyse(function(theta, data) outer(c(NA, data$y[-1]), theta)), "missing", "row 1")

@@ -4,7 +4,8 @@ test_that("every family and link gives glm()'s predictions and the plain formula
   trial$share <- plogis(trial$y / 2)
   trial$many <- trial$count + 5
   cases <- list(
-    event = lapply(c("logit", "probit", "cauchit", "cloglog"), binomial), rare = list(binomial("log"), binomial("identity")),
+    event = lapply(c("logit", "probit", "cauchit", "cloglog"), binomial),
+    rare = list(binomial("log"), binomial("identity")),
     share = list(quasibinomial(), quasi("probit", "mu(1-mu)")),
     many = list(poisson(), poisson("sqrt"), poisson("identity"), quasipoisson(), quasi(power(1 / 3), "mu")),
     cost = list(
@@ -124,4 +125,10 @@ test_that("outcomes and options that the family does not allow are refused", {
   expect_refusal(analyse(count ~ arm, family = poisson, theta = 2), "argument", "theta")
   expect_refusal(analyse(y ~ arm, firth = TRUE), "argument", "firth")
   expect_refusal(analyse(y - 10 ~ arm, family = gaussian("log")), "no_start")
+})
+
+test_that("a logistic model gives beeca's value", {
+  trial <- na.omit(read.csv(shared_file("data", "beeca_trial01.csv"))[c("aval", "trtp", "bl_cov")])
+  fit <- adjust_glm(aval ~ trtp + bl_cov, trial, "trtp", family = binomial, variance = "decomposed")
+  expect_close(compare_arms(fit)[2:3], c(-0.0683640, 0.0608836), 1e-6)
 })

@@ -68,9 +68,13 @@ test_that("flexible learners find a curve that a line misses, for both kinds of 
   trial <- clean_trial(600)
   trial$y <- 2 * abs(trial$x) + trial$z * 0.1 + withr::with_seed(9, rnorm(600, sd = 0.3))
   trial$event <- trial$y > 1.6
-  flexible <- list(learner_kernel(), learner_spline(), learner_tree(), learner_forest(50, 2), learner_boost(), learner_net())
+  flexible <- list(
+    learner_kernel(), learner_spline(), learner_tree(), learner_forest(50, 2), learner_boost(), learner_net()
+  )
   for (learner in flexible) {
-    r2 <- function(formula) min(adjust_ml(formula, trial, "arm", learner = learner, folds = 3, seed = 1)$learner_r_squared)
+    r2 <- function(formula) {
+      min(adjust_ml(formula, trial, "arm", learner = learner, folds = 3, seed = 1)$learner_r_squared)
+    }
     expect_gt(r2(y ~ arm + x + z), 0.8)
     expect_gt(r2(event ~ arm + x + z), 0.55)
   }

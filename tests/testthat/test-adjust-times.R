@@ -6,7 +6,9 @@ test_that("with no covariates the estimates and variances are survfit()'s, with 
   trial <- three_arms()
   expect_true(any(trial$time == 0 & trial$status == 1))
   curves <- survival::survfit(Surv(time, status) ~ arm, trial)
-  analyse <- function(...) tidy(adjust_survival(Surv(time, status) ~ arm, trial, "arm", horizon = 1.5, variance = "hc0", ...))
+  analyse <- function(...) {
+    tidy(adjust_survival(Surv(time, status) ~ arm, trial, "arm", horizon = 1.5, variance = "hc0", ...))
+  }
   expect_close(analyse()[2:3], summary(curves, rmean = 1.5)$table[, c("rmean", "se(rmean)")], 1e-10)
   expect_close(analyse(estimand = "survival")[2:3], summary(curves, times = 1.5)[c("surv", "std.err")], 1e-10)
   expect_close(analyse(censoring = ~ arm)[2:3], analyse()[2:3], 1e-10)
@@ -32,7 +34,10 @@ test_that("the censoring model gives the efficient influence function of two Cox
   loss <- risks(Surv(time, lost) ~ x + strata(arm))
   steps <- function(own, event, risk) {
     times <- sort(cut$time[own & event == 1])
-    list(times = times, log = sapply(times, function(t) log(1 - 1 / sum(own & cut$time >= t)) / mean(risk[own & cut$time >= t])))
+    list(
+      times = times,
+      log = sapply(times, function(t) log(1 - 1 / sum(own & cut$time >= t)) / mean(risk[own & cut$time >= t]))
+    )
   }
   mu <- matrix(0, 120, 2)
   y <- numeric(120)
@@ -49,7 +54,8 @@ test_that("the censoring model gives the efficient influence function of two Cox
     }
   }
   fit <- adjust_survival(
-    Surv(time, status) ~ arm + x + z, trial, "arm", horizon = 1.5, estimand = "survival", censoring = ~ arm + x, variance = "hc0"
+    Surv(time, status) ~ arm + x + z, trial, "arm", horizon = 1.5, estimand = "survival", censoring = ~ arm + x,
+    variance = "hc0"
   )
   expect_plain(fit, plain_aipw(y, trial$arm, mu), 1e-7)
 })
@@ -58,7 +64,9 @@ test_that("with no covariates the test is survdiff()'s and the hazard ratio coxp
   trial <- three_arms()
   trial$status[trial$site == "c"] <- 0
   for (formula in c(Surv(time, status) ~ arm, Surv(time, status) ~ arm + strata(site))) {
-    expect_close(test_arms(adjust_hazard(formula, trial, "arm"))$statistic, survival::survdiff(formula, trial)$chisq, 1e-10)
+    expect_close(
+      test_arms(adjust_hazard(formula, trial, "arm"))$statistic, survival::survdiff(formula, trial)$chisq, 1e-10
+    )
     ratios <- compare_arms(adjust_hazard(formula, trial, "arm", variance = "hc0"), "log_ratio", reference = "Low")
     for (i in 1:2) {
       pair <- transform(trial[trial$arm != c("High", "Placebo")[i], ], arm = arm != "Low")
@@ -83,7 +91,9 @@ test_that("adjusted hazard ratios and tests are RobinCar2's", {
 test_that("the score test comes from coxph()'s score residuals under the null", {
   trial <- clean_trial()
   null <- survival::coxph(Surv(time, status) ~ x + z, trial, ties = "breslow", eps = 1e-11)
-  full <- survival::coxph(Surv(time, status) ~ arm + x + z, trial, ties = "breslow", init = c(0, coef(null)), iter.max = 0)
+  full <- survival::coxph(
+    Surv(time, status) ~ arm + x + z, trial, ties = "breslow", init = c(0, coef(null)), iter.max = 0
+  )
   scores <- resid(full, "score")[, 1]
   fit <- adjust_hazard(Surv(time, status) ~ arm + x + z, trial, "arm", test = "score", variance = "hc0")
   expect_close(test_arms(fit)$z, sum(scores) / sqrt(sum(scores^2)))

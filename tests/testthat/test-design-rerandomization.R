@@ -23,7 +23,10 @@ test_that("every draw meets its criteria, whatever the distance", {
     }
     expect_lt(distance(design_rerandomization(~ x + site, acceptance = 0.02, ratio = 1:2), ~ x + site), qchisq(0.02, 3))
     expect_lt(distance(design_rerandomization(~ x + z, 0.1, strata = ~ site), ~ x + z, stratified = TRUE), 0.1)
-    expect_lt(distance(design_rerandomization(~ x + z, 0.1, distance = "diagonal"), ~ x + z, function(v) diag(diag(v))), 0.1)
+    expect_lt(
+      distance(design_rerandomization(~ x + z, 0.1, distance = "diagonal"), ~ x + z, function(v) diag(diag(v))),
+      0.1
+    )
     expect_lt(distance(design_rerandomization(~ x + z, 1e-4, distance = weight), ~ x + z, function(v) weight), 1e-4)
     tiers <- design_rerandomization(list(~ x, ~ z + years), c(0.01, 0.5))
     expect_lt(distance(tiers, ~ x), 0.01)
@@ -45,13 +48,17 @@ test_that("the variance, R-squared and interval are Wang and Li's", {
     design <- design_rerandomization(~ x + z, 1, strata = strata)
     trial <- rerandomized(design)
     fit <- adjust_linear(y ~ arm, trial, "arm", design, variance = "hc0")
-    before <- adjust_linear(y ~ arm, trial, "arm", if (is.null(strata)) design_simple() else design_block(strata), variance = "hc0")
+    before <- adjust_linear(
+      y ~ arm, trial, "arm", if (is.null(strata)) design_simple() else design_block(strata), variance = "hc0"
+    )
     x <- as.matrix(trial[c("x", "z")])
     groups <- if (is.null(strata)) 1 else trial$site
     treated <- trial$arm == "Drug"
     signed <- (treated - mean(treated)) / (mean(treated) * mean(!treated)) * (influence_values(fit) %*% c(-1, 1))
     sd <- compare_arms(before)$std.error
-    r2 <- mahalanobis(colMeans(drop(signed) * (x - apply(x, 2, ave, groups))) / 200, 0, gap_covariance(x, trial$arm, groups)) / sd^2
+    r2 <- mahalanobis(
+      colMeans(drop(signed) * (x - apply(x, 2, ave, groups))) / 200, 0, gap_covariance(x, trial$arm, groups)
+    ) / sd^2
     expect_close(fit$r_squared, r2)
     result <- compare_arms(fit)
     expect_close(result$std.error^2, sd^2 * (1 - (1 - pchisq(1, 4) / pchisq(1, 2)) * r2))
@@ -94,7 +101,9 @@ test_that("criteria that cannot be used or met are refused, and violations are f
   trial <- transform(clean_trial(), twice = 2 * x)
   expect_refusal(randomize(design_rerandomization(~ x + twice, 1), trial), "collinear_balance", "`twice`")
   expect_refusal(randomize(design_rerandomization(~ site, 1, strata = ~ site), trial), "collinear_balance", "site")
-  expect_refusal(randomize(design_rerandomization(~ x + z + y, 1e-9, max_draws = 5000), trial), "no_acceptable_draw", "5,000")
+  expect_refusal(
+    randomize(design_rerandomization(~ x + z + y, 1e-9, max_draws = 5000), trial), "no_acceptable_draw", "5,000"
+  )
   expect_refusal(randomize(design_rerandomization(~ x, 1), trial, 1:3), "design", "two arms")
   expect_refusal(design_rerandomization(~ x, 1, 0.1), "design", "exactly one")
   expect_refusal(design_rerandomization(list(~ x, ~ z), 1), "design", "2 tiers")

@@ -43,7 +43,9 @@ test_that("with p = 1, minimization always takes an arm of least imbalance", {
 })
 
 test_that("a seed gives the same list as in the first release", {
-  spell <- function(design) paste(as.integer(randomize(design, data.frame(g = rep(1:2, 8), x = 1:16), seed = 42)), collapse = "")
+  spell <- function(design) {
+    paste(as.integer(randomize(design, data.frame(g = rep(1:2, 8), x = 1:16), seed = 42)), collapse = "")
+  }
   designs <- list(
     design_simple(), design_block(~ g, size = c(2, 4)), design_coin(~ g), design_urn(~ g), design_minimization(~ g),
     design_rerandomization(~ x, acceptance = 0.2)
@@ -57,7 +59,9 @@ test_that("the urn's variance uses its limit, or its exact imbalance in small st
   trial <- patients(90)
   trial$arm <- randomize(design, trial, 1:3, seed = 1)
   trial$y <- trial$x + trial$site
-  rows <- function(power) plain_aipw(trial$y, trial$arm, matrix(0, 90, 3), 1 / ave(trial$y, trial$arm, FUN = length), power)$rows
+  rows <- function(power) {
+    plain_aipw(trial$y, trial$arm, matrix(0, 90, 3), 1 / ave(trial$y, trial$arm, FUN = length), power)$rows
+  }
   large <- adjust_linear(y ~ arm, trial, "arm", design, variance = "hc0")
   expect_close(vcov(large), plain_large_strata(rows(0), trial$arm, trial$site, left = 1 / 2))
   # With three arms and an empty urn, the mean squared imbalance after n draws is proportional to n / 2.
@@ -95,7 +99,10 @@ test_that("under minimization, calibration gives the universal variance or falls
 
 test_that("assignments that the design could not give are flagged, and its own are not", {
   trial <- patients(400)
-  flagged <- list(unbalanced = design_coin(~ site), unbalanced = design_urn(~ site), unbalanced_margins = design_minimization(~ site + sex))
+  flagged <- list(
+    unbalanced = design_coin(~ site), unbalanced = design_urn(~ site),
+    unbalanced_margins = design_minimization(~ site + sex)
+  )
   for (i in seq_along(flagged)) {
     for (seed in 1:5) {
       trial$arm <- randomize(flagged[[i]], trial, seed = seed)

@@ -19,7 +19,9 @@ test_that("its p-value is never 0, and is the same on any threads and in a forke
   fit <- adjust_linear(y ~ arm + x, transform(three_arms(), y = y + 9 * (arm == "Low")), "arm")
   expect_equal(randomization_test(fit, 99, seed = 1)$p.value, 0.01)
   fit <- adjust_glm(event ~ arm + x, clean_trial(), "arm", family = binomial)
-  run <- function(threads) withr::with_options(list(trialadjust.threads = threads), randomization_test(fit, 300, seed = 5))
+  run <- function(threads) {
+    withr::with_options(list(trialadjust.threads = threads), randomization_test(fit, 300, seed = 5))
+  }
   expected <- run(2)
   expect_identical(run(1), expected)
   skip_on_os("windows")

@@ -2,7 +2,8 @@
 case_estimators <- function() {
   estimator <- function(kind, adjust, ...) {
     outcome <- c(number = "y", binary = "event", time = "Surv(time, status)")[[kind]]
-    list(kind = kind, run = function(data, terms = "x + site", design = design_block(~ site), arm = "arm", response = outcome) {
+    list(kind = kind, run = function(data, terms = "x + site", design = design_block(~ site), arm = "arm",
+                                     response = outcome) {
       terms <- if (identical(adjust, adjust_mh)) "strata(site)" else terms
       adjust(as.formula(paste0(response, " ~ `", arm, "` + ", terms)), data, arm, design, ...)
     })
@@ -10,7 +11,8 @@ case_estimators <- function() {
   list(
     linear = estimator("number", adjust_linear), glm = estimator("binary", adjust_glm, family = binomial),
     ml = estimator("number", adjust_ml, learner = learner_glm(), folds = 1),
-    mixed = estimator("number", adjust_mixed, cluster = "pair"), survival = estimator("time", adjust_survival, horizon = 1),
+    mixed = estimator("number", adjust_mixed, cluster = "pair"),
+    survival = estimator("time", adjust_survival, horizon = 1),
     hazard = estimator("time", adjust_hazard), mh = estimator("binary", adjust_mh)
   )
 }
@@ -30,8 +32,16 @@ result_of <- function(fit) {
 harmless_changes <- function() {
   renamed <- function(labels) function(d) transform(d, arm = labels[arm])
   c(
-    lapply(list(c("Placebo", "Drug"), 0:1, c(FALSE, TRUE), c("a", "B"), c("Lev+5FU", "10 mg/kg"), c("M\u00e9dicament", "50%")), renamed),
-    function(d) transform(d, arm = factor(arm, c("unused", "Drug", "Placebo")), site = factor(site, c("none", "c", "b", "a"))),
+    lapply(
+      list(
+        c("Placebo", "Drug"), 0:1, c(FALSE, TRUE), c("a", "B"), c("Lev+5FU", "10 mg/kg"),
+        c("M\u00e9dicament", "50%")
+      ),
+      renamed
+    ),
+    function(d) {
+      transform(d, arm = factor(arm, c("unused", "Drug", "Placebo")), site = factor(site, c("none", "c", "b", "a")))
+    },
     function(d) transform(d, arm = paste0(arm, c("", "  ")), site = factor(paste0(site, c(" ", "", "")))),
     function(d) transform(d, x = as.integer(x), time = as.difftime(time, units = "days")),
     function(d) transform(d, x = as.Date("2020-01-01") + x, event = event == 1, status = status == 1),
@@ -64,15 +74,24 @@ test_that("the form of the data changes nothing, in any estimator", {
 test_that("awkward names, terms and strata give the result of plain ones", {
   trial <- case_trial()
   odd <- transform(trial, first = c("1.1", "1", "2")[site], second = c("1", "1.1", "2")[site])
-  odd[c("A", "A2", "BMI (%)", "\u5e74\u9f62", "treat", "response")] <- trial[c("arm", "x", "z", "years", "cost", "count")]
+  odd[c(
+    "A", "A2", "BMI (%)", "\u5e74\u9f62", "treat", "response"
+  )] <- trial[c("arm", "x", "z", "years", "cost", "count")]
   plain <- transform(trial, logged = log(z), squared = x^2, known = x > 0)
   for (estimator in case_estimators()) {
     expect_close(
-      result_of(estimator$run(odd, "A2 + treat + response + `BMI (%)` + `\u5e74\u9f62`", design_block(~ first + second), "A")),
+      result_of(
+        estimator$run(odd, "A2 + treat + response + `BMI (%)` + `\u5e74\u9f62`", design_block(~ first + second), "A")
+      ),
       result_of(estimator$run(trial, "x + cost + count + z + years"))
     )
     expect_close(
-      result_of(estimator$run(transform(trial, gap = ifelse(x > 0, 1, NA)), "poly(x, 2) + log(z) + factor(as.integer(site)) + !is.na(gap)")),
+      result_of(
+        estimator$run(
+          transform(trial, gap = ifelse(x > 0, 1, NA)),
+          "poly(x, 2) + log(z) + factor(as.integer(site)) + !is.na(gap)"
+        )
+      ),
       result_of(estimator$run(plain, "x + squared + logged + site + known")), 1e-7
     )
   }
@@ -85,7 +104,10 @@ test_that("thin data give a finite result, with a warning where it matters", {
   estimators <- case_estimators()
   for (name in setdiff(names(estimators), "mh")) {
     run <- estimators[[name]]$run
-    expect_close(result_of(expect_note(run(trial, "x + site + twice + one"), "dropped_columns", "`twice` and `one`")), result_of(run(trial)))
+    expect_close(
+      result_of(expect_note(run(trial, "x + site + twice + one"), "dropped_columns", "`twice` and `one`")),
+      result_of(run(trial))
+    )
     expect_true(all(is.finite(result_of(expect_note(run(tiny), "sparse_strata", "tiny")))))
     by_order <- lapply(list(c("a", "b", "c"), c("c", "b", "a")), function(levels) {
       result_of(quietly(run(transform(trial, rare = factor(rare, levels)), "arm * rare")))
@@ -110,7 +132,9 @@ test_that("bad data are refused by name, in every estimator", {
     expect_refusal(run(trial[trial$arm == "Drug", ]), "arms", "one arm")
     expect_refusal(run(trial[0, ]), "data", "no rows")
     expect_refusal(run(trial[names(trial) != "site"]), "column", "`site`")
-    expect_error(run(trial[trial$arm == "Drug" | seq_len(120) == match("Placebo", trial$arm), ]), class = "trialadjust_error")
+    expect_error(
+      run(trial[trial$arm == "Drug" | seq_len(120) == match("Placebo", trial$arm), ]), class = "trialadjust_error"
+    )
     if (name != "mh") {
       expect_refusal(run(spoil("x", NA)), "missing", "missing_covariates")
       expect_refusal(run(spoil("x", "12,5")), "text_numbers", "12,5")
@@ -138,12 +162,16 @@ test_that("public trials can be analysed as they are read", {
     adjust_hazard(Surv(AVAL, 1 - CNSR) ~ TRTP + AGE + SEX, times, "TRTP"),
     adjust_survival(Surv(AVAL, 1 - CNSR) ~ TRTP + AGE, times, "TRTP", horizon = 150),
     adjust_linear(AVAL ~ TRTP + SITEGR1 + AGE, scores, "TRTP", design_block(~ SITEGR1)),
-    adjust_glm(COMP24FL ~ TRT01P + BMIBL + TRTSDT, haven::read_xpt(file("adsl.xpt")), "TRT01P", family = binomial, missing_covariates = "impute"),
+    adjust_glm(
+      COMP24FL ~ TRT01P + BMIBL + TRTSDT, haven::read_xpt(file("adsl.xpt")), "TRT01P", family = binomial,
+      missing_covariates = "impute"
+    ),
     adjust_hazard(Surv(days, cens) ~ arms + cd40 + strata(strat), actg, "arms", design_block(~ strat)),
     adjust_survival(Surv(days, cens) ~ arms + cd40, actg, "arms", horizon = 1000, censoring = ~ arms + age),
     adjust_glm(outcome ~ rx + risk + gender, read.csv(file("indo_rct.csv")), "rx", design_block(~ site), binomial),
     adjust_glm(
-      Preg.ended...37.wk ~ Group + BMI + Use.Tob + Hisp, read.csv(file("opt.csv")), "Group", design_block(~ Clinic), binomial,
+      Preg.ended...37.wk ~ Group + BMI + Use.Tob + Hisp, read.csv(file("opt.csv")), "Group", design_block(~ Clinic),
+      binomial,
       missing_outcome = "drop", missing_covariates = "indicator"
     )
   ))

@@ -22,10 +22,15 @@ test_that("DR-WLS is the weighted fit's standardized mean, with the stacked sand
     psi <- function(theta) {
       mean <- function(x) drop(case[[2]]$linkinv(x %*% theta[2 + seq_len(ncol(x))]))
       chance <- drop(plogis(z %*% tail(theta, ncol(z))))
-      cbind(sweep(sapply(under, mean), 2, theta[1:2]), trial$seen / chance * (y - mean(x)) * x, (trial$seen - chance) * z)
+      cbind(
+        sweep(sapply(under, mean), 2, theta[1:2]), trial$seen / chance * (y - mean(x)) * x,
+        (trial$seen - chance) * z
+      )
     }
     fit <- adjust_glm(case[[1]], trial, "arm", family = case[[2]], missing_outcome = case[[3]], variance = "hc0")
-    expect_plain(fit, plain_sandwich(psi, c(colMeans(predict_arms(model, trial)), coef(model), coef(missingness))), 1e-6)
+    expect_plain(
+      fit, plain_sandwich(psi, c(colMeans(predict_arms(model, trial)), coef(model), coef(missingness))), 1e-6
+    )
     expect_close(fit$weight_range, range(trial$weight[trial$seen]), 1e-6)
     expect_close(fit$missing, tapply(!trial$seen, trial$arm, sum))
   }
@@ -58,12 +63,17 @@ test_that("dropping analyses the observed outcomes, while the design rests on ev
 
 test_that("double machine learning is Wang and Li's equation 4", {
   trial <- with_dropout()
-  fit <- adjust_ml(y ~ arm + x, trial, "arm", learner = learner_glm(), missing_outcome = learner_glm(), seed = 1, variance = "hc0")
+  fit <- adjust_ml(
+    y ~ arm + x, trial, "arm", learner = learner_glm(), missing_outcome = learner_glm(), seed = 1,
+    variance = "hc0"
+  )
   mu <- matrix(0, 300, 2)
   chance <- numeric(300)
   for (held in split(1:300, fit$fold)) {
     mu[held, ] <- predict_arms(lm(y ~ arm * x, trial[-held, ]), trial[held, ])
-    chance[held] <- predict(glm(seen ~ arm * x, binomial, trial[-held, ], control = tight()), trial[held, ], type = "response")
+    chance[held] <- predict(
+      glm(seen ~ arm * x, binomial, trial[-held, ], control = tight()), trial[held, ], type = "response"
+    )
   }
   weighted <- ifelse(trial$seen, (trial$y - own_arm(mu, trial$arm)) / chance, 0)
   expect_plain(fit, plain_aipw(own_arm(mu, trial$arm) + weighted, trial$arm, mu), 1e-7)
@@ -89,11 +99,17 @@ test_that("covariates are imputed before their transformation, in every estimato
       estimator(update(formula, . ~ . + arm * no_z + no_site), filled, "arm")
     )
   }
-  expect_same_fit(adjust_linear(formula, trial, "arm", missing_covariates = "drop"), adjust_linear(formula, na.omit(trial), "arm"))
   expect_same_fit(
-    adjust_linear(y ~ arm + z + is.na(z), trial, "arm", missing_covariates = "impute"), adjust_linear(y ~ arm + z + no_z, filled, "arm")
+    adjust_linear(formula, trial, "arm", missing_covariates = "drop"),
+    adjust_linear(formula, na.omit(trial), "arm")
   )
-  expect_refusal(quietly(adjust_linear(y ~ arm + log(x), trial, "arm", missing_covariates = "impute")), "missing", "undefined")
+  expect_same_fit(
+    adjust_linear(y ~ arm + z + is.na(z), trial, "arm", missing_covariates = "impute"),
+    adjust_linear(y ~ arm + z + no_z, filled, "arm")
+  )
+  expect_refusal(
+    quietly(adjust_linear(y ~ arm + log(x), trial, "arm", missing_covariates = "impute")), "missing", "undefined"
+  )
 })
 
 test_that("options for missing data that do not fit are refused", {
@@ -111,13 +127,18 @@ test_that("Wang's analyses run on public trials", {
   analyses <- list(list(uds_opioids_eot ~ arm, "drop"), list(adjusted, "drop"), list(adjusted, adjusted[-2]))
   errors <- sapply(analyses, function(analysis) {
     sapply(list(design_simple(), design_block(~ stability_dose)), function(design) {
-      fit <- adjust_glm(analysis[[1]], ctn, "arm", design, binomial, missing_outcome = analysis[[2]], missing_covariates = "impute")
+      fit <- adjust_glm(
+        analysis[[1]], ctn, "arm", design, binomial, missing_outcome = analysis[[2]],
+        missing_covariates = "impute"
+      )
       compare_arms(fit)$std.error
     })
   })
   expect_true(all(errors[2, ] <= errors[1, ] + 1e-12) && all(errors[, 2] < errors[, 1]))
   actg <- read.table(shared_file("data", "actg175.txt"), header = TRUE)
-  fit <- adjust_linear(cd496 ~ arms + cd40 + age, actg, "arms", design_block(~ strat), missing_outcome = ~ arms + cd40 + age)
+  fit <- adjust_linear(
+    cd496 ~ arms + cd40 + age, actg, "arms", design_block(~ strat), missing_outcome = ~ arms + cd40 + age
+  )
   weight <- 1 / fitted(glm(r ~ factor(arms) + cd40 + age, binomial, actg, control = tight()))
   expect_close(compare_arms(fit)$estimate, coef(lm(cd496 ~ factor(arms) + cd40 + age, actg, weights = weight))[2:4])
 })

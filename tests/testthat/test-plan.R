@@ -23,7 +23,10 @@ test_that("every estimator, design and learner survives a file, and gives the di
     list("mixed", y ~ arm + x, cluster = "clinic", design = design_minimization(~ site, weights = 2, reruns = 100)),
     list("survival", Surv(time, status) ~ arm + x, horizon = 0.7, censoring = ~ arm + z),
     list("hazard", Surv(time, status) ~ arm + strata(site), design = design_rerandomization(~ x, acceptance = 0.9)),
-    list("mh", event ~ arm + strata(site), design = design_rerandomization(list(~ x + z, ~ years), 8:9, distance = list(diag(2), "diagonal")))
+    list(
+      "mh", event ~ arm + strata(site),
+      design = design_rerandomization(list(~ x + z, ~ years), 8:9, distance = list(diag(2), "diagonal"))
+    )
   )
   for (case in cases) {
     plan <- do.call(analysis_plan, c(case, treatment = "arm"))
@@ -40,8 +43,13 @@ test_that("a version 1 file gives its analysis, and hashes tie the fit to the pl
   trial <- clean_trial(arms = c("Placebo", "M\u00e9dicament"))
   plan <- read_bytes(version_one())
   fit <- run_plan(plan, trial)
-  direct <- adjust_glm(event ~ arm * x + log(z), trial, "arm", design_block(~ site), binomial("probit"), calibration = "joint")
-  expect_close(fit$comparison[-1], compare_arms(direct, "ratio", null = 0.8, alternative = "greater", level = 0.975)[-1], 1e-15)
+  direct <- adjust_glm(
+    event ~ arm * x + log(z), trial, "arm", design_block(~ site), binomial("probit"), calibration = "joint"
+  )
+  expect_close(
+    fit$comparison[-1], compare_arms(direct, "ratio", null = 0.8, alternative = "greater", level = 0.975)[-1],
+    1e-15
+  )
   expect_identical(run_plan(plan, transform(trial, y = 0, site = as.character(site)))$data_hash, fit$data_hash)
   expect_false(run_plan(plan, transform(trial, z = z + 1e-9))$data_hash == fit$data_hash)
   expect_false(run_plan(read_bytes(sub("0.975", "0.95", version_one())), trial)$plan_hash == fit$plan_hash)
@@ -89,9 +97,14 @@ test_that("a damaged file gives a plan or a classed error", {
   withr::local_seed(1)
   tokens <- regmatches(version_one(), gregexpr("\"[^\"]*\"|[0-9.]+|[a-z]+|\\S", version_one()))[[1]]
   values <- which(c("", head(tokens, -1)) == ":" & !tokens %in% c("{", "["))
-  junk <- c("null", "true", "-1", "1e300", "\"\"", "\"~\"", "[]", "{}", "[[1], \"a\"]", "{\"rows\": 1}", "\"NA\"", "[null]")
+  junk <- c(
+    "null", "true", "-1", "1e300", "\"\"", "\"~\"", "[]", "{}", "[[1], \"a\"]", "{\"rows\": 1}", "\"NA\"",
+    "[null]"
+  )
   outcomes <- replicate(600, {
-    damaged <- if (runif(1) < 0.8) replace(tokens, sample(values, 1), sample(junk, 1)) else tokens[-sample(length(tokens), 2)]
+    damaged <- if (runif(1) < 0.8) replace(
+      tokens, sample(values, 1), sample(junk, 1)
+    ) else tokens[-sample(length(tokens), 2)]
     tryCatch(class(format(read_bytes(paste(damaged, collapse = " ")))), trialadjust_error = function(error) "refused")
   })
   expect_setequal(outcomes, c("character", "refused"))

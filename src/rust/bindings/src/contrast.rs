@@ -42,7 +42,11 @@ pub fn compare(request: Record) -> Result<Robj> {
         ("conf.low", column(|row| row.low)),
         ("conf.high", column(|row| row.high)),
     ];
-    Ok(List::from_pairs(columns).into())
+    Ok(list!(
+        columns = List::from_pairs(columns),
+        vcov = output::matrix(&Contrast::covariance(&fit, &contrasts))
+    )
+    .into())
 }
 
 pub fn joint_test(request: Record) -> Result<Robj> {

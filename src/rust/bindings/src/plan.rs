@@ -21,6 +21,9 @@ fn to_r(value: &Value) -> Robj {
 }
 
 fn from_r(value: &Robj) -> Result<Value> {
+    if value.is_null() {
+        return Ok(Value::Null);
+    }
     if let Some(list) = value.as_list() {
         let items = list.values().map(|item| from_r(&item)).collect::<Result<Vec<_>>>()?;
         return Ok(match value.names() {
@@ -31,9 +34,7 @@ fn from_r(value: &Robj) -> Result<Value> {
     let number = value.as_real().or(value.as_integer().map(f64::from)).map(Value::Number);
     let scalar =
         number.or(value.as_bool().map(Value::Flag)).or(value.as_str().map(|text| Value::Text(text.into())));
-    scalar
-        .or(value.is_null().then_some(Value::Null))
-        .ok_or_else(|| Error::internal("a value that JSON cannot hold"))
+    scalar.ok_or_else(|| Error::internal("a value that JSON cannot hold"))
 }
 
 fn bytes<'a>(field: &'a Field) -> Result<&'a [u8]> {

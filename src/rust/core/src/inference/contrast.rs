@@ -2,7 +2,7 @@
 
 use super::analysis::Sampling;
 use crate::condition::{Error, Result};
-use crate::linalg::{View, dot, max_abs, row};
+use crate::linalg::{Mat, Matrix, View, dot, max_abs, row, sandwich};
 use crate::numeric::derivative::jacobian;
 use serde::Deserialize;
 
@@ -69,6 +69,11 @@ impl Contrast {
             exponentiate: false,
         };
         (0..weights.nrows()).map(|i| of_row(row(weights, i))).collect()
+    }
+
+    pub fn covariance(fit: &Sampling, contrasts: &[Contrast]) -> Matrix {
+        let gradients = Mat::from_fn(contrasts.len(), fit.values.len(), |i, j| contrasts[i].gradient[j]);
+        sandwich(gradients.as_ref(), fit.vcov.as_ref())
     }
 
     /// The ratio whose logarithm this contrast is.

@@ -31,10 +31,7 @@ pub enum Adjustment {
 impl Adjustment {
     pub fn new(rule: Multiplicity, fit: &Sampling, contrasts: &[Contrast], two_sided: bool) -> Result<Self> {
         let count = contrasts.len() as f64;
-        let correlation = || {
-            let gradients = Mat::from_fn(contrasts.len(), fit.values.len(), |i, j| contrasts[i].gradient[j]);
-            Whitening::new(sandwich(gradients.as_ref(), fit.vcov.as_ref()).as_ref())
-        };
+        let correlation = || Whitening::new(Contrast::covariance(fit, contrasts).as_ref());
         Ok(match rule {
             Multiplicity::None => Adjustment::Bonferroni(1.0),
             Multiplicity::Bonferroni => Adjustment::Bonferroni(count),

@@ -1,0 +1,108 @@
+# Our fits, in the shapes that RobinCar's users read.
+
+robincar_table <- function(key, labels, table) {
+  table <- unclass(table)
+  columns <- list(labels, table$estimate, table$std.error, table$p.value)
+  table <- new_table(stats::setNames(columns, c(key, "estimate", "se", "pval (2-sided)")))
+  class(table) <- c("tbl_df", "tbl", "data.frame")
+  table
+}
+
+new_mean_result <- function(fit, df, strata_cols, settings, class = "GLMModelResult") {
+  fit <- unclass(fit)
+  strata <- fit$request$design$strata
+  data <- list(
+    treat_col = fit$treatment, treat = new_factor(fit$request$arm, fit$arms), response_col = fit$outcome,
+    response = fit$request$estimator$y, car_strata_cols = strata_cols, formula = deparse1(fit$formula),
+    joint_strata = new_factor(strata, as.character(seq_len(max(strata)))), df = df, n = length(strata),
+    k = length(fit$arms), treat_levels = fit$arms, pie = matrix(fit$n / length(strata))
+  )
+  predictions <- fit$predictions
+  dimnames(predictions) <- list(NULL, paste0("X", seq_along(fit$arms)))
+  result <- list(
+    result = robincar_table("treat", fit$arms, value_table(fit)), varcov = `dimnames<-`(fit$vcov, list(fit$arms, NULL)),
+    settings = settings, data = data, mod = NULL, mu_a = predictions, g.estimate = unname(colMeans(predictions)),
+    original_df = df
+  )
+  structure(result, class = class, trial_fit = structure(fit, class = "trial_fit"))
+}
+
+# `glm()` takes longer than the whole analysis, so `mod` is only fitted when it is read.
+#' @export
+`$.GLMModelResult` <- function(x, name) {
+  if (name == "mod") working_glm(x) else .subset2(x, name, exact = FALSE)
+}
+
+#' @export
+`[[.GLMModelResult` <- function(x, i, ...) {
+  if (identical(i, "mod")) working_glm(x) else NextMethod()
+}
+
+working_glm <- function(result) {
+  formula <- attr(result, "formula")
+  about <- result$data
+  if (is.null(formula)) {
+    return(as_trial_fit(result))
+  }
+  data <- as.data.frame(about$df)
+  data[c("treat", "response")] <- about[c("treat", "response")]
+  names <- stats::setNames(list(quote(treat), quote(response)), c(about$treat_col, about$response_col))
+  formula[2:3] <- lapply(as.list(formula)[2:3], function(side) do.call(substitute, list(side, names)))
+  environment(formula) <- list2env(list(data = data), parent = environment(formula))
+  if (identical(result$settings$g_family, "nb")) MASS::glm.nb(formula, data) else stats::glm(
+    formula, result$settings$g_family, data
+  )
+}
+
+print_robincar <- function(heading, x) {
+  cat(strwrap(heading), "", "Estimates:", sep = "\n")
+  print(as.data.frame(x$result), row.names = FALSE)
+  if (!is.null(x$varcov)) {
+    cat("\nCovariance matrix:\n")
+    print(x$varcov)
+  }
+  invisible(x)
+}
+
+#' @export
+print.GLMModelResult <- function(x, ...) {
+  fit <- as_trial_fit(x)
+  calibration <- if (inherits(x, "CalibrationResult")) paste(if (x$joint) "Joint" else "Linear", "calibration. ")
+  print_robincar(paste0(
+    calibration, "Arm means from ", describe_model(fit), ". The variance is ", variance_words[[fit$options$variance]],
+    ", under ", format(fit$design), "."
+  ), x)
+}
+
+#' @export
+print.ContrastResult <- function(x, ...) {
+  print_robincar("Contrasts of the arm means, by the delta method. Ratios are tested against 1.", x)
+}
+
+#' @export
+print.MHResult <- function(x, ...) {
+  settings <- x$settings
+  print_robincar(paste0(
+    "Mantel-Haenszel risk difference over ", enumerate(settings$strata_cols), ", for the ", settings$estimand,
+    " estimand, with the ", settings$ci_type, " variance."
+  ), x)
+}
+
+#' @export
+print.TTEResult <- function(x, ...) {
+  fit <- as_trial_fit(x)
+  result <- x$result
+  z <- if (is.null(result$theta_CL)) result$statistic else result$theta_CL / result$se_theta_CL
+  print_fields(c(Method = x$settings$method, Model = deparse1(fit$formula), Reference = fit$arms[1L]))
+  print_columns(list(Arm = fit$arms, N = format_count(fit$n), Events = format_count(event_counts(fit))))
+  figures <- if (is.null(result$theta_CL)) {
+    c("Score" = result$U, "Standard error" = result$se)
+  } else {
+    c(
+      "Hazard ratio" = exp(result$theta_CL), "Log hazard ratio" = result$theta_CL,
+      "Its standard error" = result$se_theta_CL
+    )
+  }
+  print_fields(vapply(c(figures, "Statistic" = z, "Two-sided p-value" = 2 * stats::pnorm(-abs(z))), format, ""))
+  invisible(x)
+}

@@ -1,0 +1,64 @@
+# RobinCar's arguments, as ours.
+
+robincar_settings <- function(car_scheme, strata_cols, variance_type = 1, g_accuracy = 7) {
+  scheme <- check_choice(car_scheme, c("simple", "permuted-block", "biased-coin", "urn", "pocock-simon"), "car_scheme")
+  if (scheme != "simple" && length(strata_cols) == 0L) {
+    abort("argument", "`car_scheme = \"", scheme, "\"` needs `car_strata_cols`. Name them, or use \"simple\".")
+  }
+  if (scheme == "simple" && length(strata_cols) > 0L) {
+    warn("ignored", "`car_strata_cols` does not enter an analysis under `car_scheme = \"simple\"`. State the scheme.")
+  }
+  list(
+    vcovHC = "HC0", g_accuracy = check_number(g_accuracy, "g_accuracy"), car_scheme = scheme,
+    variance_type = check_count(variance_type, "variance_type", most = 3L) + 0
+  )
+}
+
+# Built from names, never parsed, so that any column's name will do.
+column_sum <- function(columns) {
+  if (!is.character(columns) || anyNA(columns) || !all(nzchar(columns))) {
+    refuse_argument("*_cols", "column names", columns)
+  }
+  Reduce(function(left, right) call("+", left, right), lapply(columns, as.name))
+}
+
+as_plain_formula <- function(...) {
+  structure(as.call(list(quote(`~`), ...)), class = "formula", .Environment = baseenv())
+}
+
+columns_formula <- function(response, treatment, covariates, operator = "+") {
+  arm <- as.name(check_column_name(treatment, "treat_col"))
+  response <- if (is.call(response)) response else as.name(check_column_name(response, "response_col"))
+  as_plain_formula(
+    response, if (length(covariates) == 0L) arm else call(operator, arm, call("(", column_sum(covariates)))
+  )
+}
+
+robincar_design <- function(scheme, strata_cols) {
+  strata <- if (length(strata_cols) > 0L) as_plain_formula(column_sum(strata_cols))
+  switch(scheme,
+    "simple" = design_simple(strata = strata), "permuted-block" = design_block(strata),
+    "biased-coin" = design_coin(strata), "urn" = design_urn(strata),
+    "pocock-simon" = design_minimization(strata, reruns = 100L)
+  )
+}
+
+robincar_calibration <- function(settings) {
+  if (settings$car_scheme == "pocock-simon") "strata" else "none"
+}
+
+# RobinCar is not told a design's ratio or settings, so the assignments cannot be checked against them.
+without_design_checks <- function(code) {
+  suppressWarnings(code, classes = paste0("trialadjust_warning_", c("unbalanced", "unbalanced_margins")))
+}
+
+with_robincar_variance <- function(analyse, settings) {
+  fall_back <- function(error) {
+    warn("variance", "RobinCar's variance formula is negative or undefined for these data, so \"hc2\" was used.")
+    analyse("hc2")
+  }
+  without_design_checks(tryCatch(
+    analyse(classical_variances[settings$variance_type]),
+    trialadjust_error_undefined_variance = fall_back, trialadjust_error_negative_variance = fall_back
+  ))
+}

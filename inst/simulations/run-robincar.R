@@ -1,0 +1,69 @@
+# The `robincar_*()` functions beside RobinCar's own, on 300 random trials. It needs RobinCar installed.
+library(trialadjust)
+source("helper-coverage.R")
+if (!requireNamespace("RobinCar", quietly = TRUE)) {
+  message("Skipped, as RobinCar is not installed.")
+  quit()
+}
+
+random_case <- function(kind) {
+  n <- sample(150:300, 1)
+  arms <- if (kind %in% c("linear", "glm", "calibrate")) sample(2:4, 1) else 2
+  df <- data.frame(
+    arm = factor(sample(arms, n, TRUE)), x = rnorm(n), w = runif(n), s = gl(2, 1, n), u = sample(gl(2, 1, n))
+  )
+  df$many <- factor(sample(40, n, TRUE))
+  signal <- 0.2 * as.integer(df$arm) + 0.5 * df$x + 0.5 * (df$s == 1) - 0.5
+  family <- sample(c("gaussian", "binomial", "poisson"), 1)
+  df$y <- switch(family, gaussian = signal + rnorm(n), binomial = rbinom(n, 1, plogis(signal)), rpois(n, exp(signal)))
+  df <- transform(df, time = rexp(n, exp(signal)), status = rbinom(n, 1, 0.7))
+  scheme <- sample(c("simple", "permuted-block", "biased-coin", if (kind != "coxscore") "pocock-simon"), 1)
+  common <- list(
+    df = df, treat_col = "arm", car_scheme = scheme,
+    car_strata_cols = if (scheme != "simple") c("s", "u")[seq_len(sample(2, 1))]
+  )
+  model <- c(
+    common, response_col = "y", formula = sample(c(y ~ arm + x + w, y ~ arm * x), 1), g_family = get(family),
+    variance_type = sample(3, 1)
+  )
+  times <- c(
+    common,
+    list(response_col = "time", event_col = "status", covariate_cols = c("x", "w"), p_trt = sample(c(0.5, 0.45), 1))
+  )
+  method <- sample(c("CL", "CSL"), 1)
+  linear <- c(
+    common,
+    list(response_col = "y", covariate_cols = "x", adj_method = sample(c("ANOVA", "ANCOVA", "ANHECOVA"), 1))
+  )
+  mh <- c(
+    list(df, "arm", "status", sample(c("s", "many"), 1)),
+    sample(list(c("ATE", "mGR"), c("MH", "mGR"), c("MH", "GR"), c("MH", "Sato")), 1)[[1]]
+  )
+  joint <- runif(1) < 0.5 && scheme != "simple"
+  function(package) {
+    run <- function(name, arguments) do.call(getExportedValue(package, paste0("robincar_", name)), arguments)
+    result <- switch(kind,
+      linear = run("contrast", list(run("linear", linear), "diff")), glm = run("glm", model),
+      calibrate = run("calibrate", list(run("glm", model), joint)), mh = run("mh", mh),
+      coxscore = run("coxscore", times), run(kind, c(times, adj_method = method))
+    )$result
+    unlist(
+      result[intersect(c("estimate", "se", "U", "theta_L", "se_theta_L", "theta_CL", "se_theta_CL"), names(result))]
+    )
+  }
+}
+
+kinds <- c("linear", "glm", "calibrate", "logrank", "covhr", "coxscore", "mh")
+rows <- lapply(seq_along(kinds), function(i) {
+  gaps <- replicate_trials(c(50, 70, 50, 35, 25, 35, 35)[i], i, function() {
+    case <- random_case(kinds[i])
+    ours <- suppressWarnings(case("trialadjust"))
+    max(abs(ours - tryCatch(suppressMessages(suppressWarnings(case("RobinCar"))), error = function(error) NA)))
+  })
+  data.frame(
+    call = kinds[i], trials = length(gaps), robincar_failed = sum(is.na(gaps)),
+    above_1e6 = sum(gaps > 1e-6, na.rm = TRUE),
+    largest_difference = signif(max(gaps, na.rm = TRUE), 2)
+  )
+})
+write_result(do.call(rbind, rows), "robincar")
