@@ -103,7 +103,7 @@ learner_forest <- function(trees = 500, mtry = NULL, min_node = 5, ...) {
 
 #' @rdname learners
 #' @export
-learner_boost <- function(trees = 1000, depth = 3, rate = 0.1, min_node = 5, subsample = 0.7, folds = 5, ...) {
+learner_boost <- function(trees = 1000, depth = 3, rate = 0.1, min_node = 5, subsample = 0.5, folds = 5, ...) {
   check_call(...)
   new_learner(
     "boost", trees = check_count(trees, "trees", most = 1000000L), depth = check_count(depth, "depth", most = 30L),

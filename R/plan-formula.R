@@ -91,7 +91,8 @@ formula_text <- function(formula) {
 
 read_formula <- function(text, field) {
   call <- if (is_string(text)) tryCatch(str2lang(text), error = function(error) NULL, warning = function(warning) NULL)
-  if (!is.call(call) || !identical(call[[1L]], quote(`~`)) || !length(call) %in% 2:3 || length(all.names(call)) > 1000L) {
+  is_formula <- is.call(call) && identical(call[[1L]], quote(`~`)) && length(call) %in% 2:3
+  if (!is_formula || length(all.names(call)) > 1000L) {
     abort("plan", "The plan's `", field, "` must be a formula of up to 1,000 names, written as text.")
   }
   call <- drop_namespaces(call)

@@ -9,7 +9,8 @@
 #' | `estimate`, `vcov` | The arm values, and their covariance under the design |
 #' | `estimator`, `estimand` | Such as `"glm"` and `"risk"` |
 #' | `outcome`, `event`, `treatment`, `arms`, `n` | What was analysed, and the rows analysed in each arm |
-#' | `randomized`, `missing`, `missing_covariates` | Each arm's randomized units and missing outcomes; each covariate's missing values |
+#' | `randomized`, `missing` | Each arm's randomized units, and its missing outcomes |
+#' | `missing_covariates` | Each incomplete covariate's count of missing values |
 #' | `rows` | The rows of `data` that were analysed; `NULL` stands for all |
 #' | `weight_range` | The range of the weights for missing outcomes |
 #' | `formula`, `design`, `options`, `seed`, `version` | How, with every default written out |

@@ -109,7 +109,8 @@ robincar_calibrate <- function(result, joint = FALSE, add_x = NULL, ...) {
   df[added] <- c(as.list(as.data.frame(result$mu_a)), list(about$joint_strata))
   regressors <- c(if (check_flag(joint, "joint")) added else utils::head(added, -1L), add_x)
   settings <- result$settings
-  settings$g_family <- stats::gaussian
+  # RobinCar calibrates with its first variance, whichever the fit had.
+  settings[c("g_family", "variance_type")] <- list(stats::gaussian, 1)
   calibrated <- suppressWarnings(
     robincar_working_model(
       df, about$treat_col, columns_formula(about$response_col, about$treat_col, regressors, "*"),

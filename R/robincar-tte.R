@@ -110,9 +110,9 @@ at_planned_share <- function(unadjusted, adjusted, fit, p_trt) {
 robincar_score_variance <- function(fit, rows, settings) {
   cells <- list(fit$request$design$strata, fit$request$arm)
   sizes <- tabulate(cells[[1L]])
-  variance <- sum(sizes * tapply(rows, cells, stats::var) %*% c(1 - settings$p_trt, settings$p_trt))
+  variance <- sum(sizes * tapply(rows, cells, stats::var) %*% c(settings$p_trt, 1 - settings$p_trt))
   if (settings$car_scheme == "simple") {
-    variance <- variance + settings$p_trt * (1 - settings$p_trt) * length(rows) * mean(rows * (2 * cells[[2L]] - 3))^2
+    variance <- variance + length(rows) * diff(tapply(rows, cells[[2L]], mean))[[1L]]^2 / 4
   }
   if (is.na(variance) || settings$car_scheme %in% c("urn", "pocock-simon")) fit$test$sampling$vcov[1L] else variance
 }

@@ -30,7 +30,7 @@ learner_boost(
   depth = 3,
   rate = 0.1,
   min_node = 5,
-  subsample = 0.7,
+  subsample = 0.5,
   folds = 5,
   ...
 )

@@ -62,7 +62,8 @@ columns that were analysed, so share it only as you would the data.
    \code{estimate}, \code{vcov} \tab The arm values, and their covariance under the design \cr
    \code{estimator}, \code{estimand} \tab Such as \code{"glm"} and \code{"risk"} \cr
    \code{outcome}, \code{event}, \code{treatment}, \code{arms}, \code{n} \tab What was analysed, and the rows analysed in each arm \cr
-   \code{randomized}, \code{missing}, \code{missing_covariates} \tab Each arm's randomized units and missing outcomes; each covariate's missing values \cr
+   \code{randomized}, \code{missing} \tab Each arm's randomized units, and its missing outcomes \cr
+   \code{missing_covariates} \tab Each incomplete covariate's count of missing values \cr
    \code{rows} \tab The rows of \code{data} that were analysed; \code{NULL} stands for all \cr
    \code{weight_range} \tab The range of the weights for missing outcomes \cr
    \code{formula}, \code{design}, \code{options}, \code{seed}, \code{version} \tab How, with every default written out \cr

@@ -188,10 +188,9 @@ impl<'a> Grower<'a> {
 fn partition<T: Copy>(items: &mut [T], goes_left: impl Fn(T) -> bool) -> usize {
     let mut cut = 0;
     for i in 0..items.len() {
-        let item = items[i];
-        items[i] = items[cut];
-        items[cut] = item;
-        cut += usize::from(goes_left(item));
+        let left = goes_left(items[i]);
+        items.swap(i, cut);
+        cut += usize::from(left);
     }
     cut
 }
