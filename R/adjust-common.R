@@ -84,6 +84,10 @@ fit_trial <- function(estimator, trial, request, options, estimand) {
     unit_layout(trial, options$cluster_weight),
     variance = if (estimator == "mh") "hc0" else options$variance
   )
+  # A simulation takes the request, to fit it along with many others.
+  if (!is.null(trial$design$simulated)) {
+    invokeRestart("trialadjust_take_request", request)
+  }
   for (name in c("missing_outcome", "censoring")) {
     if (inherits(options[[name]], "formula")) options[[name]] <- detached_formula(options[[name]])
   }

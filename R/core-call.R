@@ -69,19 +69,21 @@ guard_callback <- function(callback, guard) {
 
 # Runs a task on an analysis, whose estimator may need users' functions.
 call_analysis <- function(task, request, labels, activity) {
+  guard <- if (!is.null(request$estimator$equations) || !is.null(request$estimator$learners)) new_guard()
+  call_core(task, with_callbacks(request, guard), labels, guard, activity)
+}
+
+with_callbacks <- function(request, guard) {
   estimator <- request$estimator
-  guard <- NULL
   if (!is.null(estimator$equations)) {
-    guard <- new_guard()
     request$estimator <- c(estimator, lapply(equation_callbacks(estimator$equations, request), guard_callback, guard))
   }
   if (!is.null(estimator$learners)) {
-    guard <- new_guard()
     request$estimator$callback <- guard_callback(function(task) {
       run_custom_learner(task, estimator$learners, names(estimator$covariates$columns))
     }, guard)
   }
-  call_core(task, request, labels, guard, activity)
+  request
 }
 
 # Runs the user's own code, and names it in any error.

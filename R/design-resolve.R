@@ -3,6 +3,10 @@
 resolve_design <- function(design, data, arms, clusters = NULL, assigning = FALSE) {
   # Without its class, a list's fields are read without a search for methods.
   design <- unclass(check_design(design))
+  # A simulation resolves each design once for all the plans that use it.
+  if (!is.null(design[["resolved"]])) {
+    return(c(design[["resolved"]], simulated = TRUE))
+  }
   ratio <- ratio_by_arm(design$ratio, arms)
   check_fits_ratio(design, ratio)
   factors <- read_factors(design$strata, data, "a stratum")

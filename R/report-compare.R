@@ -73,16 +73,19 @@ check_test <- function(alternative, level, multiplicity) {
   )
 }
 
-contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {
-  guard <- NULL
+comparison_request <- function(fit, contrasts, test, guard) {
   if (!is.null(contrasts$fun)) {
-    guard <- new_guard()
     contrasts$callback <- guard_callback(function(values) {
       as.double(call_scale(contrasts$fun, stats::setNames(values, fit$arms), length(contrasts$labels)))
     }, guard)
   }
-  test$alternative <- chartr(".", "_", test$alternative)
-  request <- list(sampling = sampling, contrasts = contrasts, test = test)
+  test$alternative <- if (test$alternative == "two.sided") "two_sided" else test$alternative
+  list(contrasts = contrasts, test = test)
+}
+
+contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {
+  guard <- if (!is.null(contrasts$fun)) new_guard()
+  request <- c(list(sampling = sampling), comparison_request(fit, contrasts, test, guard))
   result <- call_core("compare", request, fit_labels(fit), guard)
   table <- new_table(c(list(contrast = contrasts$labels), result$columns))
   attr(table, "vcov") <- result$vcov

@@ -29,7 +29,7 @@ new_mean_result <- function(fit, df, strata_cols, settings, class = "GLMModelRes
 
 # `glm()` takes longer than the whole analysis, so `mod` is only fitted when it is read.
 #' @export
-`$.GLMModelResult` <- function(x, name) {
+`$.GLMModelResult` <- function(x, name) { # nolint: object_name_linter.
   if (name == "mod") working_glm(x) else .subset2(x, name, exact = FALSE)
 }
 

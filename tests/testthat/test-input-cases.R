@@ -30,7 +30,7 @@ result_of <- function(fit) {
 }
 
 harmless_changes <- function() {
-  renamed <- function(labels) function(d) transform(d, arm = labels[arm])
+  renamed <- function(labels) function(d) transform(d, arm = labels[d$arm])
   c(
     lapply(
       list(
@@ -40,15 +40,15 @@ harmless_changes <- function() {
       renamed
     ),
     function(d) {
-      transform(d, arm = factor(arm, c("unused", "Drug", "Placebo")), site = factor(site, c("none", "c", "b", "a")))
+      transform(d, arm = factor(d$arm, c("unused", "Drug", "Placebo")), site = factor(d$site, c("none", "c", "b", "a")))
     },
-    function(d) transform(d, arm = paste0(arm, c("", "  ")), site = factor(paste0(site, c(" ", "", "")))),
-    function(d) transform(d, x = as.integer(x), time = as.difftime(time, units = "days")),
-    function(d) transform(d, x = as.Date("2020-01-01") + x, event = event == 1, status = status == 1),
-    function(d) transform(d, x = 1e9 * x, event = c("N", "Y")[event + 1]),
-    function(d) transform(d, x = x + 1e6, event = factor(event, labels = c("no", "yes")), z = NA),
+    function(d) transform(d, arm = paste0(d$arm, c("", "  ")), site = factor(paste0(d$site, c(" ", "", "")))),
+    function(d) transform(d, x = as.integer(d$x), time = as.difftime(d$time, units = "days")),
+    function(d) transform(d, x = as.Date("2020-01-01") + d$x, event = d$event == 1, status = d$status == 1),
+    function(d) transform(d, x = 1e9 * d$x, event = c("N", "Y")[d$event + 1]),
+    function(d) transform(d, x = d$x + 1e6, event = factor(d$event, labels = c("no", "yes")), z = NA),
     function(d) d[order(d$z), ],
-    if (requireNamespace("dplyr", quietly = TRUE)) function(d) dplyr::group_by(d, site),
+    if (requireNamespace("dplyr", quietly = TRUE)) function(d) dplyr::grouped_df(d, "site"),
     if (requireNamespace("data.table", quietly = TRUE)) data.table::as.data.table,
     if (requireNamespace("haven", quietly = TRUE)) {
       function(d) {

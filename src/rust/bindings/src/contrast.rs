@@ -8,29 +8,44 @@ use trialadjust_core::condition::Result;
 use trialadjust_core::inference::analysis::Sampling;
 use trialadjust_core::inference::contrast::Contrast;
 use trialadjust_core::inference::joint;
-use trialadjust_core::inference::table::{Row, table};
+use trialadjust_core::inference::table::{Row, Test, table};
+use trialadjust_core::simulate::Comparison;
 
-fn read_contrasts(contrasts: &Field, fit: &Sampling) -> Result<Vec<Contrast>> {
+type Contrasts = dyn Fn(&Sampling) -> Result<Vec<Contrast>> + Sync;
+
+fn read_contrasts(contrasts: &Field) -> Result<Box<Contrasts>> {
     let record = contrasts.record()?;
-    if let Some(weights) = record.maybe("matrix", Field::matrix)? {
-        let contrasts = Contrast::of_matrix(fit, weights);
-        if !record.maybe("is_ratio", Field::parse)?.unwrap_or(false) {
-            return Ok(contrasts);
-        }
-        let log_interval = record.get("log_interval")?.parse()?;
-        return Ok(contrasts.into_iter().map(|contrast| contrast.into_ratio(log_interval)).collect());
+    let flag = |name| Ok(record.maybe(name, Field::parse)?.unwrap_or(false));
+    let (is_ratio, log_interval): (bool, bool) = (flag("is_ratio")?, flag("log_interval")?);
+    if let Some(weights) = record.maybe("matrix", Field::matrix)?.map(|weights| weights.to_owned()) {
+        let rescale =
+            move |contrast: Contrast| if is_ratio { contrast.into_ratio(log_interval) } else { contrast };
+        return Ok(Box::new(move |fit| {
+            Ok(Contrast::of_matrix(fit, weights.as_ref()).into_iter().map(rescale).collect())
+        }));
     }
     if let Some(function) = record.maybe("callback", RFunction::new)? {
-        return Contrast::of_function(fit, |values| function.call(|| output::numbers(values)));
+        return Ok(Box::new(move |fit| {
+            Contrast::of_function(fit, |values| function.call(|| output::numbers(values)))
+        }));
     }
-    let (scale, log_interval) = (record.get("scale")?.parse()?, record.get("log_interval")?.parse()?);
-    let pairs = record.get("arm")?.indices()?.into_iter().zip(record.get("reference")?.indices()?);
-    pairs.map(|pair| Contrast::of_pair(fit, pair, scale, log_interval)).collect()
+    let scale = record.get("scale")?.parse()?;
+    let pairs: Vec<_> =
+        record.get("arm")?.indices()?.into_iter().zip(record.get("reference")?.indices()?).collect();
+    Ok(Box::new(move |fit| {
+        pairs.iter().map(|&pair| Contrast::of_pair(fit, pair, scale, log_interval)).collect()
+    }))
+}
+
+pub fn comparison(request: &Record) -> Result<Box<Comparison<'static>>> {
+    let (contrasts, test): (_, Test) =
+        (read_contrasts(&request.get("contrasts")?)?, request.get("test")?.parse()?);
+    Ok(Box::new(move |fit| table(fit, &contrasts(fit)?, &test)))
 }
 
 pub fn compare(request: Record) -> Result<Robj> {
     let fit = sampling::read(&request.get("sampling")?)?;
-    let contrasts = read_contrasts(&request.get("contrasts")?, &fit)?;
+    let contrasts = read_contrasts(&request.get("contrasts")?)?(&fit)?;
     let rows = table(&fit, &contrasts, &request.get("test")?.parse()?)?;
     let column = |get: fn(&Row) -> f64| output::numbers(&rows.iter().map(get).collect::<Vec<f64>>());
     let columns = [

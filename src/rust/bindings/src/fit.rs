@@ -12,6 +12,14 @@ use trialadjust_core::influence::Variance;
 use trialadjust_core::linalg::row;
 use trialadjust_core::trial::{Groups, Layout};
 
+pub fn layout(request: &Record) -> Result<Layout> {
+    Ok(Layout {
+        unit: request.maybe("unit", Field::indices)?,
+        weight: request.maybe("weight", Field::numbers)?.map(<[f64]>::to_vec),
+        clustered: request.maybe("clustered", Field::parse)?.unwrap_or(false),
+    })
+}
+
 /// An analysis that owns its parts.
 pub struct Request<'a> {
     estimator: Box<dyn Estimator + 'a>,
@@ -25,15 +33,10 @@ impl<'a> Request<'a> {
     pub fn read(request: &Record<'a>) -> Result<Self> {
         let design = design::read(&request.get("design")?)?;
         let arms = design.enrolment().allocation.arms();
-        let layout = Layout {
-            unit: request.maybe("unit", Field::indices)?,
-            weight: request.maybe("weight", Field::numbers)?.map(<[f64]>::to_vec),
-            clustered: request.maybe("clustered", Field::parse)?.unwrap_or(false),
-        };
         Ok(Request {
             estimator: estimator::read(&request.get("estimator")?)?,
             design,
-            layout,
+            layout: layout(request)?,
             variance: request.get("variance")?.parse()?,
             assignment: Groups { code: request.get("arm")?.indices()?, count: arms },
         })
@@ -41,7 +44,13 @@ impl<'a> Request<'a> {
 
     pub fn analysis(&self) -> Analysis<'_> {
         let Request { estimator, design, layout, variance, .. } = self;
-        Analysis { estimator: estimator.as_ref(), design: design.as_ref(), layout, variance: *variance }
+        Analysis {
+            estimator: estimator.as_ref(),
+            design: design.as_ref(),
+            layout,
+            variance: *variance,
+            variant: None,
+        }
     }
 }
 

@@ -12,6 +12,7 @@ mod output;
 mod plan;
 mod sampling;
 mod session;
+mod simulate;
 
 use extendr_api::prelude::*;
 use input::Record;
@@ -25,6 +26,8 @@ fn dispatch(task: &str, request: Record) -> condition::Result<Robj> {
         "parse_json" => plan::parse(request),
         "print_json" => plan::print(request),
         "hash" => plan::hash(request),
+        "assign_batch" => simulate::assign(request),
+        "analyse_batch" => simulate::analyse(request),
         "assign" => design::assign(request),
         "compare" => contrast::compare(request),
         "joint_test" => contrast::joint_test(request),

@@ -23,3 +23,5 @@ pub mod learner;
 pub mod estimator;
 
 pub mod inference;
+
+pub mod simulate;

@@ -8,6 +8,7 @@ use crate::model::leverage::{Leverage, SATURATED};
 use crate::trial::Trial;
 
 /// A working model's predictions for every row under every arm.
+#[derive(Clone)]
 pub struct Predictions {
     pub mean: Matrix,
     /// `None` where the variance needs none.

@@ -31,6 +31,7 @@ pub fn calibrate(
     notes: &mut Vec<Note>,
 ) -> Result<Predictions> {
     let (trial, weights) = (setting.trial, &setting.trial.weight);
+    let calibration = setting.variant.and_then(|variant| variant.calibration).unwrap_or(calibration);
     let power = setting.variance.leverage_power();
     if calibration == Calibration::None && (power.is_none() || working.leverage.is_some()) {
         return Ok(working);

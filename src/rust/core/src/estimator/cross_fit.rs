@@ -123,11 +123,16 @@ impl Estimator for CrossFit<'_> {
                 ModelMatrix::new(trial, &Covariates { columns: self.covariates.clone(), by_arm: 0 });
             Information::drop_aliased(&mut model, None, notes);
         }
-        let splits = self.predict(
-            setting,
-            &folds,
-            Target { learner: &options.learner, values: &y, binary: options.binary },
-        )?;
+        let mut stack_weights = vec![Vec::new(); folds.len()];
+        let splits = setting.working(|| {
+            let target = Target { learner: &options.learner, values: &y, binary: options.binary };
+            let splits = self.predict(setting, &folds, target)?.into_iter().zip(&mut stack_weights);
+            let unpack = |(OutOfFold { mean, weights }, kept): (OutOfFold, &mut Vec<Vec<f64>>)| {
+                *kept = weights;
+                Predictions { mean, leverage: None, calibrated: false }
+            };
+            Ok(splits.map(unpack).collect())
+        })?;
         let observed = missing::is_observed(&y);
         let chances = options
             .missingness
@@ -136,10 +141,11 @@ impl Estimator for CrossFit<'_> {
             .transpose()?;
         aipw::note_constant_arms(trial, &y, notes);
         let mut estimates = Vec::new();
-        for (split, (OutOfFold { mean, weights }, fold)) in splits.into_iter().zip(&folds).enumerate() {
+        for (split, (working, fold)) in splits.into_iter().zip(&folds).enumerate() {
+            let (mean, weights) = (&working.mean, &stack_weights[split]);
             let fold = Mat::from_fn(fold.len(), 1, |i, _| fold[i] as f64 + 1.0);
             let mut details = vec![
-                ("learner_r_squared", Detail::Numbers(r_squared(trial, &y, &mean))),
+                ("learner_r_squared", Detail::Numbers(r_squared(trial, &y, mean))),
                 ("fold", Detail::Numbers(trial.unsort(&fold).col_as_slice(0).to_vec())),
             ];
             let members = weights.iter().map(Vec::len).max().unwrap_or(0);
@@ -158,12 +164,11 @@ impl Estimator for CrossFit<'_> {
                     options.min_probability,
                     notes,
                 );
-                for ((y, mu), weight) in y.iter_mut().zip(trial.own_arm(&mean)).zip(&inverse) {
+                for ((y, mu), weight) in y.iter_mut().zip(trial.own_arm(mean)).zip(&inverse) {
                     *y = if y.is_nan() { mu } else { mu + weight * (*y - mu) };
                 }
                 details.push(missing::weight_range(&inverse));
             }
-            let working = Predictions { mean, leverage: None, calibrated: false };
             let predictions = calibrate(options.calibration, setting, &y, working, notes)?;
             let mut estimate = aipw::estimate(setting, &y, predictions);
             estimate.details.append(&mut details);

@@ -18,6 +18,9 @@ use crate::condition::{Note, Result};
 use crate::influence::{Influence, Variance};
 use crate::linalg::Matrix;
 use crate::trial::{Groups, Trial};
+use aipw::Predictions;
+use calibration::Calibration;
+use std::sync::OnceLock;
 
 /// The part of a design that estimators may use: its strata, and the factors behind them.
 #[derive(Clone, Copy)]
@@ -33,6 +36,26 @@ pub struct Setting<'a> {
     pub trial: &'a Trial,
     pub stratification: Stratification<'a>,
     pub variance: Variance,
+    pub variant: Option<Variant<'a>>,
+}
+
+/// One of several analyses of a trial that share a working model.
+#[derive(Clone, Copy)]
+pub struct Variant<'a> {
+    /// Takes the place of the estimator's own.
+    pub calibration: Option<Calibration>,
+    pub working: &'a OnceLock<Vec<Predictions>>,
+}
+
+impl Setting<'_> {
+    /// The working model's predictions, one set for each split. Variants fit them once.
+    fn working(&self, fit: impl FnOnce() -> Result<Vec<Predictions>>) -> Result<Vec<Predictions>> {
+        match self.variant.map(|variant| (variant.working, variant.working.get())) {
+            None => fit(),
+            Some((_, Some(known))) => Ok(known.clone()),
+            Some((slot, None)) => fit().inspect(|fitted| _ = slot.set(fitted.clone())),
+        }
+    }
 }
 
 pub struct Estimate {

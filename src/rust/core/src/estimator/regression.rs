@@ -42,19 +42,20 @@ impl Estimator for Regression<'_> {
         let exposure: Option<Vec<f64>> =
             offset.as_ref().filter(|_| options.rate).map(|offset| offset.iter().map(|o| o.exp()).collect());
 
-        let working = Working::fit(self, trial, (&y, &trial.weight), offset.as_deref(), notes)?;
-        let mut mean = working.predict(offset.as_deref().filter(|_| !options.rate), notes)?;
-        let power = setting.variance.leverage_power();
-        let leverage = power.map(|power| Leverage::new(trial, working.hat(), power)).transpose()?;
-        let theta = working.theta;
-        drop(working);
-
-        self.settle_constant_arms(trial, &y, &mut mean, notes);
-        if let Some(exposure) = &exposure {
-            (0..trial.arms()).for_each(|arm| scale_column(&mut mean, arm, trial.arm_mean(exposure, arm)));
-        }
-        let uncalibrated = Predictions { mean, leverage, calibrated: false };
-        let mut predictions = calibrate(options.calibration, setting, &y, uncalibrated, notes)?;
+        let mut theta = None;
+        let mut fitted = setting.working(|| {
+            let working = Working::fit(self, trial, (&y, &trial.weight), offset.as_deref(), notes)?;
+            let mut mean = working.predict(offset.as_deref().filter(|_| !options.rate), notes)?;
+            let power = setting.variance.leverage_power();
+            let leverage = power.map(|power| Leverage::new(trial, working.hat(), power)).transpose()?;
+            theta = working.theta;
+            self.settle_constant_arms(trial, &y, &mut mean, notes);
+            if let Some(exposure) = &exposure {
+                (0..trial.arms()).for_each(|arm| scale_column(&mut mean, arm, trial.arm_mean(exposure, arm)));
+            }
+            Ok(vec![Predictions { mean, leverage, calibrated: false }])
+        })?;
+        let mut predictions = calibrate(options.calibration, setting, &y, fitted.swap_remove(0), notes)?;
         if let Some(exposure) = &exposure {
             linearize_rates(trial, &mut y, exposure, &mut predictions);
         }

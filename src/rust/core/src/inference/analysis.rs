@@ -3,7 +3,7 @@
 use crate::condition::{Error, Note, Result};
 use crate::design::region::Truncation;
 use crate::design::{Design, Effect};
-use crate::estimator::{Estimate, Estimator, Setting, Stratification};
+use crate::estimator::{Estimate, Estimator, Setting, Stratification, Variant};
 use crate::influence::{Rules, Variance};
 use crate::linalg::{Mat, Matrix, quadratic};
 use crate::trial::{Groups, Layout, Trial};
@@ -48,6 +48,7 @@ pub struct Analysis<'a> {
     pub design: &'a dyn Design,
     pub layout: &'a Layout,
     pub variance: Variance,
+    pub variant: Option<Variant<'a>>,
 }
 
 pub struct Fit {
@@ -81,7 +82,7 @@ impl Analysis<'_> {
     fn setting<'a>(&'a self, trial: &'a Trial) -> Setting<'a> {
         let enrolment = self.design.enrolment();
         let stratification = Stratification { strata: &enrolment.strata, margins: &enrolment.factors };
-        Setting { trial, stratification, variance: self.variance }
+        Setting { trial, stratification, variance: self.variance, variant: self.variant }
     }
 
     pub fn run(&self, trial: &Trial, notes: &mut Vec<Note>) -> Result<(Estimate, Sampling)> {

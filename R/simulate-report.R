@@ -1,0 +1,87 @@
+new_simulation <- function(study, truth, reps, done) {
+  figures <- do.call(rbind, lapply(done, `[[`, "figures"))
+  colnames(figures) <- c("estimate", "std.error", "p.value", "conf.low", "conf.high", "warned")
+  replicates <- data.frame(
+    replicate = rep(seq_len(reps), each = nrow(truth)), plan = truth$plan, contrast = truth$contrast, figures,
+    failure = unlist(lapply(done, `[[`, "reasons"))
+  )
+  replicates$warned <- replicates$warned == 1
+  replicates$failure[is.na(replicates$failure) & is.na(replicates$p.value)] <- "The contrast has no variance."
+  failed <- !is.na(replicates$failure)
+  if (any(failed)) {
+    warn(
+      "failed_replicates", "An analysis failed in ", counted(length(unique(replicates$replicate[failed])), "replicate"),
+      "; `$replicates$failure` has the reasons. The first, in plan `", replicates$plan[failed][1L], "`: ",
+      replicates$failure[failed][1L]
+    )
+  }
+  simulation <- c(
+    study[c("scenario", "n", "design", "plans", "seed")],
+    list(reps = reps, truth = truth, replicates = replicates)
+  )
+  structure(simulation, class = "trial_simulation")
+}
+
+#' @rdname simulate_trials
+#' @export
+summary.trial_simulation <- function(object, ...) {
+  check_call(...)
+  truth <- object$truth
+  rows <- Map(function(results, i) {
+    kept <- results[is.na(results$failure), ]
+    average <- function(values) c(mean(values), stats::sd(values) / sqrt(length(values)))
+    errors <- kept$estimate - truth$truth[i]
+    # The delta method, so that the error of `sd` does not assume normal estimates.
+    spread <- c(stats::sd(errors), average((errors - mean(errors))^2)[2L] / (2 * stats::sd(errors)))
+    figures <- c(
+      average(errors), spread, average(kept$std.error),
+      average(kept$conf.low <= truth$truth[i] & truth$truth[i] <= kept$conf.high),
+      average(kept$p.value < 1 - object$plans[[truth$plan[i]]]$compare$level)
+    )
+    names(figures) <- paste0(rep(c("bias", "sd", "se", "coverage", "power"), each = 2L), c("", ".mcse"))
+    data.frame(t(replace(figures, is.nan(figures), NA)), failed = nrow(results) - nrow(kept))
+  }, split(object$replicates, rep(seq_len(nrow(truth)), object$reps)), seq_len(nrow(truth)))
+  data.frame(truth[c("plan", "contrast")], do.call(rbind, rows), truth[c("truth", "truth.mcse")], row.names = NULL)
+}
+
+#' @export
+print.trial_simulation <- function(x, ...) {
+  print_fields(c(
+    Trials = paste0(format_count(x$reps), " of size ", format_count(x$n), " (seed ", x$seed, ")"),
+    Design = format(x$design)
+  ))
+  table <- summary(x)
+  number <- number_format(table$sd, 3L)
+  share <- function(values) sprintf("%.1f%%", 100 * values)
+  cat("\n")
+  print_columns(list(
+    Plan = table$plan, Contrast = table$contrast, Bias = number(table$bias), SD = number(table$sd),
+    SE = number(table$se),
+    Coverage = share(table$coverage), Power = share(table$power), Failed = format_count(table$failed)
+  ))
+  invisible(x)
+}
+
+#' @rdname simulate_trials
+#' @export
+plot.trial_simulation <- function(x, ...) {
+  check_call(...)
+  table <- summary(x)
+  if (all(is.na(table$sd))) {
+    abort("argument", "`x` has too few analysed replicates to plot. See `$replicates$failure`.")
+  }
+  labels <- if (anyDuplicated(table$plan) > 0L) paste0(table$plan, ": ", table$contrast) else table$plan
+  old <- graphics::par(mfrow = c(3L, 1L), mai = graphics::par("mai"))
+  on.exit(graphics::par(old))
+  titles <- c(sd = "Standard deviation of the estimate", coverage = "Coverage", power = "Power")
+  for (figure in names(titles)) {
+    margin <- 1.96 * table[[paste0(figure, ".mcse")]]
+    series <- data.frame(
+      estimate = table[[figure]], conf.low = table[[figure]] - margin, conf.high = table[[figure]] + margin
+    )
+    nominal <- if (figure == "coverage") unique(vapply(x$plans, function(plan) plan$compare$level, 1))
+    xlab <- paste(titles[[figure]], "(95% Monte Carlo interval)")
+    draw_intervals(list(labels = labels, series = list(series), log = FALSE, null = nominal, xlab = xlab))
+  }
+  invisible(x)
+}

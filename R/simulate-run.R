@@ -1,0 +1,151 @@
+#' Simulate trials
+#'
+#' Generates each replicate, assigns it by the design, and analyses it by every plan. Every replicate has its own
+#' random stream, so the result is the same on any number of threads or workers, and `replicate_data()` can draw
+#' one again alone. A replicate that fails is counted, and its reason kept.
+#'
+#' Where a `future::plan()` with several workers is set, batches of 50 replicates go to those workers, and report
+#' their progress through progressr. Otherwise they run in this process, on all threads.
+#'
+#' @param scenario A [scenario()].
+#' @param n The size that the scenario generates: patients, or clusters when resampling them.
+#' @param design The design that assigns.
+#' @param plans A named list of [analysis_plan()]s. One with no design is analysed under `design`.
+#' @param reps The number of replicates.
+#' @param seed A whole number. With `NULL`, the result follows [set.seed()], or the checkpoint's seed.
+#' @param checkpoint A file's path. Finished batches are saved there, and the same call resumes from it. A damaged
+#'   file, or one from another simulation, is refused.
+#' @param object,x,simulation A `trial_simulation`.
+#' @param replicate A replicate's number.
+#' @param ... Must be empty.
+#' @return A `trial_simulation`. Its `replicates` has one row per replicate, plan and contrast, with `warned` and any
+#'   `failure`. `summary()` has one row per plan and contrast: `bias`, `sd`, the mean standard error `se`,
+#'   `coverage`, `power` and `truth`, each with its Monte Carlo error in a `.mcse` column; and the count `failed`.
+#' @examples
+#' patients <- scenario(function(n) {
+#'   x <- rnorm(n)
+#'   data.frame(x, y.placebo = x + rnorm(n), y.drug = 0.4 + x + rnorm(n))
+#' }, arms = c("placebo", "drug"), truth = c(0, 0.4))
+#' plans <- list(
+#'   unadjusted = analysis_plan("linear", y ~ arm, "arm"), adjusted = analysis_plan("linear", y ~ arm * x, "arm")
+#' )
+#' simulation <- simulate_trials(patients, 200, design_block(), plans, reps = 200, seed = 1)
+#' summary(simulation)
+#' plot(simulation)
+#' @export
+simulate_trials <- function(scenario, n, design, plans, reps, seed = NULL, checkpoint = NULL, ...) {
+  check_call(...)
+  check_class(scenario, "trial_scenario", "scenario", "the result of `scenario()`")
+  reps <- check_count(reps, "reps", most = 100000000L)
+  saved <- if (!is.null(checkpoint)) read_checkpoint(checkpoint <- check_path(checkpoint))
+  study <- prepare_study(list(
+    scenario = scenario, n = check_count(n, "n", least = 2L), design = check_design(design),
+    plans = check_plans(plans, scenario), seed = resolve_seed(if (is.null(seed)) saved$seed else seed)
+  ))
+  truth <- do.call(rbind, unname(Map(true_contrasts, plans, names(plans), study$comparisons, list(study))))
+  batches <- unname(split(seq_len(reps), (seq_len(reps) - 1L) %/% 50L))
+  state <- list(
+    key = if (!is.null(checkpoint)) study_key(study, reps), seed = study$seed,
+    done = vector("list", length(batches))
+  )
+  if (!is.null(saved) && !identical(saved$key, state$key)) {
+    abort(
+      "checkpoint", "The checkpoint ", quoted(checkpoint),
+      " is from another simulation. Remove it, or name another."
+    )
+  }
+  state$done <- if (is.null(saved)) state$done else saved$done
+  keep <- function(batch, result) {
+    state$done[[batch]] <<- result
+    if (!is.null(checkpoint)) write_checkpoint(state, checkpoint)
+  }
+  run <- if (isNamespaceLoaded("future") && future::nbrOfWorkers() > 1L) run_on_workers else run_here
+  run(study, batches, which(lengths(state$done) == 0L), keep)
+  new_simulation(study, truth, reps, state$done)
+}
+
+check_plans <- function(plans, scenario) {
+  named <- is.list(plans) && !is.object(plans) && length(names(plans)) > 0L && all(nzchar(names(plans)))
+  if (!named || anyDuplicated(names(plans)) > 0L) {
+    refuse_argument("plans", "a list of plans with distinct names", plans)
+  }
+  for (name in names(plans)) {
+    if (check_plan(plans[[name]])$arguments$treatment != scenario$treatment) {
+      abort("argument", "The plan `", name, "` must have the scenario's `treatment`, `", scenario$treatment, "`.")
+    }
+  }
+  for (name in setdiff(if (is.list(scenario$truth)) names(scenario$truth), names(plans))) {
+    abort("argument", "`truth` names `", name, "`, which is not among `plans`.", suggest_nearest(name, names(plans)))
+  }
+  plans
+}
+
+run_here <- function(study, batches, waiting, keep) {
+  progress <- new_progress("Simulating")
+  on.exit(progress$close())
+  for (batch in waiting) {
+    keep(batch, run_batch(study, batches[[batch]]))
+    progress$tick(c(batch, length(batches)))
+  }
+}
+
+# A worker that dies loses only its own batch: the others are collected before the run stops.
+run_on_workers <- function(study, batches, waiting, keep) {
+  step <- if (requireNamespace("progressr", quietly = TRUE)) progressr::progressor(length(waiting)) else invisible
+  generate <- study$scenario$generate
+  needed <- future::getGlobalsAndPackages(quote(generate), environment())
+  running <- list()
+  lost <- NULL
+  while (length(running) > 0L || (length(waiting) > 0L && is.null(lost))) {
+    if (length(waiting) > 0L && is.null(lost) && length(running) < future::nbrOfWorkers()) {
+      job <- list(work = run_on_worker, study = study, replicates = batches[[waiting[1L]]])
+      # Replicates seed themselves, so future's streams are not wanted.
+      running[[as.character(waiting[1L])]] <- future::future(
+        quote(.job$work(.job$study, .job$replicates)), substitute = FALSE, seed = NULL,
+        globals = c(list(.job = job), as.list(needed$globals)), packages = c("trialadjust", needed$packages)
+      )
+      waiting <- waiting[-1L]
+      next
+    }
+    for (batch in names(running)) {
+      result <- tryCatch(if (future::resolved(running[[batch]])) future::value(running[[batch]]), error = identity)
+      if (!is.null(result)) running[[batch]] <- NULL
+      if (inherits(result, "error")) {
+        lost <- result
+      } else if (!is.null(result)) {
+        keep(as.integer(batch), result)
+        step()
+      }
+    }
+    Sys.sleep(0.005)
+  }
+  stop_if_lost(lost)
+}
+
+stop_if_lost <- function(lost) {
+  if (inherits(lost, "trialadjust_error")) {
+    stop(lost)
+  }
+  if (!is.null(lost)) {
+    abort(
+      "worker", "A worker failed: ", conditionMessage(lost), "\nWith `checkpoint`, finished batches are saved: ",
+      "set the future plan again, and repeat the call."
+    )
+  }
+}
+
+# Workers share the machine's cores, unless they have been told otherwise.
+run_on_worker <- function(study, replicates) {
+  old <- options(trialadjust.threads = getOption("trialadjust.threads", 1L))
+  on.exit(options(old))
+  run_batch(study, replicates)
+}
+
+#' @rdname simulate_trials
+#' @export
+replicate_data <- function(simulation, replicate, ...) {
+  check_call(...)
+  check_class(simulation, "trial_simulation", "simulation", "the result of `simulate_trials()`")
+  trial <- assign_batch(simulation, check_count(replicate, "replicate", most = simulation$reps))[[1L]]
+  if (is.data.frame(trial)) trial else stop(trial)
+}

@@ -1,0 +1,26 @@
+# Bannick et al.'s Case II, with AIPW, linear and joint calibration. Each side is handed its patients.
+source("../simulations/helper-models.R", local = TRUE)
+set.seed(1)
+patients <- bannick_case(2, 1000)
+case <- scenario(function(n) patients, 0:1, truth = c(0.4322, 0.6667))
+plans <- lapply(c(aipw = "none", linear = "linear", joint = "joint"), function(calibration) {
+  analysis_plan(
+    "glm", y ~ arm * (xc + xb), "arm", family = binomial(), calibration = calibration, variance = "decomposed"
+  )
+})
+by_robincar <- function() {
+  robincar <- asNamespace("RobinCar")
+  trial <- patients
+  trial$arm <- factor(robincar$car_pb(data.frame(lapply(trial[c("band", "xb")], factor)), 0:1, c(0.5, 0.5), 6L))
+  trial$y <- ifelse(trial$arm == 1, trial$y.1, trial$y.0)
+  fit <- robincar$robincar_glm(trial, "arm", "y", y ~ arm * (xc + xb), c("band", "xb"), "permuted-block", binomial)
+  lapply(
+    list(fit, robincar$robincar_calibrate(fit), robincar$robincar_calibrate(fit, TRUE)),
+    robincar$robincar_contrast, "diff"
+  )
+}
+row <- race(
+  "Simulating Bannick's Case II, per trial", "RobinCar", 500,
+  function() simulate_trials(case, 1000, design_block(~ band + xb, size = 6), plans, 200), by_robincar, "RobinCar"
+)
+if (!is.null(row)) transform(row, ours_ms = ours_ms / 200, times_as_fast = times_as_fast * 200)
