@@ -4,12 +4,12 @@ format.trial_plan <- function(x, ...) {
   outline <- plan_outline(x)
   cluster <- arguments[["cluster"]]
   sentences <- c(
-    paste("The estimand is the", describe_target(outline), "in all randomized patients"),
+    paste0("The estimand is the ", describe_target(outline), ", in the randomized population"),
     if (!is.null(cluster)) paste("Clusters of", cluster, "are the units of randomization and of the variance"),
     if (!is.null(cluster) && !is.null(arguments$cluster_weight)) paste0(
       "The effect is the ", arguments$cluster_weight, "-average one"
     ),
-    paste("The analysis is of", describe_model(outline)),
+    paste("The analysis uses", describe_model(outline)),
     paste("Patients are assigned by", format(arguments$design)),
     paste("The variance allows for that design, and is", variance_words[[arguments$variance]]),
     plan_missing_words(arguments), plan_comparison_words(x$compare), paste("References:", plan_references(x))

@@ -38,11 +38,18 @@ open_rows <- function(labels, xlim, xlab, main = NULL, log = FALSE, legend = FAL
   graphics::title(main = main, line = 0.8 + 1.2 * legend)
 }
 
+# One line above the plot; or, where the labels are too long for that, a list inside it.
 legend_above <- function(labels, ...) {
-  graphics::legend(
-    "bottom", legend = labels, inset = c(0, 1), xpd = NA, horiz = TRUE, bty = "n",
-    col = rep_len(plot_colours, length(labels)), text.width = NA, ...
-  )
+  colours <- rep_len(plot_colours, length(labels))
+  width <- graphics::par("pin")[1L]
+  if (sum(graphics::strwidth(labels, "inches") + 0.45) > width) {
+    labels <- wrap_labels(labels, 0.7 * width, cex = 0.8)
+    graphics::legend("topleft", legend = labels, col = colours, cex = 0.8, bty = "n", ...)
+  } else {
+    graphics::legend(
+      "bottom", legend = labels, inset = c(0, 1), xpd = NA, horiz = TRUE, bty = "n", col = colours, text.width = NA, ...
+    )
+  }
 }
 
 check_title <- function(text, name) {

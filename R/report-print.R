@@ -91,9 +91,9 @@ describe_comparison <- function(about) {
 describe_test <- function(test) {
   null <- enumerate(signif(unique(test$null), 6L))
   side <- switch(test$alternative,
-    two.sided = paste("Two-sided tests against", null),
-    less = paste("One-sided tests of the alternative that it is below", null),
-    greater = paste("One-sided tests of the alternative that it is above", null)
+    two.sided = paste("Tests are two-sided, against", null),
+    less = paste("Tests are one-sided, for a value below", null),
+    greater = paste("Tests are one-sided, for a value above", null)
   )
   rule <- c(scheffe = "Scheff\u00e9's method", max_t = "the max-t method", bonferroni = "Bonferroni's method")
   paste0(side, if (test$multiplicity != "none") paste(", adjusted by", rule[[test$multiplicity]]), ".")
