@@ -107,7 +107,7 @@ run_batch <- function(study, replicates) {
     unname(study$comparisons), function(one) comparison_request(one$outline, one$contrasts, one$test, guard)
   )
   results <- call_core(
-    "analyse_batch", list(replicates = described, comparisons = comparisons), list(), guard, "Simulating"
+    "analyse_batch", list(replicates = described, comparisons = comparisons), list(), guard, "Analysing a batch"
   )
   widths <- vapply(study$comparisons, function(one) length(one$contrasts$labels), 1L)
   outcomes <- unlist(Map(replicate_outcomes, described, results, MoreArgs = list(study = study)), recursive = FALSE)

@@ -92,8 +92,7 @@ run_here <- function(study, batches, waiting, keep) {
 # A worker that dies loses only its own batch: the others are collected before the run stops.
 run_on_workers <- function(study, batches, waiting, keep) {
   step <- if (requireNamespace("progressr", quietly = TRUE)) progressr::progressor(length(waiting)) else invisible
-  generate <- study$scenario$generate
-  needed <- future::getGlobalsAndPackages(quote(generate), environment())
+  needed <- future::getGlobalsAndPackages(quote(generate), list2env(study$scenario["generate"]))
   running <- list()
   lost <- NULL
   while (length(running) > 0L || (length(waiting) > 0L && is.null(lost))) {

@@ -140,7 +140,10 @@ large_draw_fit <- function(plan, study) {
   plain <- plain[names(plain) %in% names(arguments)]
   arguments[names(plain)] <- plain
   data <- list2DF(do.call(Map, c(f = c, unname(pieces))))
-  tryCatch(do.call(estimator_function(plan$estimator), c(arguments, list(data = data))), trialadjust_error_missing = function(error) {
-    abort("argument", "The truth cannot be estimated where outcomes are missing. Give `truth` in `scenario()`.")
-  })
+  tryCatch(
+    do.call(estimator_function(plan$estimator), c(arguments, list(data = data))),
+    trialadjust_error_missing = function(error) {
+      abort("argument", "The truth cannot be estimated where outcomes are missing. Give `truth` in `scenario()`.")
+    }
+  )
 }
