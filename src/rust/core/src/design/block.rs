@@ -99,7 +99,7 @@ mod tests {
     #[test]
     fn one_block_size_leaves_the_closed_form() {
         let q = left_by_last_block(&[8], &[1, 8, 11]);
-        assert_eq!(q, [1.0, 0.0, 3.0 * 5.0 / (7.0 * 11.0)]);
+        assert_eq!(q, [1.0, 0.0, 3.0 * 5.0 / 7.0 / 11.0]);
     }
 
     #[test]
