@@ -4,7 +4,7 @@ export R_LIBS := $(CURDIR)/.build/library$(if $(R_LIBS),:$(R_LIBS))
 export LC_ALL := C.UTF-8
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: demo test lint install setup setup-dev document benchmark simulations clean
+.PHONY: demo test lint install setup setup-dev document benchmark simulations papers clean
 
 demo: install
 	Rscript tools/demo.R .build/demo.png
@@ -36,6 +36,9 @@ benchmark: setup-dev install
 
 simulations: setup-dev install
 	cd inst/simulations && for script in run-*.R; do Rscript $$script || exit 1; done
+
+papers: install
+	cd inst/papers && for script in run-*.R; do Rscript $$script || exit 1; done
 
 clean:
 	rm -rf .build src/rust/target src/*.o src/*.so src/Makevars

@@ -117,7 +117,7 @@ force_argument <- function(value, name, example) {
 }
 
 check_column_name <- function(value, name) {
-  if (!is_string(force_argument(value, name, "\"column\""))) {
+  if (!is_string(force_argument(value, name, "\"column\"")) || !nzchar(value)) {
     refuse_argument(name, "the name of one column, in quotes", value)
   }
   value

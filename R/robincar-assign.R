@@ -31,7 +31,7 @@ car_sr <- function(n, p_trt, ...) {
 }
 
 assign_labels <- function(make_design, z, labels) {
-  z <- as_user_code(as.data.frame(z), "Reading `z`", "argument")
+  z <- check_data(as_user_code(as.data.frame(z), "Reading `z`", "argument"))
   names(z) <- paste0("z", seq_along(z), recycle0 = TRUE)
   labels[as.integer(randomize(make_design(as_plain_formula(column_sum(names(z)))), z, labels))]
 }

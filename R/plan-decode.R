@@ -1,0 +1,128 @@
+# A JSON document as a plan. Nothing in it is evaluated, and every part is checked.
+
+check_fields <- function(object, known, where, required = NULL) {
+  if (!is.list(object) || (length(object) > 0L && is.null(names(object)))) {
+    abort("plan", "In the plan file, ", where, " must be a JSON object.")
+  }
+  for (name in setdiff(names(object), known)) {
+    abort("plan", "In the plan file, ", where, " has an unknown field `", name, "`.", suggest_nearest(name, known))
+  }
+  for (name in setdiff(required, names(object))) {
+    abort("plan", "In the plan file, ", where, " lacks the field `", name, "`. Write the plan again.")
+  }
+  object
+}
+
+decode_plan <- function(document) {
+  if (!is.list(document) || !identical(document[["format"]], "trialadjust plan")) {
+    abort("plan", "The file is JSON, but its `format` is not \"trialadjust plan\". Check `path`.")
+  }
+  if (!identical(document[["version"]], 1)) {
+    abort(
+      "plan", "The plan file's `version` is ", describe_value(document[["version"]]), ", and this trialadjust reads ",
+      "version ", plan_version, ". A newer one needs a newer trialadjust."
+    )
+  }
+  fields <- c("format", "version", "estimator", "arguments", "design_given", "compare")
+  check_fields(document, fields, "the top level", fields)
+  estimator <- check_choice(document$estimator, setdiff(plan_estimators, "custom"), "estimator")
+  known <- setdiff(names(formals(estimator_function(estimator))), c("data", "..."))
+  arguments <- decode_fields(
+    check_fields(document$arguments, known, "`arguments`", intersect(known, c("formula", "treatment", "seed")))
+  )
+  compare <- decode_fields(
+    check_fields(document$compare, setdiff(names(formals(compare_arms)), c("fit", "...")), "`compare`")
+  )
+  if (estimator == "ml") {
+    check_count(arguments$seed, "seed", least = -.Machine$integer.max)
+  }
+  plan <- do.call(analysis_plan, c(list(estimator = estimator, compare = compare), arguments))
+  plan$design_given <- check_flag(document$design_given, "design_given")
+  plan
+}
+
+decode_fields <- function(object) {
+  Map(decode_value, object, names(object))
+}
+
+decode_value <- function(value, name) {
+  if (is.null(value)) {
+    return(NULL)
+  }
+  switch(name,
+    formula = , strata = , factors = , order = , censoring = read_formula(value, name),
+    covariates = lapply(as.list(value), read_formula, name),
+    design = decode_design(value),
+    learner = decode_learner(value),
+    members = decode_members(value),
+    family = decode_family(check_fields(value, c("name", "link", "variance", "power"), "`family`", c("name", "link"))),
+    distance = if (is.list(value)) lapply(value, decode_numbers, name) else value,
+    missing_outcome = if (is.list(value)) {
+      decode_learner(value)
+    } else if (value %in% c("error", "drop")) {
+      value
+    } else {
+      read_formula(value, name)
+    },
+    decode_numbers(value, name)
+  )
+}
+
+decode_numbers <- function(value, name) {
+  if (!is.list(value) || is.null(names(value))) {
+    return(unlist(value))
+  }
+  is_matrix <- "rows" %in% names(value)
+  fields <- if (is_matrix) c("rows", "row_names", "column_names") else c("names", "values")
+  check_fields(value, fields, backticked(name), fields)
+  as_user_code(
+    if (is_matrix) {
+      stopifnot(length(unique(lengths(value$rows))) == 1L)
+      names <- list(unlist(value$row_names), unlist(value$column_names))
+      matrix(unlist(value$rows), length(value$rows), byrow = TRUE, dimnames = if (length(unlist(names)) > 0L) names)
+    } else {
+      stats::setNames(unlist(value$values), unlist(value$names))
+    },
+    paste0("Reading the plan's `", name, "`"), "plan"
+  )
+}
+
+decode_family <- function(family) {
+  for (text in c(family[c("name", "link")], if (!is.null(family$variance)) family["variance"])) {
+    if (!is_string(text)) abort("plan", "In the plan file, the family's `name`, `link` and `variance` must be text.")
+  }
+  new_plain_family(
+    family$name, family$link, family$variance, if (!is.null(family$power)) check_number(family$power, "power")
+  )
+}
+
+# A design or a learner is rebuilt by its own constructor, which checks it.
+rebuild <- function(object, kind, types, rename = function(fields, type) fields) {
+  type <- check_choice(if (is.list(object)) object[["type"]], types, paste(kind, "type"))
+  constructor <- get(paste0(kind, "_", type), mode = "function")
+  object <- rename(object[names(object) != "type"], type)
+  # Every design has these fields, whether or not its constructor takes them.
+  object <- object[!(names(object) %in% c("ratio", "order") & lengths(object) == 0L)]
+  known <- c(setdiff(names(formals(constructor)), "..."), if (type == "stack") "members")
+  arguments <- decode_fields(check_fields(object, known, paste("the", kind)))
+  names(arguments)[names(arguments) == "members"] <- ""
+  do.call(constructor, arguments)
+}
+
+decode_design <- function(design) {
+  types <- c("simple", "block", "coin", "urn", "minimization", "rerandomization")
+  rebuild(design, "design", types, function(fields, type) {
+    if (type == "minimization") stats::setNames(fields, sub("^strata$", "factors", names(fields))) else fields
+  })
+}
+
+decode_learner <- function(learner) {
+  types <- c("glm", "lasso", "kernel", "spline", "tree", "forest", "boost", "net", "stack")
+  rebuild(learner, "learner", types)
+}
+
+decode_members <- function(members) {
+  members <- lapply(as.list(members), check_fields, c("name", "learner"), "a member of the stack", c("name", "learner"))
+  names <- vapply(members, function(member) check_column_name(member$name, "name"), "")
+  stats::setNames(lapply(members, function(member) decode_learner(member$learner)), names)
+}

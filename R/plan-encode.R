@@ -1,0 +1,47 @@
+# A plan as a JSON document.
+
+plan_version <- 1L
+
+plan_bytes <- function(plan) {
+  document <- list(
+    format = "trialadjust plan", version = plan_version, estimator = plan$estimator,
+    arguments = lapply(plan$arguments, encode_value), design_given = plan$design_given,
+    compare = lapply(plan$compare, encode_value)
+  )
+  charToRaw(call_core("print_json", list(document = document)))
+}
+
+encode_value <- function(value) {
+  if (is.function(value)) {
+    abort("plan", "The plan holds one of your own functions, which a file cannot. Keep it with `saveRDS()`.")
+  }
+  switch(class(value)[1L],
+    formula = formula_text(value),
+    family = list(name = value$family, link = value$link, variance = value$varfun, power = value$power),
+    trial_design = lapply(unclass(value), encode_value),
+    trial_learner = c(list(type = value$type), lapply(value$settings, encode_value)),
+    list = if (is.null(names(value))) lapply(value, encode_value) else encode_members(value),
+    matrix = list(
+      rows = lapply(seq_len(nrow(value)), function(i) as.list(unname(value[i, ]))),
+      row_names = encode_value(rownames(value)), column_names = encode_value(colnames(value))
+    ),
+    encode_vector(value)
+  )
+}
+
+# A stack's order matters, and an object's keys have none.
+encode_members <- function(members) {
+  unname(
+    Map(function(name, member) list(name = enc2utf8(name), learner = encode_value(member)), names(members), members)
+  )
+}
+
+encode_vector <- function(value) {
+  value <- if (is.character(value)) enc2utf8(unname(value)) else value
+  if (length(value) <= 1L) {
+    return(unname(value))
+  }
+  if (is.null(names(value))) as.list(value) else list(
+    names = as.list(enc2utf8(names(value))), values = as.list(unname(value))
+  )
+}
