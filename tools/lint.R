@@ -6,7 +6,7 @@ library(testthat)
 library(trialadjust, warn.conflicts = FALSE)
 # Helpers are loaded beside the files that use them, so their functions count as defined.
 for (helper in grep("/helper[^/]*\\.R$", files, value = TRUE)) {
-  sys.source(helper, globalenv())
+  sys.source(helper, globalenv(), chdir = TRUE)
 }
 lints <- parallel::mclapply(files, lintr::lint, mc.cores = 2L)
 for (found in lints[lengths(lints) > 0L]) {
