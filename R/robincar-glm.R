@@ -6,8 +6,8 @@
 #' @param df A data frame.
 #' @param treat_col,response_col Strings: the columns of the arm and of the outcome.
 #' @param formula The working model, as a formula or a string.
-#' @param car_strata_cols,covariate_cols,add_x Column names: the strata, the covariates, and further covariates for
-#'   the calibration.
+#' @param car_strata_cols,covariate_cols Column names: the strata, and the covariates.
+#' @param add_x The names of further covariates for the calibration.
 #' @param car_scheme `"simple"`, `"permuted-block"`, `"biased-coin"`, `"urn"` or `"pocock-simon"`. Under the last,
 #'   the estimator is calibrated on the strata, as in RobinCar.
 #' @param g_family A family as for [glm()], or `"nb"` for the negative binomial.

@@ -24,6 +24,7 @@
 #'
 #' @keywords internal
 #' @useDynLib trialadjust, .registration = TRUE
+#' @importFrom splines bs ns
 #' @importFrom stats coef confint nobs vcov binomial gaussian
 "_PACKAGE"
 

@@ -47,6 +47,8 @@ robincar_SL_median(
 
 \item{treat_col, response_col}{Strings: the columns of the arm and of the outcome.}
 
+\item{car_strata_cols, covariate_cols}{Column names: the strata, and the covariates.}
+
 \item{car_scheme}{\code{"simple"}, \code{"permuted-block"}, \code{"biased-coin"}, \code{"urn"} or \code{"pocock-simon"}. Under the last,
 the estimator is calibrated on the strata, as in RobinCar.}
 

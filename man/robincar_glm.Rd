@@ -49,8 +49,7 @@ as_trial_fit(x, ...)
 
 \item{formula}{The working model, as a formula or a string.}
 
-\item{car_strata_cols, covariate_cols, add_x}{Column names: the strata, the covariates, and further covariates for
-the calibration.}
+\item{car_strata_cols, covariate_cols}{Column names: the strata, and the covariates.}
 
 \item{car_scheme}{\code{"simple"}, \code{"permuted-block"}, \code{"biased-coin"}, \code{"urn"} or \code{"pocock-simon"}. Under the last,
 the estimator is calibrated on the strata, as in RobinCar.}
@@ -74,6 +73,8 @@ arm means.}
 \item{result, x}{A result of one of the \verb{robincar_*()} functions.}
 
 \item{joint}{\code{TRUE} also calibrates on the strata.}
+
+\item{add_x}{The names of further covariates for the calibration.}
 }
 \value{
 A \code{GLMModelResult}: a list of \code{result}, \code{varcov}, \code{settings}, \code{data}, \code{mod}, \code{mu_a}, \code{g.estimate} and

@@ -63,6 +63,8 @@ robincar_mh(
 
 \item{adj_method}{\code{"CL"}, the covariate-adjusted log-rank test; \code{"CSL"}, its stratified form; or \code{"coxscore"}.}
 
+\item{car_strata_cols, covariate_cols}{Column names: the strata, and the covariates.}
+
 \item{p_trt}{The planned share of the treated arm.}
 
 \item{ref_arm}{The reference arm; by default the first level of a factor, or else the first value in the data.}

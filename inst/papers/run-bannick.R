@@ -44,3 +44,8 @@ write_result(simulate_cells(cells, function(cell, seed) {
   patients <- scenario(function(n) bannick_case(cell$case, n), 0:1, true_risks(cell$case))
   simulate_cell(cell[1:3], patients, cell$n, designs[[cell$design]], plans, if (cell$forest) 500 else 5000, seed)
 }), "bannick")
+
+# Of some 300 figures, chance puts about one past three Monte Carlo errors. No standard error may miss.
+source("helper-compare.R")
+misses <- compare_bannick(read.csv("printed/bannick.csv"), read.csv("results/bannick.csv"))$misses
+stopifnot(sum(nzchar(misses)) <= 3, !grepl("SE", misses))
