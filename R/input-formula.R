@@ -1,7 +1,8 @@
 # What a formula asks for, apart from any data values.
 
 formula_terms <- function(formula, data, name = "formula", exclude = NULL) {
-  if (!isTRUE(count_terms(formula[[length(formula)]], length(data)) <= size_limits$learner_columns)) {
+  count <- tryCatch(count_terms(formula[[length(formula)]], length(data)), stackOverflowError = function(error) Inf)
+  if (!isTRUE(count <= size_limits$learner_columns)) {
     abort(
       "too_large", "`", name, "` expands to over ", format_count(size_limits$learner_columns),
       " terms. Use fewer interactions."
@@ -59,18 +60,32 @@ check_two_sided <- function(formula, treatment) {
   }
 }
 
-# An upper bound on a formula's terms, found without expanding them.
-count_terms <- function(expression, dot) {
-  total <- 0
-  while (called_function(expression) %in% c("+", "-") && length(expression) == 3L) {
-    total <- total + count_terms(expression[[3L]], dot)
+is_sum <- function(expression) {
+  is.call(expression) && length(expression) == 3L &&
+    (identical(expression[[1L]], quote(`+`)) || identical(expression[[1L]], quote(`-`)))
+}
+
+# `a + b - c` as its terms and operators. A sum nests as deep as it is long, so recursion would overflow the stack.
+summands <- function(expression) {
+  terms <- list()
+  operators <- character()
+  while (is_sum(expression)) {
+    terms[length(terms) + 1L] <- list(expression[[3L]])
+    operators[length(terms)] <- as.character(expression[[1L]])
     expression <- expression[[2L]]
   }
+  list(terms = c(list(expression), rev(terms)), operators = rev(operators))
+}
+
+# An upper bound on a formula's terms, found without expanding them.
+count_terms <- function(expression, dot) {
+  count <- function(parts) vapply(parts, count_terms, 1, dot)
+  if (is_sum(expression)) {
+    return(sum(count(summands(expression)$terms)))
+  }
   operator <- called_function(expression)
-  parts <- if (operator %in% c("(", "+", ":", "*", "/", "^", "%in%")) vapply(
-    as.list(expression)[-1L], count_terms, 1, dot
-  )
-  total + switch(operator,
+  parts <- if (operator %in% c("(", "+", ":", "*", "/", "^", "%in%")) count(as.list(expression)[-1L])
+  switch(operator,
     "(" = , "+" = , "/" = sum(parts), ":" = , "%in%" = prod(parts), "*" = sum(parts) + prod(parts),
     "^" = if (isTRUE(expression[[3L]] %in% 1:100)) sum(choose(parts[1L], seq_len(expression[[3L]]))) else Inf,
     if (identical(expression, quote(.))) dot else 1

@@ -26,23 +26,36 @@ plan_environment <- function() {
   cache$plan_environment
 }
 
-# Why an expression may not be in a plan file; NULL where it may.
-formula_fault <- function(expression, depth = 0L) {
+formula_limits <- list(names = 10000L, depth = 300L)
+
+# Why a formula may not be in a plan file; NULL where it may.
+formula_fault <- function(formula) {
+  if (length(all.names(formula)) > formula_limits$names) {
+    return(paste("has over", format_count(formula_limits$names), "names"))
+  }
+  expression_fault(formula, 0L)
+}
+
+expression_fault <- function(expression, depth) {
   if (!is.call(expression)) {
     plain <- is.name(expression) || is.null(expression) || (is.atomic(expression) && length(expression) == 1L)
     return(if (!plain) "holds an R object")
   }
-  name <- if (is.name(expression[[1L]])) as.character(expression[[1L]]) else deparse1(expression[[1L]])
+  fault <- if (depth > formula_limits$depth) "is nested too deeply" else call_fault(expression)
+  parts <- if (is_sum(expression)) summands(expression)$terms else as.list(expression)[-1L]
+  for (i in seq_along(parts)) {
+    if (is.null(fault)) fault <- expression_fault(parts[[i]], depth + 1L)
+  }
+  fault
+}
+
+call_fault <- function(call) {
+  name <- if (is.name(call[[1L]])) as.character(call[[1L]]) else deparse1(call[[1L]])
   if (!name %in% c(unlist(plan_functions), formula_syntax)) {
-    return(paste0("calls `", name, "`, which is not among the functions listed in `?write_plan`"))
+    paste0("calls `", name, "`, which is not among the functions listed in `?write_plan`")
+  } else if (name %in% c("poly", "ns", "bs") && asks_for_many_columns(call)) {
+    paste0("gives `", name, "` a degree that is not a plain number up to 100")
   }
-  if (depth > 300L) {
-    return("is nested too deeply")
-  }
-  if (name %in% c("poly", "ns", "bs") && asks_for_many_columns(expression)) {
-    return(paste0("gives `", name, "` a degree that is not a plain number up to 100"))
-  }
-  unlist(lapply(as.list(expression)[-1L], formula_fault, depth + 1L))[1L]
 }
 
 asks_for_many_columns <- function(call) {
@@ -54,9 +67,15 @@ asks_for_many_columns <- function(call) {
 }
 
 # `splines::ns` is `ns`.
-drop_namespaces <- function(expression) {
-  if (!is.call(expression)) {
+drop_namespaces <- function(expression, depth = 0L) {
+  if (!is.call(expression) || depth > formula_limits$depth || !"::" %in% all.names(expression)) {
     return(expression)
+  }
+  if (is_sum(expression)) {
+    sum <- summands(expression)
+    terms <- lapply(sum$terms, drop_namespaces, depth + 1L)
+    add <- function(total, i) call(sum$operators[i], total, terms[[i + 1L]])
+    return(Reduce(add, seq_along(sum$operators), terms[[1L]]))
   }
   head <- expression[[1L]]
   known <- c(plan_functions, list(survival = c("Surv", "strata")))
@@ -64,7 +83,7 @@ drop_namespaces <- function(expression) {
     expression[[1L]] <- as.name(called_function(expression))
   }
   for (i in seq_along(expression)[-1L]) {
-    if (is.call(expression[[i]])) expression[[i]] <- drop_namespaces(expression[[i]])
+    if (is.call(expression[[i]])) expression[[i]] <- drop_namespaces(expression[[i]], depth + 1L)
   }
   expression
 }
@@ -92,8 +111,8 @@ formula_text <- function(formula) {
 read_formula <- function(text, field) {
   call <- if (is_string(text)) tryCatch(str2lang(text), error = function(error) NULL, warning = function(warning) NULL)
   is_formula <- is.call(call) && identical(call[[1L]], quote(`~`)) && length(call) %in% 2:3
-  if (!is_formula || length(all.names(call)) > 1000L) {
-    abort("plan", "The plan's `", field, "` must be a formula of up to 1,000 names, written as text.")
+  if (!is_formula) {
+    abort("plan", "The plan's `", field, "` must be a formula, written as text.")
   }
   call <- drop_namespaces(call)
   fault <- formula_fault(call)

@@ -110,3 +110,15 @@ test_that("a damaged file gives a plan or a classed error", {
   })
   expect_setequal(outcomes, c("character", "refused"))
 })
+
+test_that("a plan may name hundreds of covariates", {
+  set.seed(1)
+  trial <- data.frame(matrix(rnorm(60 * 600), 60), y = rnorm(60), arm = 1:2)
+  formula <- reformulate(c("base::log(abs(X1))", "arm", paste0("X", 2:600)), "y")
+  path <- withr::local_tempfile()
+  write_plan(analysis_plan("ml", formula, "arm", learner = learner_forest(5), seed = 1), path)
+  direct <- adjust_ml(formula, trial, "arm", learner = learner_forest(5), seed = 1)
+  expect_identical(coef(run_plan(read_plan(path), trial)), coef(direct))
+  nested <- reformulate(c("arm", paste0("X", 1:600, collapse = ":")), "y")
+  expect_refusal(write_plan(analysis_plan("linear", nested, "arm"), path), "plan", "nested too deeply")
+})
