@@ -1,4 +1,4 @@
-# What the estimators share: their common options, and the run of the core.
+# The options that the estimators share.
 
 classical_variances <- c("decomposed", "residual", "within_arm")
 
@@ -7,22 +7,20 @@ common_choices <- list(
   missing_covariates = c("error", "indicator", "impute", "drop"), cluster_weight = c("participant", "cluster")
 )
 
-# The shared options that the calling estimator has, checked. `models` says what kind of model for
+# The shared options among an estimator's `given` arguments, checked. `models` says what kind of model for
 # missing outcomes it takes, and `variances` which formulas.
-common_options <- function(models = NULL, variances = common_choices$variance) {
-  given <- parent.frame()
+common_options <- function(given, models = NULL, variances = common_choices$variance) {
   choices <- common_choices
   choices$variance <- variances
+  taken <- names(given)
   options <- list()
-  for (name in names(choices)) {
-    if (!is.null(given[[name]]) || exists(name, given, inherits = FALSE)) {
-      options[[name]] <- check_choice(given[[name]], choices[[name]], name)
-    }
+  for (name in names(choices)[names(choices) %in% taken]) {
+    options[[name]] <- check_choice(given[[name]], choices[[name]], name)
   }
-  if (!is.null(force_argument(given[["cluster"]], "cluster", "\"column\""))) {
-    options$cluster <- check_column_name(given[["cluster"]], "cluster")
+  if (!is.null(force_argument(given$cluster, "cluster", "\"column\""))) {
+    options$cluster <- check_column_name(given$cluster, "cluster")
   }
-  if (exists("missing_outcome", given, inherits = FALSE)) {
+  if ("missing_outcome" %in% taken) {
     options$missing_outcome <- check_missing_outcome(given$missing_outcome, models)
   }
   if (!is.null(models)) {
@@ -70,66 +68,4 @@ warn_idle_calibration <- function(calibration, trial) {
       "Name them in the design, as in `design_simple(strata = ~ site)`."
     )
   }
-}
-
-mean_or_risk <- function(outcome) {
-  if (is.null(outcome$event)) "mean" else "risk"
-}
-
-fit_trial <- function(estimator, trial, request, options, estimand) {
-  arms <- attr(trial$arm, "levels")
-  count <- function(arm) stats::setNames(tabulate(arm, length(arms)), arms)
-  request <- c(
-    list(estimator = request, design = trial$design$request, arm = as.integer(unclass(trial$unit_arm))),
-    unit_layout(trial, options$cluster_weight),
-    variance = if (estimator == "mh") "hc0" else options$variance
-  )
-  # A simulation takes the request, to fit it along with many others.
-  if (!is.null(trial$design$simulated)) {
-    invokeRestart("trialadjust_take_request", request)
-  }
-  for (name in c("missing_outcome", "censoring")) {
-    if (inherits(options[[name]], "formula")) options[[name]] <- detached_formula(options[[name]])
-  }
-  fit <- list(
-    estimator = estimator, estimand = estimand, outcome = trial$outcome$name, event = trial$outcome$event,
-    treatment = trial$treatment, arms = arms, n = count(trial$arm), randomized = count(trial$unit_arm),
-    missing = stats::setNames(trial$missing, arms), missing_covariates = trial$missing_covariates,
-    rows = trial$rows, formula = trial$formula, design = trial$design$declared, options = options,
-    seed = request$estimator$seed, version = package_version_text(), request = request
-  )
-  delayedAssign("labels", fit_labels(fit, trial))
-  activity <- if (is_long_work(fit)) "Fitting"
-  result <- call_analysis("fit", request, labels, activity)
-  terms <- if (result$sampling$of_arms) arms else arms[-1L]
-  shown <- seq_along(terms)
-  fit$estimate <- stats::setNames(result$sampling$values[shown], terms)
-  fit$vcov <- result$sampling$vcov[shown, shown, drop = FALSE]
-  dimnames(fit$vcov) <- list(terms, terms)
-  fit <- c(fit, result[c("sampling", "unadjusted", "influence", "test")], result$details)
-  fit$warnings <- if (length(result$notes) > 0L) raise_notes(result$notes, labels) else character()
-  class(fit) <- "trial_fit"
-  fit
-}
-
-is_long_work <- function(fit) {
-  estimator <- fit$request$estimator
-  cells <- length(estimator$y) * (length(estimator$covariates$columns) + 1)^2
-  fit$estimator == "ml" || !is.null(
-    fit$options$censoring
-  ) || .subset2(fit$design, "type") == "minimization" || cells > 2e8
-}
-
-# The user's names for what the core knows only by number.
-fit_labels <- function(fit, trial = NULL) {
-  estimator <- fit$request$estimator
-  list(
-    arms = fit$arms, treatment = fit$treatment, outcome = fit$outcome, estimand = fit$estimand,
-    options = fit$options, variance = fit$options$variance, firth = fit$options$firth, sizes = fit$randomized,
-    unit = if (is.null(fit$options[["cluster"]])) "patient" else "cluster",
-    columns = names(c(estimator$covariates$columns, estimator$auxiliary$covariates$columns)),
-    parameters = names(estimator$start), balanced = names(fit$request$design$covariates),
-    margins = length(fit$request$design$factors) > 1L,
-    strata = joint_labels(trial$design$factors, fit$request$design$strata)
-  )
 }

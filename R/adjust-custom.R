@@ -42,21 +42,33 @@ adjust_custom <- function(psi, start, data, treatment, design = design_simple(),
                           variance = c("hc2", "hc3", "hc0"), covariates = NULL,
                           missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL, ...) {
   check_call(...)
-  options <- common_options(variances = c("hc2", "hc3", "hc0"))
-  trial <- read_randomization(data, treatment, design, cluster)
-  arms <- nlevels(trial$arm)
-  wanted <- paste("finite numbers: the", arms, "arm values, and then any other parameters")
-  values <- check_number(start, "start", wanted, length(start) >= arms, several = TRUE)
-  names(values) <- if (is.null(names(start))) sprintf("theta[%d]", seq_along(start)) else names(start)
-  trial <- read_custom_data(trial, data, check_one_sided(covariates, "covariates"), options$missing_covariates)
-  equations <- list(
-    psi = check_function(psi, "psi"), jacobian = if (!is.null(jacobian)) check_function(jacobian, "jacobian"),
-    data = trial$data, treatment = treatment, names = names(start), arm_values = trial$arm_values
+  run_analysis(prepare_custom(environment()), data, treatment, design)
+}
+
+prepare_custom <- function(given) {
+  options <- common_options(given, variances = c("hc2", "hc3", "hc0"))
+  covariates <- check_one_sided(given$covariates, "covariates")
+  functions <- list(
+    psi = check_function(given$psi, "psi"),
+    jacobian = if (!is.null(given$jacobian)) check_function(given$jacobian, "jacobian")
   )
-  check_finite_equations(equations, values)
-  fit <- fit_trial("custom", trial, list(kind = "custom", start = values, equations = equations), options, "value")
-  names(fit$parameters) <- names(start)
-  fit
+  start <- given$start
+  read <- function(trial, data) {
+    arms <- nlevels(trial$arm)
+    wanted <- paste("finite numbers: the", arms, "arm values, and then any other parameters")
+    values <- check_number(start, "start", wanted, length(start) >= arms, several = TRUE)
+    names(values) <- if (is.null(names(start))) sprintf("theta[%d]", seq_along(start)) else names(start)
+    trial <- read_custom_data(trial, data, covariates, options$missing_covariates)
+    equations <- c(functions, list(
+      data = trial$data, treatment = trial$treatment, names = names(start), arm_values = trial$arm_values
+    ))
+    check_finite_equations(equations, values)
+    c(trial, list(request = list(kind = "custom", start = values, equations = equations), estimand = "value"))
+  }
+  new_analysis("custom", options, read, function(fit) {
+    names(fit$parameters) <- names(start)
+    fit
+  })
 }
 
 read_custom_data <- function(trial, data, covariates, policy) {
@@ -93,10 +105,8 @@ evaluate_equations <- function(equations, name, theta, data = equations$data) {
     abort(
       "shape", "`", name, "` must return a numeric matrix of ", shape[1L], " rows and ", shape[2L],
       " columns, one for each element of `start`. It returned ",
-      if (is.matrix(value)) paste0(
-        "a ", typeof(value), " matrix of ", nrow(value), " by ", ncol(value)
-      ) else describe_value(value),
-      "."
+      if (is.matrix(value)) paste("a", typeof(value), "matrix of", nrow(value), "by", ncol(value)),
+      if (!is.matrix(value)) describe_value(value), "."
     )
   }
   value

@@ -45,14 +45,21 @@ adjust_glm <- function(formula, data, treatment, design = design_simple(), famil
                        missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
                        cluster_weight = c("participant", "cluster"), offset_as = c("exposure", "covariate"), ...) {
   check_call(...)
-  family <- resolve_family(family, theta)
+  run_analysis(prepare_glm(environment()), data, treatment, design)
+}
+
+prepare_glm <- function(given) {
+  family <- resolve_family(given$family, given$theta)
   options <- c(
-    list(family = family$name, link = family$link, theta = family$theta, firth = check_firth(firth, family)),
-    offset_as = check_choice(offset_as, c("exposure", "covariate"), "offset_as"), common_options("formula")
+    list(family = family$name, link = family$link, theta = family$theta, firth = check_firth(given$firth, family)),
+    offset_as = check_choice(given$offset_as, c("exposure", "covariate"), "offset_as"), common_options(given, "formula")
   )
-  trial <- read_regression(formula, data, treatment, design, options)
-  check_outcome_range(trial$outcome, family)
-  fit_regression("glm", trial, family$core, options, is_rate_model(family, !is.null(trial$offset), options$offset_as))
+  read_trial <- regression_reader(given, options)
+  new_analysis("glm", options, function(trial, data) {
+    trial <- read_trial(trial, data)
+    check_outcome_range(trial$outcome, family)
+    request_regression(trial, family$core, options, is_rate_model(family, !is.null(trial$offset), options$offset_as))
+  })
 }
 
 is_rate_model <- function(family, has_offset, offset_as) {

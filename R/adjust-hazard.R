@@ -32,15 +32,21 @@ adjust_hazard <- function(formula, data, treatment, design = design_simple(), te
                           variance = c("hc2", "hc3", "hc0"), missing_outcome = "error",
                           missing_covariates = c("error", "indicator", "impute", "drop"), ...) {
   check_call(...)
-  options <- c(
-    list(test = check_choice(test, c("logrank", "score"), "test")), common_options(variances = c("hc2", "hc3", "hc0"))
-  )
-  trial <- read_trial(formula, data, treatment, design, options, read_times, stratified = TRUE)
-  refuse_offset(trial, "adjust_hazard()")
-  check_events(trial)
-  request <- list(
-    kind = "hazard", y = trial$outcome$y, status = trial$outcome$status, covariates = trial$covariates,
-    strata = trial$strata$code, score_test = options$test == "score"
-  )
-  fit_trial("hazard", trial, request, options, "hazard")
+  run_analysis(prepare_hazard(environment()), data, treatment, design)
+}
+
+prepare_hazard <- function(given) {
+  test <- check_choice(given$test, c("logrank", "score"), "test")
+  options <- c(list(test = test), common_options(given, variances = c("hc2", "hc3", "hc0")))
+  read_trial <- trial_reader(given, options, read_times, stratified = TRUE)
+  new_analysis("hazard", options, function(trial, data) {
+    trial <- read_trial(trial, data)
+    refuse_offset(trial, "adjust_hazard()")
+    check_events(trial)
+    request <- list(
+      kind = "hazard", y = trial$outcome$y, status = trial$outcome$status, covariates = trial$covariates,
+      strata = trial$strata$code, score_test = test == "score"
+    )
+    c(trial, list(request = request, estimand = "hazard"))
+  })
 }

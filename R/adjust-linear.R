@@ -65,14 +65,22 @@ adjust_linear <- function(formula, data, treatment, design = design_simple(), sl
                           missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
                           cluster_weight = c("participant", "cluster"), ...) {
   check_call(...)
-  options <- c(list(slopes = check_choice(slopes, c("arm", "pooled"), "slopes")), common_options("formula"))
-  trial <- read_regression(formula, data, treatment, design, options)
-  covariates <- trial$covariates
-  if (options$slopes == "pooled" && (covariates$by_arm == 0L || covariates$by_arm < length(covariates$columns))) {
-    abort(
-      "argument", "`slopes = \"pooled\"` needs covariates that all interact with the treatment, as in `~ ",
-      treatment, " * (x + z)`. Change the formula, or use `slopes = \"arm\"`."
-    )
-  }
-  fit_regression("linear", trial, list(variance = "constant", link = "identity"), options)
+  run_analysis(prepare_linear(environment()), data, treatment, design)
+}
+
+prepare_linear <- function(given) {
+  slopes <- check_choice(given$slopes, c("arm", "pooled"), "slopes")
+  options <- c(list(slopes = slopes), common_options(given, "formula"))
+  read_trial <- regression_reader(given, options)
+  new_analysis("linear", options, function(trial, data) {
+    trial <- read_trial(trial, data)
+    covariates <- trial$covariates
+    if (options$slopes == "pooled" && (covariates$by_arm == 0L || covariates$by_arm < length(covariates$columns))) {
+      abort(
+        "argument", "`slopes = \"pooled\"` needs covariates that all interact with the treatment, as in `~ ",
+        trial$treatment, " * (x + z)`. Change the formula, or use `slopes = \"arm\"`."
+      )
+    }
+    request_regression(trial, list(variance = "constant", link = "identity"), options)
+  })
 }

@@ -19,23 +19,30 @@
 adjust_mh <- function(formula, data, treatment, design = design_simple(), estimand = c("ate", "mh"),
                       variance = c("mgr", "gr", "sato"), missing_outcome = "error", ...) {
   check_call(...)
+  run_analysis(prepare_mh(environment()), data, treatment, design)
+}
+
+prepare_mh <- function(given) {
   options <- c(
-    list(estimand = check_choice(estimand, c("ate", "mh"), "estimand"), missing_covariates = "error"),
-    common_options(variances = c("mgr", "gr", "sato"))
+    list(estimand = check_choice(given$estimand, c("ate", "mh"), "estimand"), missing_covariates = "error"),
+    common_options(given, variances = c("mgr", "gr", "sato"))
   )
   if (options$estimand == "ate" && options$variance != "mgr") {
     abort("argument", "`variance = \"", options$variance, "\"` is for `estimand = \"mh\"`. Set that, or use \"mgr\".")
   }
-  trial <- read_trial(formula, data, treatment, design, options, stratified = TRUE)
-  if (length(trial$covariates$columns) > 0L || !is.null(trial$offset)) {
-    abort("formula", "`adjust_mh()` takes strata and no covariates. Write `~ ", treatment, " + strata(site)`.")
-  }
-  if (is.null(trial$outcome$event)) {
-    abort("range", "The outcome `", trial$outcome$name, "` must be binary. Recode it, or use `adjust_linear()`.")
-  }
-  request <- list(
-    kind = "mantel_haenszel", y = trial$outcome$y, strata = trial$strata$code, ate = options$estimand == "ate",
-    formula = options$variance
-  )
-  fit_trial("mh", trial, request, options, "risk")
+  read_trial <- trial_reader(given, options, stratified = TRUE)
+  new_analysis("mh", options, variance = "hc0", function(trial, data) {
+    trial <- read_trial(trial, data)
+    if (length(trial$covariates$columns) > 0L || !is.null(trial$offset)) {
+      abort("formula", "`adjust_mh()` takes strata and no covariates. Write `~ ", trial$treatment, " + strata(site)`.")
+    }
+    if (is.null(trial$outcome$event)) {
+      abort("range", "The outcome `", trial$outcome$name, "` must be binary. Recode it, or use `adjust_linear()`.")
+    }
+    request <- list(
+      kind = "mantel_haenszel", y = trial$outcome$y, strata = trial$strata$code, ate = options$estimand == "ate",
+      formula = options$variance
+    )
+    c(trial, list(request = request, estimand = "risk"))
+  })
 }

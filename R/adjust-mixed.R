@@ -32,12 +32,21 @@ adjust_mixed <- function(formula, data, treatment, design = design_simple(), clu
   if (missing(cluster)) {
     abort("argument", "The argument `cluster` is missing. Name the column of clusters.")
   }
-  check_column_name(cluster, "cluster")
-  options <- common_options(variances = c("hc2", "hc3", "hc0"))
-  trial <- read_trial(formula, data, treatment, design, options)
-  refuse_offset(trial, "adjust_mixed()")
-  request <- list(kind = "mixed", y = trial$outcome$y, covariates = trial$covariates)
-  fit <- fit_trial("mixed", trial, request, options, mean_or_risk(trial$outcome))
-  names(fit$components) <- c("cluster", "residual")
-  fit
+  run_analysis(prepare_mixed(environment()), data, treatment, design)
+}
+
+prepare_mixed <- function(given) {
+  check_column_name(given$cluster, "cluster")
+  options <- common_options(given, variances = c("hc2", "hc3", "hc0"))
+  read_trial <- trial_reader(given, options)
+  read <- function(trial, data) {
+    trial <- read_trial(trial, data)
+    refuse_offset(trial, "adjust_mixed()")
+    request <- list(kind = "mixed", y = trial$outcome$y, covariates = trial$covariates)
+    c(trial, list(request = request, estimand = mean_or_risk(trial$outcome)))
+  }
+  new_analysis("mixed", options, read, function(fit) {
+    names(fit$components) <- c("cluster", "residual")
+    fit
+  })
 }

@@ -42,26 +42,38 @@ adjust_ml <- function(formula, data, treatment, design = design_simple(), learne
                       missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
                       cluster_weight = c("participant", "cluster"), ...) {
   check_call(...)
+  run_analysis(prepare_ml(environment()), data, treatment, design)
+}
+
+prepare_ml <- function(given) {
   options <- list(
-    learner = check_learner(learner), folds = check_count(folds, "folds", most = 100000L),
-    repeats = check_count(repeats, "repeats", most = 1000L), by_stratum = check_flag(by_stratum, "by_stratum")
+    learner = check_learner(given$learner), folds = check_count(given$folds, "folds", most = 100000L),
+    repeats = check_count(given$repeats, "repeats", most = 1000L),
+    by_stratum = check_flag(given$by_stratum, "by_stratum")
   )
-  options <- c(options, common_options("learner"))
-  check_seed(seed)
-  trial <- read_trial(formula, data, treatment, design, options, most = size_limits$learner_columns)
-  check_cross_fit(trial, options)
-  warn_idle_calibration(options$calibration, trial)
+  options <- c(options, common_options(given, "learner"))
+  seed <- check_seed(given$seed)
   registry <- new.env()
-  request <- list(
-    kind = "cross_fit", y = trial$outcome$y, covariates = trial$covariates, seed = resolve_seed(seed),
-    options = c(
-      list(learner = core_learner(learner, registry), binary = !is.null(trial$outcome$event)),
-      if (is.object(missing_outcome)) list(missingness = core_learner(missing_outcome, registry)),
-      options[c("folds", "repeats", "by_stratum", "calibration", "min_probability")]
-    )
+  learners <- c(
+    list(learner = core_learner(options$learner, registry)),
+    if (is.object(options$missing_outcome)) list(missingness = core_learner(options$missing_outcome, registry))
   )
-  request$learners <- registry$functions
-  name_learner_results(fit_trial("ml", trial, request, options, mean_or_risk(trial$outcome)))
+  read_trial <- trial_reader(given, options, most = size_limits$learner_columns)
+  read <- function(trial, data) {
+    trial <- read_trial(trial, data)
+    check_cross_fit(trial, options)
+    warn_idle_calibration(options$calibration, trial)
+    request <- list(
+      kind = "cross_fit", y = trial$outcome$y, covariates = trial$covariates, seed = resolve_seed(seed),
+      options = c(
+        learners, binary = !is.null(trial$outcome$event),
+        options[c("folds", "repeats", "by_stratum", "calibration", "min_probability")]
+      )
+    )
+    request$learners <- registry$functions
+    c(trial, list(request = request, estimand = mean_or_risk(trial$outcome)))
+  }
+  new_analysis("ml", options, read, name_learner_results)
 }
 
 check_cross_fit <- function(trial, options) {
@@ -77,11 +89,9 @@ check_cross_fit <- function(trial, options) {
     )
   }
   mtry <- options$learner$settings$mtry
-  if (!is.null(mtry) && mtry > length(trial$covariates$columns)) {
-    abort(
-      "argument", "`mtry` is ", mtry, ", but the model has ", counted(length(trial$covariates$columns), "column"),
-      "."
-    )
+  columns <- length(trial$covariates$columns)
+  if (!is.null(mtry) && mtry > columns) {
+    abort("argument", "`mtry` is ", mtry, ", but the model has ", counted(columns, "column"), ". Use at most that.")
   }
 }
 

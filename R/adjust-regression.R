@@ -1,11 +1,11 @@
 # What `adjust_linear()` and `adjust_glm()` share.
 
-read_regression <- function(formula, data, treatment, design, options) {
+regression_reader <- function(given, options) {
   auxiliary <- if (is.object(options$missing_outcome)) options["missing_outcome"]
-  read_trial(formula, data, treatment, design, options, auxiliary = auxiliary)
+  trial_reader(given, options, auxiliary = auxiliary)
 }
 
-fit_regression <- function(estimator, trial, family, options, rate = FALSE) {
+request_regression <- function(trial, family, options, rate = FALSE) {
   warn_idle_calibration(options$calibration, trial)
   request <- list(
     kind = "regression", y = trial$outcome$y, covariates = trial$covariates, offset = trial$offset,
@@ -22,7 +22,7 @@ fit_regression <- function(estimator, trial, family, options, rate = FALSE) {
       request$auxiliary <- c(trial$models$missing_outcome, floor = options$min_probability)
     }
   }
-  fit_trial(estimator, trial, request, options, estimand = if (rate) "rate" else mean_or_risk(trial$outcome))
+  c(trial, list(request = request, estimand = if (rate) "rate" else mean_or_risk(trial$outcome)))
 }
 
 check_weighted_regression <- function(options) {

@@ -41,29 +41,36 @@ adjust_survival <- function(formula, data, treatment, design = design_simple(), 
   if (missing(horizon)) {
     abort("argument", "The argument `horizon` is missing. Give the time at which the arms are compared.")
   }
-  if (!is.null(force_argument(censoring, "censoring", "~ arm + x")) && !is_one_sided(censoring)) {
+  run_analysis(prepare_survival(environment()), data, treatment, design)
+}
+
+prepare_survival <- function(given) {
+  censoring <- force_argument(given$censoring, "censoring", "~ arm + x")
+  if (!is.null(censoring) && !is_one_sided(censoring)) {
     refuse_argument("censoring", "a one-sided formula such as `~ arm + x`", censoring)
   }
   options <- list(
-    horizon = check_positive(horizon, "horizon"), estimand = check_choice(estimand, c("rmst", "survival"), "estimand"),
-    censoring = censoring, min_probability = check_probability(min_probability, "min_probability")
+    horizon = check_positive(given$horizon, "horizon"),
+    estimand = check_choice(given$estimand, c("rmst", "survival"), "estimand"), censoring = censoring,
+    min_probability = check_probability(given$min_probability, "min_probability")
   )
-  options <- check_options_agree(c(options, common_options(variances = c("hc2", "hc3", "hc0"))))
-  trial <- read_trial(
-    formula, data, treatment, design, options, read_times, if (!is.null(censoring)) options["censoring"]
-  )
-  refuse_offset(trial, "adjust_survival()")
-  check_events(trial)
-  check_horizon(trial, options$horizon)
-  warn_idle_calibration(options$calibration, trial)
-  request <- list(
-    kind = "survival", y = trial$outcome$y, status = trial$outcome$status, covariates = trial$covariates,
-    auxiliary = if (!is.null(censoring)) c(trial$models$censoring, floor = options$min_probability),
-    options = list(
-      horizon = options$horizon, restricted_mean = options$estimand == "rmst", calibration = options$calibration
+  options <- check_options_agree(c(options, common_options(given, variances = c("hc2", "hc3", "hc0"))))
+  read_trial <- trial_reader(given, options, read_times, if (!is.null(censoring)) options["censoring"])
+  new_analysis("survival", options, function(trial, data) {
+    trial <- read_trial(trial, data)
+    refuse_offset(trial, "adjust_survival()")
+    check_events(trial)
+    check_horizon(trial, options$horizon)
+    warn_idle_calibration(options$calibration, trial)
+    request <- list(
+      kind = "survival", y = trial$outcome$y, status = trial$outcome$status, covariates = trial$covariates,
+      auxiliary = if (!is.null(censoring)) c(trial$models$censoring, floor = options$min_probability),
+      options = list(
+        horizon = options$horizon, restricted_mean = options$estimand == "rmst", calibration = options$calibration
+      )
     )
-  )
-  fit_trial("survival", trial, request, options, options$estimand)
+    c(trial, list(request = request, estimand = options$estimand))
+  })
 }
 
 check_horizon <- function(trial, horizon) {

@@ -23,7 +23,8 @@ randomize <- function(design, data, arms = c("control", "treatment"), cluster = 
   }
   arms <- check_arms(arms)
   clusters <- read_clusters(check_data(data), cluster)
-  request <- list(design = resolve_design(design, data, arms, clusters, TRUE)$request, seed = resolve_seed(seed))
+  resolve <- design_resolver(design, arms, assigning = TRUE)
+  request <- list(design = resolve(data, clusters)$request, seed = resolve_seed(seed))
   arm <- call_core(
     "assign", request, list(balanced = names(request$design$covariates)),
     activity = if (design$type == "rerandomization") "Rerandomizing"

@@ -1,33 +1,40 @@
 # A design together with the data, as the core needs it.
 
-resolve_design <- function(design, data, arms, clusters = NULL, assigning = FALSE) {
+# A function that resolves the design on data. What does not depend on the data is checked once.
+design_resolver <- function(design, arms, assigning = FALSE) {
   # Without its class, a list's fields are read without a search for methods.
   design <- unclass(check_design(design))
-  # A simulation resolves each design once for all the plans that use it.
-  if (!is.null(design[["resolved"]])) {
-    return(c(design[["resolved"]], simulated = TRUE))
-  }
+  declared <- detached_design(design)
   ratio <- ratio_by_arm(design$ratio, arms)
   check_fits_ratio(design, ratio)
-  factors <- read_factors(design$strata, data, "a stratum")
-  if (!is.null(clusters)) {
-    factors <- Map(per_cluster, factors, names(factors), MoreArgs = list(clusters = clusters))
-  }
-  request <- list(
-    ratio = if (is.null(design$ratio)) ratio else lowest_terms(ratio), ratio_stated = !is.null(design$ratio),
-    strata = joint_levels(factors, if (is.null(clusters)) row_count(data) else length(clusters$first)),
-    order = read_order(design$order, data, clusters)
+  allocation <- list(
+    ratio = if (is.null(design$ratio)) ratio else lowest_terms(ratio), ratio_stated = !is.null(design$ratio)
   )
   sizes <- as.integer(if (is.null(design[["size"]]) && assigning) 2L * sum(ratio) else design[["size"]])
-  rule <- switch(design$type,
-    simple = list(scheme = "simple"),
-    block = list(scheme = list(block = list(sizes = sizes))),
-    coin = list(scheme = list(coin = design["p"])),
-    urn = list(scheme = list(urn = design[c("alpha", "beta")])),
-    minimization = minimization_rule(design, factors),
-    rerandomization = rerandomization_rule(design, data, arms, clusters, sizes)
-  )
-  list(declared = detached_design(design), request = c(request, rule), factors = factors)
+  variables <- if (is.null(design$strata)) list() else formula_variables(design$strata)
+  # `like` is a design that has been resolved on the same strata and units.
+  function(data, clusters = NULL, like = NULL) {
+    factors <- if (is.null(like)) read_strata(variables, environment(design$strata), data, clusters) else like$factors
+    units <- if (is.null(clusters)) row_count(data) else length(clusters$first)
+    enrolment <- list(
+      strata = if (is.null(like)) joint_levels(factors, units) else like$request$strata,
+      order = read_order(design$order, data, clusters)
+    )
+    rule <- switch(design$type,
+      simple = list(scheme = "simple"),
+      block = list(scheme = list(block = list(sizes = sizes))),
+      coin = list(scheme = list(coin = design["p"])),
+      urn = list(scheme = list(urn = design[c("alpha", "beta")])),
+      minimization = minimization_rule(design, factors),
+      rerandomization = rerandomization_rule(design, data, arms, clusters, sizes)
+    )
+    list(declared = declared, request = c(allocation, enrolment, rule), factors = factors)
+  }
+}
+
+read_strata <- function(variables, environment, data, clusters) {
+  factors <- read_factors(variables, environment, data, "a stratum")
+  if (is.null(clusters)) factors else Map(per_cluster, factors, names(factors), MoreArgs = list(clusters = clusters))
 }
 
 minimization_rule <- function(design, factors) {
@@ -63,7 +70,7 @@ rerandomization_rule <- function(design, data, arms, clusters, sizes) {
 }
 
 balanced_columns <- function(formula, data) {
-  model <- parse_formula(formula, data, "covariates")
+  model <- remember(formula_key(formula, data, "covariates"), parse_formula(formula, data, "covariates"))
   values <- Map(function(variable, name) {
     value <- as_covariate(evaluate_variable(variable, data, environment(formula)), name)
     if (anyNA(unclass(value))) {
@@ -112,21 +119,13 @@ formula_variables <- function(formula, data = NULL) {
   })
 }
 
-read_factors <- function(formula, data, role) {
-  factors <- if (is.null(formula)) list() else formula_variables(formula)
-  for (i in seq_along(factors)) {
-    values <- evaluate_variable(factors[[i]], data, environment(formula))
-    factors[[i]] <- as_complete_categories(values, names(factors)[i], role)
-  }
-  factors
-}
-
 # The units in order of enrolment. Ties keep the order of the rows, and a cluster enrols with its first.
 read_order <- function(formula, data, clusters) {
   if (is.null(formula)) {
     return(NULL)
   }
-  keys <- lapply(read_factors(formula, data, "the order of enrolment"), function(key) {
+  keys <- read_factors(formula_variables(formula), environment(formula), data, "the order of enrolment")
+  keys <- lapply(keys, function(key) {
     numbers <- suppressWarnings(as.numeric(levels(key)))
     # Numbers stored as text must not put "10" before "2".
     if (anyNA(numbers)) as.integer(key) else numbers[key]

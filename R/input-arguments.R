@@ -72,15 +72,6 @@ check_fit <- function(fit) {
   check_class(fit, "trial_fit", "fit", "the result of an `adjust_*()` function")
 }
 
-check_seed <- function(seed) {
-  if (!is.null(seed)) check_count(seed, "seed", least = -.Machine$integer.max)
-}
-
-# With no seed, one is drawn, so that `set.seed()` governs the result.
-resolve_seed <- function(seed) {
-  if (is.null(seed)) sample.int(.Machine$integer.max, 1L) else check_seed(seed)
-}
-
 # Every exported function starts here. It refuses what reached `...`, and names what is missing.
 check_call <- function(..., .optional = NULL) {
   defaults <- formals(sys.function(sys.parent()))

@@ -14,6 +14,12 @@ row_count <- function(data) {
   .row_names_info(data, 2L)
 }
 
+# `data.frame()`, without the checks that cost more than a fit.
+new_table <- function(columns, rows = length(columns[[1L]])) {
+  attributes(columns) <- list(names = names(columns), row.names = c(NA, -rows), class = "data.frame")
+  columns
+}
+
 get_column <- function(data, name) {
   names <- attr(data, "names")
   found <- seq_along(names)[names == name & !is.na(names)]
@@ -92,15 +98,26 @@ as_categories <- function(values, keep_unused = FALSE) {
     code <- match(values, distinct)
     levels <- sort(labels, method = "radix")
   } else {
-    distinct <- sort(unique(values), method = "radix")
+    ranked <- rank_rows(list(values))
+    distinct <- if (is.null(ranked)) sort(unique(values), method = "radix") else values[ranked$first]
     levels <- labels <- distinct_labels(distinct, attr(values, "value_labels"))
-    code <- match(as.vector(values), as.vector(distinct))
+    code <- if (is.null(ranked)) match(as.vector(values), as.vector(distinct)) else ranked$code
   }
   levels <- unique.default(levels[!is.na(levels)])
   if (!identical(levels, labels)) {
     code <- match(labels, levels)[code]
   }
   new_factor(code, levels)
+}
+
+# Each row's `code` among the distinct rows, in their order, and the `first` row of each. NULL unless every
+# value is a whole number.
+rank_rows <- function(columns) {
+  call_core("rank_rows", list(columns = columns))
+}
+
+count_levels <- function(factor, rows = NULL) {
+  tabulate(if (is.null(rows)) factor else .subset(factor, rows), length(attr(factor, "levels")))
 }
 
 distinct_labels <- function(distinct, value_labels) {
@@ -157,14 +174,7 @@ as_complete_categories <- function(values, name, role) {
 
 # The joint levels that occur, told apart by their codes and never by pasted labels.
 joint_levels <- function(factors, rows) {
-  code <- rep.int(1L, rows)
-  for (factor in factors) {
-    count <- max(code) * as.double(length(attr(factor, "levels")))
-    crossed <- (code - 1) * length(attr(factor, "levels")) + as.integer(unclass(factor))
-    occurring <- if (count <= 4 * rows) cumsum(tabulate(crossed, count) > 0L)
-    code <- if (is.null(occurring)) match(crossed, sort.int(unique(crossed))) else occurring[crossed]
-  }
-  code
+  if (length(factors) == 0L) rep.int(1L, rows) else rank_rows(factors)$code
 }
 
 joint_labels <- function(factors, code) {

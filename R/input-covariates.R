@@ -3,6 +3,11 @@
 size_limits <- list(arms = 100L, columns = 2000L, learner_columns = 50000L, cells = 5e8)
 
 read_covariates <- function(model, data, arm, most, imputed = data) {
+  numbers <- if (!is.null(model$plain_columns)) plain_numbers(data, model$plain_columns)
+  if (!is.null(numbers)) {
+    check_model_size(length(numbers), numbers, row_count(data), most)
+    return(list(columns = numbers, by_arm = length(model$by_arm)))
+  }
   values <- vector("list", length(model$variables))
   names(values) <- names(model$variables)
   for (i in model$covariates) {
@@ -14,6 +19,25 @@ read_covariates <- function(model, data, arm, most, imputed = data) {
     }
   }
   model_columns(values, model$by_arm, model$shared, length(arm), most)
+}
+
+# The commonest model takes these columns as they stand; NULL where one needs a closer look.
+plain_numbers <- function(data, names) {
+  if (sum(match(attr(data, "names"), names, 0L) > 0L) != length(names)) {
+    return(NULL)
+  }
+  columns <- .subset(data, names)
+  for (i in seq_along(columns)) {
+    column <- columns[[i]]
+    if (!is.null(attributes(column)) || !is.numeric(column)) {
+      return(NULL)
+    }
+    columns[[i]] <- column <- as.double(column)
+    if (!is.finite(sum(column))) {
+      return(NULL)
+    }
+  }
+  columns
 }
 
 refuse_missing_covariate <- function(name, missing, arm, treated) {
@@ -31,17 +55,13 @@ read_model_strata <- function(model, data) {
   if (length(model$strata) == 0L) {
     return(NULL)
   }
-  factors <- Map(function(variable, name) {
-    as_complete_categories(evaluate_variable(variable, data, model$environment), name, "a stratum")
-  }, model$strata, names(model$strata))
+  factors <- read_factors(model$strata, model$environment, data, "a stratum")
   list(factors = factors, code = joint_levels(factors, row_count(data)))
 }
 
 model_columns <- function(values, by_arm, shared, rows, most) {
-  if (all(lengths(c(by_arm, shared)) == 1L) && all(lengths(lapply(values, attributes)) == 0L)) {
-    columns <- values[unlist(c(by_arm, shared))]
-    check_model_size(rep.int(1, length(columns)), columns, rows, most)
-    return(list(columns = columns, by_arm = length(by_arm)))
+  if (all(lengths(c(by_arm, shared)) == 1L)) {
+    return(main_effect_columns(values[unlist(c(by_arm, shared))], length(by_arm), rows, most))
   }
   is_factor <- vapply(values, is.factor, NA)
   # Under `arm:f:g`, a shared `f` adds nothing.
@@ -58,6 +78,14 @@ model_columns <- function(values, by_arm, shared, rows, most) {
   check_model_size(widths, values, rows, most)
   columns <- Map(term_columns, terms, codings, MoreArgs = list(values = values))
   list(columns = c(list(), unlist(columns, recursive = FALSE)), by_arm = sum(lengths(columns)[seq_along(by_arm)]))
+}
+
+# Without interactions, every factor drops its first level. The first `by_arm` variables have slopes by arm.
+main_effect_columns <- function(values, by_arm, rows, most) {
+  widths <- vapply(values, function(value) max(length(attr(value, "levels")) - 1L, NCOL(value)), 1L)
+  check_model_size(widths, values, rows, most)
+  columns <- .mapply(variable_columns, list(values, names(values)), list(contrasts = TRUE))
+  list(columns = c(list(), unlist(columns, recursive = FALSE)), by_arm = sum(lengths(columns)[seq_len(by_arm)]))
 }
 
 # As in `model.matrix()`, a factor drops its first level where the rest of its term is in the model.
@@ -96,10 +124,11 @@ term_columns <- function(term, contrasts, values) {
 variable_columns <- function(value, name, contrasts) {
   if (is.factor(value)) {
     # A factor with one level keeps a column, so that it is reported as constant.
-    kept <- seq.int(if (contrasts && nlevels(value) > 1L) 2L else 1L, nlevels(value))
-    code <- as.integer(value)
+    levels <- attr(value, "levels")
+    kept <- (if (contrasts && length(levels) > 1L) 2L else 1L):length(levels)
+    code <- as.double(unclass(value))
     columns <- lapply(kept, function(level) as.double(code == level))
-    names(columns) <- paste(name, "=", levels(value)[kept])
+    names(columns) <- paste(name, "=", levels[kept])
   } else if (is.matrix(value)) {
     columns <- lapply(seq_len(ncol(value)), function(j) value[, j])
     names(columns) <- paste0(name, "[", seq_len(ncol(value)), "]", recycle0 = TRUE)

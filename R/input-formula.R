@@ -155,6 +155,10 @@ split_by_treatment <- function(model, treatment, name = "formula", required = TR
   model$shared <- shared[!shared %in% model$by_arm]
   model$covariates <- unique(unlist(c(model$by_arm, model$shared)))
   model$has_arm <- any(with_arm)
+  variables <- model$variables[model$covariates]
+  if (all(lengths(c(model$by_arm, model$shared)) == 1L) && all(vapply(variables, is.name, NA))) {
+    model$plain_columns <- names(variables)
+  }
   model$terms <- NULL
   model
 }

@@ -66,7 +66,7 @@ select_rows <- function(data, names, rows, replaced = NULL) {
     attr(kept, "value_labels") <- attr(column, "value_labels")
     kept
   })
-  structure(columns, row.names = c(NA, -length(rows)), class = "data.frame")
+  new_table(columns, length(rows))
 }
 
 # An indicator varies by arm where its column does. Those that repeat another, or are constant, add nothing.

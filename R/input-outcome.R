@@ -9,7 +9,7 @@ read_outcome <- function(model, data) {
 outcome_values <- function(model, data) {
   name <- names(model$variables)[1L]
   value <- evaluate_variable(model$variables[[1L]], data, model$environment)
-  if (NCOL(value) > 1L) {
+  if (!is.null(attr(value, "dim")) && NCOL(value) > 1L) {
     abort(
       "type", "The outcome `", name, "` has ", ncol(value), " columns. Give one row and one value for each ",
       "patient; for event times, use `adjust_survival()` or `adjust_hazard()`."
@@ -28,7 +28,7 @@ outcome_values <- function(model, data) {
 }
 
 is_zero_or_one <- function(y) {
-  y[1L] %in% c(0, 1, NA, NaN) && all(y == 0 | y == 1, na.rm = TRUE)
+  y[1L] %in% c(0, 1, NA, NaN) && all(y == (y > 0), na.rm = TRUE)
 }
 
 categorical_outcome <- function(value, name) {

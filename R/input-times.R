@@ -80,7 +80,7 @@ check_status <- function(status, name) {
     )
   }
   status <- as.double(unclass(status))
-  seen <- sort(unique(status))
+  seen <- if (is_zero_or_one(status)) 0:1 else sort(unique(status))
   if (identical(seen, c(1, 2))) {
     return(status - 1)
   }
@@ -97,7 +97,7 @@ check_status <- function(status, name) {
 }
 
 check_events <- function(trial) {
-  none <- tabulate(trial$arm[trial$outcome$status == 1], nlevels(trial$arm)) == 0L
+  none <- count_levels(trial$arm, trial$outcome$status == 1) == 0L
   if (any(none)) {
     abort(
       "no_events", "`", trial$outcome$name, "` has no events in arm ", quoted(levels(trial$arm)[none]),

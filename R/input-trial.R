@@ -2,7 +2,7 @@
 
 read_arm <- function(data, treatment) {
   arm <- as_complete_categories(get_column(data, treatment), treatment, "the arm")
-  arms <- levels(arm)
+  arms <- attr(arm, "levels")
   if (length(arms) < 2L) {
     abort(
       "arms", "`", treatment, "` has only one arm, ", quoted(arms), ". A trial needs at least two: ",
@@ -16,7 +16,7 @@ read_arm <- function(data, treatment) {
     )
   }
   folded <- tolower(arms)
-  if (anyDuplicated(folded) > 0L) {
+  if (anyDuplicated.default(folded) > 0L) {
     abort(
       "arms", "The arms ", quoted(arms[folded %in% folded[duplicated(folded)]]), " of `", treatment,
       "` differ only in case. Recode them as one arm, or give them distinct names."
@@ -25,7 +25,6 @@ read_arm <- function(data, treatment) {
   arm
 }
 
-# Who was randomized, to what and how. `arm` is by row, and `unit_arm` by patient or cluster.
 read_randomization <- function(data, treatment, design, cluster = NULL) {
   check_data(data)
   arm <- read_arm(data, check_column_name(treatment, "treatment"))
@@ -33,11 +32,13 @@ read_randomization <- function(data, treatment, design, cluster = NULL) {
   if (is.null(clusters)) {
     warn_repeated_subjects(data)
   }
+  new_randomization(treatment, arm, clusters, design_resolver(design, attr(arm, "levels"))(data, clusters))
+}
+
+# Who was randomized, to what and how. `arm` is by row, and `unit_arm` by patient or cluster.
+new_randomization <- function(treatment, arm, clusters, design) {
   unit_arm <- if (is.null(clusters)) arm else per_cluster(arm, treatment, clusters)
-  list(
-    treatment = treatment, arm = arm, unit_arm = unit_arm, clusters = clusters,
-    design = resolve_design(design, data, levels(arm), clusters)
-  )
+  list(treatment = treatment, arm = arm, unit_arm = unit_arm, clusters = clusters, design = design)
 }
 
 warn_repeated_subjects <- function(data) {
@@ -52,27 +53,34 @@ warn_repeated_subjects <- function(data) {
   }
 }
 
-# `reader` reads the outcome, and `auxiliary` holds further one-sided models, by argument name.
-read_trial <- function(formula, data, treatment, design, options, reader = read_outcome, auxiliary = NULL,
-                       most = size_limits$columns, stratified = FALSE) {
-  trial <- read_randomization(data, treatment, design, options[["cluster"]])
-  exclude <- c(all.vars(.subset2(design, "order")), options[["cluster"]])
-  model <- resolve_formula(formula, data, treatment, exclude, stratified)
-  trial$formula <- detached_formula(formula)
-  trial$outcome <- reader(model, data)
-  models <- list(formula = model)
-  for (name in names(auxiliary)) {
-    models[[name]] <- resolve_auxiliary(auxiliary[[name]], name, data, model, treatment, exclude)
+# A function that adds the outcome and the models' columns to a trial's randomization. It resolves the formulas
+# once for all data that have the same columns. `auxiliary` holds further one-sided models, by argument name.
+trial_reader <- function(given, options, outcome_reader = read_outcome, auxiliary = NULL, most = size_limits$columns,
+                         stratified = FALSE) {
+  models <- columns <- formula <- NULL
+  function(trial, data) {
+    if (is.null(models) || !identical(attr(data, "names"), columns)) {
+      exclude <- c(all.vars(.subset2(trial$design$declared, "order")), options[["cluster"]])
+      resolved <- list(formula = resolve_formula(given$formula, data, trial$treatment, exclude, stratified))
+      for (name in names(auxiliary)) {
+        resolved[[name]] <- resolve_auxiliary(auxiliary[[name]], name, data, resolved$formula, trial$treatment, exclude)
+      }
+      models <<- resolved
+      columns <<- attr(data, "names")
+      formula <<- detached_formula(given$formula)
+    }
+    trial$formula <- formula
+    trial$outcome <- outcome_reader(models$formula, data)
+    trial <- read_models(trial, models, data, options, most)
+    check_outcome_varies(trial$outcome)
+    trial
   }
-  trial <- read_models(trial, models, data, options, most)
-  check_outcome_varies(trial$outcome)
-  trial
 }
 
 # Settles which rows are analysed, and gives each model its columns on those rows.
 read_models <- function(trial, models, data, options, most) {
   keep <- rows_with_outcome(trial, options$missing_outcome)
-  trial$missing <- tabulate(trial$arm[trial$outcome$missing], nlevels(trial$arm))
+  trial$missing <- count_levels(trial$arm, as.integer(trial$outcome$missing))
   gaps <- NULL
   if (options$missing_covariates != "error") {
     models <- lapply(models, find_gaps, data)
@@ -109,7 +117,7 @@ rows_with_outcome <- function(trial, policy) {
     ways <- if (is.null(trial$outcome$status)) ", or to a model for being observed where the estimator takes one"
     refuse_missing(trial$outcome$name, missing, trial$arm, "missing_outcome", paste0("\"drop\"", ways))
   }
-  observed <- tabulate(trial$arm[-missing], nlevels(trial$arm))
+  observed <- count_levels(trial$arm, -missing)
   if (any(observed < 2L)) {
     abort(
       "small_arm", "`", trial$outcome$name, "` is observed fewer than twice in arm ",

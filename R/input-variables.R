@@ -57,6 +57,15 @@ evaluation_error <- function(expression, columns, error) {
   ))
 }
 
+# Variables as categories that everyone has. `role` says what they are for.
+read_factors <- function(variables, environment, data, role) {
+  for (i in seq_along(variables)) {
+    values <- evaluate_variable(variables[[i]], data, environment)
+    variables[[i]] <- as_complete_categories(values, names(variables)[i], role)
+  }
+  variables
+}
+
 # A covariate is a factor, or a double vector or matrix.
 as_covariate <- function(value, name) {
   if (is.double(value) && is.null(attributes(value))) {
@@ -101,7 +110,7 @@ missing_rows <- function(value) {
 
 # `missing` holds row numbers.
 refuse_missing <- function(name, missing, arm, argument, ways) {
-  per_arm <- paste0(tabulate(as.integer(arm)[missing], nlevels(arm)), " in ", "\"", levels(arm), "\"")
+  per_arm <- paste0(count_levels(arm, missing), " in ", "\"", levels(arm), "\"")
   abort(
     "missing", "`", name, "` is missing in ", counted(length(missing), "row"), ": ", enumerate(per_arm),
     ". No row is dropped unasked. Set `", argument, "` to ", ways, "."

@@ -63,17 +63,3 @@ run_custom_learner <- function(task, functions, columns) {
     error = function(error) enc2utf8(conditionMessage(error))
   )
 }
-
-# Runs `code` on its own stream of R's default generator, and restores the user's.
-with_seed <- function(seed, code) {
-  saved <- globalenv()$.Random.seed
-  kinds <- RNGkind()
-  on.exit(if (is.null(saved)) {
-    suppressWarnings(do.call(RNGkind, as.list(kinds)))
-    rm(".Random.seed", envir = globalenv())
-  } else {
-    assign(".Random.seed", saved, envir = globalenv()) # nolint: object_name_linter.
-  })
-  set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
-  code
-}

@@ -73,16 +73,17 @@ with_defaults <- function(given, fun, omitted) {
   })
 }
 
-# Estimators check their options before they touch the data, so this stops one at that point.
 check_without_data <- function(estimator, arguments) {
   check_design(arguments$design)
   check_column_name(arguments$treatment, "treatment")
   if (estimator != "custom") {
     check_two_sided(arguments$formula, arguments$treatment)
   }
-  reached <- structure(list(), class = c("trialadjust_data_reached", "condition"))
-  run <- function(...) estimator_function(estimator)(data = signalCondition(reached), ...)
-  tryCatch(do.call(run, arguments), trialadjust_data_reached = identity)
+  prepare_analysis(estimator, arguments)
+}
+
+prepare_analysis <- function(estimator, arguments) {
+  get(paste0("prepare_", estimator), mode = "function")(list2env(arguments, parent = emptyenv()))
 }
 
 plain_family <- function(family, name) {
@@ -99,7 +100,7 @@ plan_comparison <- function(compare, estimator) {
     refuse_argument("compare", "a named list of arguments for `compare_arms()`", compare)
   }
   compare <- with_defaults(compare, compare_arms, "fit")
-  scales <- switch(estimator, hazard = c("ratio", "log_ratio"), mh = "difference", names(scale_formats))
+  scales <- estimator_scales(estimator)
   if (!is_numbers(compare$scale, several = TRUE) && !is.function(compare$scale)) {
     compare$scale <- if (is.null(compare$scale)) scales[1L] else check_choice(compare$scale, scales, "scale")
   }

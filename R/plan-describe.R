@@ -6,9 +6,7 @@ format.trial_plan <- function(x, ...) {
   sentences <- c(
     paste0("The estimand is the ", describe_target(outline), ", in the randomized population"),
     if (!is.null(cluster)) paste("Clusters of", cluster, "are the units of randomization and of the variance"),
-    if (!is.null(cluster) && !is.null(arguments$cluster_weight)) paste0(
-      "The effect is the ", arguments$cluster_weight, "-average one"
-    ),
+    if (!is.null(cluster)) sprintf("The effect is the %s-average one", as.character(arguments$cluster_weight)),
     paste("The analysis uses", describe_model(outline)),
     paste("Patients are assigned by", format(arguments$design)),
     paste("The variance allows for that design, and is", variance_words[[arguments$variance]]),

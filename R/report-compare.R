@@ -92,11 +92,6 @@ contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {
   table
 }
 
-new_table <- function(columns) {
-  attributes(columns) <- list(names = names(columns), row.names = c(NA, -length(columns[[1L]])), class = "data.frame")
-  columns
-}
-
 resolve_null <- function(null, contrasts) {
   count <- length(contrasts$labels)
   if (is.null(null)) {

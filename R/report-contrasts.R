@@ -5,6 +5,11 @@ scale_formats <- c(
   odds_ratio = "odds(%s) / odds(%s)", log_odds_ratio = "log(odds(%s) / odds(%s))"
 )
 
+# The default comes first.
+estimator_scales <- function(estimator) {
+  switch(estimator, hazard = c("ratio", "log_ratio"), mh = "difference", names(scale_formats))
+}
+
 resolve_contrasts <- function(fit, scale, reference, pairs, log_interval) {
   pairs <- check_choice(pairs, c("reference", "all"), "pairs")
   if (!fit$sampling$of_arms) {
@@ -44,7 +49,7 @@ pair_contrasts <- function(arms, scale, reference, pairs, log_interval) {
 
 # Hazard and Mantel-Haenszel fits hold one contrast for every pair, in the order of `combn()`.
 stored_contrasts <- function(fit, scale, reference, pairs, log_interval) {
-  scales <- if (fit$estimator == "hazard") c("ratio", "log_ratio") else "difference"
+  scales <- estimator_scales(fit$estimator)
   if (!is.null(scale) && !(is_string(scale) && scale %in% scales)) {
     abort(
       "argument", "This fit holds contrasts and no arm values, so `scale` must be ", quoted(scales, last = "or"),

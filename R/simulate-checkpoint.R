@@ -29,7 +29,7 @@ study_key <- function(study, reps) {
   plans <- lapply(study$plans, function(plan) {
     tryCatch(hash_bytes(plan_bytes(plan)), trialadjust_error_plan = function(error) as_text(plan))
   })
-  patients <- as.list(draw_patients(study$scenario, study$n, replicate_seeds(study$seed, 1L)))
+  patients <- as.list(draw_patients(study$scenario, study$n, replicate_seeds(study$seed, 1L))[[1L]])
   facts <- list(unclass(study$scenario), study$n, format(study$design), plans, study$seed, reps, patients)
   hash_bytes(charToRaw(paste(as_text(facts), collapse = "")))
 }

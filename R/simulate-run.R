@@ -145,6 +145,6 @@ run_on_worker <- function(study, replicates) {
 replicate_data <- function(simulation, replicate, ...) {
   check_call(...)
   check_class(simulation, "trial_simulation", "simulation", "the result of `simulate_trials()`")
-  trial <- assign_batch(simulation, check_count(replicate, "replicate", most = simulation$reps))[[1L]]
-  if (is.data.frame(trial)) trial else stop(trial)
+  assigned <- assign_batch(simulation, check_count(replicate, "replicate", most = simulation$reps))[[1L]]
+  if (is_error(assigned)) stop(assigned) else assigned$data
 }

@@ -63,87 +63,42 @@ replicate_seeds <- function(seed, replicates) {
   (with_seed(seed, sample.int(.Machine$integer.max, 1L)) + as.double(replicates)) %% .Machine$integer.max
 }
 
-draw_patients <- function(scenario, n, seed) {
-  patients <- with_seed(seed, as_user_code(scenario$generate(n), "`generate`"))
-  if (!is.data.frame(patients) || nrow(patients) == 0L) {
-    abort("callback", "`generate` must return a data frame with rows, not ", describe_value(patients), ".")
+# The patients of each seed.
+draw_patients <- function(scenario, n, seeds) {
+  draw <- function() {
+    patients <- scenario$generate(n)
+    if (!is.data.frame(patients) || row_count(patients) == 0L) {
+      abort("callback", "`generate` must return a data frame with rows, not ", describe_value(patients), ".")
+    }
+    patients
   }
-  patients
+  as_user_code(map_seeds(seeds, draw), "`generate`")
+}
+
+# For each outcome, the names of its columns under the arms.
+potential_outcomes <- function(columns, arms) {
+  remember(list("potential outcomes", columns, arms), {
+    suffixes <- paste0(".", arms)
+    first <- columns[endsWith(columns, suffixes[1L]) & !is.na(columns)]
+    outcomes <- substr(first, 1L, nchar(first) - nchar(suffixes[1L]))
+    lapply(stats::setNames(nm = outcomes), paste0, suffixes)
+  })
 }
 
 # The trial as it is seen: each row's arm, and its outcomes under that arm alone.
 observe <- function(patients, scenario, arm) {
-  columns <- as.list(patients)
-  suffixes <- paste0(".", scenario$arms)
-  first <- names(columns)[endsWith(names(columns), suffixes[1L])]
-  for (outcome in substr(first, 1L, nchar(first) - nchar(suffixes[1L]))) {
-    potential <- paste0(outcome, suffixes)
+  columns <- unclass(patients)
+  outcomes <- potential_outcomes(names(columns), scenario$arms)
+  for (outcome in names(outcomes)) {
+    potential <- outcomes[[outcome]]
     observed <- get_column(patients, potential[1L])
     for (other in seq_along(potential)[-1L]) {
-      observed[arm == other] <- get_column(patients, potential[other])[arm == other]
+      rows <- which(arm == other)
+      observed[rows] <- get_column(patients, potential[other])[rows]
     }
     columns[potential] <- NULL
     columns[[outcome]] <- observed
   }
   columns[[scenario$treatment]] <- new_factor(arm, scenario$arms)
-  structure(columns, row.names = c(NA, -length(arm)), class = "data.frame")
-}
-
-# A plan's contrasts at the true values, with the standard error of that truth.
-true_contrasts <- function(plan, name, comparison, study) {
-  truth <- if (is.list(
-    study$scenario$truth
-  )) study$scenario$truth[[name]] else if (plan$estimator != "hazard") study$scenario$truth
-  if (is.null(truth)) {
-    sampling <- large_draw_fit(plan, study)$sampling
-  } else {
-    values <- if (comparison$outline$sampling$of_arms) truth else utils::combn(truth, 2L, diff)
-    vcov <- diag(1e-12 * max(abs(values), 1e-3)^2, length(values))
-    sampling <- list(values = as.vector(values), of_arms = TRUE, vcov = vcov, arm_squares = list(vcov, vcov))
-  }
-  comparison$test$multiplicity <- "none"
-  table <- contrast_table(comparison$outline, comparison$contrasts, comparison$test, sampling)
-  data.frame(
-    plan = name, contrast = table$contrast, truth = table$estimate, truth.mcse = table$std.error * is.null(truth)
-  )
-}
-
-# The plan's estimand without covariates, with everyone under every arm.
-large_draw_fit <- function(plan, study) {
-  scenario <- study$scenario
-  arguments <- plan$arguments
-  cluster <- arguments[["cluster"]]
-  formula <- arguments$formula
-  if (!is.null(formula)) {
-    kept <- Filter(
-      function(term) called_function(term) %in% c("offset", "strata"),
-      parse_formula(formula, list(x = 1))$variables
-    )
-    formula[[3L]] <- Reduce(function(left, right) call("+", left, right), kept, as.name(scenario$treatment))
-    arguments$formula <- formula
-  }
-  pieces <- list()
-  rows <- 0
-  while (rows < 2e5) {
-    patients <- draw_patients(scenario, study$n, replicate_seeds(study$seed, -length(pieces) - 1))
-    rows <- rows + nrow(patients)
-    pieces <- c(pieces, lapply(seq_along(scenario$arms), function(arm) {
-      trial <- observe(patients, scenario, rep(arm, nrow(patients)))
-      trial[cluster] <- lapply(trial[cluster], paste, length(pieces), arm)
-      if (is.null(formula)) trial else trial[intersect(names(trial), c(all.vars(formula), cluster))]
-    }))
-  }
-  plain <- list(
-    design = design_simple(), calibration = "none", slopes = "arm", learner = learner_glm(), folds = 1,
-    by_stratum = FALSE, missing_outcome = "error", min_probability = 0.01, censoring = NULL
-  )
-  plain <- plain[names(plain) %in% names(arguments)]
-  arguments[names(plain)] <- plain
-  data <- list2DF(do.call(Map, c(f = c, unname(pieces))))
-  tryCatch(
-    do.call(estimator_function(plan$estimator), c(arguments, list(data = data))),
-    trialadjust_error_missing = function(error) {
-      abort("argument", "The truth cannot be estimated where outcomes are missing. Give `truth` in `scenario()`.")
-    }
-  )
+  new_table(columns, length(arm))
 }

@@ -1,4 +1,4 @@
-//! Designs, as R's `resolve_design()` describes them.
+//! Designs, as R's `design_resolver()` describes them.
 
 use crate::input::{Field, Record};
 use crate::{output, session};

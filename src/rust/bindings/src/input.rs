@@ -87,7 +87,7 @@ impl<'a> Field<'a> {
     /// R's indices, counted from zero.
     pub fn indices(&self) -> Result<Vec<usize>> {
         match self.value.as_integer_slice() {
-            Some(values) if values.iter().all(|&i| i > 0) => {
+            Some(values) if values.iter().min().is_none_or(|&least| least > 0) => {
                 Ok(values.iter().map(|&i| i as usize - 1).collect())
             }
             _ => Err(self.expected("positive integers")),
@@ -98,8 +98,31 @@ impl<'a> Field<'a> {
         self.indices().map(Groups::new)
     }
 
-    /// A whole number, whose bits seed the random streams.
     pub fn seed(&self) -> Result<u64> {
-        Ok(self.parse::<f64>()? as i64 as u64)
+        self.parse().map(seed_bits)
     }
+
+    pub fn is_null(&self) -> bool {
+        self.value.is_null()
+    }
+
+    /// An integer, logical or double vector; `None` unless every value is a whole number.
+    pub fn whole_numbers(&self) -> Option<Vec<i32>> {
+        let values: Vec<i32> = if let Some(values) = self.value.as_real_slice() {
+            values.iter().map(|&x| if f64::from(x as i32) == x { x as i32 } else { R_NA }).collect()
+        } else if let Some(values) = self.value.as_logical_slice() {
+            values.iter().map(|&flag| Option::<bool>::from(flag).map_or(R_NA, i32::from)).collect()
+        } else {
+            self.value.as_integer_slice()?.to_vec()
+        };
+        (!values.contains(&R_NA)).then_some(values)
+    }
+}
+
+/// R's missing integer.
+const R_NA: i32 = i32::MIN;
+
+/// A whole number, whose bits seed the random streams.
+pub fn seed_bits(seed: f64) -> u64 {
+    seed as i64 as u64
 }

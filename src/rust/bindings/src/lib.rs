@@ -3,6 +3,7 @@
 //! string, where a `%` in a column's name crashes the process.
 
 mod callback;
+mod categories;
 mod contrast;
 mod design;
 mod estimator;
@@ -28,6 +29,7 @@ fn dispatch(task: &str, request: Record) -> condition::Result<Robj> {
         "hash" => plan::hash(request),
         "assign_batch" => simulate::assign(request),
         "analyse_batch" => simulate::analyse(request),
+        "rank_rows" => categories::rank_rows(request),
         "assign" => design::assign(request),
         "compare" => contrast::compare(request),
         "joint_test" => contrast::joint_test(request),

@@ -23,7 +23,11 @@ pub fn matrix(values: &Matrix) -> Robj {
 
 /// Indices, counted from one.
 pub fn indices(values: &[usize]) -> Robj {
-    values.iter().map(|&i| i as i32 + 1).collect::<Vec<i32>>().into()
+    let mut out = Robj::from(Integers::new(values.len()));
+    for (target, &i) in out.as_integer_slice_mut().into_iter().flatten().zip(values) {
+        *target = i as i32 + 1;
+    }
+    out
 }
 
 pub fn list(values: impl IntoIterator<Item = Robj>) -> Robj {

@@ -1,10 +1,10 @@
 //! Batches of replicates. A failed one comes back as its error, in a list.
 
-use crate::input::{Field, Record};
+use crate::input::{Field, Record, seed_bits};
 use crate::{contrast, design, estimator, fit, output, session};
 use extendr_api::prelude::{Robj, list};
 use trialadjust_core::condition::{Error, Result};
-use trialadjust_core::simulate::{self, Plan, Replicate, SharedModel};
+use trialadjust_core::simulate::{self, Batch, Case, Outcome, Plan, SharedModel};
 use trialadjust_core::trial::Groups;
 
 fn failure(error: &Error) -> Robj {
@@ -12,44 +12,45 @@ fn failure(error: &Error) -> Robj {
 }
 
 pub fn assign(request: Record) -> Result<Robj> {
-    let trials = request.get("trials")?.each(|trial| {
-        let trial = trial.record()?;
-        Ok((design::read(&trial.get("design")?)?, trial.get("seed")?.seed()?))
-    })?;
+    let (designs, seeds) = (request.get("designs")?.each(design::read)?, request.get("seeds")?.numbers()?);
+    let trials: Vec<_> = designs.into_iter().zip(seeds.iter().copied().map(seed_bits)).collect();
     let lists = session::run(&request, || simulate::assign(&trials))?;
     Ok(output::list(
         lists.iter().map(|list| list.as_ref().map_or_else(failure, |arms| output::indices(&arms.code))),
     ))
 }
 
-fn shared_model<'a>(field: &Field<'a>) -> Result<SharedModel<'a>> {
-    let record = field.record()?;
-    let plans = record.get("plans")?.each(|plan| {
-        let plan = plan.record()?;
-        let (design, comparison) = (plan.get("design")?.indices()?[0], plan.get("comparison")?.indices()?[0]);
-        Ok(Plan { calibration: plan.maybe("calibration", Field::parse)?, design, comparison })
-    })?;
-    Ok(SharedModel {
-        estimator: estimator::read(&record.get("estimator")?)?,
-        layout: fit::layout(&record)?,
-        variance: record.get("variance")?.parse()?,
-        assignment: Groups { code: record.get("arm")?.indices()?, count: record.get("arms")?.parse()? },
-        plans,
-    })
+fn plan(field: &Field) -> Result<Plan> {
+    let plan = field.record()?;
+    let (design, comparison) = (plan.get("design")?.indices()?[0], plan.get("comparison")?.indices()?[0]);
+    Ok(Plan { calibration: plan.maybe("calibration", Field::parse)?, design, comparison })
 }
 
-pub fn analyse(request: Record) -> Result<Robj> {
-    let comparisons = request.get("comparisons")?.each(|field| contrast::comparison(&field.record()?))?;
-    let replicates = request.get("replicates")?.each(|replicate| {
-        let replicate = replicate.record()?;
-        Ok(Replicate {
-            designs: replicate.get("designs")?.each(design::read)?,
-            models: replicate.get("models")?.each(shared_model)?,
+fn shared_model<'a>(field: &Field<'a>) -> Result<SharedModel<'a>> {
+    let model = field.record()?;
+    let arms = model.get("arms")?.parse()?;
+    let case = |field: &Field<'a>| {
+        let request = field.record()?;
+        Ok(Case {
+            estimator: estimator::read(&request.get("estimator")?)?,
+            layout: fit::layout(&request)?,
+            variance: request.get("variance")?.parse()?,
+            assignment: Groups { code: request.get("arm")?.indices()?, count: arms },
         })
-    })?;
-    let (borrowed, comparisons) = (&replicates, &comparisons);
-    let outcomes = session::run(&request, || simulate::analyse(borrowed, comparisons))?;
-    let write = |outcome: &simulate::Outcome| {
+    };
+    let cases = model.get("requests")?.each(|field| (!field.is_null()).then(|| case(field)).transpose())?;
+    Ok(SharedModel { plans: model.get("plans")?.each(plan)?, cases })
+}
+
+/// For each model, its plans' outcomes in one replicate after another; `NULL` where R sent no request.
+pub fn analyse(request: Record) -> Result<Robj> {
+    let batch = Batch {
+        designs: request.get("designs")?.each(|designs| designs.each(design::read))?,
+        models: request.get("models")?.each(shared_model)?,
+        comparisons: request.get("comparisons")?.each(|field| contrast::comparison(&field.record()?))?,
+    };
+    let outcomes = session::run(&request, || batch.analyse())?;
+    let write = |outcome: &Outcome| {
         outcome.as_ref().map_or_else(failure, |(rows, noted)| {
             let figures = rows
                 .iter()
@@ -57,5 +58,9 @@ pub fn analyse(request: Record) -> Result<Robj> {
             output::numbers(&figures.collect::<Vec<f64>>())
         })
     };
-    Ok(output::list(outcomes.iter().map(|outcomes| output::list(outcomes.iter().map(write)))))
+    let of_model = |(m, model): (usize, &SharedModel)| {
+        let places = outcomes.iter().flat_map(|models| (0..model.plans.len()).map(|i| models[m].get(i)));
+        output::list(places.map(|outcome| output::optional(outcome, write)))
+    };
+    Ok(output::list(batch.models.iter().enumerate().map(of_model)))
 }

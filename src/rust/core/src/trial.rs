@@ -21,6 +21,42 @@ impl Groups {
         Groups { code: vec![0; members], count: 1 }
     }
 
+    /// The distinct rows of these columns, numbered in lexical order.
+    pub fn of_rows(columns: &[Vec<i32>]) -> Self {
+        let rows = columns.first().map_or(0, Vec::len);
+        columns.iter().fold(Groups::single(rows), |groups, column| {
+            let least = column.iter().copied().min().unwrap_or(0);
+            let width = u64::from(column.iter().copied().max().unwrap_or(0).abs_diff(least)) + 1;
+            let key =
+                |(&group, value): (&usize, &i32)| group as u64 * width + u64::from(value.abs_diff(least));
+            Self::of_keys(groups.code.iter().zip(column).map(key).collect(), groups.count as u64 * width)
+        })
+    }
+
+    /// Keys below `bound`, ranked: through a table where that is small, and otherwise by sorting.
+    fn of_keys(keys: Vec<u64>, bound: u64) -> Self {
+        if bound > 4 * keys.len() as u64 {
+            let mut distinct = keys.clone();
+            distinct.sort_unstable();
+            distinct.dedup();
+            let code = keys.iter().map(|key| distinct.partition_point(|other| other < key)).collect();
+            return Groups { code, count: distinct.len() };
+        }
+        let (mut rank, mut count) = (vec![0; bound as usize], 0);
+        keys.iter().for_each(|&key| rank[key as usize] = 1);
+        for rank in &mut rank {
+            (*rank, count) = (count, count + *rank);
+        }
+        Groups { code: keys.into_iter().map(|key| rank[key as usize]).collect(), count }
+    }
+
+    /// Each group's first member, or zero where it has none.
+    pub fn first_members(&self) -> Vec<usize> {
+        let mut first = vec![0; self.count];
+        self.code.iter().enumerate().rev().for_each(|(i, &group)| first[group] = i);
+        first
+    }
+
     pub fn sizes(&self) -> Vec<usize> {
         let mut sizes = vec![0; self.count];
         self.code.iter().for_each(|&group| sizes[group] += 1);
@@ -131,6 +167,16 @@ impl Trial {
         let mut seen = vec![false; self.units()];
         let mut is_new = |unit: &&usize| !std::mem::replace(&mut seen[**unit], true);
         self.ranges().map(|rows| self.unit[rows].iter().filter(&mut is_new).count()).collect()
+    }
+
+    /// Each row's group, from a partition of the units.
+    pub fn by_row(&self, units: &Groups) -> Groups {
+        units.subset(&self.unit)
+    }
+
+    /// Each row's arm.
+    pub fn row_arms(&self) -> Groups {
+        self.by_row(&self.assignment)
     }
 
     /// The rows of each unit.

@@ -83,8 +83,7 @@ impl Rerandomization {
         let lane = |first: usize, i: usize| {
             std::array::from_fn(|j| if first + j < q { rotated[(i, first + j)] } else { 0.0 })
         };
-        let shares = &enrolment.allocation.shares;
-        let typical = 1.0 / (n as f64 * shares[0] * shares[1]);
+        let typical = typical_spread(&enrolment);
         Ok(Rerandomization {
             blocks: options
                 .blocked
@@ -129,8 +128,7 @@ impl Rerandomization {
     }
 
     fn region(&self) -> Region {
-        let shares = &self.enrolment.allocation.shares;
-        let typical = 1.0 / (self.enrolment.units() as f64 * shares[0] * shares[1]);
+        let typical = typical_spread(&self.enrolment);
         let scaled = |(criterion, absolute): &(Criterion, bool)| Criterion {
             form: &criterion.form * if *absolute { typical } else { 1.0 },
             threshold: criterion.threshold,
@@ -171,6 +169,12 @@ impl Rerandomization {
         }
         (slopes.transpose() * (1.0 / (n as f64).sqrt()), cross(residual.as_ref(), residual.as_ref()))
     }
+}
+
+/// `1 / n_0 + 1 / n_1`, at the planned sizes.
+fn typical_spread(enrolment: &Enrolment) -> f64 {
+    let shares = &enrolment.allocation.shares;
+    1.0 / (enrolment.units() as f64 * shares[0] * shares[1])
 }
 
 fn criterion(tier: &Tier, root: &Matrix, typical: f64) -> Result<(Criterion, bool)> {

@@ -39,7 +39,7 @@ pub fn calibrate(
     let on_predictions = matches!(calibration, Calibration::Linear | Calibration::Joint);
     let mut on_strata = matches!(calibration, Calibration::Strata | Calibration::Joint);
     let strata = match on_strata {
-        true => setting.stratification.strata.subset(&trial.unit),
+        true => trial.by_row(setting.stratification.strata),
         false => Groups::single(trial.rows()),
     };
     let mut cells = Cells::new(trial, strata, weights);
@@ -92,7 +92,7 @@ struct Cells<'a> {
 
 impl<'a> Cells<'a> {
     fn new(trial: &'a Trial, strata: Groups, weights: &'a [f64]) -> Self {
-        let cells = strata.crossed(&trial.assignment.subset(&trial.unit));
+        let cells = strata.crossed(&trial.row_arms());
         let (cell_weight, stratum_weight) = (cells.sums(weights), strata.sums(&trial.weight));
         Cells { trial, strata, cells, weights, cell_weight, stratum_weight }
     }

@@ -65,7 +65,7 @@ impl CrossFit<'_> {
     fn predict(&self, setting: Setting, folds: &[Vec<usize>], target: Target) -> Result<Vec<OutOfFold>> {
         let (trial, CrossFitOptions { folds: fold_count, by_stratum, .. }) = (setting.trial, &self.options);
         let strata = match by_stratum {
-            true => setting.stratification.strata.subset(&trial.unit).members(),
+            true => trial.by_row(setting.stratification.strata).members(),
             false => Groups::single(trial.rows()).members(),
         };
         let (arms, per_split) = (trial.arms(), trial.arms() * fold_count * strata.len());

@@ -98,7 +98,7 @@ impl ArmCox {
         let mut model = ModelMatrix::new(trial, covariates);
         model.covariate.iter_mut().for_each(|column| *column += first_column);
         Information::reduce(&mut model, None, notes)?;
-        let arm_of = trial.assignment.subset(&trial.unit).code;
+        let arm_of = trial.row_arms().code;
         let (own, by_arm) = (model.own - 1, (model.own - 1) * trial.arms());
         let expand = |arm: &dyn Fn(usize) -> usize| {
             Mat::from_fn(trial.rows(), by_arm + model.width() - model.own, |i, j| match j < by_arm {
@@ -117,7 +117,7 @@ impl ArmCox {
 
 impl Survival<'_> {
     fn kaplan_meier_outcomes(&self, trial: &Trial, times: &Times) -> Vec<f64> {
-        let arm_of = trial.assignment.subset(&trial.unit).code;
+        let arm_of = trial.row_arms().code;
         let sets = RiskSets::new(&times.time, 0..trial.rows(), |i| arm_of[i]);
         let mut outcomes = Vec::with_capacity(trial.rows());
         for (curve, rows) in Curve::by_arm(&sets, times, &vec![1.0; trial.rows()]).iter().zip(trial.ranges())

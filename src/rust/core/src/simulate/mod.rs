@@ -14,25 +14,34 @@ use std::sync::OnceLock;
 /// Turns a fit into a plan's table.
 pub type Comparison<'a> = dyn Fn(&Sampling) -> Result<Vec<Row>> + Sync + 'a;
 
+/// Several replicates of one study.
+pub struct Batch<'a> {
+    /// Each replicate's designs.
+    pub designs: Vec<Vec<Box<dyn Design>>>,
+    pub models: Vec<SharedModel<'a>>,
+    pub comparisons: Vec<Box<Comparison<'a>>>,
+}
+
 /// Plans that differ only in their calibration, design or comparison, and so share a working model.
 pub struct SharedModel<'a> {
-    pub estimator: Box<dyn Estimator + 'a>,
-    pub layout: Layout,
-    pub variance: Variance,
-    pub assignment: Groups,
     pub plans: Vec<Plan>,
+    /// One for each replicate whose data could be read.
+    pub cases: Vec<Option<Case<'a>>>,
 }
 
 pub struct Plan {
     pub calibration: Option<Calibration>,
-    /// Places among the replicate's designs, and among the batch's comparisons.
+    /// Places among a replicate's designs, and among the batch's comparisons.
     pub design: usize,
     pub comparison: usize,
 }
 
-pub struct Replicate<'a> {
-    pub designs: Vec<Box<dyn Design>>,
-    pub models: Vec<SharedModel<'a>>,
+/// One working model on one replicate.
+pub struct Case<'a> {
+    pub estimator: Box<dyn Estimator + 'a>,
+    pub layout: Layout,
+    pub variance: Variance,
+    pub assignment: Groups,
 }
 
 /// A plan's table in one replicate, and whether its fit raised a note.
@@ -51,27 +60,32 @@ pub fn assign(trials: &[(Box<dyn Design>, u64)]) -> Result<Vec<Result<Groups>>> 
     parallel::map(trials.len(), |i| kept(trials[i].0.assign(&mut random::stream(trials[i].1, 0))))
 }
 
-/// Each replicate's outcomes, in the order of its models and their plans.
-pub fn analyse(replicates: &[Replicate], comparisons: &[Box<Comparison>]) -> Result<Vec<Vec<Outcome>>> {
-    parallel::map_with_progress(replicates.len(), |i| {
-        let mut outcomes = Vec::new();
-        for SharedModel { estimator, layout, variance, assignment, plans } in &replicates[i].models {
-            let (trial, working, mut notes) =
-                (Trial::new(assignment.clone(), layout), OnceLock::new(), Vec::new());
-            for plan in plans {
-                let analysis = Analysis {
-                    estimator: estimator.as_ref(),
-                    design: replicates[i].designs[plan.design].as_ref(),
-                    layout,
-                    variance: *variance,
-                    variant: Some(Variant { calibration: plan.calibration, working: &working }),
-                };
-                let fit =
-                    trial.as_ref().map_err(Error::clone).and_then(|trial| analysis.run(trial, &mut notes));
-                let table = fit.and_then(|(_, sampling)| comparisons[plan.comparison](&sampling));
-                outcomes.push(kept(table.map(|rows| (rows, !notes.is_empty())))?);
-            }
-        }
-        Ok(outcomes)
-    })
+impl Batch<'_> {
+    /// The outcomes by replicate, model and plan. A model has none where it has no case.
+    pub fn analyse(&self) -> Result<Vec<Vec<Vec<Outcome>>>> {
+        parallel::map_with_progress(self.designs.len(), |replicate| {
+            self.models.iter().map(|model| self.outcomes(model, replicate)).collect()
+        })
+    }
+
+    fn outcomes(&self, model: &SharedModel, replicate: usize) -> Result<Vec<Outcome>> {
+        let Some(Case { estimator, layout, variance, assignment }) = &model.cases[replicate] else {
+            return Ok(Vec::new());
+        };
+        let (trial, working, mut notes) =
+            (Trial::new(assignment.clone(), layout), OnceLock::new(), Vec::new());
+        let outcome = |plan: &Plan| {
+            let analysis = Analysis {
+                estimator: estimator.as_ref(),
+                design: self.designs[replicate][plan.design].as_ref(),
+                layout,
+                variance: *variance,
+                variant: Some(Variant { calibration: plan.calibration, working: &working }),
+            };
+            let fit = trial.as_ref().map_err(Error::clone).and_then(|trial| analysis.run(trial, &mut notes));
+            let table = fit.and_then(|(_, sampling)| self.comparisons[plan.comparison](&sampling));
+            kept(table.map(|rows| (rows, !notes.is_empty())))
+        };
+        model.plans.iter().map(outcome).collect()
+    }
 }

@@ -1,0 +1,72 @@
+# An analysis is an estimator with its arguments checked, and no data yet. Each `prepare_<estimator>(given)` makes
+# one from an environment of arguments: a call's own, or a plan's.
+#
+# `read(trial, data)` adds the estimator's `request` and its `estimand` to a trial's randomization. `finish(fit)`
+# names the estimator's own results. `variance` is the rule by which the design treats the influence rows.
+new_analysis <- function(estimator, options, read, finish = identity, variance = options$variance) {
+  list(estimator = estimator, options = options, read = read, finish = finish, variance = variance)
+}
+
+mean_or_risk <- function(outcome) {
+  if (is.null(outcome$event)) "mean" else "risk"
+}
+
+# All that the core needs to fit a trial.
+analysis_request <- function(analysis, trial) {
+  c(
+    list(estimator = trial$request, design = trial$design$request, arm = as.integer(unclass(trial$unit_arm))),
+    unit_layout(trial, analysis$options$cluster_weight), variance = analysis$variance
+  )
+}
+
+run_analysis <- function(analysis, data, treatment, design) {
+  options <- analysis$options
+  trial <- analysis$read(read_randomization(data, treatment, design, options[["cluster"]]), data)
+  request <- analysis_request(analysis, trial)
+  for (name in c("missing_outcome", "censoring")) {
+    if (is.call(options[[name]])) options[[name]] <- detached_formula(options[[name]])
+  }
+  arms <- attr(trial$arm, "levels")
+  by_arm <- function(counts) `names<-`(counts, arms)
+  fit <- list(
+    estimator = analysis$estimator, estimand = trial$estimand, outcome = trial$outcome$name,
+    event = trial$outcome$event, treatment = trial$treatment, arms = arms, n = by_arm(count_levels(trial$arm)),
+    randomized = by_arm(count_levels(trial$unit_arm)), missing = by_arm(trial$missing),
+    missing_covariates = trial$missing_covariates, rows = trial$rows, formula = trial$formula,
+    design = trial$design$declared, options = options, seed = request$estimator$seed,
+    version = package_version_text(), request = request
+  )
+  delayedAssign("labels", fit_labels(fit, trial))
+  result <- call_analysis("fit", request, labels, activity = if (is_long_work(fit)) "Fitting")
+  terms <- if (result$sampling$of_arms) arms else arms[-1L]
+  shown <- seq_along(terms)
+  fit$estimate <- `names<-`(result$sampling$values[shown], terms)
+  fit$vcov <- result$sampling$vcov[shown, shown, drop = FALSE]
+  dimnames(fit$vcov) <- list(terms, terms)
+  fit <- c(fit, result[c("sampling", "unadjusted", "influence", "test")], result$details)
+  fit$warnings <- if (length(result$notes) > 0L) raise_notes(result$notes, labels) else character()
+  fit <- analysis$finish(fit)
+  class(fit) <- "trial_fit"
+  fit
+}
+
+is_long_work <- function(fit) {
+  estimator <- fit$request$estimator
+  cells <- length(estimator$y) * (length(estimator$covariates$columns) + 1)^2
+  refits <- fit$estimator == "ml" || .subset2(fit$design, "type") == "minimization"
+  refits || !is.null(fit$options$censoring) || cells > 2e8
+}
+
+# The user's names for what the core knows only by number.
+fit_labels <- function(fit, trial = NULL) {
+  estimator <- fit$request$estimator
+  list(
+    arms = fit$arms, treatment = fit$treatment, outcome = fit$outcome, estimand = fit$estimand,
+    options = fit$options, variance = fit$options$variance, firth = fit$options$firth, sizes = fit$randomized,
+    unit = if (is.null(fit$options[["cluster"]])) "patient" else "cluster",
+    columns = names(c(estimator$covariates$columns, estimator$auxiliary$covariates$columns)),
+    parameters = names(estimator$start), balanced = names(fit$request$design$covariates),
+    margins = length(fit$request$design$factors) > 1L,
+    strata = joint_labels(trial$design$factors, fit$request$design$strata)
+  )
+}

@@ -1,0 +1,30 @@
+# Seeds, and R's own generator, which users' functions draw from.
+
+check_seed <- function(seed) {
+  if (!is.null(seed)) check_count(seed, "seed", least = -.Machine$integer.max)
+}
+
+# With no seed, one is drawn, so that `set.seed()` governs the result.
+resolve_seed <- function(seed) {
+  if (is.null(seed)) sample.int(.Machine$integer.max, 1L) else check_seed(seed)
+}
+
+# `fun()` under each seed in turn. R's generator is left as it was found.
+map_seeds <- function(seeds, fun) {
+  saved <- globalenv()$.Random.seed
+  kinds <- RNGkind()
+  on.exit(if (is.null(saved)) {
+    suppressWarnings(do.call(RNGkind, as.list(kinds)))
+    rm(".Random.seed", envir = globalenv())
+  } else {
+    assign(".Random.seed", saved, envir = globalenv()) # nolint: object_name_linter.
+  })
+  lapply(seeds, function(seed) {
+    set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+    fun()
+  })
+}
+
+with_seed <- function(seed, code) {
+  map_seeds(seed, function() code)[[1L]]
+}

@@ -1,0 +1,49 @@
+# What does not depend on the data is worked out once: the distinct designs, the plans that share a working
+# model, and each plan's contrasts.
+prepare_study <- function(study) {
+  plans <- study$plans
+  arms <- study$scenario$arms
+  designs <- lapply(plans, function(plan) if (plan$design_given) plan$arguments$design else study$design)
+  settings <- Map(function(plan, design) list(design = design, cluster = plan$arguments[["cluster"]]), plans, designs)
+  distinct <- unique(settings)
+  study$designs <- lapply(distinct, function(setting) {
+    as_assigned <- identical(setting$design$strata, study$design$strata) &&
+      identical(setting$cluster, study$scenario$cluster)
+    list(resolve = design_resolver(setting$design, arms), cluster = setting$cluster, as_assigned = as_assigned)
+  })
+  place <- function(item, items) Position(function(other) identical(item, other), items)
+  keys <- Map(working_model_key, plans, designs)
+  study$models <- unname(lapply(split(seq_along(plans), vapply(keys, place, 1L, keys)), function(members) {
+    variants <- lapply(members, function(i) {
+      list(calibration = plans[[i]]$arguments$calibration, design = place(settings[[i]], distinct), comparison = i)
+    })
+    first <- plans[[members[1L]]]
+    list(
+      analysis = prepare_analysis(first$estimator, first$arguments), design = variants[[1L]]$design,
+      shared = list(plans = variants, members = members, arms = length(arms))
+    )
+  }))
+  study$comparisons <- lapply(plans, planned_comparison, study$scenario)
+  study
+}
+
+# Folds depend on the strata, and DR-WLS must refuse a calibration for itself.
+working_model_key <- function(plan, design) {
+  varying <- c("design", if (!is.object(plan$arguments$missing_outcome)) "calibration")
+  list(plan$estimator, plan$arguments[!names(plan$arguments) %in% varying], if (plan$estimator == "ml") design$strata)
+}
+
+planned_comparison <- function(plan, scenario) {
+  arms <- scenario$arms
+  compare <- plan$compare
+  # A function as `scale` is called once to learn its labels: at the truth, where one is given for all plans.
+  typical <- if (is.numeric(scenario$truth)) scenario$truth else seq_along(arms) / (length(arms) + 1)
+  of_arms <- !plan$estimator %in% c("hazard", "mh")
+  outline <- c(plan_outline(plan), list(
+    arms = arms, estimate = stats::setNames(typical, arms),
+    sampling = list(of_arms = of_arms, values = numeric(choose(length(arms), 2L))), request = list()
+  ))
+  contrasts <- resolve_contrasts(outline, compare$scale, compare$reference, compare$pairs, compare$log_interval)
+  test <- c(list(null = resolve_null(compare$null, contrasts)), compare[c("alternative", "level", "multiplicity")])
+  list(outline = outline, contrasts = contrasts, test = test)
+}
