@@ -17,22 +17,25 @@ thread_count <- function() {
   machine$cores
 }
 
-# `tick(c(done, total))` is called ten times a second. The bar appears only if the work lasts.
+# `tick(c(done, total))` is called often. The bar appears only if the work lasts.
 new_progress <- function(activity) {
   bar <- NULL
-  start <- proc.time()[["elapsed"]]
+  due <- proc.time()[["elapsed"]] + 1
   tick <- function(steps) {
     # Sleeping, however briefly, is where R looks for Ctrl-C.
     Sys.sleep(0)
-    if (is.null(bar) && proc.time()[["elapsed"]] - start > 1) {
+    now <- proc.time()[["elapsed"]]
+    if (now < due) {
+      return(0)
+    }
+    due <<- now + 0.2
+    if (is.null(bar)) {
       bar <<- cli::cli_progress_bar(
         activity, total = if (steps[2L] > 0) 1000L else NA, current = FALSE, auto_terminate = FALSE,
         .auto_close = FALSE, .envir = environment()
       )
     }
-    if (!is.null(bar)) {
-      cli::cli_progress_update(set = floor(1000 * steps[1L] / max(steps[2L], 1)), id = bar)
-    }
+    cli::cli_progress_update(set = floor(1000 * steps[1L] / max(steps[2L], 1)), id = bar)
     0
   }
   list(tick = tick, close = function() if (!is.null(bar)) cli::cli_progress_done(bar))

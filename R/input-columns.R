@@ -22,19 +22,19 @@ new_table <- function(columns, rows = length(columns[[1L]])) {
 
 get_column <- function(data, name) {
   names <- attr(data, "names")
-  found <- seq_along(names)[names == name & !is.na(names)]
-  if (length(found) == 0L) {
+  count <- sum(names == name, na.rm = TRUE)
+  if (count == 0L) {
     abort("column", "`data` has no column `", name, "`.", suggest_nearest(name, names(data)))
   }
-  if (length(found) > 1L) {
-    abort("column", "`data` has ", length(found), " columns named `", name, "`. Rename all but one.")
+  if (count > 1L) {
+    abort("column", "`data` has ", count, " columns named `", name, "`. Rename all but one.")
   }
-  column <- .subset2(data, found)
-  if (is.object(column)) plain_column(column, name) else if (is.double(column)) column else check_atomic(column, name)
+  column <- .subset2(data, name)
+  if (is.object(column)) plain_column(column, name) else check_atomic(column, name)
 }
 
 check_atomic <- function(column, name) {
-  if (!typeof(column) %in% c("double", "integer", "logical", "character")) {
+  if (!switch(typeof(column), double = , integer = , logical = , character = TRUE, FALSE)) {
     abort("type", "`", name, "` is of type ", typeof(column), ". Make it numeric, logical, text or a factor.")
   }
   column

@@ -7,7 +7,7 @@ prepare_study <- function(study) {
   settings <- Map(function(plan, design) list(design = design, cluster = plan$arguments[["cluster"]]), plans, designs)
   distinct <- unique(settings)
   study$designs <- lapply(distinct, function(setting) {
-    as_assigned <- identical(setting$design$strata, study$design$strata) &&
+    as_assigned <- identical(strata_key(setting$design), strata_key(study$design)) &&
       identical(setting$cluster, study$scenario$cluster)
     list(resolve = design_resolver(setting$design, arms), cluster = setting$cluster, as_assigned = as_assigned)
   })
@@ -30,7 +30,14 @@ prepare_study <- function(study) {
 # Folds depend on the strata, and DR-WLS must refuse a calibration for itself.
 working_model_key <- function(plan, design) {
   varying <- c("design", if (!is.object(plan$arguments$missing_outcome)) "calibration")
-  list(plan$estimator, plan$arguments[!names(plan$arguments) %in% varying], if (plan$estimator == "ml") design$strata)
+  arguments <- plan$arguments[!names(plan$arguments) %in% varying]
+  list(plan$estimator, arguments, if (plan$estimator == "ml") strata_key(design))
+}
+
+# Bare columns are the same strata in whatever environment their formula was written.
+strata_key <- function(design) {
+  variables <- if (!is.null(design$strata)) formula_variables(design$strata)
+  if (all(vapply(variables, is.name, NA))) names(variables) else design$strata
 }
 
 planned_comparison <- function(plan, scenario) {

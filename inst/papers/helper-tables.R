@@ -19,6 +19,6 @@ simulate_cells <- function(cells, run) {
   old <- options(trialadjust.threads = 1L)
   on.exit(options(old))
   tables <- parallel::mclapply(seq_len(nrow(cells)), function(i) run(cells[i, ], i), mc.preschedule = FALSE)
-  stopifnot(vapply(tables, is.data.frame, NA))
+  for (failure in Filter(Negate(is.data.frame), tables)) stop("A cell failed: ", failure)
   do.call(rbind, tables)
 }

@@ -89,3 +89,55 @@ bannick_case <- function(case, n) {
     y.0 = rbinom(n, 1, risks[[1]]), y.1 = rbinom(n, 1, risks[[2]])
   ))
 }
+
+# A stand-in for Ye et al.'s 481 patients, who are not public: normal, with exactly the supplement's moments.
+ye_population <- function() {
+  set.seed(1)
+  x <- scale(matrix(rnorm(481 * 3), 481), scale = FALSE)
+  correlation <- matrix(c(1, -0.216, -0.168, -0.216, 1, 0.744, -0.168, 0.744, 1), 3)
+  x <- x %*% solve(chol(cov(x)), chol(correlation))
+  u <- 5.684 + 0.953 * x[, 2]
+  w <- 23.222 + 13.422 * x[, 3]
+  band <- function(values, shares) findInterval(values, quantile(values, cumsum(shares))) + 1L
+  patients <- data.frame(u, w, u_band = band(u, 0.77), w_band = band(w, c(0.24, 0.22)), y.1 = -1.031 + 1.126 * x[, 1])
+  patients$z <- interaction(patients$u_band, patients$w_band, drop = TRUE)
+  # Their eq. 21.
+  centred <- function(values) values - mean(values)
+  patients$y.2 <- patients$y.1 - 1.3 - 0.5 * centred(u) - 0.01 * centred(u^2) + 0.3 * centred(w)
+  patients$y.3 <- patients$y.1 - 1 - 0.1 * centred(u) - 0.01 * centred(u^2) - 0.1 * centred(w)
+  patients
+}
+
+# Wang and Li's mean outcome. The binary one has `s + 1` where the text has `s`, which misses their Table 2.
+wang_li_mean <- function(binary, arm, x1, x2, s) {
+  if (binary) plogis(-4 + 4 * arm * (s + 1) * x2^2 + exp(x1) - abs(x2)) else 4 * arm * s * x2^2 + 2 * exp(x1) + abs(x2)
+}
+
+# `y` is complete. `at_random` is missing as their text says, and `constant` at each arm's mean rate, as their
+# tables imply.
+wang_li <- function(binary, n) {
+  x1 <- rnorm(n, 1)
+  s <- rbinom(n, 1, 0.4 + 0.2 * (x1 < 1))
+  x2 <- rnorm(n)
+  outcomes <- lapply(0:1, function(arm) {
+    expected <- wang_li_mean(binary, arm, x1, x2, s)
+    y <- if (binary) rbinom(n, 1, expected) else rnorm(n, expected)
+    observed <- plogis(0.6 + 0.6 * arm + x2 + s)
+    draw <- runif(n)
+    versions <- list(y, replace(y, draw > observed, NA), replace(y, draw > mean(observed), NA))
+    setNames(versions, paste0(c("y.", "at_random.", "constant."), arm))
+  })
+  list2DF(c(list(x1 = x1, x2 = x2, s = s), unlist(outcomes, recursive = FALSE)))
+}
+
+# The true arm means, by the midpoint rule.
+wang_li_truth <- function(binary) {
+  z <- seq(-7.995, 7.995, by = 0.01)
+  grid <- expand.grid(x1 = z + 1, x2 = z)
+  weight <- dnorm(grid$x1, 1) * dnorm(grid$x2) * 0.01^2
+  chance <- 0.4 + 0.2 * (grid$x1 < 1)
+  vapply(0:1, function(arm) {
+    given <- function(s) wang_li_mean(binary, arm, grid$x1, grid$x2, s)
+    sum(weight * (chance * given(1) + (1 - chance) * given(0)))
+  }, 1)
+}

@@ -66,9 +66,8 @@ impl Influence {
         let mut covariance = Mat::zeros(m, m);
         for j in 0..m {
             for l in 0..=j {
-                let mut sums = vec![0.0; assignment.count];
                 let pairs = rows.col_as_slice(j).iter().zip(rows.col_as_slice(l));
-                pairs.zip(&assignment.code).for_each(|((a, b), &arm)| sums[arm] += a * b);
+                let sums = assignment.sums_of(pairs.map(|(a, b)| a * b));
                 for (squares, sum) in arm_squares.iter_mut().zip(sums) {
                     (squares[(j, l)], squares[(l, j)]) = (sum / n as f64, sum / n as f64);
                 }

@@ -2,7 +2,7 @@
 
 use crate::condition::{Error, Result};
 use crate::linalg::{Mat, Matrix, gather, weighted_mean};
-use std::ops::Range;
+use std::ops::{AddAssign, Range};
 
 /// A partition: `code[i]` is the group of member `i`, below `count`.
 #[derive(Debug, Clone)]
@@ -58,9 +58,7 @@ impl Groups {
     }
 
     pub fn sizes(&self) -> Vec<usize> {
-        let mut sizes = vec![0; self.count];
-        self.code.iter().for_each(|&group| sizes[group] += 1);
-        sizes
+        self.sums_of(self.code.iter().map(|_| 1))
     }
 
     pub fn members(&self) -> Vec<Vec<usize>> {
@@ -80,8 +78,23 @@ impl Groups {
     }
 
     pub fn sums(&self, values: &[f64]) -> Vec<f64> {
-        let mut sums = vec![0.0; self.count];
-        self.code.iter().zip(values).for_each(|(&group, value)| sums[group] += value);
+        self.sums_of(values.iter().copied())
+    }
+
+    /// Each group's sum of the members' terms. Where groups are few, four tables take turns, so that
+    /// no addition waits for the one before.
+    #[inline]
+    pub fn sums_of<T: Copy + Default + AddAssign>(&self, terms: impl Iterator<Item = T>) -> Vec<T> {
+        let (count, turns) = (self.count, if 16 * self.count <= self.code.len() { 4 } else { 1 });
+        let mut sums = vec![T::default(); turns * count];
+        for (i, (&group, term)) in self.code.iter().zip(terms).enumerate() {
+            sums[(i & (turns - 1)) * count + group] += term;
+        }
+        for place in count..sums.len() {
+            let part = sums[place];
+            sums[place % count] += part;
+        }
+        sums.truncate(count);
         sums
     }
 
@@ -164,6 +177,9 @@ impl Trial {
 
     /// How many of each arm's units have an analysed row.
     pub fn analysed_units(&self) -> Vec<usize> {
+        if !self.clustered {
+            return self.ranges().map(|rows| rows.len()).collect();
+        }
         let mut seen = vec![false; self.units()];
         let mut is_new = |unit: &&usize| !std::mem::replace(&mut seen[**unit], true);
         self.ranges().map(|rows| self.unit[rows].iter().filter(&mut is_new).count()).collect()

@@ -28,10 +28,11 @@ pub struct CellMeans<'a> {
 impl<'a> CellMeans<'a> {
     pub fn new(influence: &'a Influence, strata: &Groups, assignment: &Groups) -> Self {
         let cells = strata.crossed(assignment);
-        let means: Vec<Vec<f64>> =
-            columns(&influence.rows).iter().map(|column| cells.means(column)).collect();
-        let means = from_columns(cells.count, &means);
-        CellMeans { influence, sizes: cells.sizes(), cells, means, arms: assignment.count }
+        let sizes = cells.sizes();
+        let sums: Vec<Vec<f64>> = columns(&influence.rows).iter().map(|column| cells.sums(column)).collect();
+        let means =
+            Mat::from_fn(cells.count, sums.len(), |cell, j| sums[j][cell] / sizes[cell].max(1) as f64);
+        CellMeans { influence, sizes, cells, means, arms: assignment.count }
     }
 
     pub fn of_stratum(&self, stratum: usize) -> &[usize] {

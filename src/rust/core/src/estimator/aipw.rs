@@ -31,14 +31,17 @@ pub fn estimate(setting: Setting, y: &[f64], predictions: Predictions) -> Estima
         let weighted = residual[rows.clone()].iter_mut().zip(&trial.weight[rows]);
         weighted.for_each(|(r, weight)| *r = (*r - bias) * weight * scale);
     }
-    let mut estimate = parts.finish(values, &residual, leverage.as_ref());
-    if leverage.is_none() && setting.variance != Variance::Hc0 {
+    let mut estimate = if leverage.is_none() && setting.variance != Variance::Hc0 {
         let residual_rows = Parts::new(trial).with_residuals(&residual);
-        estimate.influence = Influence::new(residual_rows, &trial.assignment, Rules::Classical);
-        estimate.influence.covariance = classical::covariance(trial, y, &mean, setting.variance);
-    }
+        let mut influence = Influence::new(residual_rows, &trial.assignment, Rules::Classical);
+        influence.covariance = classical::covariance(trial, y, &mean, setting.variance);
+        Estimate { values, rows: parts.with_residuals(&residual), influence, details: Vec::new() }
+    } else {
+        parts.finish(values, &residual, leverage.as_ref())
+    };
     estimate.influence.universal = calibrated;
-    estimate.details.push(predictions_detail(trial, &mean));
+    // A simulation keeps no details.
+    estimate.details.extend(setting.variant.is_none().then(|| predictions_detail(trial, &mean)));
     estimate
 }
 

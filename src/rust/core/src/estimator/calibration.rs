@@ -3,6 +3,7 @@
 use super::Setting;
 use super::aipw::Predictions;
 use crate::condition::{Note, Result};
+use crate::influence::Variance;
 use crate::linalg::*;
 use crate::model::information::Information;
 use crate::model::least_squares;
@@ -32,8 +33,8 @@ pub fn calibrate(
 ) -> Result<Predictions> {
     let (trial, weights) = (setting.trial, &setting.trial.weight);
     let calibration = setting.variant.and_then(|variant| variant.calibration).unwrap_or(calibration);
-    let power = setting.variance.leverage_power();
-    if calibration == Calibration::None && (power.is_none() || working.leverage.is_some()) {
+    let lacks_leverage = setting.variance.leverage_power().is_some() && working.leverage.is_none();
+    if calibration == Calibration::None && !lacks_leverage {
         return Ok(working);
     }
     let on_predictions = matches!(calibration, Calibration::Linear | Calibration::Joint);
@@ -59,7 +60,7 @@ pub fn calibrate(
     } else {
         difference(y, &trial.own_arm(&working.mean))
     };
-    let (mut mean, leverage) = cells.regress(&response, regressors, power)?;
+    let (mut mean, leverage) = cells.regress(&response, regressors, setting.variance)?;
     match calibration {
         Calibration::None => mean = working.mean,
         Calibration::Strata => mean += &working.mean,
@@ -106,7 +107,7 @@ impl<'a> Cells<'a> {
     }
 
     fn means(&self, values: &[f64]) -> Vec<f64> {
-        let sums = self.cells.sums(&times(values, self.weights));
+        let sums = self.cells.sums_of(values.iter().zip(self.weights).map(|(value, weight)| value * weight));
         sums.iter().zip(&self.cell_weight).map(|(sum, &w)| if w > 0.0 { sum / w } else { 0.0 }).collect()
     }
 
@@ -120,7 +121,7 @@ impl<'a> Cells<'a> {
         &self,
         response: &[f64],
         regressors: Vec<&[f64]>,
-        power: Option<f64>,
+        variance: Variance,
     ) -> Result<(Matrix, Option<Leverage>)> {
         let trial = self.trial;
         let by_arm = regressors.len();
@@ -131,9 +132,9 @@ impl<'a> Cells<'a> {
         model.noise[1..].fill(1e-11);
         let mut centred = response.to_vec();
         self.centre(&mut centred);
-        let root_weights = roots(self.weights);
+        let root_weights = roots_unless_ones(self.weights);
         // Arms' predictions are often collinear, as in ANCOVA, which is no news to the user.
-        let information = Information::reduce(&mut model, Some(&root_weights), &mut Vec::new())?;
+        let information = Information::reduce(&mut model, root_weights.as_deref(), &mut Vec::new())?;
         let slopes = least_squares::coefficients(&model, &information, &centred, self.weights);
         let mut mean = Mat::zeros(trial.rows(), trial.arms());
         for arm in 0..trial.arms() {
@@ -150,10 +151,10 @@ impl<'a> Cells<'a> {
         let hat = Hat {
             model: &model,
             information: &information,
-            root_weights: Some(&root_weights),
+            root_weights: root_weights.as_deref(),
             absorbed: Some(&absorbed),
         };
-        Ok((mean, power.map(|power| Leverage::new(trial, hat, power)).transpose()?))
+        Ok((mean, Leverage::for_variance(variance, trial, hat)?))
     }
 
     /// A stratum that lacks an arm takes the mean of that arm's other intercepts.

@@ -1,7 +1,7 @@
 //! Published variance formulas of the AIPW estimator under simple randomization.
 
 use crate::influence::Variance;
-use crate::linalg::{self, Mat, Matrix, difference};
+use crate::linalg::{self, Matrix, difference};
 use crate::trial::Trial;
 
 /// Bannick et al. (2023), section 4.4, and its two variants, on the scale of `units * vcov`.
@@ -22,7 +22,7 @@ pub fn covariance(trial: &Trial, y: &[f64], mean: &Matrix, variance: Variance) -
         _ => linalg::covariance(mu[a], mu[b]),
     };
     let rows = trial.rows() as f64;
-    Mat::from_fn(trial.arms(), trial.arms(), |a, b| {
+    linalg::symmetric_from_fn(trial.arms(), |a, b| {
         let own = if a == b { spread(a) * rows / trial.range(a).len() as f64 } else { 0.0 };
         let shared = within(a, y, mu[b]) + within(b, y, mu[a]) - of_predictions(a, b);
         (own + shared) * trial.units() as f64 / rows

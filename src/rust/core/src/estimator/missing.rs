@@ -161,11 +161,7 @@ impl Estimator for WeightedRegression<'_> {
             own_terms[rows.clone()].swap_with_slice(&mut terms[rows]);
             parts.add_rows(arm, &terms);
         }
-        let leverage = setting
-            .variance
-            .leverage_power()
-            .map(|power| Leverage::new(trial, working.hat(), power))
-            .transpose()?;
+        let leverage = Leverage::for_variance(setting.variance, trial, working.hat())?;
         let mut estimate = parts.finish(values, &own_terms, leverage.as_ref());
         estimate.details.extend([aipw::predictions_detail(trial, &mean), weight_range(&inverse)]);
         estimate.details.extend(working.theta.map(|theta| ("theta", Detail::Numbers(vec![theta]))));

@@ -75,8 +75,7 @@ impl Estimator for Mixed<'_> {
             }
         }
         let hat = Hat { model: &white, information: &information, root_weights: None, absorbed: None };
-        let leverage =
-            setting.variance.leverage_power().map(|power| Leverage::new(trial, hat, power)).transpose()?;
+        let leverage = Leverage::for_variance(setting.variance, trial, hat)?;
         let mut estimate = parts.finish(values, &own_terms, leverage.as_ref());
         estimate.details.extend([
             aipw::predictions_detail(trial, &predictions),

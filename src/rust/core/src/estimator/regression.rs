@@ -46,8 +46,7 @@ impl Estimator for Regression<'_> {
         let mut fitted = setting.working(|| {
             let working = Working::fit(self, trial, (&y, &trial.weight), offset.as_deref(), notes)?;
             let mut mean = working.predict(offset.as_deref().filter(|_| !options.rate), notes)?;
-            let power = setting.variance.leverage_power();
-            let leverage = power.map(|power| Leverage::new(trial, working.hat(), power)).transpose()?;
+            let leverage = Leverage::for_variance(setting.variance, trial, working.hat())?;
             theta = working.theta;
             self.settle_constant_arms(trial, &y, &mut mean, notes);
             if let Some(exposure) = &exposure {
@@ -154,7 +153,7 @@ impl Working {
     ) -> Result<Self> {
         let RegressionOptions { family, firth, .. } = regression.options;
         let mut model = ModelMatrix::new(trial, &regression.covariates);
-        let root_weights: Option<Vec<f64>> = weights.iter().any(|&w| w != 1.0).then(|| roots(weights));
+        let root_weights = roots_unless_ones(weights);
         let information = Information::reduce(&mut model, root_weights.as_deref(), notes)?;
         if family == Family::GAUSSIAN {
             let shifted = offset.map(|offset| difference(y, offset));
@@ -198,9 +197,7 @@ impl Working {
             if link == Link::Inverse && column.iter().any(|eta| eta * column[0] <= 0.0) {
                 notes.push(Note::PredictionOutOfRange { arm });
             }
-            if link != Link::Identity {
-                column.iter_mut().for_each(|eta| *eta = link.mean(*eta));
-            }
+            link.apply(column);
             if !sum(column).is_finite() {
                 return Err(Error::UndefinedPrediction { arm });
             }

@@ -74,7 +74,10 @@ impl Layers {
         let mut eta = layer.col_as_slice(self.hidden).to_vec();
         for (unit, &weight) in output.iter().enumerate() {
             // A sigmoid that needs no exponential.
-            layer.col_as_slice_mut(unit).iter_mut().for_each(|z| *z /= (1.0 + *z * *z).sqrt());
+            vectorized(
+                #[inline(always)]
+                || layer.col_as_slice_mut(unit).iter_mut().for_each(|z| *z /= (1.0 + *z * *z).sqrt()),
+            );
             add_scaled(&mut eta, weight, layer.col_as_slice(unit));
         }
         layer.col_as_slice_mut(self.hidden).copy_from_slice(&eta);
@@ -106,10 +109,16 @@ impl Layers {
             }
             for unit in 0..self.hidden {
                 gradient[outputs + unit] = dot(layer.col_as_slice(unit), &error);
-                for (z, error) in layer.col_as_slice_mut(unit).iter_mut().zip(&error) {
-                    let slack = (1.0 - *z * *z).abs();
-                    *z = error * weights[outputs + unit] * slack * slack.sqrt();
-                }
+                let (values, weight) = (layer.col_as_slice_mut(unit), weights[outputs + unit]);
+                vectorized(
+                    #[inline(always)]
+                    || {
+                        for (z, error) in values.iter_mut().zip(&error) {
+                            let slack = (1.0 - *z * *z).abs();
+                            *z = error * weight * slack * slack.sqrt();
+                        }
+                    },
+                );
             }
             layer.col_as_slice_mut(self.hidden).copy_from_slice(&error);
             let first =

@@ -19,7 +19,25 @@ pub type View<'a> = MatRef<'a, f64>;
 /// Tall matrices are worked on this many rows at a time, which fit in cache.
 pub const CHUNK: usize = 512;
 
-pub fn product_into(out: MatMut<f64>, a: View, b: View) {
+/// Up to this many columns, plain loops beat a general product, which first packs its operands.
+const NARROW: usize = 8;
+
+/// The columns of a tall, narrow matrix, where they are contiguous.
+fn narrow_columns(matrix: View<'_>) -> Option<Vec<&[f64]>> {
+    let matrix = matrix.try_as_col_major().filter(|m| m.ncols() <= NARROW && m.nrows() > 4 * NARROW)?;
+    Some((0..matrix.ncols()).map(|j| matrix.col(j).as_slice()).collect())
+}
+
+pub fn product_into(mut out: MatMut<f64>, a: View, b: View) {
+    if let (Some(columns), Some(mut out)) = (narrow_columns(a), out.as_mut().try_as_col_major_mut()) {
+        for l in 0..b.ncols() {
+            let target = out.as_mut().col_mut(l).as_slice_mut();
+            target.fill(0.0);
+            let terms = columns.iter().zip(b.col(l).iter()).filter(|(_, factor)| **factor != 0.0);
+            terms.for_each(|(column, &factor)| add_scaled(target, factor, column));
+        }
+        return;
+    }
     matmul(out, Accum::Replace, a, b, 1.0, Par::Seq);
 }
 

@@ -21,6 +21,12 @@ pub fn factor(x: View, root_weights: Option<&[f64]>) -> Matrix {
 fn gram(x: View, root_weights: Option<&[f64]>) -> Matrix {
     let mut gram = Mat::zeros(x.ncols(), x.ncols());
     for_each_chunk(x, root_weights, |chunk| {
+        if let Some(columns) = narrow_columns(chunk) {
+            for (j, column) in columns.iter().enumerate() {
+                (0..=j).for_each(|l| gram[(j, l)] += dot(column, columns[l]));
+            }
+            return;
+        }
         blocks::matmul(
             gram.as_mut(),
             BlockStructure::TriangularLower,

@@ -2,40 +2,65 @@
 
 const LANES: usize = 8;
 
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+/// Runs `work` with the widest vector instructions that this processor has. Only code that is inlined
+/// into it gains, so mark it `#[inline(always)]`. Rust never fuses a product with a sum, so the bits
+/// are the same on every processor.
+#[inline(always)]
+pub fn vectorized<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// Folds `term(a[i], b[i])` in eight independent lanes.
+#[inline(always)]
+fn fold_lanes(
+    (a, b): (&[f64], &[f64]),
+    term: impl Fn(f64, f64) -> f64,
+    join: impl Fn(f64, f64) -> f64 + Copy,
+) -> f64 {
     debug_assert_eq!(a.len(), b.len());
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let mut lanes = [0.0; LANES];
-    for (a, b) in a.iter().zip(b) {
-        for lane in 0..LANES {
-            lanes[lane] += a[lane] * b[lane];
-        }
+    let rest = a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b)).fold(0.0, join);
+    if a.is_empty() {
+        return rest;
     }
-    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
-    lanes.iter().sum::<f64>() + rest
+    let lanes = vectorized(
+        #[inline(always)]
+        || {
+            let mut lanes = [0.0; LANES];
+            for (a, b) in a.iter().zip(b) {
+                for lane in 0..LANES {
+                    lanes[lane] = join(lanes[lane], term(a[lane], b[lane]));
+                }
+            }
+            lanes
+        },
+    );
+    join(lanes.into_iter().fold(0.0, join), rest)
+}
+
+fn add(a: f64, b: f64) -> f64 {
+    a + b
+}
+
+fn larger(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
+}
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    fold_lanes((a, b), |a, b| a * b, add)
 }
 
 pub fn sum(values: &[f64]) -> f64 {
-    let (chunks, rest) = values.as_chunks::<LANES>();
-    let mut lanes = [0.0; LANES];
-    for chunk in chunks {
-        for lane in 0..LANES {
-            lanes[lane] += chunk[lane];
-        }
-    }
-    lanes.iter().sum::<f64>() + rest.iter().sum::<f64>()
+    fold_lanes((values, values), |value, _| value, add)
 }
 
 pub fn max_abs(values: &[f64]) -> f64 {
-    let larger = |a: f64, b: f64| if b.abs() > a { b.abs() } else { a };
-    let (chunks, rest) = values.as_chunks::<LANES>();
-    let mut lanes = [0.0; LANES];
-    for chunk in chunks {
-        for lane in 0..LANES {
-            lanes[lane] = larger(lanes[lane], chunk[lane]);
-        }
-    }
-    lanes.iter().chain(rest).copied().fold(0.0, larger)
+    fold_lanes((values, values), |value, _| value.abs(), larger)
+}
+
+/// Among the values that have a weight.
+pub fn max_abs_where(values: &[f64], weights: &[f64]) -> f64 {
+    fold_lanes((values, weights), |value, weight| if weight > 0.0 { value.abs() } else { 0.0 }, larger)
 }
 
 pub fn norm(values: &[f64]) -> f64 {
@@ -53,15 +78,19 @@ pub fn weighted_mean(values: &[f64], weights: &[f64]) -> f64 {
 /// The sample covariance, with divisor `n - 1`.
 pub fn covariance(a: &[f64], b: &[f64]) -> f64 {
     let (mean_a, mean_b) = (mean(a), mean(b));
-    let total: f64 = a.iter().zip(b).map(|(a, b)| (a - mean_a) * (b - mean_b)).sum();
-    total / (a.len() as f64 - 1.0)
+    fold_lanes((a, b), |a, b| (a - mean_a) * (b - mean_b), add) / (a.len() as f64 - 1.0)
 }
 
 /// Adds `factor * values` to `target`.
 pub fn add_scaled(target: &mut [f64], factor: f64, values: &[f64]) {
-    for (target, value) in target.iter_mut().zip(values) {
-        *target += factor * value;
-    }
+    vectorized(
+        #[inline(always)]
+        || {
+            for (target, value) in target.iter_mut().zip(values) {
+                *target += factor * value;
+            }
+        },
+    );
 }
 
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
@@ -82,4 +111,8 @@ pub fn is_constant(values: &[f64]) -> bool {
 
 pub fn roots(values: &[f64]) -> Vec<f64> {
     values.iter().map(|value| value.sqrt()).collect()
+}
+
+pub fn roots_unless_ones(weights: &[f64]) -> Option<Vec<f64>> {
+    weights.iter().any(|&weight| weight != 1.0).then(|| roots(weights))
 }

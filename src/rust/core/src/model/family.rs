@@ -1,6 +1,8 @@
 //! Links and variance functions.
 
+use crate::linalg::vectorized;
 use crate::numeric::distribution::{normal_critical, normal_density, normal_tail};
+use crate::numeric::exponential::bounded_exp;
 use serde::Deserialize;
 use std::f64::consts::PI;
 
@@ -37,7 +39,7 @@ impl Link {
     }
 
     /// The mean at `eta`, and its derivative.
-    #[inline]
+    #[inline(always)]
     pub fn mean_and_slope(self, eta: f64) -> (f64, f64) {
         let inside = |mu: f64, slope: f64| (mu.clamp(EDGE, 1.0 - EDGE), slope.max(EDGE));
         match self {
@@ -47,7 +49,7 @@ impl Link {
                 (mu, mu)
             }
             Link::Logit => {
-                let mu = (1.0 / (1.0 + (-eta).exp())).clamp(EDGE, 1.0 - EDGE);
+                let mu = (1.0 / (1.0 + bounded_exp(-eta))).clamp(EDGE, 1.0 - EDGE);
                 (mu, mu * (1.0 - mu))
             }
             Link::Probit => inside(normal_tail(-eta), normal_density(eta)),
@@ -66,6 +68,22 @@ impl Link {
 
     pub fn mean(self, eta: f64) -> f64 {
         self.mean_and_slope(eta).0
+    }
+
+    /// Turns linear predictors into means.
+    pub fn apply(self, values: &mut [f64]) {
+        match self {
+            Link::Identity => {}
+            Link::Logit => vectorized(
+                #[inline(always)]
+                || {
+                    for eta in values {
+                        *eta = Link::Logit.mean_and_slope(*eta).0;
+                    }
+                },
+            ),
+            _ => values.iter_mut().for_each(|eta| *eta = self.mean(*eta)),
+        }
     }
 
     /// The mean's second derivative over its first.
@@ -111,7 +129,7 @@ impl Family {
     pub const GAUSSIAN: Family = Family { variance: VarianceFunction::Constant, link: Link::Identity };
     pub const LOGISTIC: Family = Family { variance: VarianceFunction::Binomial, link: Link::Logit };
 
-    #[inline]
+    #[inline(always)]
     pub fn variance(self, mu: f64) -> f64 {
         match self.variance {
             VarianceFunction::Constant => 1.0,
@@ -123,7 +141,7 @@ impl Family {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn allows(self, eta: f64, mu: f64) -> bool {
         let in_range = match self.variance {
             VarianceFunction::Constant => true,

@@ -19,6 +19,9 @@ const FLAT: f64 = 1e-10;
 /// A linear predictor that still moves this far on a flat likelihood is on its way to infinity.
 const DIVERGING: f64 = 0.02;
 
+/// So many binary outcomes share one logarithm. The product of their chances cannot underflow.
+const GROUP: usize = 16;
+
 #[derive(Clone, Copy)]
 pub struct Glm<'a> {
     pub model: &'a ModelMatrix,
@@ -42,8 +45,11 @@ pub struct GlmFit {
 #[derive(Clone)]
 struct Point {
     eta: Vec<f64>,
+    mu: Vec<f64>,
     root_weights: Vec<f64>,
     score: Vec<f64>,
+    /// The terms of Pearson's statistic.
+    squares: Vec<f64>,
     loss: f64,
     /// The rounding error of `loss`, generously.
     slack: f64,
@@ -83,10 +89,8 @@ impl Glm<'_> {
 
     pub fn fit_from(&self, mut coefficients: Matrix) -> Result<GlmFit> {
         let eta = self.linear_predictor(&coefficients);
-        let zeros = vec![0.0; eta.len()];
-        let mut change = zeros.clone();
-        let mut point =
-            Point { eta, root_weights: zeros.clone(), score: zeros, loss: 0.0, slack: 0.0, pearson: 0.0 };
+        let [mut change, mu, root_weights, score, squares] = std::array::from_fn(|_| vec![0.0; eta.len()]);
+        let mut point = Point { eta, mu, root_weights, score, squares, loss: 0.0, slack: 0.0, pearson: 0.0 };
         if !self.evaluate(&mut point) {
             return Err(Error::NoConvergence { iterations: 0 });
         }
@@ -103,7 +107,7 @@ impl Glm<'_> {
             let step = information.solve(&gradient);
             self.model.fitted_into(&step, &mut change);
             let decrement = inner(&step, &gradient) / (point.pearson + floor).max(1e-300);
-            let largest = self.largest_move(&change);
+            let largest = max_abs_where(&change, self.weights);
             let separated = decrement < FLAT && largest > DIVERGING && self.family.link.can_separate();
             let converged = decrement < if newton { CONVERGED_CANONICAL } else { CONVERGED }
                 || largest <= 1e-13 * max_abs(&point.eta);
@@ -124,11 +128,6 @@ impl Glm<'_> {
         Err(Error::NoConvergence { iterations: MAX_ITERATIONS })
     }
 
-    fn largest_move(&self, change: &[f64]) -> f64 {
-        let moves = change.iter().zip(self.weights).filter(|(_, weight)| **weight > 0.0);
-        moves.fold(0.0, |largest, (step, _)| if step.abs() > largest { step.abs() } else { largest })
-    }
-
     /// Halves a step until it stays in the family's range and does not raise the loss.
     fn search(&self, from: &Point, change: &[f64], mut length: f64, to: &mut Point) -> Option<f64> {
         for _ in 0..MAX_HALVINGS {
@@ -144,35 +143,57 @@ impl Glm<'_> {
 
     /// Fills in a point from its linear predictor; false where a mean is out of range.
     fn evaluate(&self, point: &mut Point) -> bool {
-        // A constant family lets the compiler drop the dispatch from the commonest loop.
+        // With a constant family, the commonest loop has no dispatch and runs on vector instructions.
         if self.family == Family::LOGISTIC {
-            self.evaluate_as(Family::LOGISTIC, point)
+            vectorized(
+                #[inline(always)]
+                || self.evaluate_rows(Family::LOGISTIC, point),
+            );
         } else {
-            self.evaluate_as(self.family, point)
+            self.evaluate_rows(self.family, point);
         }
+        point.pearson = sum(&point.squares);
+        let (loss, magnitude) = self.loss(&point.mu);
+        (point.loss, point.slack) = (loss, 1e-11 * magnitude);
+        loss.is_finite() && point.pearson.is_finite()
     }
 
     #[inline(always)]
-    fn evaluate_as(&self, family: Family, point: &mut Point) -> bool {
-        let (mut loss, mut magnitude, mut pearson) = (0.0, 0.0, 0.0);
-        for (i, (&y, &weight)) in self.y.iter().zip(self.weights).enumerate() {
-            if weight == 0.0 {
-                continue;
-            }
-            let (mu, slope) = family.link.mean_and_slope(point.eta[i]);
-            if !family.allows(point.eta[i], mu) {
-                return false;
-            }
-            let precision = weight / family.variance(mu);
-            point.root_weights[i] = precision.sqrt() * slope.abs();
-            point.score[i] = precision * slope * (y - mu);
-            pearson += precision * (y - mu) * (y - mu);
-            let row_loss = weight * family.loss(y, mu);
-            loss += row_loss;
-            magnitude += row_loss.abs();
+    fn evaluate_rows(&self, family: Family, point: &mut Point) {
+        let n = self.y.len();
+        let (y, weights, eta) = (self.y, &self.weights[..n], &point.eta[..n]);
+        let (means, root_weights) = (&mut point.mu[..n], &mut point.root_weights[..n]);
+        let (score, squares) = (&mut point.score[..n], &mut point.squares[..n]);
+        for i in 0..n {
+            let (mu, slope) = family.link.mean_and_slope(eta[i]);
+            let precision =
+                if family.allows(eta[i], mu) { weights[i] / family.variance(mu) } else { f64::NAN };
+            let counted = |term: f64| if weights[i] == 0.0 { 0.0 } else { term };
+            means[i] = mu;
+            root_weights[i] = counted(precision.sqrt() * slope.abs());
+            score[i] = counted(precision * slope * (y[i] - mu));
+            squares[i] = counted(precision * (y[i] - mu) * (y[i] - mu));
         }
-        (point.loss, point.slack, point.pearson) = (loss, 1e-11 * magnitude, pearson);
-        loss.is_finite() && pearson.is_finite()
+    }
+
+    /// The loss, and the sum of its terms' sizes.
+    fn loss(&self, mu: &[f64]) -> (f64, f64) {
+        let (mut loss, mut magnitude) = (0.0, 0.0);
+        let mut add = |term: f64| (loss, magnitude) = (loss + term, magnitude + term.abs());
+        for ((y, mu), weights) in self.y.chunks(GROUP).zip(mu.chunks(GROUP)).zip(self.weights.chunks(GROUP)) {
+            let rows = y.iter().zip(mu).zip(weights);
+            let is_plain = |plain: bool, ((y, _), weight): ((&f64, &f64), &f64)| {
+                plain & (y * (1.0 - y) == 0.0) & (*weight == 1.0)
+            };
+            if self.family == Family::LOGISTIC && rows.clone().fold(true, is_plain) {
+                let chances = rows.map(|((y, mu), _)| y * mu + (1.0 - y) * (1.0 - mu));
+                add(self.family.loss(1.0, chances.product()));
+            } else {
+                let counted = rows.filter(|(_, weight)| **weight != 0.0);
+                counted.for_each(|((&y, &mu), weight)| add(weight * self.family.loss(y, mu)));
+            }
+        }
+        (loss, magnitude)
     }
 
     /// Firth's (1993) adjustment of the score, which removes the coefficients' first-order bias.

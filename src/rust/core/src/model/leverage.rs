@@ -3,6 +3,7 @@
 use super::information::Information;
 use super::matrix::ModelMatrix;
 use crate::condition::Result;
+use crate::influence::Variance;
 use crate::linalg::*;
 use crate::trial::Trial;
 
@@ -55,8 +56,13 @@ pub struct Leverage {
 }
 
 impl Leverage {
+    /// `None` where the variance corrects for no leverage.
+    pub fn for_variance(variance: Variance, trial: &Trial, hat: Hat) -> Result<Option<Self>> {
+        variance.leverage_power().map(|power| Self::new(trial, hat, power)).transpose()
+    }
+
     /// Residuals are to be divided by `(1 - h)^power`.
-    pub fn new(trial: &Trial, hat: Hat, power: f64) -> Result<Self> {
+    fn new(trial: &Trial, hat: Hat, power: f64) -> Result<Self> {
         if trial.clustered {
             return Self::of_clusters(trial, hat, power);
         }

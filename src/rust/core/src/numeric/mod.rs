@@ -2,6 +2,7 @@
 
 pub mod derivative;
 pub mod distribution;
+pub mod exponential;
 pub mod minimize;
 pub mod quadrature;
 pub mod root;

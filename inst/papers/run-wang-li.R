@@ -1,0 +1,44 @@
+# Wang and Li's Tables 1 to 3. Each plan has a naive twin, which takes the trial to be simply randomized.
+source("helper-tables.R")
+
+designs <- list(
+  simple = design_simple(strata = ~ s), rerandomization = design_rerandomization(~ x1 + x2, threshold = 1),
+  stratified = design_rerandomization(~ x1 + x2, threshold = 1, strata = ~ s, size = 2)
+)
+
+# The paper's ensemble. A slight ridge lets the GLM fit the few patients of a small trial's stratum.
+ensemble <- learner_stack(learner_lasso(0, 0.001), learner_tree(folds = 3), learner_net(4, 0.01, 60), folds = 3)
+
+make_plans <- function(cell, design) {
+  binary <- cell$table == 2
+  plan <- function(estimator, outcome, terms, ...) {
+    compare <- if (binary) list(scale = "ratio", log_interval = FALSE) else list()
+    analysis_plan(estimator, reformulate(terms, outcome), "arm", design = design, variance = "hc0", compare = compare, ...)
+  }
+  regress <- function(outcome, ...) {
+    if (binary) {
+      plan("glm", outcome, "arm * (x1 + x2 + s)", family = binomial(), ...)
+    } else {
+      plan("linear", outcome, "arm + x1 + x2 + s", ...)
+    }
+  }
+  learn <- function(outcome, ...) {
+    plan("ml", outcome, "arm + x1 + x2 + s", learner = ensemble, by_stratum = cell$design == "stratified", seed = 1, ...)
+  }
+  gaps <- if (cell$table < 3) c("constant", "at_random")
+  if (cell$learners) {
+    c(list(ML = learn("y")), setNames(lapply(gaps, learn, missing_outcome = ensemble), sprintf("DML %s", gaps)))
+  } else {
+    weighted <- lapply(gaps, regress, missing_outcome = ~ arm + x1 + x2 + s)
+    c(list(Unadjusted = plan("linear", "y", "arm"), Regression = regress("y")), setNames(weighted, sprintf("DR-WLS %s", gaps)))
+  }
+}
+
+tables <- data.frame(table = c(2, 1, 3, 3), n = c(400, 400, 100, 30))
+cells <- merge(merge(data.frame(design = names(designs)), tables), data.frame(learners = c(TRUE, FALSE)))
+write_result(simulate_cells(cells, function(cell, seed) {
+  design <- designs[[cell$design]]
+  plans <- c(make_plans(cell, design), naive = make_plans(cell, design_simple(strata = design$strata)))
+  patients <- scenario(function(n) wang_li(cell$table == 2, n), 0:1, wang_li_truth(cell$table == 2))
+  simulate_cell(cell[c("table", "n", "design")], patients, cell$n, design, plans, if (cell$learners) 500 else 1000, seed)
+}), "wang-li")
