@@ -18,7 +18,7 @@ design_resolver <- function(design, arms, assigning = FALSE) {
     units <- if (is.null(clusters)) row_count(data) else length(clusters$first)
     enrolment <- list(
       strata = if (is.null(like)) joint_levels(factors, units) else like$request$strata,
-      order = read_order(design$order, data, clusters)
+      order = if (!is.null(design$order)) read_order(design$order, data, clusters)
     )
     rule <- switch(design$type,
       simple = list(scheme = "simple"),
@@ -121,9 +121,6 @@ formula_variables <- function(formula, data = NULL) {
 
 # The units in order of enrolment. Ties keep the order of the rows, and a cluster enrols with its first.
 read_order <- function(formula, data, clusters) {
-  if (is.null(formula)) {
-    return(NULL)
-  }
   keys <- read_factors(formula_variables(formula), environment(formula), data, "the order of enrolment")
   keys <- lapply(keys, function(key) {
     numbers <- suppressWarnings(as.numeric(levels(key)))

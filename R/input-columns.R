@@ -16,8 +16,7 @@ row_count <- function(data) {
 
 # `data.frame()`, without the checks that cost more than a fit.
 new_table <- function(columns, rows = length(columns[[1L]])) {
-  attributes(columns) <- list(names = names(columns), row.names = c(NA, -rows), class = "data.frame")
-  columns
+  `attributes<-`(columns, list(names = names(columns), row.names = c(NA, -rows), class = "data.frame"))
 }
 
 get_column <- function(data, name) {
@@ -98,10 +97,9 @@ as_categories <- function(values, keep_unused = FALSE) {
     code <- match(values, distinct)
     levels <- sort(labels, method = "radix")
   } else {
-    ranked <- rank_rows(list(values))
-    distinct <- if (is.null(ranked)) sort(unique(values), method = "radix") else values[ranked$first]
+    distinct <- sort(unique(values), method = "radix")
     levels <- labels <- distinct_labels(distinct, attr(values, "value_labels"))
-    code <- if (is.null(ranked)) match(as.vector(values), as.vector(distinct)) else ranked$code
+    code <- match(as.vector(values), as.vector(distinct))
   }
   levels <- unique.default(levels[!is.na(levels)])
   if (!identical(levels, labels)) {
@@ -130,8 +128,7 @@ distinct_labels <- function(distinct, value_labels) {
 }
 
 new_factor <- function(code, levels) {
-  attributes(code) <- list(levels = levels, class = "factor")
-  code
+  `attributes<-`(code, list(levels = levels, class = "factor"))
 }
 
 # A column as users' expressions see it: `sex == "F"` must match a padded "F ".
@@ -158,6 +155,10 @@ check_no_infinite <- function(values, name) {
 
 # The arm, a stratum or a cluster: known for everyone, or the design cannot be told.
 as_complete_categories <- function(values, name, role) {
+  ranked <- if (is.null(attributes(values))) rank_rows(list(values))
+  if (!is.null(ranked)) {
+    return(new_factor(ranked$code, as.character(values[ranked$first])))
+  }
   if (!is.null(attr(values, "dim"))) {
     abort("type", "`", name, "` is a matrix, and ", role, " must be one column.")
   }
@@ -172,9 +173,12 @@ as_complete_categories <- function(values, name, role) {
   categories
 }
 
-# The joint levels that occur, told apart by their codes and never by pasted labels.
+# The joint levels that occur, told apart by their codes and never by pasted labels. No factor has an unused level.
 joint_levels <- function(factors, rows) {
-  if (length(factors) == 0L) rep.int(1L, rows) else rank_rows(factors)$code
+  if (length(factors) == 0L) {
+    return(rep.int(1L, rows))
+  }
+  if (length(factors) == 1L) as.integer(unclass(factors[[1L]])) else rank_rows(factors)$code
 }
 
 joint_labels <- function(factors, code) {

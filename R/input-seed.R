@@ -20,7 +20,9 @@ map_seeds <- function(seeds, fun) {
     assign(".Random.seed", saved, envir = globalenv()) # nolint: object_name_linter.
   })
   lapply(seeds, function(seed) {
-    set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+    # Naming the kinds seeds the generator twice over. 10403 is R's code for those three.
+    is_default <- identical(globalenv()$.Random.seed[1L], 10403L)
+    if (is_default) set.seed(seed) else set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
     fun()
   })
 }

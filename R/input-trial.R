@@ -79,8 +79,9 @@ trial_reader <- function(given, options, outcome_reader = read_outcome, auxiliar
 
 # Settles which rows are analysed, and gives each model its columns on those rows.
 read_models <- function(trial, models, data, options, most) {
-  keep <- rows_with_outcome(trial, options$missing_outcome)
-  trial$missing <- count_levels(trial$arm, as.integer(trial$outcome$missing))
+  missing <- trial$outcome$missing
+  keep <- if (is.null(missing)) TRUE else rows_with_outcome(trial, options$missing_outcome)
+  trial$missing <- count_levels(trial$arm, as.integer(missing))
   gaps <- NULL
   if (options$missing_covariates != "error") {
     models <- lapply(models, find_gaps, data)
@@ -110,9 +111,6 @@ read_models <- function(trial, models, data, options, most) {
 
 rows_with_outcome <- function(trial, policy) {
   missing <- trial$outcome$missing
-  if (length(missing) == 0L) {
-    return(TRUE)
-  }
   if (identical(policy, "error")) {
     ways <- if (is.null(trial$outcome$status)) ", or to a model for being observed where the estimator takes one"
     refuse_missing(trial$outcome$name, missing, trial$arm, "missing_outcome", paste0("\"drop\"", ways))

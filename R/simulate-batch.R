@@ -27,10 +27,11 @@ map_attempts <- function(items, fun, ...) {
 
 # Each replicate's observed `data` and resolved `design`, or the error that kept it from being assigned.
 assign_batch <- function(study, replicates) {
-  scenario <- study$scenario
+  # Without its class, a list's fields are read without a search for methods.
+  scenario <- unclass(study$scenario)
   seeds <- replicate_seeds(study$seed, replicates)
   patients <- draw_patients(scenario, study$n, seeds)
-  clusters <- lapply(patients, function(data) if (!is.null(scenario$cluster)) read_clusters(data, scenario$cluster))
+  clusters <- if (is.null(scenario$cluster)) list(NULL) else lapply(patients, read_clusters, scenario$cluster)
   designs <- Map(design_resolver(study$design, scenario$arms, assigning = TRUE), patients, clusters)
   labels <- list(balanced = names(designs[[1L]]$request$covariates))
   request <- list(designs = lapply(designs, `[[`, "request"), seeds = seeds)
@@ -44,7 +45,7 @@ assign_batch <- function(study, replicates) {
 
 # Adds a replicate's randomization as each of the study's designs sees it.
 add_randomizations <- function(assigned, study) {
-  treatment <- study$scenario$treatment
+  treatment <- .subset2(study$scenario, "treatment")
   arm <- .subset2(assigned$data, treatment)
   empty <- count_levels(arm) == 0L
   if (any(empty)) {

@@ -19,8 +19,15 @@ by_robincar <- function() {
     robincar$robincar_contrast, "diff"
   )
 }
-row <- race(
-  "Simulating Bannick's Case II, per trial", "RobinCar", 500,
-  function() simulate_trials(case, 1000, design_block(~ band + xb, size = 6), plans, 200), by_robincar, "RobinCar"
-)
-if (!is.null(row)) transform(row, ours_ms = ours_ms / 200, times_as_fast = times_as_fast * 200)
+race_simulation <- function(threads) {
+  old <- options(trialadjust.threads = threads)
+  on.exit(options(old))
+  row <- race(
+    paste0("Simulating Bannick's Case II, per trial, on ", threads, " thread", if (threads > 1L) "s"), "RobinCar",
+    500, function() simulate_trials(case, 1000, design_block(~ band + xb, size = 6), plans, 500), by_robincar,
+    "RobinCar"
+  )
+  if (!is.null(row)) transform(row, ours_ms = ours_ms / 500, times_as_fast = times_as_fast * 500)
+}
+
+rbind(race_simulation(1L), race_simulation(2L))

@@ -1,7 +1,7 @@
 //! Reads R's named lists. Numeric vectors are borrowed, never copied.
 
 use extendr_api::deserializer::from_robj;
-use extendr_api::{Attributes, Conversions, Rinternals, Robj};
+use extendr_api::{Attributes, Conversions, List, Rinternals, Robj};
 use serde::de::DeserializeOwned;
 use std::marker::PhantomData;
 use trialadjust_core::condition::{Error, Result};
@@ -19,7 +19,8 @@ pub struct Field<'a> {
 /// A named list inside the request.
 #[derive(Clone)]
 pub struct Record<'a> {
-    fields: Vec<(&'static str, Robj)>,
+    names: Vec<&'static str>,
+    list: List,
     request: PhantomData<&'a Robj>,
 }
 
@@ -30,8 +31,10 @@ impl<'a> Record<'a> {
 
     /// A field that is absent or `NULL` gives `None`.
     pub fn optional(&self, name: &'static str) -> Option<Field<'a>> {
-        let (_, value) = self.fields.iter().find(|(key, value)| *key == name && !value.is_null())?;
-        Some(Field { name, value: value.clone(), request: PhantomData })
+        let places = self.names.iter().enumerate().filter(|(_, key)| **key == name);
+        let value =
+            places.filter_map(|(place, _)| self.list.elt(place).ok()).find(|value| !value.is_null())?;
+        Some(Field { name, value, request: PhantomData })
     }
 
     pub fn get(&self, name: &'static str) -> Result<Field<'a>> {
@@ -51,7 +54,7 @@ impl<'a> Field<'a> {
 
     pub fn record(&self) -> Result<Record<'a>> {
         let list = self.value.as_list().ok_or_else(|| self.expected("a list"))?;
-        Ok(Record { fields: list.iter().collect(), request: PhantomData })
+        Ok(Record { names: list.names().into_iter().flatten().collect(), list, request: PhantomData })
     }
 
     /// Reads each element of a list.
@@ -109,7 +112,9 @@ impl<'a> Field<'a> {
     /// An integer, logical or double vector; `None` unless every value is a whole number.
     pub fn whole_numbers(&self) -> Option<Vec<i32>> {
         let values: Vec<i32> = if let Some(values) = self.value.as_real_slice() {
-            values.iter().map(|&x| if f64::from(x as i32) == x { x as i32 } else { R_NA }).collect()
+            // Adding this moves a whole number into the low bits, without the branches of a cast.
+            let low_bits = |x: f64| (x + (3_u64 << 51) as f64).to_bits() as i32;
+            values.iter().map(|&x| if f64::from(low_bits(x)) == x { low_bits(x) } else { R_NA }).collect()
         } else if let Some(values) = self.value.as_logical_slice() {
             values.iter().map(|&flag| Option::<bool>::from(flag).map_or(R_NA, i32::from)).collect()
         } else {

@@ -24,8 +24,8 @@ pub fn matrix(values: &Matrix) -> Robj {
 /// Indices, counted from one.
 pub fn indices(values: &[usize]) -> Robj {
     let mut out = Robj::from(Integers::new(values.len()));
-    for (target, &i) in out.as_integer_slice_mut().into_iter().flatten().zip(values) {
-        *target = i as i32 + 1;
+    if let Some(target) = out.as_integer_slice_mut() {
+        target.iter_mut().zip(values).for_each(|(target, &i)| *target = i as i32 + 1);
     }
     out
 }

@@ -1,7 +1,7 @@
 //! Who was randomized to what, and which rows are analysed.
 
 use crate::condition::{Error, Result};
-use crate::linalg::{Mat, Matrix, gather, weighted_mean};
+use crate::linalg::{Mat, Matrix, gather, vectorized, weighted_mean};
 use std::ops::{AddAssign, Range};
 
 /// A partition: `code[i]` is the group of member `i`, below `count`.
@@ -25,8 +25,11 @@ impl Groups {
     pub fn of_rows(columns: &[Vec<i32>]) -> Self {
         let rows = columns.first().map_or(0, Vec::len);
         columns.iter().fold(Groups::single(rows), |groups, column| {
-            let least = column.iter().copied().min().unwrap_or(0);
-            let width = u64::from(column.iter().copied().max().unwrap_or(0).abs_diff(least)) + 1;
+            let (least, most) = vectorized(
+                #[inline(always)]
+                || column.iter().fold((i32::MAX, i32::MIN), |(least, most), &x| (least.min(x), most.max(x))),
+            );
+            let width = u64::from(most.abs_diff(least)) + 1;
             let key =
                 |(&group, value): (&usize, &i32)| group as u64 * width + u64::from(value.abs_diff(least));
             Self::of_keys(groups.code.iter().zip(column).map(key).collect(), groups.count as u64 * width)

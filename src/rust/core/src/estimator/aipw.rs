@@ -32,10 +32,10 @@ pub fn estimate(setting: Setting, y: &[f64], predictions: Predictions) -> Estima
         weighted.for_each(|(r, weight)| *r = (*r - bias) * weight * scale);
     }
     let mut estimate = if leverage.is_none() && setting.variance != Variance::Hc0 {
-        let residual_rows = Parts::new(trial).with_residuals(&residual);
+        let residual_rows = Parts::new(trial).into_rows(&residual);
         let mut influence = Influence::new(residual_rows, &trial.assignment, Rules::Classical);
         influence.covariance = classical::covariance(trial, y, &mean, setting.variance);
-        Estimate { values, rows: parts.with_residuals(&residual), influence, details: Vec::new() }
+        Estimate { values, rows: parts.into_rows(&residual), influence, details: Vec::new() }
     } else {
         parts.finish(values, &residual, leverage.as_ref())
     };
@@ -64,6 +64,7 @@ pub fn note_constant_arms(trial: &Trial, y: &[f64], notes: &mut Vec<Note>) {
 }
 
 /// The part of the influence rows that takes no leverage correction.
+#[derive(Clone)]
 pub struct Parts<'a> {
     trial: &'a Trial,
     rows: Matrix,
@@ -97,27 +98,25 @@ impl<'a> Parts<'a> {
 
     /// Completes the influence with each row's term in its own arm's column, which `leverage` corrects.
     pub fn finish(self, values: Vec<f64>, residual: &[f64], leverage: Option<&Leverage>) -> Estimate {
-        let rows = self.with_residuals(residual);
-        let influence = match leverage {
-            Some(leverage) => self.corrected(residual, leverage),
-            None => Influence::new(rows.clone(), &self.trial.assignment, Rules::LargeSample),
-        };
+        let (trial, corrected) = (self.trial, leverage.map(|leverage| self.corrected(residual, leverage)));
+        let rows = self.into_rows(residual);
+        let influence =
+            corrected.unwrap_or_else(|| Influence::new(rows.clone(), &trial.assignment, Rules::LargeSample));
         Estimate { values, rows, influence, details: Vec::new() }
     }
 
     /// The influence rows, with each row's `residual` term added to its own arm's column.
-    fn with_residuals(&self, residual: &[f64]) -> Matrix {
-        let mut rows = self.rows.clone();
+    fn into_rows(mut self, residual: &[f64]) -> Matrix {
         for (arm, range) in self.trial.ranges().enumerate() {
-            let column = rows.col_as_slice_mut(arm);
-            range.for_each(|i| column[self.trial.unit[i]] += residual[i]);
+            let (column, units) = (self.rows.col_as_slice_mut(arm), &self.trial.unit[range.clone()]);
+            units.iter().zip(&residual[range]).for_each(|(&unit, term)| column[unit] += term);
         }
-        rows
+        self.rows
     }
 
     fn corrected(&self, residual: &[f64], leverage: &Leverage) -> Influence {
         let trial = self.trial;
-        let rows = self.with_residuals(&times(residual, &leverage.inflation));
+        let rows = self.clone().into_rows(&times(residual, &leverage.inflation));
         let (df, saturated) = degrees_of_freedom(trial, leverage);
         let mut squares = vec![0.0; trial.arms()];
         if saturated.iter().any(|&count| count > 0.0) {

@@ -107,7 +107,11 @@ impl<'a> Cells<'a> {
     }
 
     fn means(&self, values: &[f64]) -> Vec<f64> {
-        let sums = self.cells.sums_of(values.iter().zip(self.weights).map(|(value, weight)| value * weight));
+        let sums = match self.strata.count {
+            // The cells are then the arms, whose rows are neighbours.
+            1 => self.trial.ranges().map(|rows| dot(&values[rows.clone()], &self.weights[rows])).collect(),
+            _ => self.cells.sums_of(values.iter().zip(self.weights).map(|(value, weight)| value * weight)),
+        };
         sums.iter().zip(&self.cell_weight).map(|(sum, &w)| if w > 0.0 { sum / w } else { 0.0 }).collect()
     }
 
@@ -147,6 +151,9 @@ impl<'a> Cells<'a> {
             }
         }
         self.add_intercepts(&mut mean, response);
+        if variance.leverage_power().is_none() {
+            return Ok((mean, None));
+        }
         let absorbed = gather(&self.cell_weight, &self.cells.code);
         let hat = Hat {
             model: &model,
@@ -168,9 +175,10 @@ impl<'a> Cells<'a> {
                 .map(|z| (intercepts[z * arms + arm], self.stratum_weight[z]))
                 .unzip();
             let typical = weighted_mean(&own, &shares);
-            for (value, z) in mean.col_as_slice_mut(arm).iter_mut().zip(&self.strata.code) {
-                *value += if filled(z) { intercepts[z * arms + arm] } else { typical };
-            }
+            let intercept = |z: usize| if filled(&z) { intercepts[z * arms + arm] } else { typical };
+            let by_stratum: Vec<f64> = (0..self.strata.count).map(intercept).collect();
+            let rows = mean.col_as_slice_mut(arm).iter_mut().zip(&self.strata.code);
+            rows.for_each(|(value, &z)| *value += by_stratum[z]);
         }
     }
 }

@@ -8,6 +8,9 @@ use faer::linalg::triangular_inverse::invert_upper_triangular;
 /// A column is aliased when less than this share of its norm is new, as in `lm()`.
 pub const RANK_TOLERANCE: f64 = 1e-7;
 
+/// A column of a smaller norm is dropped whatever its floor, since its square would underflow.
+pub const NEGLIGIBLE: f64 = 1e-150;
+
 /// Cholesky squares the condition number, so it is trusted only while every column keeps this
 /// share of its norm.
 const SAFE_PIVOT: f64 = 1e-3;
@@ -43,7 +46,7 @@ fn gram(x: View, root_weights: Option<&[f64]>) -> Matrix {
 }
 
 fn for_each_chunk(x: View, root_weights: Option<&[f64]>, mut visit: impl FnMut(View)) {
-    let mut scaled = Mat::zeros(root_weights.map_or(0, |w| w.len().min(CHUNK)), x.ncols());
+    let mut buffer = vec![0.0; root_weights.map_or(0, |w| w.len().min(CHUNK)) * x.ncols()];
     for start in (0..x.nrows()).step_by(CHUNK) {
         let len = CHUNK.min(x.nrows() - start);
         let chunk = x.subrows(start, len);
@@ -51,15 +54,16 @@ fn for_each_chunk(x: View, root_weights: Option<&[f64]>, mut visit: impl FnMut(V
             visit(chunk);
             continue;
         };
+        let mut scaled = MatMut::from_column_major_slice_mut(&mut buffer[..len * x.ncols()], len, x.ncols());
         for j in 0..x.ncols() {
             faer::zip!(
-                scaled.col_mut(j).subrows_mut(0, len),
+                scaled.as_mut().col_mut(j),
                 chunk.col(j),
                 faer::ColRef::from_slice(&weights[start..start + len])
             )
             .for_each(|faer::unzip!(out, x, w)| *out = x * w);
         }
-        visit(scaled.subrows(0, len));
+        visit(scaled.as_ref());
     }
 }
 
@@ -96,7 +100,7 @@ pub fn triangulate(mut x: Matrix, floors: &[f64]) -> Matrix {
     let mut r = Mat::zeros(p, p);
     for j in 0..p {
         let length = norm(x.col_as_slice(j));
-        if length <= floors[j].max(1e-150) {
+        if length <= floors[j].max(NEGLIGIBLE) {
             continue;
         }
         let unit: Vec<f64> = x.col_as_slice(j).iter().map(|value| value / length).collect();

@@ -22,14 +22,17 @@ impl Information {
         let drop_own = |r: &Matrix| {
             let mut floors = floors(model, &[r.as_ref()]);
             floors[own..].fill(0.0);
-            triangulate(r.clone(), &floors)
+            let keeps_all = floors.iter().enumerate().all(|(j, floor)| r[(j, j)] > floor.max(NEGLIGIBLE));
+            if keeps_all { r.clone() } else { triangulate(r.clone(), &floors) }
         };
         let mut factors: Vec<Matrix> = by_arm.iter().map(drop_own).collect();
-        let whole: Vec<View> = by_arm.iter().map(Mat::as_ref).collect();
-        let corners: Vec<View> = factors.iter().map(|r| r.get(own.., own..)).collect();
-        let pooled = triangulate(stack(&corners), &floors(model, &whole)[own..]);
-        for r in &mut factors {
-            r.submatrix_mut(own, own, shared, shared).copy_from(&pooled);
+        if shared > 0 {
+            let whole: Vec<View> = by_arm.iter().map(Mat::as_ref).collect();
+            let corners: Vec<View> = factors.iter().map(|r| r.get(own.., own..)).collect();
+            let pooled = triangulate(stack(&corners), &floors(model, &whole)[own..]);
+            for r in &mut factors {
+                r.submatrix_mut(own, own, shared, shared).copy_from(&pooled);
+            }
         }
         let mut whiteners: Vec<Matrix> = factors.iter().map(invert_factor).collect();
         if factors.iter().any(|r| !dropped_columns(r.get(..own, ..own)).is_empty()) {
@@ -115,7 +118,9 @@ impl Information {
         }
         let mut solution = Mat::zeros(p, arms);
         for (arm, whitener) in self.whiteners.iter().enumerate() {
-            product_into(solution.subcols_mut(arm, 1), whitener.as_ref(), rotated.subcols(arm, 1));
+            for j in 0..p {
+                add_scaled(solution.col_as_slice_mut(arm), rotated[(j, arm)], whitener.col_as_slice(j));
+            }
         }
         solution
     }
