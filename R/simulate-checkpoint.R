@@ -7,6 +7,27 @@ write_checkpoint <- function(state, path) {
   write_atomically(path, function(draft) writeBin(c(checkpoint_heading, charToRaw(hash_bytes(body)), body), draft))
 }
 
+# The file is rewritten whole, so saving waits long enough to take at most a twentieth of a run's time.
+checkpoint_saver <- function(path) {
+  unsaved <- NULL
+  due <- 0
+  now <- function() proc.time()[["elapsed"]]
+  flush <- function() {
+    state <- unsaved
+    unsaved <<- NULL
+    if (!is.null(path) && !is.null(state)) {
+      start <- now()
+      write_checkpoint(state, path)
+      due <<- start + 20 * (now() - start)
+    }
+  }
+  offer <- function(state) {
+    unsaved <<- state
+    if (now() >= due) flush()
+  }
+  list(offer = offer, flush = flush)
+}
+
 read_checkpoint <- function(path) {
   if (!file.exists(path)) {
     return(NULL)

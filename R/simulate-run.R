@@ -49,15 +49,14 @@ simulate_trials <- function(scenario, n, design, plans, reps, seed = NULL, check
     done = vector("list", length(batches))
   )
   if (!is.null(saved) && !identical(saved$key, state$key)) {
-    abort(
-      "checkpoint", "The checkpoint ", quoted(checkpoint),
-      " is from another simulation. Remove it, or name another."
-    )
+    abort("checkpoint", "The checkpoint ", quoted(checkpoint), " is from another simulation. Name another file.")
   }
   state$done <- if (is.null(saved)) state$done else saved$done
+  saver <- checkpoint_saver(checkpoint)
+  on.exit(saver$flush())
   keep <- function(batch, result) {
     state$done[[batch]] <<- result
-    if (!is.null(checkpoint)) write_checkpoint(state, checkpoint)
+    saver$offer(state)
   }
   run <- if (isNamespaceLoaded("future") && future::nbrOfWorkers() > 1L) run_on_workers else run_here
   run(study, batches, which(lengths(state$done) == 0L), keep)

@@ -6,3 +6,14 @@ library(trialadjust)
 stored <- function(name, folder = "simulations/results") {
   read.csv(system.file(folder, name, package = "trialadjust", mustWork = TRUE))
 }
+
+source(system.file("papers", "helper-compare.R", package = "trialadjust"))
+printed <- function(paper) stored(paste0(paper, ".csv"), "papers/printed")
+reproduced <- function(paper) stored(paste0(paper, ".csv"), "papers/results")
+
+# For chunks with `results = "asis"`.
+show_table <- function(title, table) {
+  names(table) <- sub("^(.)", "\\U\\1", sub("^plan$", "estimator", names(table)), perl = TRUE)
+  cat("\n###", title, "\n")
+  print(knitr::kable(table, row.names = FALSE))
+}

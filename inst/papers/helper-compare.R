@@ -1,30 +1,107 @@
-# Bannick et al.'s printed figures beside ours, both times 100, with the cells that miss.
-compare_bannick <- function(printed, ours) {
-  key <- function(table, plan = table$plan) paste(table$case, table$n, table$design, plan)
-  own <- ours[match(key(printed), key(ours)), ]
-  naive <- ours[match(key(printed, paste("naive", printed$plan)), key(ours)), ]
-  # The paper's Monte Carlo error is ours at its 5,000 trials.
-  far <- function(figure) {
-    abs(100 * own[[figure]] - printed[[figure]]) > 300 * own[[paste0(figure, ".mcse")]] * sqrt(1 + own$reps / 5000)
-  }
-  off <- function(se, printed) !is.na(printed) & abs(100 * se / printed - 1) > 0.02
-  forest <- startsWith(printed$plan, "forest")
-  misses <- cbind(
-    bias = far("bias"), SD = !forest & far("sd"), "naive SE" = !forest & off(naive$se, printed$naive_se),
-    SE = ifelse(forest, 100 * own$se > 1.1 * printed$se, off(own$se, printed$se)),
+# The papers' printed figures beside ours, with the cells that miss.
+
+# The rows of `ours` that match `printed` on `keys`, under the plans named.
+matching_rows <- function(printed, ours, keys, plan = printed$plan) {
+  key <- function(table, plan) do.call(paste, c(table[keys], list(plan)))
+  ours[match(key(printed, plan), key(ours, ours$plan)), ]
+}
+
+# The rules. `paper` holds its number of trials, `reps`, and the `digits` that it prints of each figure.
+is_far <- function(figure, own, printed, paper) {
+  # The paper's Monte Carlo error is ours at its number of trials.
+  error <- own[[paste0(figure, ".mcse")]] * sqrt(1 + own$reps / paper$reps)
+  abs(own[[figure]] - printed) > 3 * error + 0.5 * 10^-paper$digits
+}
+
+is_off <- function(se, printed, paper) {
+  abs(se - printed) > pmax(0.02 * printed, 0.5 * 10^-paper$digits)
+}
+
+is_not_nominal <- function(own) {
+  abs(own$coverage - 0.95) > 3 * sqrt(0.95 * 0.05 / (own$reps - own$failed))
+}
+
+# One column for each figure. `learner` marks the cells whose settings the paper omits.
+find_misses <- function(own, printed, paper, learner = FALSE, cross_fitted = TRUE) {
+  learner <- rep_len(learner, nrow(own))
+  stopifnot(!anyNA(own$sd))
+  cbind(
+    bias = !learner & is_far("bias", own, printed$bias, paper), SD = !learner & is_far("sd", own, printed$sd, paper),
+    SE = ifelse(learner, own$se > 1.1 * printed$se, is_off(own$se, printed$se, paper)),
     coverage = ifelse(
-      forest | is.na(printed$coverage), abs(own$coverage - 0.95) > 3 * own$coverage.mcse, far("coverage")
+      learner | is.na(printed$coverage), cross_fitted & is_not_nominal(own),
+      is_far("coverage", own, printed$coverage, paper)
     )
   )
-  beside <- function(own, figure, printed, digits = 2) {
-    text <- sprintf("%.*f \u00b1 %.*f", digits, 100 * own[[figure]], digits, 100 * own[[paste0(figure, ".mcse")]])
-    ifelse(is.na(own[[figure]]), "", paste0(text, " (", ifelse(is.na(printed), "-", printed), ")"))
-  }
+}
+
+name_misses <- function(misses) {
+  apply(misses, 1, function(missed) toString(colnames(misses)[which(missed)]))
+}
+
+# "ours +- its Monte Carlo error (printed)".
+beside <- function(own, figure, printed, digits, times = 1) {
+  number <- function(values) formatC(times * values, format = "f", digits = digits)
+  ours <- paste(number(own[[figure]]), "\u00b1", number(own[[paste0(figure, ".mcse")]]))
+  ifelse(is.na(own[[figure]]), "", paste0(ours, " (", ifelse(is.na(printed), "-", times * printed), ")"))
+}
+
+side_by_side <- function(own, printed, digits, times = 1) {
   data.frame(
-    printed[c("case", "n", "design", "plan")], bias = beside(own, "bias", printed$bias),
-    sd = beside(own, "sd", printed$sd),
-    se = beside(own, "se", printed$se), coverage = beside(own, "coverage", printed$coverage, 1),
-    naive_coverage = beside(naive, "coverage", printed$naive_coverage, 1),
-    misses = apply(misses, 1, function(missed) toString(colnames(misses)[which(missed)]))
+    Bias = beside(own, "bias", printed$bias, digits, times), SD = beside(own, "sd", printed$sd, digits, times),
+    SE = beside(own, "se", printed$se, digits, times), Coverage = beside(own, "coverage", printed$coverage, 1, 100)
+  )
+}
+
+compare_bannick <- function(printed, ours) {
+  keys <- c("case", "n", "design")
+  figures <- setdiff(names(printed), c(keys, "plan"))
+  printed[figures] <- printed[figures] / 100
+  paper <- list(reps = 5000, digits = 4)
+  own <- matching_rows(printed, ours, keys)
+  naive <- matching_rows(printed, ours, keys, paste("naive", printed$plan))
+  forest <- startsWith(printed$plan, "forest")
+  misses <- cbind(find_misses(own, printed, paper, forest), "naive SE" = !forest & is_off(naive$se, printed$naive_se, paper))
+  data.frame(
+    printed[c(keys, "plan")], side_by_side(own, printed, 2, 100),
+    Naive = beside(naive, "coverage", printed$naive_coverage, 1, 100), Misses = name_misses(misses)
+  )
+}
+
+compare_ye <- function(printed, ours) {
+  keys <- c("n", "allocation", "design", "contrast")
+  own <- matching_rows(printed, ours, keys)
+  data.frame(
+    printed[c(keys, "plan")], side_by_side(own, printed, 3),
+    Misses = name_misses(find_misses(own, printed, list(reps = 10000, digits = 3))),
+    se_ratio = own$se / printed$se, sd_ratio = own$sd / printed$sd, coverage_gap = own$coverage - printed$coverage
+  )
+}
+
+compare_tu <- function(printed, ours) {
+  keys <- c("table", "model", "design")
+  own <- matching_rows(printed, ours, keys)
+  learner <- !startsWith(printed$plan, "linear")
+  misses <- find_misses(own, printed, list(reps = 2000, digits = 2), learner, cross_fitted = printed$table == 4)
+  data.frame(printed[c(keys, "plan")], side_by_side(own, printed, 2), Misses = name_misses(misses), learner)
+}
+
+# Their standard error is the naive one. `missingness` picks our rows for the missing outcomes.
+compare_wang_li <- function(printed, ours, missingness = "constant") {
+  keys <- c("table", "n", "design")
+  paper <- list(reps = 1000, digits = 2)
+  plan <- ifelse(printed$plan %in% c("DR-WLS", "DML"), paste(printed$plan, missingness), printed$plan)
+  own <- matching_rows(printed, ours, keys, plan)
+  naive <- matching_rows(printed, ours, keys, paste0("naive.", plan))
+  own[c("se", "se.mcse")] <- naive[c("se", "se.mcse")]
+  printed$se <- printed$naive_se
+  learner <- printed$plan %in% c("ML", "DML")
+  misses <- cbind(
+    find_misses(own, printed, paper, learner),
+    "naive coverage" = !learner & is_far("coverage", naive, printed$naive_coverage, paper)
+  )
+  data.frame(
+    printed[c(keys, "plan")], side_by_side(own, printed, 2),
+    Naive = beside(naive, "coverage", printed$naive_coverage, 1, 100), Misses = name_misses(misses), learner
   )
 }

@@ -47,5 +47,5 @@ write_result(simulate_cells(cells, function(cell, seed) {
 
 # Of some 300 figures, chance puts about one past three Monte Carlo errors. No standard error may miss.
 source("helper-compare.R")
-misses <- compare_bannick(read.csv("printed/bannick.csv"), read.csv("results/bannick.csv"))$misses
+misses <- compare_bannick(read.csv("printed/bannick.csv"), read.csv("results/bannick.csv"))$Misses
 stopifnot(sum(nzchar(misses)) <= 3, !grepl("SE", misses))

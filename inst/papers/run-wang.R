@@ -2,17 +2,6 @@
 # The strata's effect differs by arm, and no working model has that interaction, so the design matters.
 source("helper-tables.R")
 
-generate <- function(n) {
-  s <- rbinom(n, 1, 0.5)
-  x <- rnorm(n)
-  outcomes <- lapply(0:1, function(arm) {
-    y <- 0.5 * arm + (6 * arm - 3) * (s - 0.5) + 0.5 * x + rnorm(n)
-    gappy <- replace(y, runif(n) > plogis(1.5 + 0.5 * x + 0.3 * arm), NA)
-    setNames(list(y, as.numeric(y > 0), gappy), paste0(c("y.", "event.", "gappy."), arm))
-  })
-  list2DF(c(list(s = s, x = x), unlist(outcomes, recursive = FALSE)))
-}
-
 risks <- vapply(0:1, function(arm) mean(pnorm((0.5 * arm + c(-1.5, 1.5)) / sqrt(1.25))), 1)
 make_plans <- function(...) {
   plan <- function(estimator, formula, ...) analysis_plan(estimator, formula, "arm", variance = "hc0", ...)
@@ -23,7 +12,7 @@ make_plans <- function(...) {
   )
 }
 plans <- c(make_plans(), naive = make_plans(design = design_simple()))
-patients <- scenario(generate, 0:1, setNames(rep(list(c(0, 0.5), risks, c(0, 0.5)), 2), names(plans)))
+patients <- scenario(wang_model, 0:1, setNames(rep(list(c(0, 0.5), risks, c(0, 0.5)), 2), names(plans)))
 
 designs <- list(
   simple = design_simple(c(1, 2)), block = design_block(~ s, c(1, 2), 6), coin = design_coin(~ s, c(1, 2))

@@ -141,3 +141,15 @@ wang_li_truth <- function(binary) {
     sum(weight * (chance * given(1) + (1 - chance) * given(0)))
   }, 1)
 }
+
+# For Wang et al.'s theorem. The strata's effect differs by arm. `gappy` is `y`, missing at random.
+wang_model <- function(n) {
+  s <- rbinom(n, 1, 0.5)
+  x <- rnorm(n)
+  outcomes <- lapply(0:1, function(arm) {
+    y <- 0.5 * arm + (6 * arm - 3) * (s - 0.5) + 0.5 * x + rnorm(n)
+    gappy <- replace(y, runif(n) > plogis(1.5 + 0.5 * x + 0.3 * arm), NA)
+    setNames(list(y, as.numeric(y > 0), gappy), paste0(c("y.", "event.", "gappy."), arm))
+  })
+  list2DF(c(list(s = s, x = x), unlist(outcomes, recursive = FALSE)))
+}

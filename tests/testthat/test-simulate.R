@@ -112,3 +112,42 @@ test_that("two workers give the same result, and one that is killed loses no fin
   future::plan("multisession", workers = 2)
   expect_identical(run(checkpoint = path), expected)
 })
+
+test_that("workers report each batch through progressr", {
+  skip_if_not_installed("future")
+  skip_if_not_installed("progressr")
+  withr::local_options(progressr.enable = TRUE)
+  withr::defer(future::plan("sequential"))
+  future::plan("multisession", workers = 2)
+  steps <- 0
+  count <- function(progress) if (progress$type == "update") steps <<- steps + progress$amount
+  withCallingHandlers(
+    simulate_trials(simple_scenario(), 20, design_block(), two_plans()[1], 150, seed = 1), progression = count
+  )
+  expect_equal(steps, 3)
+})
+
+test_that("memory grows with the results, and not with the replicates' data", {
+  calls <- 0
+  held <- NULL
+  patients <- simple_scenario(hook = function() {
+    if ((calls <<- calls + 1) %in% c(101, 601)) held <<- c(held, 8 * gc()["Vcells", "used"])
+  })
+  simulate_trials(patients, 2000, design_block(), two_plans(), 650, seed = 1)
+  # Between the two looks, 500 replicates' data would take 28 MB, and their results take 0.06.
+  expect_lt(diff(held), 1e6)
+})
+
+test_that("a checkpoint of version 1 resumes", {
+  path <- withr::local_tempfile()
+  file.copy(test_path("fixtures", "checkpoint-v1"), path)
+  calls <- 0
+  patients <- scenario(function(n) {
+    calls <<- calls + 1
+    data.frame(x = 1:n %% 7, y = sample.int(100, n, TRUE))
+  }, c("a", "b"), c(0, 0))
+  run <- function(...) simulate_trials(patients, 20, design_block(), two_plans(), 100, seed = 1, ...)$replicates
+  resumed <- run(checkpoint = path)
+  expect_equal(calls, 51)
+  expect_equal(resumed, run())
+})

@@ -2,7 +2,7 @@
 //! split needs no sorting, and the rows to predict are sent down the tree as it grows.
 
 use super::task::{Task, sorted_distinct};
-use crate::linalg::{Matrix, vectorized};
+use crate::linalg::Matrix;
 use crate::runtime::random::{Random, below};
 use std::ops::Range;
 
@@ -101,14 +101,6 @@ impl<'a> Grower<'a> {
 
     /// With `lazily`, a node that holds nothing to predict is left unsplit.
     pub fn grow(&mut self, rng: &mut Random, lazily: bool) {
-        vectorized(
-            #[inline(always)]
-            || self.grow_nodes(rng, lazily),
-        );
-    }
-
-    #[inline(always)]
-    fn grow_nodes(&mut self, rng: &mut Random, lazily: bool) {
         let (count, total) =
             self.samples.iter().fold((0, 0.0), |sums, s| (sums.0 + s.count, sums.1 + s.total));
         let (samples, targets) = (0..self.samples.len(), 0..self.targets.len());
@@ -124,7 +116,6 @@ impl<'a> Grower<'a> {
         }
     }
 
-    #[inline(always)]
     fn split(&mut self, index: usize, rng: &mut Random) {
         let Node { ref samples, ref targets, count, total, depth, .. } = self.nodes[index];
         let (samples, targets) = (samples.clone(), targets.clone());
@@ -162,7 +153,7 @@ impl<'a> Grower<'a> {
     }
 
     /// Improves `best` with one column's splits. A bit set of the filled bins keeps small nodes cheap.
-    #[inline(always)]
+    #[inline]
     fn scan(&mut self, column: usize, samples: Range<usize>, (count, total): (u32, f64), best: &mut Split) {
         let bins = &self.binned.columns[column];
         let mut filled = [0_u64; 4];
