@@ -12,7 +12,7 @@
 #'   two are for `estimand = "mh"`. All use normal quantiles.
 #' @return A [trial_fit] of contrasts: `coef()` and `vcov()` give risk differences against the first arm.
 #' @references Qiu, Qian, Yi, Wang, Du, Yi and Ye (2025), arXiv 2408.12541.
-#' @examplesIf requireNamespace("survival", quietly = TRUE)
+#' @examples
 #' deaths <- subset(survival::colon, etype == 2)
 #' adjust_mh(status ~ rx + strata(sex, node4), deaths, "rx")
 #' @export

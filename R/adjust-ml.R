@@ -27,7 +27,7 @@
 #'
 #' Bannick, Shao, Liu, Du, Yi and Ye (2023). A general form of covariate adjustment in randomized
 #' clinical trials.
-#' @examplesIf requireNamespace("survival", quietly = TRUE)
+#' @examples
 #' deaths <- subset(survival::colon, etype == 2)
 #' fit <- adjust_ml(status ~ rx + age + extent + obstruct + node4, deaths, "rx", design_block(~ node4),
 #'                  learner = learner_forest(min_node = 30), calibration = "joint", seed = 1)

@@ -26,7 +26,7 @@
 #' @return A [trial_fit]. Its [plot][plot.trial_fit] shows the adjusted survival curves.
 #' @references Diaz, Colantuoni, Hanley and Rosenblum (2019). Improved precision in the analysis of randomized
 #'   trials with survival outcomes, without assuming proportional hazards.
-#' @examplesIf requireNamespace("survival", quietly = TRUE)
+#' @examples
 #' deaths <- subset(survival::colon, etype == 2)
 #' fit <- adjust_survival(Surv(time, status) ~ rx + age + extent + node4, deaths, "rx", horizon = 1826)
 #' compare_arms(fit)

@@ -16,7 +16,7 @@
 #' @return `analysis_plan()` returns a `trial_plan`. `run_plan()` returns a [trial_fit] that also has the planned
 #'   `comparison`, and two SHA-256 hashes: `plan_hash`, of the plan's file as [write_plan()] writes it, and
 #'   `data_hash`, of the columns that the plan names. A plan that cannot be written has a `plan_hash` of `NA`.
-#' @examplesIf requireNamespace("survival", quietly = TRUE)
+#' @examples
 #' plan <- analysis_plan("glm", status ~ rx + age + extent, "rx", design = design_block(~ node4),
 #'                       family = binomial(), compare = list(scale = "ratio", multiplicity = "max_t"))
 #' plan

@@ -102,7 +102,6 @@ time. In any other model an offset is a baseline covariate whose coefficient is 
 }
 
 \examples{
-\dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 deaths <- subset(survival::colon, etype == 2)
 fit <- adjust_glm(status ~ rx * (age + obstruct), deaths, "rx", design_block(~ node4), family = binomial())
 compare_arms(fit, "ratio")
@@ -111,7 +110,6 @@ compare_arms(fit, "ratio")
 cgd <- survival::cgd0
 cgd$infections <- rowSums(!is.na(cgd[paste0("etime", 1:7)]))
 adjust_glm(infections ~ treat + age + offset(log(futime / 365.25)), cgd, "treat", family = "negbin")
-\dontshow{\}) # examplesIf}
 }
 \references{
 Bannick, Shao, Liu, Du, Yi and Ye (2023). A general form of covariate adjustment in randomized

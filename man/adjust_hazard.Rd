@@ -55,12 +55,10 @@ follow-up; consider \code{\link[=adjust_survival]{adjust_survival()}}. Both assu
 each arm. Ties follow Breslow.
 }
 \examples{
-\dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 deaths <- subset(survival::colon, etype == 2)
 fit <- adjust_hazard(Surv(time, status) ~ rx + age + extent + strata(node4), deaths, "rx", design_block(~ node4))
 fit
 test_arms(fit)
-\dontshow{\}) # examplesIf}
 }
 \references{
 Ye, Shao and Yi (2024). Covariate-adjusted log-rank test: guaranteed efficiency gain and universal

@@ -44,10 +44,8 @@ and sparse: one that lacks an arm has weight zero. The estimator conditions on i
 contain the design's, the design changes nothing.
 }
 \examples{
-\dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 deaths <- subset(survival::colon, etype == 2)
 adjust_mh(status ~ rx + strata(sex, node4), deaths, "rx")
-\dontshow{\}) # examplesIf}
 }
 \references{
 Qiu, Qian, Yi, Wang, Du, Yi and Ye (2025), arXiv 2408.12541.

@@ -98,13 +98,11 @@ The folds are balanced within arm and stratum. The fit reports each arm's out-of
 like any other covariate.
 }
 \examples{
-\dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 deaths <- subset(survival::colon, etype == 2)
 fit <- adjust_ml(status ~ rx + age + extent + obstruct + node4, deaths, "rx", design_block(~ node4),
                  learner = learner_forest(min_node = 30), calibration = "joint", seed = 1)
 fit
 plot(fit, "predictions")
-\dontshow{\}) # examplesIf}
 }
 \references{
 Tu, Ma and Liu (2024). A unified framework for covariate adjustment under stratified randomization.

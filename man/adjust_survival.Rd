@@ -76,12 +76,10 @@ for each arm. Its standard error is exact in large samples when both are right, 
 censoring model is. Its time grows as patients times events.
 }
 \examples{
-\dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 deaths <- subset(survival::colon, etype == 2)
 fit <- adjust_survival(Surv(time, status) ~ rx + age + extent + node4, deaths, "rx", horizon = 1826)
 compare_arms(fit)
 plot(fit)
-\dontshow{\}) # examplesIf}
 }
 \references{
 Diaz, Colantuoni, Hanley and Rosenblum (2019). Improved precision in the analysis of randomized

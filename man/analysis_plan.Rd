@@ -36,10 +36,8 @@ comparison to make. Printing it gives a paragraph for a statistical analysis pla
 same bits as the direct call.
 }
 \examples{
-\dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 plan <- analysis_plan("glm", status ~ rx + age + extent, "rx", design = design_block(~ node4),
                       family = binomial(), compare = list(scale = "ratio", multiplicity = "max_t"))
 plan
 run_plan(plan, subset(survival::colon, etype == 2))
-\dontshow{\}) # examplesIf}
 }

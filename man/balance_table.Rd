@@ -33,10 +33,8 @@ Gives each covariate's mean in each arm, or the share of each level, with its st
 from the first arm: the difference over the root of the two arms' average variance.
 }
 \examples{
-\dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 deaths <- subset(survival::colon, etype == 2)
 balance <- balance_table(~ age + sex + nodes + factor(extent), deaths, "rx")
 balance
 plot(balance)
-\dontshow{\}) # examplesIf}
 }

@@ -21,7 +21,6 @@ three_arms <- function(n = 180, seed = 2) {
 }
 
 colon_deaths <- function() {
-  testthat::skip_if_not_installed("survival")
   colon <- survival::colon[survival::colon$etype == 2, ]
   colon$arm <- factor(colon$rx, labels = c("Obs", "Lev", "LevFU"))
   colon$sex <- factor(colon$sex)

@@ -20,3 +20,11 @@ expect_note <- function(code, cause, pattern = NULL) {
 quietly <- function(code) {
   suppressWarnings(code, classes = "trialadjust_warning")
 }
+
+expect_plain <- function(fit, plain, tolerance = 1e-8) {
+  expect_close(coef(fit), plain$estimate, tolerance)
+  expect_close(vcov(fit), plain$vcov, tolerance)
+}
+
+# The published formulas in plain R, which the validation report uses too.
+source(system.file("validation", "helper-formulas.R", package = "trialadjust"), local = TRUE)

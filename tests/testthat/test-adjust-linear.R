@@ -43,11 +43,7 @@ test_that("degrees of freedom are Satterthwaite's, from each arm's leverage", {
 
 test_that("pooled slopes take the covariates' covariance from all patients", {
   trial <- three_arms()
-  x <- scale(trial[c("x", "z")], scale = FALSE)
-  expected <- sapply(split(seq_len(nrow(trial)), trial$arm), function(i) {
-    slopes <- nrow(x) / length(i) * solve(crossprod(x), crossprod(x[i, ], trial$y[i] - mean(trial$y[i])))
-    mean(trial$y[i]) - sum(colMeans(x[i, ]) * slopes)
-  })
+  expected <- plain_pooled_slopes(trial$y, trial$arm, trial[c("x", "z")])
   expect_close(coef(adjust_linear(y ~ arm * (x + z), trial, "arm", slopes = "pooled")), expected)
   expect_refusal(adjust_linear(y ~ arm * x + z, trial, "arm", slopes = "pooled"), "argument", "interact")
 })

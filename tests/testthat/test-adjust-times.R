@@ -1,4 +1,3 @@
-skip_if_not_installed("survival")
 Surv <- survival::Surv # nolint: object_name_linter.
 strata <- survival::strata
 

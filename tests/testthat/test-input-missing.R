@@ -12,26 +12,10 @@ test_that("DR-WLS is the weighted fit's standardized mean, with the stacked sand
     list(event ~ arm * x + z, quasibinomial(), ~ arm * x)
   )
   for (case in cases) {
-    missingness <- glm(update(case[[3]], seen ~ .), binomial, trial, control = tight())
-    trial$weight <- 1 / fitted(missingness)
-    model <- glm(case[[1]], case[[2]], trial, weight, control = tight())
-    x <- model.matrix(case[[1]][-2], trial)
-    z <- model.matrix(missingness)
-    y <- replace(trial[[all.vars(case[[1]])[1]]], !trial$seen, 0)
-    under <- model_matrices(case[[1]], trial)
-    psi <- function(theta) {
-      mean <- function(x) drop(case[[2]]$linkinv(x %*% theta[2 + seq_len(ncol(x))]))
-      chance <- drop(plogis(z %*% tail(theta, ncol(z))))
-      cbind(
-        sweep(sapply(under, mean), 2, theta[1:2]), trial$seen / chance * (y - mean(x)) * x,
-        (trial$seen - chance) * z
-      )
-    }
+    plain <- plain_dr_wls(case[[1]], case[[3]], case[[2]], trial)
     fit <- adjust_glm(case[[1]], trial, "arm", family = case[[2]], missing_outcome = case[[3]], variance = "hc0")
-    expect_plain(
-      fit, plain_sandwich(psi, c(colMeans(predict_arms(model, trial)), coef(model), coef(missingness))), 1e-6
-    )
-    expect_close(fit$weight_range, range(trial$weight[trial$seen]), 1e-6)
+    expect_plain(fit, plain, 1e-6)
+    expect_close(fit$weight_range, plain$weight_range, 1e-6)
     expect_close(fit$missing, tapply(!trial$seen, trial$arm, sum))
   }
 })

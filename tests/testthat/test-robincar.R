@@ -79,7 +79,6 @@ test_that("the assignment functions keep their balance, and the example data the
   expect_true(all(table(site, car_pb(data.frame(site), 0:2, c(1, 2, 1) / 4)) == rep(c(6, 12, 6), each = 4)))
   expect_true(all(table(site, car_ps(model.matrix(~ 0 + site), c("a", "b"), c(1, 1), "SD", 1)) == 12))
   expect_close(mean(car_sr(1e4, 0.3)), 0.3, 0.05)
-  skip_if_not_installed("survival")
   first <- data_gen(8000, 0.5, "minimization", 0.5, "case1")
   cox <- survival::coxph(survival::Surv(t, delta) ~ I1 + model_Z1 + model_Z21 + model_Z22, first)
   expect_lt(max(abs(coef(cox) - c(0.5, 1.5, -1, -0.5)) / sqrt(diag(vcov(cox)))), 4)

@@ -26,6 +26,7 @@ fn dispatch(task: &str, request: Record) -> condition::Result<Robj> {
         "randomization_test" => fit::randomization_test(request),
         "parse_json" => plan::parse(request),
         "print_json" => plan::print(request),
+        "compiler" => Ok(env!("COMPILER").into()),
         "hash" => plan::hash(request),
         "assign_batch" => simulate::assign(request),
         "analyse_batch" => simulate::analyse(request),

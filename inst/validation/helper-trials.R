@@ -1,0 +1,40 @@
+# The trials of the validation cases. All ship with R.
+
+# The colon cancer trial (Moertel et al.), with death as the event.
+colon <- survival::colon[survival::colon$etype == 2, ]
+colon$arm <- factor(colon$rx, labels = c("Obs", "Lev", "LevFU"))
+colon[c("sex", "node4")] <- lapply(colon[c("sex", "node4")], factor)
+colon$died <- ifelse(colon$time >= 6 * 365, 0, ifelse(colon$status == 1, 1, NA))
+two_arms <- droplevels(colon[colon$arm != "Lev", ])
+
+# Chicks on two diets, each weighed several times: a cluster trial.
+chicks <- droplevels(as.data.frame(datasets::ChickWeight)[datasets::ChickWeight$Diet %in% 1:2, ])
+chicks$arm <- chicks$Diet
+
+breaks <- datasets::warpbreaks
+breaks$arm <- breaks$wool
+
+# NIST's ill-conditioned regression, with the years dealt to two arms.
+longley <- cbind(datasets::longley, arm = gl(2, 1, 16))
+
+values_and_errors <- function(fit) {
+  c(coef(fit), sqrt(diag(vcov(fit))))
+}
+
+effects_and_errors <- function(fit, ...) {
+  unlist(compare_arms(fit, ...)[c("estimate", "std.error")])
+}
+
+blocked_logistic <- function(formula = status ~ arm + age + obstruct, ...) {
+  adjust_glm(formula, colon, "arm", design_block(~ sex + node4), binomial(), ...)
+}
+
+cross_fitted <- function() {
+  adjust_ml(time ~ arm + age + extent, colon, "arm", learner = learner_glm(), variance = "hc0", seed = 1)
+}
+
+with_gaps <- function() {
+  adjust_ml(
+    died ~ arm + age, colon, "arm", learner = learner_glm(), missing_outcome = learner_glm(), variance = "hc0", seed = 1
+  )
+}
