@@ -21,19 +21,21 @@ analysis_request <- function(analysis, trial) {
 
 run_analysis <- function(analysis, data, treatment, design) {
   options <- analysis$options
-  trial <- analysis$read(read_randomization(data, treatment, design, options[["cluster"]]), data)
+  trial <- read_randomization(data, treatment, design, options[["cluster"]])
+  trial <- analysis$read(trial, data)
   request <- analysis_request(analysis, trial)
   for (name in c("missing_outcome", "censoring")) {
     if (is.call(options[[name]])) options[[name]] <- detached_formula(options[[name]])
   }
   arms <- attr(trial$arm, "levels")
   by_arm <- function(counts) `names<-`(counts, arms)
+  n <- by_arm(count_levels(trial$arm))
+  randomized <- if (is.null(request$unit)) n else by_arm(count_levels(trial$unit_arm))
   fit <- list(
     estimator = analysis$estimator, estimand = trial$estimand, outcome = trial$outcome$name,
-    event = trial$outcome$event, treatment = trial$treatment, arms = arms, n = by_arm(count_levels(trial$arm)),
-    randomized = by_arm(count_levels(trial$unit_arm)), missing = by_arm(trial$missing),
-    missing_covariates = trial$missing_covariates, rows = trial$rows, formula = trial$formula,
-    design = trial$design$declared, options = options, seed = request$estimator$seed,
+    event = trial$outcome$event, treatment = trial$treatment, arms = arms, n = n, randomized = randomized,
+    missing = by_arm(trial$missing), missing_covariates = trial$missing_covariates, rows = trial$rows,
+    formula = trial$formula, design = trial$design$declared, options = options, seed = request$estimator$seed,
     version = package_version_text(), request = request
   )
   delayedAssign("labels", fit_labels(fit, trial))

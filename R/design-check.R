@@ -43,6 +43,9 @@ check_bias <- function(p) {
 }
 
 check_fits_ratio <- function(design, ratio) {
+  if (is.null(design[["size"]]) && is.null(design[["p"]])) {
+    return(invisible())
+  }
   round <- sum(lowest_terms(ratio))
   misfits <- design[["size"]][design[["size"]] %% round != 0L]
   if (length(misfits) > 0L) {

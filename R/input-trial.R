@@ -42,11 +42,11 @@ new_randomization <- function(treatment, arm, clusters, design) {
 }
 
 warn_repeated_subjects <- function(data) {
-  column <- match(c("USUBJID", "usubjid"), names(data), 0L)
-  subjects <- if (max(column) > 0L) .subset2(data, max(column))
-  if (is.atomic(subjects) && anyDuplicated(subjects, incomparables = NA) > 0L) {
+  column <- max(match(c("USUBJID", "usubjid"), attr(data, "names"), 0L))
+  subjects <- if (column > 0L) .subset2(data, column)
+  if (column > 0L && is.atomic(subjects) && anyDuplicated(subjects, incomparables = NA) > 0L) {
     warn(
-      "repeated_subjects", "`", names(data)[max(column)], "` repeats: there are ", counted(length(subjects), "row"),
+      "repeated_subjects", "`", names(data)[column], "` repeats: there are ", counted(length(subjects), "row"),
       " for ", counted(length(unique(subjects)), "subject"), ", and each row is taken for a patient of its own. ",
       "Keep one parameter, visit and analysis flag (PARAMCD, AVISIT, ANL01FL), or name the subject as `cluster`."
     )

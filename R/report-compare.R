@@ -59,7 +59,7 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
   }
   # Enough of the fit for the printout, and for the unadjusted result in a plot.
   context <- fit[c("estimator", "estimand", "outcome", "event", "treatment", "arms", "unadjusted", "warnings")]
-  context$options <- fit$options[intersect(c("horizon", "variance"), names(fit$options))]
+  context$options <- fit$options[names(fit$options) %in% c("horizon", "variance")]
   attr(table, "comparison") <- list(fit = context, contrasts = contrasts, test = test)
   class(table) <- c("trial_comparison", "data.frame")
   table

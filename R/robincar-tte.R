@@ -96,9 +96,8 @@ two_arms <- function(df, treat_col, reference = NULL, first_seen = FALSE) {
   if (is.null(reference) && first_seen && !is.factor(df[[treat_col]])) {
     reference <- as.character(arm[1L])
   }
-  if (reference_position(reference, list(arms = levels(arm))) == 1L) arm else new_factor(
-    3L - as.integer(arm), rev(levels(arm))
-  )
+  is_first <- reference_position(reference, list(arms = levels(arm))) == 1L
+  if (is_first) arm else new_factor(3L - as.integer(arm), rev(levels(arm)))
 }
 
 # The variance that covariates explain is proportional to pi (1 - pi), for which RobinCar takes `p_trt`.

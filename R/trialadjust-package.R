@@ -29,5 +29,8 @@
 "_PACKAGE"
 
 package_version_text <- function() {
-  getNamespaceVersion("trialadjust")[[1L]]
+  if (is.null(cache$version)) {
+    cache$version <- getNamespaceVersion("trialadjust")[[1L]]
+  }
+  cache$version
 }

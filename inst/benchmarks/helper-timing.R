@@ -48,3 +48,20 @@ covariate_sum <- function(covariates) {
 size_words <- function(n, covariates) {
   paste0("n = ", formatC(n, format = "d", big.mark = ","), ", ", covariates, " covariates")
 }
+
+# The jobs whose growth is measured.
+analyses <- function(covariates) {
+  model <- function(outcome, operator) as.formula(paste(outcome, "~ arm", operator, covariate_sum(covariates)))
+  blocks <- design_block(~ site)
+  list(
+    "ANHECOVA" = function(trial, ...) adjust_linear(model("y", "*"), trial, "arm", blocks, ...),
+    "Logistic AIPW" = function(trial, ...) adjust_glm(model("event", "*"), trial, "arm", blocks, binomial(), ...),
+    "Hazard ratio" = function(trial) adjust_hazard(model("Surv(time, status)", "+"), trial, "arm", blocks),
+    "Restricted mean" = function(trial) {
+      adjust_survival(model("Surv(time, status)", "+"), trial, "arm", blocks, horizon = 1.5)
+    },
+    "Joint calibration" = function(trial) adjust_linear(model("y", "+"), trial, "arm", blocks, calibration = "joint"),
+    "Cluster ANCOVA" = function(trial) adjust_linear(model("y", "+"), trial, "arm", cluster = "site"),
+    "Mixed model" = function(trial) adjust_mixed(model("y", "+"), trial, "arm", cluster = "site")
+  )
+}

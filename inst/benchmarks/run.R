@@ -1,15 +1,19 @@
-# Times the package beside its peers, on one thread each.
-# Usage: Rscript run.R [topic ...], where jobs-<topic>.R is beside this file. With no topic, all run,
-# and the table is written to results.csv.
+# Times the package beside its peers, on one thread each, and measures how its time and memory grow.
+# Usage: Rscript run.R [topic ...], where a topic is `growth`, or names a jobs-<topic>.R beside this file. With no
+# topic, all run, and the tables are written to results.csv and growth.csv.
 library(trialadjust)
 setwd(dirname(sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))))
 source("helper-timing.R")
 options(trialadjust.threads = 1L, width = 200L)
 
-topics <- commandArgs(TRUE)
-files <- if (length(topics) > 0L) paste0("jobs-", topics, ".R") else list.files(pattern = "^jobs-")
-results <- do.call(rbind, lapply(files, function(file) source(file, local = new.env())$value))
-print(results, row.names = FALSE, right = FALSE)
-if (length(topics) == 0L) {
-  write.csv(results, "results.csv", row.names = FALSE)
+report <- function(files, name) {
+  table <- do.call(rbind, lapply(files, function(file) source(file, local = new.env())$value))
+  print(table, row.names = FALSE, right = FALSE)
+  if (length(topics) == 0L) write.csv(table, name, row.names = FALSE)
 }
+
+topics <- commandArgs(TRUE)
+jobs <- if (length(topics) == 0L) list.files(pattern = "^jobs-") else sprintf("jobs-%s.R", setdiff(topics, "growth"))
+# Growth comes first, before the peers' packages fill the heap.
+if (length(topics) == 0L || "growth" %in% topics) report("growth.R", "growth.csv")
+if (length(jobs) > 0L) report(jobs, "results.csv")

@@ -2,6 +2,8 @@
 //! `list(error = )`. R raises the conditions: extendr would pass an error's text to R as a C format
 //! string, where a `%` in a column's name crashes the process.
 
+#[cfg(target_os = "linux")]
+mod allocator;
 mod callback;
 mod categories;
 mod contrast;

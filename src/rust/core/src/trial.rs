@@ -1,7 +1,7 @@
 //! Who was randomized to what, and which rows are analysed.
 
 use crate::condition::{Error, Result};
-use crate::linalg::{Mat, Matrix, gather, vectorized, weighted_mean};
+use crate::linalg::{Mat, Matrix, gather, scatter_rows, vectorized, weighted_mean};
 use std::ops::{AddAssign, Range};
 
 /// A partition: `code[i]` is the group of member `i`, below `count`.
@@ -210,12 +210,7 @@ impl Trial {
 
     /// A matrix over the trial's rows, back in the order of the data.
     pub fn unsort(&self, sorted: &Matrix) -> Matrix {
-        let mut out = Mat::zeros(sorted.nrows(), sorted.ncols());
-        for j in 0..sorted.ncols() {
-            let column = out.col_as_slice_mut(j);
-            self.source.iter().zip(sorted.col_as_slice(j)).for_each(|(&i, &value)| column[i] = value);
-        }
-        out
+        scatter_rows(sorted, &self.source)
     }
 
     /// A matrix over the trial's rows, added up within each unit.

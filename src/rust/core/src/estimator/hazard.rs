@@ -60,8 +60,8 @@ impl Hazard<'_> {
             found.ok_or(Error::InfiniteHazardRatio { arm: pair[1], reference: pair[0] })
         };
         let unadjusted = solve(0.0, 0.0)?;
-        let risk = gather(&[1.0, unadjusted.exp()], &comparison.arm.code);
-        let score = comparison.score(&risk, false);
+        let risk = [1.0, unadjusted.exp()];
+        let score = comparison.score(|_, arm| risk[arm], false);
         let mut own_notes = Vec::new();
         let adjustment =
             comparison.adjust(&score, model, &mut own_notes).map_err(|error| error.among(&pair))?;
@@ -73,7 +73,7 @@ impl Hazard<'_> {
         let mut terms = vec![0.0; setting.trial.rows()];
         let own_rows = pair.iter().flat_map(|&arm| setting.trial.range(arm));
         own_rows.zip(rows.col_as_slice(0)).for_each(|(i, term)| terms[i] = term / information);
-        let variance = left / (information * information) * inflation(setting, risk.len(), slopes + 1);
+        let variance = left / (information * information) * inflation(setting, rows.nrows(), slopes + 1);
         let at_unadjusted = score.information[(0, 0)];
         let alternative = (at_unadjusted - explained[(0, 0)]) / (at_unadjusted * at_unadjusted);
         Ok((PairEstimate { value, terms, variance }, alternative))
@@ -127,11 +127,11 @@ impl Estimator for Hazard<'_> {
         let (values, rows, covariance, slopes) = if self.score_test {
             let x = model.x.get(.., 1..).to_owned();
             let risk = relative_risks(&x, &comparison.sets.fit(&x, &comparison.times.status)?);
-            let rows = comparison.score(&risk, false).rows;
+            let rows = comparison.score(|row, _| risk[row], false).rows;
             let covariance = cross(rows.as_ref(), rows.as_ref());
             (totals(&rows), rows, covariance, x.ncols())
         } else {
-            let score = comparison.score(&vec![1.0; trial.rows()], true);
+            let score = comparison.score(|_, _| 1.0, true);
             let Adjustment { shift, explained, rows, slopes } =
                 comparison.adjust(&score, model, &mut Vec::new())?;
             let values = difference(&totals(&score.rows), &shift);

@@ -16,6 +16,22 @@ pub struct Comparison {
     pub strata: Groups,
     pub ranges: Vec<Range<usize>>,
     pub sets: RiskSets,
+    /// The arm and status of each of `sets.rows`. In a large trial, looking them up misses the cache.
+    marks: Vec<Mark>,
+}
+
+/// Twice the arm, and one more for an event.
+#[derive(Clone, Copy)]
+struct Mark(u16);
+
+impl Mark {
+    fn arm(self) -> usize {
+        usize::from(self.0 / 2)
+    }
+
+    fn status(self) -> f64 {
+        f64::from(self.0 % 2)
+    }
 }
 
 /// The score of each arm but the first.
@@ -47,7 +63,9 @@ impl Comparison {
             strata.subset(&rows),
         );
         let sets = RiskSets::new(&times.time, 0..rows.len(), |i| strata.code[i]);
-        Comparison { times, arm, strata, ranges, sets }
+        let mark = |(&arm, &status): (&usize, &f64)| Mark(2 * arm as u16 + u16::from(status > 0.0));
+        let marks = gather(&arm.code.iter().zip(&times.status).map(mark).collect::<Vec<_>>(), &sets.rows);
+        Comparison { times, arm, strata, ranges, sets, marks }
     }
 
     /// For two arms, at each event time: the numbers at risk, the second arm's events, and all events.
@@ -57,9 +75,9 @@ impl Comparison {
             let mut at_risk = [0.0; 2];
             for run in runs.iter().rev() {
                 let mut events = [0.0; 2];
-                for &i in self.sets.run(run) {
-                    at_risk[self.arm.code[i]] += 1.0;
-                    events[self.arm.code[i]] += self.times.status[i];
+                for mark in &self.marks[run.clone()] {
+                    at_risk[mark.arm()] += 1.0;
+                    events[mark.arm()] += mark.status();
                 }
                 if events != [0.0; 2] && at_risk[0] * at_risk[1] > 0.0 {
                     tables.push([at_risk[0], at_risk[1], events[1], events[0] + events[1]]);
@@ -69,10 +87,11 @@ impl Comparison {
         tables
     }
 
-    /// The score where each row has this relative `risk`.
-    pub fn score(&self, risk: &[f64], ties: bool) -> Score {
+    /// The score where the relative risk is `risk(row, arm)`.
+    pub fn score(&self, risk: impl Fn(usize, usize) -> f64, ties: bool) -> Score {
         let (arms, m) = (self.arm.count, self.arm.count - 1);
-        let (mut rows, mut information) = (Mat::zeros(risk.len(), m), Mat::zeros(m, m));
+        let (mut sorted, mut information) = (Mat::zeros(self.marks.len(), m), Mat::zeros(m, m));
+        let risk = |place: usize| risk(self.sets.rows[place], self.marks[place].arm());
         let (mut totals, mut shares, mut expected) = (Vec::new(), vec![0.0; m], vec![0.0; m]);
         for runs in &self.sets.strata {
             // Summed from the end, so that no total comes from a subtraction.
@@ -80,13 +99,13 @@ impl Comparison {
             totals.resize((runs.len() + 1) * arms, 0.0);
             for (r, run) in runs.iter().enumerate().rev() {
                 totals.copy_within((r + 1) * arms..(r + 2) * arms, r * arms);
-                self.sets.run(run).iter().for_each(|&i| totals[r * arms + self.arm.code[i]] += risk[i]);
+                run.clone().for_each(|place| totals[r * arms + self.marks[place].arm()] += risk(place));
             }
             let mut hazard = 0.0;
             expected.fill(0.0);
             for (run, at_risk) in runs.iter().zip(totals.chunks(arms)) {
-                let (events, total) =
-                    (self.sets.events(run, &self.times.status), at_risk.iter().sum::<f64>());
+                let events: f64 = self.marks[run.clone()].iter().map(|mark| mark.status()).sum();
+                let total: f64 = at_risk.iter().sum();
                 if events > 0.0 {
                     shares.iter_mut().zip(&at_risk[1..]).for_each(|(share, own)| *share = own / total);
                     let weight =
@@ -99,14 +118,17 @@ impl Comparison {
                         });
                     }
                 }
-                for (&i, a) in self.sets.run(run).iter().flat_map(|i| (0..m).map(move |a| (i, a))) {
-                    let member = f64::from(self.arm.code[i] == a + 1);
-                    rows[(i, a)] = self.times.status[i] * (member - shares[a])
-                        - risk[i] * (member * hazard - expected[a]);
+                for place in run.clone() {
+                    let (mark, risk) = (self.marks[place], risk(place));
+                    for a in 0..m {
+                        let member = f64::from(mark.arm() == a + 1);
+                        sorted[(place, a)] =
+                            mark.status() * (member - shares[a]) - risk * (member * hazard - expected[a]);
+                    }
                 }
             }
         }
-        Score { rows, information }
+        Score { rows: scatter_rows(&sorted, &self.sets.rows), information }
     }
 
     /// Regresses the score's rows on the covariates in `model`, within each arm and stratum.

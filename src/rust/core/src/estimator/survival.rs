@@ -44,15 +44,16 @@ struct Curve {
 
 impl Curve {
     fn by_arm(sets: &RiskSets, times: &Times, risk: &[f64]) -> Vec<Curve> {
+        let [time, status, risk] = [&times.time, &times.status, risk].map(|values| gather(values, &sets.rows));
         let of_arm = |runs: &Vec<std::ops::Range<usize>>| {
             let mut curve = Curve { time: Vec::new(), log_survival: Vec::new(), at_risk: Vec::new() };
             let (mut count, mut total) = (0.0, 0.0);
             for run in runs.iter().rev() {
                 count += run.len() as f64;
-                total += sets.run(run).iter().map(|&i| risk[i]).sum::<f64>();
-                let events = sets.events(run, &times.status);
+                total += risk[run.clone()].iter().sum::<f64>();
+                let events: f64 = status[run.clone()].iter().sum();
                 if events > 0.0 {
-                    curve.time.push(times.time[sets.run(run)[0]]);
+                    curve.time.push(time[run.start]);
                     curve.log_survival.push((-events / count).ln_1p() * count / total);
                     curve.at_risk.push(count);
                 }
@@ -119,9 +120,10 @@ impl Survival<'_> {
     fn kaplan_meier_outcomes(&self, trial: &Trial, times: &Times) -> Vec<f64> {
         let arm_of = trial.row_arms().code;
         let sets = RiskSets::new(&times.time, 0..trial.rows(), |i| arm_of[i]);
-        let mut outcomes = Vec::with_capacity(trial.rows());
-        for (curve, rows) in Curve::by_arm(&sets, times, &vec![1.0; trial.rows()]).iter().zip(trial.ranges())
-        {
+        let mut outcomes = vec![0.0; trial.rows()];
+        let status = gather(&times.status, &sets.rows);
+        let curves = Curve::by_arm(&sets, times, &vec![1.0; trial.rows()]);
+        for ((curve, rows), runs) in curves.iter().zip(trial.ranges()).zip(&sets.strata) {
             let mut steps = vec![(0.0, 0.0); curve.time.len()];
             let value =
                 curve.unwind(1.0, self.options, |j, hazard, remaining| steps[j] = (hazard, remaining));
@@ -132,10 +134,14 @@ impl Survival<'_> {
                 earned.push(earned[j] + jumps[j] * hazard);
                 survival *= 1.0 - hazard;
             }
-            outcomes.extend(rows.map(|i| {
-                let passed = curve.time.partition_point(|&time| time <= times.time[i]);
-                value + earned[passed] - if times.status[i] > 0.0 { jumps[passed - 1] } else { 0.0 }
-            }));
+            let mut passed = 0;
+            for run in runs {
+                passed += usize::from(status[run.clone()].contains(&1.0));
+                for place in run.clone() {
+                    let jump = if status[place] > 0.0 { jumps[passed - 1] } else { 0.0 };
+                    outcomes[sets.rows[place]] = value + earned[passed] - jump;
+                }
+            }
         }
         outcomes
     }

@@ -111,3 +111,13 @@ pub fn symmetric_from_fn(size: usize, mut entry: impl FnMut(usize, usize) -> f64
     }
     matrix
 }
+
+/// Row `i` of `matrix` becomes row `places[i]`.
+pub fn scatter_rows(matrix: &Matrix, places: &[usize]) -> Matrix {
+    let mut out = Mat::zeros(matrix.nrows(), matrix.ncols());
+    for j in 0..matrix.ncols() {
+        let column = out.col_as_slice_mut(j);
+        places.iter().zip(matrix.col_as_slice(j)).for_each(|(&i, &value)| column[i] = value);
+    }
+    out
+}

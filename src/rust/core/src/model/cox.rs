@@ -17,8 +17,8 @@ impl Times {
     pub fn new(mut time: Vec<f64>, status: Vec<f64>) -> Self {
         let mut order: Vec<(f64, usize)> = time.iter().copied().zip(0..).collect();
         order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        for pair in order.windows(2).filter(|pair| pair[1].0 - pair[0].0 <= 1e-12 * pair[1].0) {
-            time[pair[1].1] = time[pair[0].1];
+        for close in order.chunk_by(|a, b| b.0 - a.0 <= 1e-12 * b.0) {
+            close.iter().filter(|(own, _)| *own != close[0].0).for_each(|&(_, i)| time[i] = close[0].0);
         }
         Times { time, status }
     }
@@ -49,11 +49,11 @@ impl RiskSets {
         RiskSets { rows: keys.iter().map(|key| key.2 as usize).collect(), strata }
     }
 
-    pub fn run(&self, run: &Range<usize>) -> &[usize] {
+    fn run(&self, run: &Range<usize>) -> &[usize] {
         &self.rows[run.clone()]
     }
 
-    pub fn events(&self, run: &Range<usize>, status: &[f64]) -> f64 {
+    fn events(&self, run: &Range<usize>, status: &[f64]) -> f64 {
         self.run(run).iter().map(|&i| status[i]).sum()
     }
 
