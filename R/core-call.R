@@ -8,7 +8,7 @@ call_core <- function(task, request, labels = list(), guard = NULL, activity = N
     on.exit(progress$close())
     request$session <- list(threads = thread_count(), tick = guard_callback(progress$tick, guard))
   }
-  result <- .Call(wrap__run_task, task, request)
+  result <- run_task(task, request)
   for (message in guard$warnings) {
     warn("callback", "Your function warned: ", message)
   }
@@ -23,6 +23,10 @@ call_core <- function(task, request, labels = list(), guard = NULL, activity = N
     stop(core_condition("error", result$error, labels))
   }
   result$value
+}
+
+run_task <- function(task, request) {
+  .Call(wrap__run_task, task, request)
 }
 
 # The core sends a cause's name, or its fields in a list under that name.

@@ -41,34 +41,42 @@ robincar_cross_fit <- function(given, caller) {
   settings <- robincar_settings(given$car_scheme, given$car_strata_cols, given$variance_type, given$g_accuracy)
   settings[c("SL_libraries", "k_split")] <- given[c("SL_libraries", "k_split")]
   include <- given$covariate_to_include_strata
-  with_strata <- (is.null(include) && settings$car_scheme != "simple") || (!is.null(include) && check_flag(
-    include, "covariate_to_include_strata"
-  ))
+  include <- if (is.null(include)) settings$car_scheme != "simple" else include
+  with_strata <- check_flag(include, "covariate_to_include_strata")
   formula <- columns_formula(
     given$response_col, given$treat_col, c(given$covariate_cols, if (with_strata) given$car_strata_cols)
   )
-  made <- if (!is.null(given$SL_learners[["names"]])) list(given$SL_learners) else given$SL_learners
-  learner <- super_learner(unique(unlist(c(given$SL_libraries, lapply(made, `[[`, "names")))), caller)
+  learner <- super_learner(library_names(given$SL_libraries, given$SL_learners), caller)
+  repeats <- if ("n_times" %in% names(given)) check_count(given$n_times, "n_times", most = 1000L) else 1L
   seed <- resolve_seed(given[["seed"]])
   fit <- with_robincar_variance(function(variance) {
     adjust_ml(
       formula, given$df, given$treat_col, robincar_design(settings$car_scheme, given$car_strata_cols), learner,
-      given$k_split, c(given[["n_times"]], 1L)[1L], seed = seed, calibration = robincar_calibration(settings),
+      given$k_split, repeats, seed = seed, calibration = robincar_calibration(settings),
       variance = variance
     )
   }, settings)
   new_mean_result(fit, given$df, given$car_strata_cols, settings, c("SLModelResult", "GLMModelResult"))
 }
 
-super_learner <- function(names, caller) {
-  if (!is.character(names) || length(names) == 0L || anyNA(names)) {
-    refuse_argument("SL_libraries", "the names of one or more learners", names)
+library_names <- function(libraries, made) {
+  is_made <- function(learner) is.list(learner) && is.character(learner[["names"]])
+  made <- if (is_made(made)) list(made) else made
+  if (!is.null(made) && !(is.list(made) && all(vapply(made, is_made, NA)))) {
+    refuse_argument("SL_learners", "a result of `SuperLearner::create.Learner()`, or a list of them", made)
   }
+  names <- unique(unlist(list(libraries, lapply(made, `[[`, "names"))))
+  if (!is.character(names) || anyNA(names) || !all(nzchar(names))) {
+    refuse_argument("SL_libraries", "the names of one or more learners", libraries)
+  }
+  names
+}
+
+super_learner <- function(names, caller) {
   native <- list(
     SL.glm = learner_glm(), SL.glmnet = learner_lasso(), SL.ranger = learner_forest(),
-    SL.randomForest = learner_forest(),
-    SL.xgboost = learner_boost(), SL.gbm = learner_boost(), SL.rpart = learner_tree(), SL.nnet = learner_net(),
-    SL.gam = learner_spline(),
+    SL.randomForest = learner_forest(), SL.xgboost = learner_boost(), SL.gbm = learner_boost(),
+    SL.rpart = learner_tree(), SL.nnet = learner_net(), SL.gam = learner_spline(),
     SL.mean = learner_custom(function(x, y) mean(y), function(model, x) rep(model, nrow(x)), "mean")
   )
   if (any(names %in% names(native)) && is.null(cache$told_of_learners)) {

@@ -21,7 +21,8 @@
 #' @export
 validation_report <- function(path, ...) {
   check_call(...)
-  report_cases(read.dcf(validation_file("cases.dcf"), all = TRUE), check_path(path))
+  path <- check_path(path)
+  report_cases(read.dcf(validation_file("cases.dcf"), all = TRUE), path)
 }
 
 validation_file <- function(name) {

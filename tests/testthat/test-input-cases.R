@@ -180,3 +180,22 @@ test_that("public trials can be analysed as they are read", {
     expect_output(print(summary(fit)), "All arms equal")
   }
 })
+
+test_that("the direct path for main effects gives model.matrix()'s columns", {
+  trial <- transform(clean_trial(), flag = x > 0, text = c("u", "v", "w", "v"))
+  for (terms in c(~ x + count + z, ~ x + site + flag + text + count, ~ site + poly(x, 2) + log(z))) {
+    fit <- adjust_linear(update(terms, y ~ arm + .), trial, "arm")
+    columns <- do.call(cbind, fit$request$estimator$covariates$columns)
+    expect_identical(unname(columns), unname(model.matrix(terms, trial)[, -1]))
+  }
+})
+
+test_that("strata of whole numbers, however far apart, are those of factor()", {
+  withr::local_seed(1)
+  for (values in list(c(-3L, 0L, 7L), c(-2^31 + 1, 5, 2^31 - 1), c(0.5, 1, 2^40), c(TRUE, FALSE))) {
+    trial <- transform(clean_trial(), a = sample(values, 120, TRUE), b = sample(values, 120, TRUE))
+    fit <- quietly(adjust_linear(y ~ arm, trial, "arm", design_block(~ a + b)))
+    expected <- interaction(trial$a, trial$b, drop = TRUE, lex.order = TRUE)
+    expect_identical(fit$request$design$strata, as.integer(expected))
+  }
+})
