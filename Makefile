@@ -4,12 +4,12 @@ export R_LIBS := $(CURDIR)/.build/library$(if $(R_LIBS),:$(R_LIBS))
 export LC_ALL := C.UTF-8
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: demo test lint install setup setup-dev document benchmark simulations papers clean
+.PHONY: demo test lint check dist install setup setup-dev document coverage torture benchmark simulations papers clean
 
 demo: install
 	Rscript tools/demo.R .build/demo.png
 
-test: lint install
+test: lint torture check install
 	sh tools/test.sh
 
 lint: setup-dev install
@@ -17,6 +17,12 @@ lint: setup-dev install
 	cd src/rust && cargo check --locked --workspace
 	cd src/rust && cargo clippy --locked --workspace --all-targets -- -D warnings
 	Rscript tools/lint.R
+
+dist: setup-dev
+	Rscript tools/dist.R .build/dist
+
+check: dist
+	sh tools/check.sh .build/dist
 
 install: setup
 	mkdir -p .build/library
@@ -31,6 +37,13 @@ setup-dev:
 document: setup-dev
 	Rscript tools/document.R
 
+coverage: setup-dev
+	sh tools/setup.sh covr
+	Rscript tools/coverage.R
+
+torture: setup-dev install
+	Rscript tools/torture.R
+
 benchmark: setup-dev install
 	Rscript inst/benchmarks/run.R
 
@@ -41,4 +54,4 @@ papers: install
 	cd inst/papers && for script in run-*.R; do Rscript $$script || exit 1; done
 
 clean:
-	rm -rf .build src/rust/target src/*.o src/*.so src/Makevars
+	rm -rf .build src/rust/target src/*.o src/*.so src/Makevars src/Makevars.win

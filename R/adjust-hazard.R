@@ -24,7 +24,8 @@
 #' randomization.
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
-#' fit <- adjust_hazard(Surv(time, status) ~ rx + age + extent + strata(node4), deaths, "rx", design_block(~ node4))
+#' fit <- adjust_hazard(Surv(time, status) ~ rx + age + extent + strata(node4), deaths, "rx",
+#'                      design_block(~ node4))
 #' fit
 #' test_arms(fit)
 #' @export

@@ -48,15 +48,12 @@ planned_glm_estimand <- function(family, options) {
 plan_missing_words <- function(arguments) {
   outcome <- arguments$missing_outcome
   covariates <- arguments$missing_covariates
+  sentence <- function(policy, what, words) {
+    if (identical(policy, "error")) paste("No", what, "may be missing") else paste0("Missing ", what, "s are ", words)
+  }
   c(
-    if (identical(outcome, "error")) "No outcome may be missing",
-    if (length(outcome) > 0L && !identical(outcome, "error")) paste(
-      "Missing outcomes are", describe_missing_outcome(outcome)
-    ),
-    if (identical(covariates, "error")) "No covariate may be missing",
-    if (length(covariates) > 0L && covariates != "error") paste(
-      "Missing covariates are", covariate_policy_words[[covariates]]
-    )
+    if (!is.null(outcome)) sentence(outcome, "outcome", describe_missing_outcome(outcome)),
+    if (!is.null(covariates)) sentence(covariates, "covariate", covariate_policy_words[[covariates]])
   )
 }
 

@@ -41,7 +41,6 @@ encode_vector <- function(value) {
   if (length(value) <= 1L) {
     return(unname(value))
   }
-  if (is.null(names(value))) as.list(value) else list(
-    names = as.list(enc2utf8(names(value))), values = as.list(unname(value))
-  )
+  values <- as.list(unname(value))
+  if (is.null(names(value))) values else list(names = as.list(enc2utf8(names(value))), values = values)
 }

@@ -43,6 +43,9 @@
 #' tidy(fit, conf.int = TRUE)
 #' glance(fit)
 #' head(influence_values(fit))
+#' @importFrom generics tidy glance
+#' @rawNamespace export(glance, tidy)
+#' @aliases tidy glance
 #' @name trial_fit
 NULL
 
@@ -109,14 +112,6 @@ summary.trial_fit <- function(object, ...) {
   )
   structure(summary, class = "summary.trial_fit")
 }
-
-#' @importFrom generics tidy
-#' @export
-generics::tidy
-
-#' @importFrom generics glance
-#' @export
-generics::glance
 
 #' @rdname trial_fit
 #' @export

@@ -25,7 +25,8 @@
 #'   `original_df`. `mod` is fitted by [glm()] when it is read. With `contrast_h`, a list of `main` and `contrast`.
 #'   `as_trial_fit()` returns the [trial_fit] behind any such result.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
-#' fit <- robincar_linear(MASS::anorexia, "Treat", "Postwt", covariate_cols = "Prewt", adj_method = "ANHECOVA")
+#' fit <- robincar_linear(MASS::anorexia, "Treat", "Postwt", covariate_cols = "Prewt",
+#'                        adj_method = "ANHECOVA")
 #' robincar_contrast(fit, "diff")
 #' compare_arms(as_trial_fit(fit), reference = "Cont", multiplicity = "max_t")
 #' @export
@@ -163,9 +164,10 @@ robincar_contrast_formats <- c(
 )
 
 with_contrast <- function(result, contrast_h, contrast_dh) {
-  if (is.null(contrast_h)) result else list(
-    main = result, contrast = robincar_contrast(result, contrast_h, contrast_dh)
-  )
+  if (is.null(contrast_h)) {
+    return(result)
+  }
+  list(main = result, contrast = robincar_contrast(result, contrast_h, contrast_dh))
 }
 
 #' @rdname robincar_glm

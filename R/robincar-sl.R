@@ -13,7 +13,8 @@
 #' @param n_times,seed The number of splits whose median is taken, and their seed.
 #' @return As for [robincar_glm()]; `mod` is the [trial_fit].
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
-#' robincar_SL(MASS::anorexia, "Treat", "Postwt", covariate_cols = "Prewt", SL_libraries = c("SL.glm", "SL.gam"))
+#' robincar_SL(MASS::anorexia, "Treat", "Postwt", covariate_cols = "Prewt",
+#'             SL_libraries = c("SL.glm", "SL.gam"))
 #' @export
 # nolint start: object_name_linter.
 robincar_SL <- function(df, treat_col, response_col, car_strata_cols = NULL, covariate_cols = NULL,

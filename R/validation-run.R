@@ -56,6 +56,7 @@ validation_helpers <- function() {
   for (package in c("utils", "stats", "trialadjust")) {
     for (name in getNamespaceExports(package)) assign(name, getExportedValue(package, name), visible)
   }
+  visible$Surv <- survival::Surv
   helpers <- new.env(parent = visible)
   for (file in c("helper-formulas.R", "helper-trials.R")) sys.source(validation_file(file), helpers)
   helpers

@@ -67,7 +67,8 @@ trial$score <- findInterval(0.6 * trial$arm + trial$x + rlogis(200), c(-1, 1))
 psi <- function(theta, data) {
   # The chances of reaching scores 1 and 2, with thresholds of each arm's own
   reach <- function(arm) {
-    plogis(cbind(theta[3 + arm], theta[5 + arm])[rep_len(seq_along(arm), nrow(data)), ] + theta[7] * data$x)
+    arm <- rep_len(arm, nrow(data))
+    plogis(cbind(theta[3 + arm], theta[5 + arm]) + theta[7] * data$x)
   }
   residual <- outer(data$score, 1:2, ">=") - reach(data$arm)
   arms <- cbind(1 - data$arm, data$arm)

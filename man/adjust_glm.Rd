@@ -103,7 +103,8 @@ time. In any other model an offset is a baseline covariate whose coefficient is 
 
 \examples{
 deaths <- subset(survival::colon, etype == 2)
-fit <- adjust_glm(status ~ rx * (age + obstruct), deaths, "rx", design_block(~ node4), family = binomial())
+fit <- adjust_glm(status ~ rx * (age + obstruct), deaths, "rx", design_block(~ node4),
+                  family = binomial())
 compare_arms(fit, "ratio")
 
 # Infections per year

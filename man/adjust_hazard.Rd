@@ -56,7 +56,8 @@ each arm. Ties follow Breslow.
 }
 \examples{
 deaths <- subset(survival::colon, etype == 2)
-fit <- adjust_hazard(Surv(time, status) ~ rx + age + extent + strata(node4), deaths, "rx", design_block(~ node4))
+fit <- adjust_hazard(Surv(time, status) ~ rx + age + extent + strata(node4), deaths, "rx",
+                     design_block(~ node4))
 fit
 test_arms(fit)
 }

@@ -85,6 +85,7 @@ Results agree with RobinCar's in distribution, and not draw by draw.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-robincar_SL(MASS::anorexia, "Treat", "Postwt", covariate_cols = "Prewt", SL_libraries = c("SL.glm", "SL.gam"))
+robincar_SL(MASS::anorexia, "Treat", "Postwt", covariate_cols = "Prewt",
+            SL_libraries = c("SL.glm", "SL.gam"))
 \dontshow{\}) # examplesIf}
 }

@@ -87,7 +87,8 @@ These take the arguments of RobinCar 1.2.0 and return its results, so that its s
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- robincar_linear(MASS::anorexia, "Treat", "Postwt", covariate_cols = "Prewt", adj_method = "ANHECOVA")
+fit <- robincar_linear(MASS::anorexia, "Treat", "Postwt", covariate_cols = "Prewt",
+                       adj_method = "ANHECOVA")
 robincar_contrast(fit, "diff")
 compare_arms(as_trial_fit(fit), reference = "Cont", multiplicity = "max_t")
 \dontshow{\}) # examplesIf}

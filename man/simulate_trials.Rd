@@ -66,7 +66,8 @@ patients <- scenario(function(n) {
   data.frame(x, y.placebo = x + rnorm(n), y.drug = 0.4 + x + rnorm(n))
 }, arms = c("placebo", "drug"), truth = c(0, 0.4))
 plans <- list(
-  unadjusted = analysis_plan("linear", y ~ arm, "arm"), adjusted = analysis_plan("linear", y ~ arm * x, "arm")
+  unadjusted = analysis_plan("linear", y ~ arm, "arm"),
+  adjusted = analysis_plan("linear", y ~ arm * x, "arm")
 )
 simulation <- simulate_trials(patients, 200, design_block(), plans, reps = 200, seed = 1)
 summary(simulation)

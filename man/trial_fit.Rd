@@ -2,6 +2,8 @@
 % Please edit documentation in R/report-methods.R
 \name{trial_fit}
 \alias{trial_fit}
+\alias{tidy}
+\alias{glance}
 \alias{coef.trial_fit}
 \alias{vcov.trial_fit}
 \alias{nobs.trial_fit}

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs what is missing, from Debian's packages: R for `make demo`, and with `dev` all that the
-# tests and benchmarks need. On other systems it says what to install.
+# tests and benchmarks need. Other arguments name further R packages. Off Debian it says what to install.
 set -eu
 
 r_packages="cli generics survival"
@@ -8,8 +8,10 @@ tools="R:r-base-dev cc:r-base-dev"
 if [ "${1:-}" = dev ]; then
   # Every package that DESCRIPTION names, and the development tools.
   named=$(sed -n '/^Imports:/,/^SystemRequirements:/s/^    \([A-Za-z0-9.]*\).*/\1/p' DESCRIPTION)
-  r_packages="$named lintr roxygen2"
-  tools="$tools pandoc:pandoc"
+  r_packages="$named jsonlite lintr roxygen2"
+  tools="$tools pandoc:pandoc qpdf:qpdf xz:xz-utils checkbashisms:devscripts"
+else
+  r_packages="$r_packages $*"
 fi
 
 install_debian() {

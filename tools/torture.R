@@ -1,21 +1,37 @@
 # Runs every task of the bindings with a garbage collection at each of R's allocations, which shows up any object
-# that they leave unprotected. It takes minutes, so it is not among the tests.
+# that they leave unprotected. It rewires the package, so it has a process of its own.
 library(trialadjust)
 source("tests/testthat/helper-data.R")
+source("tests/testthat/helper-expect.R")
 source("tests/testthat/helper-calls.R")
-quietly <- suppressWarnings
 
-# Compiling a callback under torture would take very long.
-invisible(compiler::enableJIT(0))
 trial <- cluster_trial(8)
 expected <- cross_the_bindings(trial)
-package <- asNamespace("trialadjust")
-trace(
-  "run_task", quote({
+
+wrap <- function(name, wrapper) {
+  assignInNamespace(name, wrapper(getFromNamespace(name, "trialadjust")), "trialadjust")
+}
+under_torture <- function(on, code) {
+  before <- gctorture(on)
+  on.exit(gctorture(before))
+  code
+}
+wrap("run_task", function(run) {
+  force(run)
+  function(task, request) {
     force(request)
-    gctorture(TRUE)
-  }),
-  exit = quote(gctorture(FALSE)), where = package, print = FALSE
-)
+    under_torture(TRUE, run(task, request))
+  }
+})
+# R's own code in a callback needs no torture, and would take most of the time.
+wrap("guard_callback", function(guard) {
+  force(guard)
+  function(...) {
+    callback <- guard(...)
+    function(argument) under_torture(FALSE, callback(argument))
+  }
+})
+
+invisible(compiler::enableJIT(0))
 stopifnot(identical(cross_the_bindings(trial), expected))
 cat("The results are the same under gctorture().\n")

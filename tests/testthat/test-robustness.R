@@ -1,6 +1,3 @@
-# Every pair of argument and value takes minutes, so a seeded sample stands in for them unless this is set.
-thorough <- nzchar(Sys.getenv("TRIALADJUST_THOROUGH"))
-
 junk <- list(
   NULL, NA, NaN, -1, 0, 0.5, 3, Inf, 1e300, "a", "", NA_character_, character(), c("x", "z"), c(1, 2), TRUE, 1i,
   as.raw(1), list(), list(1, "a"), ~ x, y ~ 1, quote(x), sum, function(...) NULL, emptyenv(), data.frame(),
@@ -41,7 +38,7 @@ test_that("any value of any argument gives a result or one of our conditions", {
     good <- c(calls, methods)[[name]]
     arguments <- union(names(formals(name)), names(good))
     for (argument in setdiff(arguments, c("...", if (name %in% names(methods)) names(good)))) {
-      for (value in if (thorough) junk else sample(junk, 4)) {
+      for (value in junk) {
         fault <- misbehaviour(get(name), replace(good, argument, list(value)))
         faults <- c(faults, sprintf("%s(%s = %s): %s", name, argument, describe_value(value), fault))
       }
@@ -56,7 +53,7 @@ test_that("randomly spoilt data give a finite result or one of our conditions", 
   calls <- Filter(function(call) any(c("data", "df") %in% names(call)), good_calls())
   designs <- list(design_simple(), design_block(~ site), design_minimization(~ site, reruns = 100))
   faults <- character()
-  for (name in rep(names(calls), if (thorough) 150 else 25)) {
+  for (name in rep(names(calls), 80)) {
     call <- calls[[name]]
     trial <- cluster_trial()[seq_len(sample(c(1, 2, 5, 12, 40, 150, 150, 150), 1)), ]
     column <- sample(c("arm", "site", "x", "y", "event", "time", "status", "clinic"), 1)
