@@ -105,3 +105,17 @@ compare_wang_li <- function(printed, ours, missingness = "constant") {
     Naive = beside(naive, "coverage", printed$naive_coverage, 1, 100), Misses = name_misses(misses), learner
   )
 }
+
+# The large-sample SD of each row of Ye et al.'s Figure 1, when only the assignment is random.
+ye_figure_theory <- function(figure, population) {
+  u <- population$u - mean(population$u)
+  own <- cov(population$y.1, u) / var(u)
+  unlist(Map(function(zeta, allocation, plan) {
+    shares <- proportions(as.integer(strsplit(allocation, "-")[[1]]))
+    slopes <- own + c(0, zeta, zeta)
+    used <- switch(plan, ANOVA = c(0, 0), ANCOVA = rep(sum(shares * slopes), 2), ANHECOVA = slopes[1:2])
+    first <- population$y.1 - used[1] * u
+    second <- population$y.1 + (zeta - used[2]) * u
+    sqrt((var(first) / shares[1] + var(second) / shares[2] - var(second - first)) / length(u))
+  }, figure$zeta, figure$allocation, figure$plan))
+}

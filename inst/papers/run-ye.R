@@ -41,3 +41,13 @@ write_result(simulate_cells(cells, function(cell, seed) {
   table <- simulate_cell(cell, resampled, cell$n, design, plans, 10000, 100 + seed)
   transform(table, plan = sub("^ratio[.]", "", plan))
 }), "ye")
+
+# The stand-in is not their population, so this bounds the gap where it is steady: in the differences.
+source("helper-compare.R")
+figure <- read.csv("results/ye-figure.csv")
+both <- compare_ye(read.csv("printed/ye.csv"), read.csv("results/ye.csv"))
+differences <- both[grepl("-", both$contrast), ]
+stopifnot(
+  abs(figure$sd - ye_figure_theory(figure, population)) < 3 * figure$sd.mcse + 0.01 * figure$sd,
+  abs(differences[c("se_ratio", "sd_ratio")] - 1) < 0.1, abs(both$coverage_gap) < 0.02
+)
