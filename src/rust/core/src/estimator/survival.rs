@@ -44,7 +44,8 @@ struct Curve {
 
 impl Curve {
     fn by_arm(sets: &RiskSets, times: &Times, risk: &[f64]) -> Vec<Curve> {
-        let [time, status, risk] = [&times.time, &times.status, risk].map(|values| gather(values, &sets.rows));
+        let [time, status, risk] =
+            [&times.time, &times.status, risk].map(|values| gather(values, &sets.rows));
         let of_arm = |runs: &Vec<std::ops::Range<usize>>| {
             let mut curve = Curve { time: Vec::new(), log_survival: Vec::new(), at_risk: Vec::new() };
             let (mut count, mut total) = (0.0, 0.0);
