@@ -27,7 +27,7 @@ race_simulation <- function(threads) {
     500, function() simulate_trials(case, 1000, design_block(~ band + xb, size = 6), plans, 500), by_robincar,
     "RobinCar"
   )
-  if (!is.null(row)) transform(row, ours_ms = ours_ms / 500, times_as_fast = times_as_fast * 500)
+  if (!is.null(row)) transform(row, ours_ms = row$ours_ms / 500, times_as_fast = row$times_as_fast * 500)
 }
 
 rbind(race_simulation(1L), race_simulation(2L))

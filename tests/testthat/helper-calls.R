@@ -11,6 +11,7 @@ good_calls <- function(trial = cluster_trial()) {
   on_times <- function(...) on_columns(response_col = "time", event_col = "status", covariate_cols = "x", ...)
   learning <- on_columns(response_col = "y", covariate_cols = "x", SL_libraries = "SL.glm")
   made <- list(n = 20, theta = 0, randomization = "SR", p_trt = 0.5, case = "case1")
+  simulation <- simulate_trials(patients, 20, design_block(), list(one = plan), 2, seed = 1)
   saved <- write_plan(plan, tempfile())
   list(
     adjust_linear = on_trial(y ~ arm * x + site), adjust_glm = on_trial(event ~ arm + x + z, family = binomial()),
@@ -33,7 +34,7 @@ good_calls <- function(trial = cluster_trial()) {
     write_plan = list(plan = plan, path = tempfile()), read_plan = list(path = saved),
     run_plan = list(plan = plan, data = trial), scenario = list(generate = trial, arms = 1:2),
     simulate_trials = list(scenario = patients, n = 20, design = design_block(), plans = list(one = plan), reps = 2),
-    replicate_data = list(simulation = simulate_trials(patients, 20, design_block(), list(one = plan), 2), replicate = 1),
+    replicate_data = list(simulation = simulation, replicate = 1),
     robincar_linear = on_columns(response_col = "y", covariate_cols = "x", adj_method = "ANCOVA"),
     robincar_glm = on_columns(
       response_col = "y", formula = y ~ arm + x, car_strata_cols = "site", car_scheme = "permuted-block"

@@ -77,10 +77,12 @@ test_that("no analysis depends on the rows' order, the strata's labels or the co
   for (seed in 1:3) {
     trial <- cluster_trial(40, seed)
     other <- trial[withr::with_seed(seed, sample(nrow(trial))), ]
-    other <- transform(other, x = 1e4 * x + 7, z = -z / 1e3, site = factor(site, c("c", "a", "b"), 1:3), clinic = -clinic)
+    other <- transform(other, x = 1e4 * x + 7, z = -z / 1e3, clinic = -clinic)
+    other$site <- factor(other$site, c("c", "a", "b"), 1:3)
     calls <- lapply(list(trial, other), good_calls)
     # Folds are drawn by row, so cross-fitting is left to its own tests.
-    for (name in grep("^adjust_(?!ml)|^robincar_(?!SL|cal|con)|run_plan", names(calls[[1]]), value = TRUE, perl = TRUE)) {
+    analyses <- grep("^adjust_(?!ml)|^robincar_(?!SL|cal|con)|run_plan", names(calls[[1]]), value = TRUE, perl = TRUE)
+    for (name in analyses) {
       fits <- lapply(calls, function(call) quietly(do.call(name, call[[name]], quote = TRUE)))
       fits <- lapply(fits, function(fit) if (inherits(fit, "trial_fit")) fit else as_trial_fit(fit))
       expect_same_fit(fits[[2]], fits[[1]], 1e-6)
