@@ -61,7 +61,9 @@ compare_bannick <- function(printed, ours) {
   own <- matching_rows(printed, ours, keys)
   naive <- matching_rows(printed, ours, keys, paste("naive", printed$plan))
   forest <- startsWith(printed$plan, "forest")
-  misses <- cbind(find_misses(own, printed, paper, forest), "naive SE" = !forest & is_off(naive$se, printed$naive_se, paper))
+  misses <- cbind(
+    find_misses(own, printed, paper, forest), "naive SE" = !forest & is_off(naive$se, printed$naive_se, paper)
+  )
   data.frame(
     printed[c(keys, "plan")], side_by_side(own, printed, 2, 100),
     Naive = beside(naive, "coverage", printed$naive_coverage, 1, 100), Misses = name_misses(misses)
@@ -86,23 +88,29 @@ compare_tu <- function(printed, ours) {
   data.frame(printed[c(keys, "plan")], side_by_side(own, printed, 2), Misses = name_misses(misses), learner)
 }
 
-# Their standard error is the naive one. `missingness` picks our rows for the missing outcomes.
-compare_wang_li <- function(printed, ours, missingness = "constant") {
+# Their standard error is the naive one. A row with missing outcomes is compared under both models of missingness.
+compare_wang_li <- function(printed, ours) {
   keys <- c("table", "n", "design")
   paper <- list(reps = 1000, digits = 2)
-  plan <- ifelse(printed$plan %in% c("DR-WLS", "DML"), paste(printed$plan, missingness), printed$plan)
-  own <- matching_rows(printed, ours, keys, plan)
-  naive <- matching_rows(printed, ours, keys, paste0("naive.", plan))
+  learner <- printed$plan %in% c("ML", "DML")
+  versions <- lapply(printed$plan, function(plan) {
+    if (plan %in% c("DR-WLS", "DML")) paste(plan, c("at_random", "constant")) else plan
+  })
+  rows <- rep(seq_along(versions), lengths(versions))
+  printed <- transform(printed[rows, ], plan = unlist(versions))
+  learner <- learner[rows]
+  own <- matching_rows(printed, ours, keys)
+  naive <- matching_rows(printed, ours, keys, paste0("naive.", printed$plan))
   own[c("se", "se.mcse")] <- naive[c("se", "se.mcse")]
   printed$se <- printed$naive_se
-  learner <- printed$plan %in% c("ML", "DML")
   misses <- cbind(
     find_misses(own, printed, paper, learner),
     "naive coverage" = !learner & is_far("coverage", naive, printed$naive_coverage, paper)
   )
   data.frame(
     printed[c(keys, "plan")], side_by_side(own, printed, 2),
-    Naive = beside(naive, "coverage", printed$naive_coverage, 1, 100), Misses = name_misses(misses), learner
+    Naive = beside(naive, "coverage", printed$naive_coverage, 1, 100), Misses = name_misses(misses), learner,
+    se_is_far = is_far("se", own, printed$se, paper), se_ratio = own$se / printed$se
   )
 }
 

@@ -13,7 +13,8 @@ make_plans <- function(cell, design) {
   binary <- cell$table == 2
   plan <- function(estimator, outcome, terms, ...) {
     compare <- if (binary) list(scale = "ratio", log_interval = FALSE) else list()
-    analysis_plan(estimator, reformulate(terms, outcome), "arm", design = design, variance = "hc0", compare = compare, ...)
+    formula <- reformulate(terms, outcome)
+    analysis_plan(estimator, formula, "arm", design = design, variance = "hc0", compare = compare, ...)
   }
   regress <- function(outcome, ...) {
     if (binary) {
@@ -23,14 +24,15 @@ make_plans <- function(cell, design) {
     }
   }
   learn <- function(outcome, ...) {
-    plan("ml", outcome, "arm + x1 + x2 + s", learner = ensemble, by_stratum = cell$design == "stratified", seed = 1, ...)
+    by_stratum <- cell$design == "stratified"
+    plan("ml", outcome, "arm + x1 + x2 + s", learner = ensemble, by_stratum = by_stratum, seed = 1, ...)
   }
   gaps <- if (cell$table < 3) c("constant", "at_random")
   if (cell$learners) {
     c(list(ML = learn("y")), setNames(lapply(gaps, learn, missing_outcome = ensemble), sprintf("DML %s", gaps)))
   } else {
-    weighted <- lapply(gaps, regress, missing_outcome = ~ arm + x1 + x2 + s)
-    c(list(Unadjusted = plan("linear", "y", "arm"), Regression = regress("y")), setNames(weighted, sprintf("DR-WLS %s", gaps)))
+    weighted <- setNames(lapply(gaps, regress, missing_outcome = ~ arm + x1 + x2 + s), sprintf("DR-WLS %s", gaps))
+    c(list(Unadjusted = plan("linear", "y", "arm"), Regression = regress("y")), weighted)
   }
 }
 
@@ -40,5 +42,11 @@ write_result(simulate_cells(cells, function(cell, seed) {
   design <- designs[[cell$design]]
   plans <- c(make_plans(cell, design), naive = make_plans(cell, design_simple(strata = design$strata)))
   patients <- scenario(function(n) wang_li(cell$table == 2, n), 0:1, wang_li_truth(cell$table == 2))
-  simulate_cell(cell[c("table", "n", "design")], patients, cell$n, design, plans, if (cell$learners) 500 else 1000, seed)
+  reps <- if (cell$learners) 500 else 1000
+  simulate_cell(cell[c("table", "n", "design")], patients, cell$n, design, plans, reps, seed)
 }), "wang-li")
+
+# With these heavy tails, 1,000 trials fix a mean standard error only to 1 or 2%, so its own error is allowed for.
+source("helper-compare.R")
+both <- compare_wang_li(read.csv("printed/wang-li.csv"), read.csv("results/wang-li.csv"))
+stopifnot(sum(grepl("bias|SD|coverage", both$Misses)) <= 2, !both$se_is_far[!both$learner])

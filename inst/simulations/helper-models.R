@@ -113,8 +113,7 @@ wang_li_mean <- function(binary, arm, x1, x2, s) {
   if (binary) plogis(-4 + 4 * arm * (s + 1) * x2^2 + exp(x1) - abs(x2)) else 4 * arm * s * x2^2 + 2 * exp(x1) + abs(x2)
 }
 
-# `y` is complete. `at_random` is missing as their text says, and `constant` at each arm's mean rate, as their
-# tables imply.
+# `y` is complete. `at_random` is missing as their text says, and `constant` at each arm's mean rate.
 wang_li <- function(binary, n) {
   x1 <- rnorm(n, 1)
   s <- rbinom(n, 1, 0.4 + 0.2 * (x1 < 1))
