@@ -1,5 +1,5 @@
 # The share of R lines that the tests run. It fails below 90%.
-Sys.setenv(NOT_CRAN = "true")
+# The tests that CRAN skips stay skipped: covr cannot follow a worker that is killed.
 coverage <- covr::package_coverage(pre_clean = FALSE, line_exclusions = "src/entrypoint.c")
 print(coverage)
 quit(status = as.integer(covr::percent_coverage(coverage) < 90))

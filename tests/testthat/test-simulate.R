@@ -96,9 +96,11 @@ test_that("two workers give the same result, and one that is killed loses no fin
   skip_on_cran()
   path <- withr::local_tempfile()
   fuse <- withr::local_tempfile()
+  main <- Sys.getpid()
   # Once a batch has been saved, the next worker to look kills itself.
   patients <- simple_scenario(hook = function() {
-    if (file.exists(path) && file.exists(fuse) && suppressWarnings(file.remove(fuse))) tools::pskill(Sys.getpid(), 9)
+    is_due <- Sys.getpid() != main && file.exists(path) && file.exists(fuse)
+    if (is_due && suppressWarnings(file.remove(fuse))) tools::pskill(Sys.getpid(), 9)
   })
   run <- function(...) simulate_trials(patients, 40, design_block(), two_plans(), 400, seed = 3, ...)$replicates
   expected <- run()
