@@ -56,3 +56,9 @@ write_result(simulate_cells(cells, function(cell, seed) {
   plans <- if (cell$learners) learner_plans(cell$model, narrow, folds = 1) else linear_plans(cell$model)
   run_cell(cell, plans, if (cell$learners) 200 else 2000, seed)
 }), "tu-narrow")
+
+# Of some 180 figures that chance can move, it puts about one past three Monte Carlo errors.
+source("helper-compare.R")
+ours <- rbind(read.csv("results/tu-narrow.csv"), read.csv("results/tu-wide.csv"))
+misses <- compare_tu(read.csv("printed/tu.csv"), ours)$Misses
+stopifnot(sum(nzchar(misses)) <= 3, !grepl("SE", misses))
