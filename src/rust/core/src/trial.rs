@@ -102,14 +102,22 @@ impl Groups {
     }
 
     pub fn centre(&self, values: &mut [f64]) {
-        let means = self.means(values);
+        self.centre_sized(values, &self.sizes());
+    }
+
+    /// `centre`, for a caller that has the groups' `sizes` already.
+    pub fn centre_sized(&self, values: &mut [f64], sizes: &[usize]) {
+        let means = self.means_sized(values, sizes);
         values.iter_mut().zip(&self.code).for_each(|(value, &group)| *value -= means[group]);
     }
 
     /// Each group's mean, or zero where it has no member.
     pub fn means(&self, values: &[f64]) -> Vec<f64> {
-        let sums = self.sums(values);
-        sums.iter().zip(self.sizes()).map(|(sum, size)| sum / size.max(1) as f64).collect()
+        self.means_sized(values, &self.sizes())
+    }
+
+    pub fn means_sized(&self, values: &[f64], sizes: &[usize]) -> Vec<f64> {
+        self.sums(values).iter().zip(sizes).map(|(sum, &size)| sum / size.max(1) as f64).collect()
     }
 }
 

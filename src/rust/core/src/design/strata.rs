@@ -29,9 +29,9 @@ impl<'a> CellMeans<'a> {
     pub fn new(influence: &'a Influence, strata: &Groups, assignment: &Groups) -> Self {
         let cells = strata.crossed(assignment);
         let sizes = cells.sizes();
-        let sums: Vec<Vec<f64>> = columns(&influence.rows).iter().map(|column| cells.sums(column)).collect();
-        let means =
-            Mat::from_fn(cells.count, sums.len(), |cell, j| sums[j][cell] / sizes[cell].max(1) as f64);
+        let means: Vec<Vec<f64>> =
+            columns(&influence.rows).iter().map(|column| cells.means_sized(column, &sizes)).collect();
+        let means = from_columns(cells.count, &means);
         CellMeans { influence, sizes, cells, means, arms: assignment.count }
     }
 

@@ -70,7 +70,7 @@ impl Comparison {
 
     /// For two arms, at each event time: the numbers at risk, the second arm's events, and all events.
     pub fn tables(&self) -> Vec<[f64; 4]> {
-        let mut tables = Vec::new();
+        let mut tables = Vec::with_capacity(sum(&self.times.status) as usize);
         for runs in &self.sets.strata {
             let mut at_risk = [0.0; 2];
             for run in runs.iter().rev() {
@@ -134,29 +134,30 @@ impl Comparison {
     /// Regresses the score's rows on the covariates in `model`, within each arm and stratum.
     pub fn adjust(&self, score: &Score, mut model: ModelMatrix, notes: &mut Vec<Note>) -> Result<Adjustment> {
         let ((n, m), arms) = (score.rows.shape(), self.arm.count);
-        let mut centred = model.x.clone();
-        let cells = self.strata.crossed(&self.arm);
-        for j in 1..model.width() {
-            self.strata.centre(centred.col_as_slice_mut(j));
-            cells.centre(model.x.col_as_slice_mut(j));
-        }
+        // Column by column, since a large trial's freed columns are used again, and a freed matrix is not.
         let all = model.covariate.clone();
+        let mut centred: Vec<Vec<f64>> =
+            columns(&model.x)[1..].iter().map(|column| column.to_vec()).collect();
+        let cells = self.strata.crossed(&self.arm);
+        let (sizes, cell_sizes) = (self.strata.sizes(), cells.sizes());
+        for (j, column) in centred.iter_mut().enumerate() {
+            self.strata.centre_sized(column, &sizes);
+            cells.centre_sized(model.x.col_as_slice_mut(j + 1), &cell_sizes);
+        }
         let information = Information::reduce(&mut model, None, notes)?;
-        let place = |covariate: &usize| 1 + all.iter().position(|own| own == covariate).unwrap_or(0);
-        let centred = from_columns(
-            n,
-            &gather(&columns(&centred), &model.covariate.iter().map(place).collect::<Vec<_>>()),
-        );
-        let (shares, sizes, ones) =
-            (self.ranges.iter().map(|rows| rows.len() as f64 / n as f64), self.strata.sizes(), vec![1.0; n]);
-        let shares: Vec<f64> = shares.collect();
+        let place = |covariate: &usize| all.iter().position(|own| own == covariate).unwrap_or(0);
+        let shares: Vec<f64> = self.ranges.iter().map(|rows| rows.len() as f64 / n as f64).collect();
+        let ones = vec![1.0; n];
         // For each score, every row's prediction under each arm, less their average over the arms.
         let (mut shift, mut gaps, mut rows) = (Vec::new(), Vec::new(), score.rows.clone());
         for j in 0..m {
             let slopes = least_squares::coefficients(&model, &information, score.rows.col_as_slice(j), &ones);
-            let mut gap = product(centred.as_ref(), slopes.get(1.., ..));
-            let average = product(gap.as_ref(), as_column(&shares));
-            (0..arms).for_each(|a| add_scaled(gap.col_as_slice_mut(a), -1.0, average.col_as_slice(0)));
+            let mut gap = Mat::zeros(n, arms);
+            for (l, covariate) in model.covariate.iter().enumerate() {
+                let (by_arm, column) = (row(slopes.as_ref(), l + 1), &centred[place(covariate)]);
+                let average = dot(&by_arm, &shares);
+                (0..arms).for_each(|a| add_scaled(gap.col_as_slice_mut(a), by_arm[a] - average, column));
+            }
             let own: Vec<f64> = self.arm.code.iter().enumerate().map(|(i, &a)| gap[(i, a)]).collect();
             shift.push(sum(&own));
             add_scaled(rows.col_as_slice_mut(j), -1.0, &own);

@@ -33,20 +33,21 @@ pub struct RiskSets {
 
 impl RiskSets {
     pub fn new(time: &[f64], rows: impl Iterator<Item = usize>, stratum: impl Fn(usize) -> usize) -> Self {
-        // Times are not negative, so their bits sort as they do.
-        let mut keys: Vec<(u32, u64, u32)> =
-            rows.map(|i| (stratum(i) as u32, (time[i] + 0.0).to_bits(), i as u32)).collect();
+        // The stratum, the time and the row in one number. Times are not negative, so their bits sort as they do.
+        let key =
+            |i: usize| (stratum(i) as u128) << 96 | u128::from((time[i] + 0.0).to_bits()) << 32 | i as u128;
+        let mut keys: Vec<u128> = rows.map(key).collect();
         keys.sort_unstable();
         let mut end = 0;
-        let mut runs = |stratum: &[(u32, u64, u32)]| -> Vec<Range<usize>> {
-            let run = |run: &[(u32, u64, u32)]| {
+        let mut runs = |stratum: &[u128]| -> Vec<Range<usize>> {
+            let run = |run: &[u128]| {
                 end += run.len();
                 end - run.len()..end
             };
-            stratum.chunk_by(|a, b| a.1 == b.1).map(run).collect()
+            stratum.chunk_by(|a, b| a >> 32 == b >> 32).map(run).collect()
         };
-        let strata = keys.chunk_by(|a, b| a.0 == b.0).map(&mut runs).collect();
-        RiskSets { rows: keys.iter().map(|key| key.2 as usize).collect(), strata }
+        let strata = keys.chunk_by(|a, b| a >> 96 == b >> 96).map(&mut runs).collect();
+        RiskSets { rows: keys.iter().map(|&key| key as u32 as usize).collect(), strata }
     }
 
     fn run(&self, run: &Range<usize>) -> &[usize] {
