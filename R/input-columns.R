@@ -28,7 +28,7 @@ get_column <- function(data, name) {
   if (count > 1L) {
     abort("column", "`data` has ", count, " columns named `", name, "`. Rename all but one.")
   }
-  column <- .subset2(data, name)
+  column <- .subset2(data, match(name, names))
   if (is.object(column)) plain_column(column, name) else check_atomic(column, name)
 }
 
