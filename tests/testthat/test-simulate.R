@@ -133,11 +133,11 @@ test_that("memory grows with the results, and not with the replicates' data", {
   calls <- 0
   held <- NULL
   patients <- simple_scenario(hook = function() {
-    if ((calls <<- calls + 1) %in% c(101, 601)) held <<- c(held, 8 * gc()["Vcells", "used"])
+    if ((calls <<- calls + 1) %% 50 == 1) held <<- c(held, 8 * gc()["Vcells", "used"])
   })
   simulate_trials(patients, 2000, design_block(), two_plans(), 650, seed = 1)
-  # Between the two looks, 500 replicates' data would take 28 MB, and their results take 0.06.
-  expect_lt(diff(held), 1e6)
+  # A batch's data would take 2.8 MB, and its results take 0.006. The median passes over code that is loaded once.
+  expect_lt(median(diff(held)), 1e5)
 })
 
 test_that("a checkpoint of version 1 resumes", {
