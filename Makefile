@@ -12,10 +12,11 @@ demo: install
 test: lint torture check install
 	sh tools/test.sh
 
+# The release profile shares its build scripts and macros with the package.
 lint: setup-dev install
 	cd src/rust && cargo fmt --check
-	cd src/rust && cargo check --locked --workspace
-	cd src/rust && cargo clippy --locked --workspace --all-targets -- -D warnings
+	cd src/rust && cargo check --release --locked --workspace
+	cd src/rust && cargo clippy --release --locked --workspace --all-targets -- -D warnings
 	Rscript tools/lint.R
 
 dist: setup-dev
