@@ -1,0 +1,46 @@
+saved <- readRDS(test_path("fixtures", "release-0.1.0.rds"))
+
+draws <- function(object, ...) {
+  path <- withr::local_tempfile()
+  withr::with_pdf(path, plot(object, ...), compress = FALSE)
+  any(grepl("T[jJ]$", readLines(path, warn = FALSE), useBytes = TRUE))
+}
+
+test_that("every fit saved by 0.1.0 gives its stored numbers, and prints and plots", {
+  expect_setequal(vapply(saved$fits, `[[`, "", "estimator"), plan_estimators)
+  for (name in names(saved$fits)) {
+    fit <- saved$fits[[name]]
+    expect_equal(release_numbers(fit), saved$fit_numbers[[name]], tolerance = 1e-12, label = name)
+    expect_output(print(summary(fit)), "All arms equal")
+    expect_true(draws(fit))
+    expect_true(draws(fit, "contrasts"))
+  }
+  expect_lt(randomization_test(saved$fits$three_arms, 50, seed = 1)$failed, 5)
+})
+
+test_that("a comparison and a design saved by 0.1.0 work as they did", {
+  expect_identical(capture.output(print(saved$comparison)), saved$comparison_text)
+  expect_true(draws(saved$comparison))
+  expect_equal(compare_arms(saved$fits$glm, "odds_ratio", level = 0.9)[1:8], saved$comparison[1:8])
+  expect_identical(format(saved$design), saved$design_text)
+  expect_identical(randomize(saved$design, release_trial(), seed = 1), saved$assignments)
+})
+
+test_that("a plan saved by 0.1.0 keeps its words, its file and its hash", {
+  expect_identical(format(saved$plan), saved$plan_text)
+  path <- write_plan(saved$plan, withr::local_tempfile())
+  expect_identical(readBin(path, "raw", 1e5), saved$plan_file)
+  for (plan in list(saved$plan, read_plan(path))) {
+    fit <- run_plan(plan, release_trial())
+    expect_identical(fit[c("plan_hash", "data_hash")], saved$fits$planned[c("plan_hash", "data_hash")])
+    expect_equal(coef(fit), coef(saved$fits$planned))
+    with(fit$comparison, expect_equal(statistic, log(estimate / 0.8) * estimate / std.error))
+  }
+})
+
+test_that("a simulation saved by 0.1.0 keeps its summary, and draws its replicates again", {
+  expect_equal(summary(saved$simulation)[names(saved$simulation_summary)], saved$simulation_summary)
+  expect_output(print(saved$simulation), "Coverage")
+  expect_true(draws(saved$simulation))
+  expect_identical(replicate_data(saved$simulation, 2), saved$replicate)
+})
