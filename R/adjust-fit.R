@@ -15,7 +15,8 @@ mean_or_risk <- function(outcome) {
 analysis_request <- function(analysis, trial) {
   c(
     list(estimator = trial$request, design = trial$design$request, arm = as.integer(unclass(trial$unit_arm))),
-    unit_layout(trial, analysis$options$cluster_weight), variance = analysis$variance
+    unit_layout(trial, analysis$options$cluster_weight), variance = analysis$variance,
+    range = switch(trial$estimand, risk = "risk", survival = "probability", rate = "rate")
   )
 }
 
@@ -38,15 +39,14 @@ run_analysis <- function(analysis, data, treatment, design) {
     formula = trial$formula, design = trial$design$declared, options = options, seed = request$estimator$seed,
     version = package_version_text(), request = request
   )
-  delayedAssign("labels", fit_labels(fit, trial))
-  result <- call_analysis("fit", request, labels, activity = if (is_long_work(fit)) "Fitting")
+  result <- call_analysis("fit", request, fit_labels(fit, trial), activity = if (is_long_work(fit)) "Fitting")
   terms <- if (result$sampling$of_arms) arms else arms[-1L]
   shown <- seq_along(terms)
   fit$estimate <- `names<-`(result$sampling$values[shown], terms)
   fit$vcov <- result$sampling$vcov[shown, shown, drop = FALSE]
   dimnames(fit$vcov) <- list(terms, terms)
   fit <- c(fit, result[c("sampling", "unadjusted", "influence", "test")], result$details)
-  fit$warnings <- if (length(result$notes) > 0L) raise_notes(result$notes, labels) else character()
+  fit$warnings <- if (length(result$notes) > 0L) raise_notes(result$notes, fit_labels(fit, trial)) else character()
   fit <- analysis$finish(fit)
   class(fit) <- "trial_fit"
   fit
@@ -64,7 +64,7 @@ fit_labels <- function(fit, trial = NULL) {
   estimator <- fit$request$estimator
   list(
     arms = fit$arms, treatment = fit$treatment, outcome = fit$outcome, estimand = fit$estimand,
-    options = fit$options, variance = fit$options$variance, firth = fit$options$firth, sizes = fit$randomized,
+    score = has_score(fit), options = fit$options, variance = fit$options$variance, firth = fit$options$firth, sizes = fit$randomized,
     unit = if (is.null(fit$options[["cluster"]])) "patient" else "cluster",
     columns = names(c(estimator$covariates$columns, estimator$auxiliary$covariates$columns)),
     parameters = names(estimator$start), balanced = names(fit$request$design$covariates),

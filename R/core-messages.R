@@ -14,6 +14,15 @@ name_strata <- function(labels, strata) {
   paste(noun, enumerate(paste0("[", labels$strata[strata + 1L], "]"), most = 5L))
 }
 
+# What follows from counts that contradict the design.
+contradiction_words <- function(labels) {
+  if (labels$variance %in% small_sample_variances) {
+    "so the variance is that of simple randomization"
+  } else {
+    "so the standard errors may be too small"
+  }
+}
+
 core_errors <- list(
   internal = function(x, labels) {
     c("Internal error: ", x$reason, ". If the object was not changed by hand, this is a bug in trialadjust.")
@@ -155,6 +164,15 @@ core_errors <- list(
       "s, which the design's allocation would not give. State the trial's `ratio` in the design."
     )
   },
+  no_score = function(x, labels) {
+    c(score_conditions, ". This fit is of another kind, or was saved by version 0.1.0. Ask for \"wald\", or fit again.")
+  },
+  impossible_null = function(x, labels) {
+    c(
+      "`null` is ", x$value, ", which two risks of `", labels$outcome, "` cannot give on this scale. ",
+      "Give a difference as a proportion between -1 and 1, and not in percent."
+    )
+  },
   singular_covariance = function(x, labels) {
     c(
       "The arms cannot be tested jointly, because a difference in `", labels$outcome,
@@ -183,8 +201,9 @@ core_notes <- list(
     what <- if (x$value == 0 && labels$estimand %in% c("risk", "rate")) "has no events" else "does not vary"
     c(
       "`", labels$outcome, "` ", what, " in ", name_arm(labels, x$arm), ", so that arm's standard error ",
-      "is near zero, and intervals that involve it may be too short.",
-      if (binary && !isTRUE(labels$firth)) " For a ratio, consider `firth = TRUE` in `adjust_glm()`."
+      "is near zero", if (labels$score) ". Score intervals allow for that, but Wald's" else ", and",
+      " intervals that involve it may be too short.",
+      if (binary && !isTRUE(labels$firth)) " For a finite ratio, consider `firth = TRUE` in `adjust_glm()`."
     )
   },
   separation = function(x, labels) {
@@ -232,7 +251,7 @@ core_notes <- list(
   unbalanced_margins = function(x, labels) {
     c(
       "The arms of `", labels$treatment, "` are far more unbalanced on the design's factors than any rerun of ",
-      "its minimization, so the standard errors may be too small. ",
+      "its minimization, ", contradiction_words(labels), ". ",
       "Check `factors`, `ratio` and `p`, and that `data` holds everyone randomized."
     )
   },
@@ -246,7 +265,7 @@ core_notes <- list(
   unbalanced = function(x, labels) {
     c(
       "The arms of `", labels$treatment, "` are more unbalanced in ", name_strata(labels, x$strata),
-      " than the stated design allows, so the standard errors may be too small. ",
+      " than the stated design allows, ", contradiction_words(labels), ". ",
       "Check the design's strata, `ratio` and other settings, and that `data` holds everyone randomized."
     )
   },
@@ -254,8 +273,9 @@ core_notes <- list(
     c(
       "The arms of `", labels$treatment, "` have ",
       enumerate(paste0(labels$sizes, " (", labels$arms, ")")), " ", labels$unit,
-      "s, which contradicts the design's `ratio`. The analysis uses the observed shares. ",
-      "Check the ratio's order, or name it by arm."
+      "s, which contradicts the design's `ratio`. The analysis uses the observed shares",
+      if (labels$variance %in% small_sample_variances) ", and the variance of simple randomization",
+      ". Check the ratio's order, or name it by arm."
     )
   }
 )

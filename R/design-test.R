@@ -1,7 +1,7 @@
 #' Test by redrawing the assignments
 #'
 #' Tests that no arm changes anyone's outcome. The assignments are drawn again by the trial's own design,
-#' and the whole analysis is refitted each time. The statistic is the studentized one of [test_arms()], so
+#' and the whole analysis is refitted each time. The statistic is studentized, as in [test_arms()]'s Wald test, so
 #' in large samples the test is also valid for the hypothesis that the arms' means are equal.
 #'
 #' The observed assignment counts as one of the draws, so the p-value is never 0. A draw that cannot be

@@ -34,7 +34,7 @@ as_ard <- function(x, ...) {
   statistics <- c(
     as.list(x)[-1L], list(conf.level = test$level, null = test$null), test[c("alternative", "multiplicity")]
   )
-  statistics$method <- describe_scale(about)
+  statistics$method <- describe_method(about)
   new_ard(about$fit, x$contrast, statistics, "compare_arms")
 }
 

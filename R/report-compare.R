@@ -3,13 +3,24 @@
 #' Gives treatment effects on any scale, with tests and intervals that are right for the design.
 #'
 #' Ratios carry the delta-method `std.error` on their own scale. By default they are tested, and
-#' given intervals, on the log scale. Degrees of freedom are Satterthwaite's, and are `Inf` for the
-#' large-sample variances. A multiplicity rule adjusts both the p-values and the intervals, so an
+#' given intervals, on the log scale. Degrees of freedom are Bell and McCaffrey's, and are `Inf` for score
+#' intervals and the large-sample variances. A multiplicity rule adjusts both the p-values and the intervals, so an
 #' interval excludes `null` exactly when its p-value is below `1 - level`.
 #'
 #' Under rerandomization, p-values and intervals come from Wang and Li's non-normal law, and `std.error`
 #' is that law's standard deviation. With one contrast every multiplicity rule gives that same result.
 #' With several, only `"bonferroni"` applies, since the others need a joint normal law.
+#'
+#' @section Score intervals for risks:
+#' A Wald interval, the estimate plus or minus a multiple of `std.error`, is too short just where an arm has few
+#' events by chance. So two risks are compared by Miettinen and Nurminen's score statistic, taken at the adjusted
+#' risks, with its variance scaled by what the covariates and the design have saved. With neither, it is their
+#' interval exactly. `std.error` is the robust one in either case, and `statistic` is then not the estimate over it.
+#'
+#' This is the default for a binary outcome in [adjust_linear()], [adjust_glm()] and [adjust_ml()], with no
+#' `cluster` and with `variance = "hc2"` or `"hc3"`. It works with no events in an arm. A ratio is then 0 or infinite
+#' and has no `std.error`, and a warning says so. A matrix or function as `scale`, a ratio with
+#' `log_interval = FALSE`, and a fit saved by version 0.1.0 take Wald's interval.
 #'
 #' @param fit A [trial_fit].
 #' @param scale `"difference"` (the default), `"ratio"`, `"log_ratio"`, `"odds_ratio"` or
@@ -27,10 +38,13 @@
 #'   the statistics (Dunnett's against a reference, Tukey's for all pairs); or `"scheffe"`, a band
 #'   that holds for every contrast among the arms at once.
 #' @param log_interval `FALSE` tests ratios, and gives their intervals, on their own scale.
+#' @param interval `"score"` or `"wald"`, for both the intervals and the tests. With `NULL`, the first wherever it
+#'   applies.
 #' @param ... Must be empty.
 #' @return A data frame of class `trial_comparison`, with the columns `contrast`, `estimate`,
 #'   `std.error`, `statistic`, `df`, `p.value`, `conf.low` and `conf.high`. Its attribute
 #'   `vcov` is the contrasts' covariance, on the scale on which they are tested.
+#' @references Miettinen and Nurminen (1985). Comparative analysis of two rates. *Statistics in Medicine*.
 #' @seealso [test_arms()] for the test that all arms are equal.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
@@ -44,19 +58,15 @@
 compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("reference", "all"), null = NULL,
                          alternative = c("two.sided", "less", "greater"), level = 0.95,
                          multiplicity = c("none", "scheffe", "max_t", "bonferroni"), log_interval = TRUE,
-                         ...) {
+                         interval = NULL, ...) {
   check_call(...)
   fit <- unclass(check_fit(fit))
-  contrasts <- resolve_contrasts(fit, scale, reference, pairs, check_flag(log_interval, "log_interval"))
+  contrasts <- resolve_contrasts(fit, scale, reference, pairs, check_flag(log_interval, "log_interval"), interval)
   test <- c(list(null = resolve_null(null, contrasts)), check_test(alternative, level, multiplicity))
   table <- contrast_table(fit, contrasts, test)
-  if (anyNA(.subset2(table, "statistic"))) {
-    warn(
-      "no_variance", "The contrast ", quoted(table$contrast[is.na(table$statistic)]), " of `", fit$outcome,
-      "` has no variance, so it has no test or interval. Check that the outcome varies within these arms, ",
-      "and that no covariate copies it."
-    )
-  }
+  warn_incomplete_rows(table, fit$outcome)
+  contrasts$interval <- attr(table, "interval")
+  attr(table, "interval") <- NULL
   # Enough of the fit for the printout, and for the unadjusted result in a plot.
   context <- fit[c("estimator", "estimand", "outcome", "event", "treatment", "arms", "unadjusted", "warnings")]
   context$options <- fit$options[names(fit$options) %in% c("horizon", "variance")]
@@ -85,10 +95,11 @@ comparison_request <- function(fit, contrasts, test, guard) {
 
 contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {
   guard <- if (!is.null(contrasts$fun)) new_guard()
-  request <- c(list(sampling = sampling), comparison_request(fit, contrasts, test, guard))
+  request <- c(list(sampling = upgrade_sampling(sampling)), comparison_request(fit, contrasts, test, guard))
   result <- call_core("compare", request, fit_labels(fit), guard)
   table <- new_table(c(list(contrast = contrasts$labels), result$columns))
   attr(table, "vcov") <- result$vcov
+  attr(table, "interval") <- if (result$score) "score" else "wald"
   table
 }
 
@@ -104,21 +115,31 @@ resolve_null <- function(null, contrasts) {
 
 #' Test that all arms are equal
 #'
-#' A Wald test under the trial's design. With the default variance, the statistic is referred to
-#' Johansen's F law: for two arms that is the t-test of [compare_arms()], and with no covariates it is
-#' Welch's analysis of variance. With a large-sample variance it is referred to chi-square. Under
-#' rerandomization it is the two-sided test of [compare_arms()]. For [adjust_hazard()] it is that fit's `test`.
+#' A test under the trial's design. For two arms it is the two-sided test of [compare_arms()].
+#'
+#' With the default variance, Wald's statistic is referred to Johansen's F law, which with no covariates is
+#' Welch's analysis of variance. With a large-sample variance it is referred to chi-square. Risks take a score
+#' test wherever [compare_arms()] does: with no covariates it is Pearson's chi-square times `(n - 1) / n`. For
+#' [adjust_hazard()] it is that fit's `test`.
 #'
 #' @inheritParams compare_arms
-#' @return A data frame of one row, with Wald's `statistic`, its `df`, the denominator's
+#' @param test `"score"` or `"wald"`. With `NULL`, the first wherever it applies. A hazard fit takes only `NULL`.
+#' @return A data frame of one row, with the `statistic`, its `df`, the denominator's
 #'   `df.residual` and the `p.value`. A hazard fit of two arms adds the signed `z`.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' test_arms(adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat"))
 #' @export
-test_arms <- function(fit, ...) {
+test_arms <- function(fit, test = NULL, ...) {
   check_call(...)
   own <- check_fit(fit)[["test"]]$sampling
-  test <- call_core("joint_test", list(sampling = if (is.null(own)) fit$sampling else own), fit_labels(fit))
+  if (!is.null(check_interval(test, "test")) && !is.null(own)) {
+    abort("argument", "A hazard fit has the test that `adjust_hazard()` was given. Leave `test` out here.")
+  }
+  request <- list(
+    sampling = upgrade_sampling(if (is.null(own)) fit$sampling else own),
+    score = if (is.null(test)) has_score(fit) else test == "score"
+  )
+  test <- call_core("joint_test", request, fit_labels(fit))
   new_table(c(
     list(statistic = test$statistic, df = test$rank, df.residual = test$df, p.value = test$p_value),
     if (length(own$values) == 1L) list(z = sign(own$values) * sqrt(test$statistic))

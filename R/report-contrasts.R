@@ -10,14 +10,19 @@ estimator_scales <- function(estimator) {
   switch(estimator, hazard = c("ratio", "log_ratio"), mh = "difference", names(scale_formats))
 }
 
-resolve_contrasts <- function(fit, scale, reference, pairs, log_interval) {
+resolve_contrasts <- function(fit, scale, reference, pairs, log_interval, interval) {
   pairs <- check_choice(pairs, c("reference", "all"), "pairs")
+  interval <- resolve_interval(interval, scale, log_interval)
   if (!fit$sampling$of_arms) {
+    if (identical(interval, "score")) {
+      abort("no_score", score_conditions, ". Leave `interval` out.")
+    }
     return(stored_contrasts(fit, scale, reference_position(reference, fit), pairs, log_interval))
   }
   if (!is.numeric(scale) && !is.function(scale)) {
     scale <- if (is.null(scale)) "difference" else check_choice(scale, names(scale_formats), "scale")
-    return(pair_contrasts(fit$arms, scale, reference_position(reference, fit), pairs, log_interval))
+    contrasts <- pair_contrasts(fit$arms, scale, reference_position(reference, fit), pairs, log_interval)
+    return(c(contrasts, interval = interval))
   }
   if (!is.null(reference) || pairs == "all") {
     abort("argument", "A matrix or function as `scale` sets its own contrasts. Leave out `reference` and `pairs`.")

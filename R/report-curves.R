@@ -6,6 +6,7 @@ survival_curves <- function(fit, level) {
   events <- sort(unique(estimator$y[estimator$status == 1 & estimator$y < fit$options$horizon]))
   times <- c(events[unique(round(seq(1, length(events), length.out = min(length(events), 100L))))], fit$options$horizon)
   request$estimator$options$restricted_mean <- FALSE
+  request$range <- "probability"
   curves <- lapply(times, function(time) {
     request$estimator$options$horizon <- time
     table <- value_table(fit, level, call_analysis("fit", request, fit_labels(fit), "Drawing")$sampling)

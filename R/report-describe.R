@@ -158,6 +158,14 @@ variance_words <- c(
   within_arm = "robust, large-sample (within-arm form), with normal quantiles"
 )
 
+describe_variance <- function(fit) {
+  words <- variance_words[[fit$options$variance]]
+  paste0(
+    if (has_score(fit)) sub("t quantiles", "score intervals", words, fixed = TRUE) else words,
+    if (!is.null(fit$options[["cluster"]])) ", by cluster"
+  )
+}
+
 describe_saving <- function(fit) {
   saved <- variance_saved(fit)
   if (is.na(saved)) {

@@ -29,6 +29,8 @@
 #' @return
 #' * `coef()`: the arm values, named by arm. `vcov()`: their covariance. `confint()`: their intervals.
 #'   Hazard and Mantel-Haenszel fits hold log hazard ratios or risk differences against the first arm instead.
+#'   With `variance = "hc2"` or `"hc3"`, an arm's interval stays within its range: it is Wilson's for a risk or a
+#'   survival probability, at the sample size that the variance implies, and on the log scale for a rate.
 #' * `nobs()`: the number of rows analysed.
 #' * `influence_values()`: a matrix with one row per randomized unit and one column per arm, before
 #'   any small-sample correction. Its mean square over the number of units is the `"hc0"` covariance
@@ -69,10 +71,11 @@ nobs.trial_fit <- function(object, ...) {
 
 value_table <- function(fit, level = 0.95, sampling = fit$sampling) {
   count <- length(fit$estimate)
-  contrasts <- list(labels = names(fit$estimate), matrix = diag(1, count, length(sampling$values)))
+  contrasts <- list(labels = names(fit$estimate), of_arms = TRUE)
   test <- list(null = numeric(count), alternative = "two.sided", level = level, multiplicity = "none")
   table <- contrast_table(fit, contrasts, test, sampling)
-  fixed <- table$std.error == 0
+  attr(table, "interval") <- NULL
+  fixed <- is.na(table$conf.low)
   table$conf.low[fixed] <- table$conf.high[fixed] <- table$estimate[fixed]
   table
 }
@@ -106,10 +109,10 @@ influence_values <- function(fit, ...) {
 #' @export
 summary.trial_fit <- function(object, ...) {
   planned <- if (...length() == 0L) object[["comparison"]]
-  summary <- list(
-    fit = object, comparison = if (is.null(planned)) compare_arms(object, ...) else planned,
-    test = test_arms(object)
-  )
+  comparison <- if (is.null(planned)) compare_arms(object, ...) else planned
+  # Risks are tested in the way that they were compared.
+  test <- if (has_score(object)) attr(comparison, "comparison")$contrasts$interval
+  summary <- list(fit = object, comparison = comparison, test = test_arms(object, test))
   structure(summary, class = "summary.trial_fit")
 }
 

@@ -6,7 +6,7 @@ print.trial_fit <- function(x, digits = 3L, ...) {
     describe_missing(x),
     Model = describe_model(x),
     Design = describe_design(x),
-    Variance = paste0(variance_words[[x$options$variance]], if (!is.null(x$options[["cluster"]])) ", by cluster"),
+    Variance = describe_variance(x),
     Gain = describe_saving(x),
     describe_learning(x),
     Plan = x$plan_hash, Data = x$data_hash,
@@ -84,8 +84,12 @@ describe_scale <- function(about) {
   paste(sentence_case(chartr("_", " ", scale)), if (scale == "difference") "in" else "of", describe_estimand(about$fit))
 }
 
+describe_method <- function(about) {
+  paste0(describe_scale(about), if (identical(about$contrasts$interval, "score")) ", with score intervals and tests")
+}
+
 describe_comparison <- function(about) {
-  paste0(describe_scale(about), ". ", describe_test(about$test))
+  paste0(describe_method(about), ". ", describe_test(about$test))
 }
 
 describe_test <- function(test) {

@@ -18,7 +18,7 @@
 #' @export
 sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, reference = NULL, null = NULL, ...) {
   check_call(...)
-  contrasts <- resolve_contrasts(check_fit(fit), scale, reference, "reference", TRUE)
+  contrasts <- resolve_contrasts(check_fit(fit), scale, reference, "reference", TRUE, "wald")
   test <- list(null = resolve_null(null, contrasts), alternative = "two.sided", level = 0.95, multiplicity = "none")
   critical <- stats::qnorm(1 - check_probability(alpha, "alpha") / 2)
   check_number(power, "power", "a number between `alpha` and 1", power > alpha && power < 1)

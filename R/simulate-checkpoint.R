@@ -48,9 +48,50 @@ read_checkpoint <- function(path) {
 study_key <- function(study, reps) {
   as_text <- function(value) deparse(value, control = c("digits17", "niceNames"))
   plans <- lapply(study$plans, function(plan) {
-    tryCatch(hash_bytes(plan_bytes(plan)), trialadjust_error_plan = function(error) as_text(plan))
+    # As version 1 had it, so that the keys of old checkpoints still match.
+    plan$compare$interval <- plan$version <- NULL
+    tryCatch(hash_bytes(plan_bytes(check_plan(plan))), trialadjust_error_plan = function(error) as_text(plan))
   })
   patients <- as.list(draw_patients(study$scenario, study$n, replicate_seeds(study$seed, 1L))[[1L]])
   facts <- list(unclass(study$scenario), study$n, format(study$design), plans, study$seed, reps, patients)
   hash_bytes(charToRaw(paste(as_text(facts), collapse = "")))
+}
+
+# The saved batches that this run may keep. The key cannot see into closures or environments, so one batch is
+# computed again.
+resumable_batches <- function(saved, state, path, compute) {
+  refuse <- function() {
+    abort("checkpoint", "The checkpoint ", quoted(path), " is from another simulation. Name another file.")
+  }
+  if (!identical(saved$key, state$key)) {
+    refuse()
+  }
+  finished <- which(lengths(saved$done) > 0L)
+  stored <- saved$done[[finished[1L]]]$figures[, 1:5, drop = FALSE]
+  again <- compute(finished[1L])$figures[, 1:5, drop = FALSE]
+  if (same_figures(stored, again)) {
+    return(saved$done)
+  }
+  # An earlier release may have failed where this one does not.
+  both <- !is.na(stored[, 1L] + again[, 1L])
+  if (identical(saved$release, state$release) || !any(both) || !same_figures(stored[both, 1L], again[both, 1L])) {
+    refuse()
+  }
+  complete <- length(finished) == length(saved$done)
+  warn(
+    "old_checkpoint", "The checkpoint ", quoted(path), " is from an earlier release, whose standard errors or ",
+    "intervals have since been corrected. ",
+    if (complete) "These are its stored results: name another file to get new ones." else "The simulation starts again."
+  )
+  if (complete) saved$done else state$done
+}
+
+# To within another machine's rounding.
+same_figures <- function(stored, again) {
+  close <- stored == again | abs(stored - again) <= 1e-7 * pmin(abs(stored), abs(again)) + 1e-10 * typical_size(stored)
+  all(is.na(stored) == is.na(again)) && all(close, na.rm = TRUE)
+}
+
+typical_size <- function(values) {
+  stats::median(c(0, abs(values[is.finite(values)])))
 }

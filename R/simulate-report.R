@@ -30,11 +30,12 @@ summary.trial_simulation <- function(object, ...) {
   rows <- Map(function(results, i) {
     kept <- results[is.na(results$failure), ]
     average <- function(values) c(mean(values), stats::sd(values) / sqrt(length(values)))
-    errors <- kept$estimate - truth$truth[i]
+    finite <- !is.na(kept$std.error)
+    errors <- kept$estimate[finite] - truth$truth[i]
     # The delta method, so that the error of `sd` does not assume normal estimates.
     spread <- c(stats::sd(errors), average((errors - mean(errors))^2)[2L] / (2 * stats::sd(errors)))
     figures <- c(
-      average(errors), spread, average(kept$std.error),
+      average(errors), spread, average(kept$std.error[finite]),
       average(kept$conf.low <= truth$truth[i] & truth$truth[i] <= kept$conf.high),
       average(kept$p.value < 1 - object$plans[[truth$plan[i]]]$compare$level)
     )

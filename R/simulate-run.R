@@ -7,20 +7,28 @@
 #' Where a `future::plan()` with several workers is set, batches of 50 replicates go to those workers, and report
 #' their progress through progressr. Otherwise they run in this process, on all threads.
 #'
+#' @section Checkpoints:
+#' A damaged file, or one from another simulation, is refused. To tell, resuming computes the first 50 finished
+#' replicates again and compares them. That is a check and not a proof: give each simulation a file of its own.
+#' Where an earlier release wrote the file, and only its standard errors and intervals differ, there is a warning. A
+#' finished simulation then gives its stored results, and an unfinished one starts again.
+#'
+#' Unlike a plan file, a checkpoint holds serialized R objects, so open one only from someone whom you trust.
+#'
 #' @param scenario A [scenario()].
 #' @param n The size that the scenario generates: patients, or clusters when resampling them.
 #' @param design The design that assigns.
 #' @param plans A named list of [analysis_plan()]s. One with no design is analysed under `design`.
 #' @param reps The number of replicates.
 #' @param seed A whole number. With `NULL`, the result follows [set.seed()], or the checkpoint's seed.
-#' @param checkpoint A file's path. Finished batches are saved there, and the same call resumes from it. A damaged
-#'   file, or one from another simulation, is refused.
+#' @param checkpoint A file's path. Finished batches are saved there, and the same call resumes from it.
 #' @param object,x,simulation A `trial_simulation`.
 #' @param replicate A replicate's number.
 #' @param ... Must be empty.
 #' @return A `trial_simulation`. Its `replicates` has one row per replicate, plan and contrast, with `warned` and any
 #'   `failure`. `summary()` has one row per plan and contrast: `bias`, `sd`, the mean standard error `se`,
 #'   `coverage`, `power` and `truth`, each with its Monte Carlo error in a `.mcse` column; and the count `failed`.
+#'   A ratio of risks that is 0 or infinite has a score interval, and counts for `coverage` and `power` alone.
 #' @examples
 #' patients <- scenario(function(n) {
 #'   x <- rnorm(n)
@@ -43,16 +51,15 @@ simulate_trials <- function(scenario, n, design, plans, reps, seed = NULL, check
     scenario = scenario, n = check_count(n, "n", least = 2L), design = check_design(design),
     plans = check_plans(plans, scenario), seed = resolve_seed(if (is.null(seed)) saved$seed else seed)
   ))
-  truth <- do.call(rbind, unname(Map(true_contrasts, plans, names(plans), study$comparisons, list(study))))
+  truth <- do.call(rbind, unname(Map(true_contrasts, study$plans, names(plans), study$comparisons, list(study))))
   batches <- unname(split(seq_len(reps), (seq_len(reps) - 1L) %/% 50L))
   state <- list(
     key = if (!is.null(checkpoint)) study_key(study, reps), seed = study$seed,
-    done = vector("list", length(batches))
+    done = vector("list", length(batches)), release = package_version_text()
   )
-  if (!is.null(saved) && !identical(saved$key, state$key)) {
-    abort("checkpoint", "The checkpoint ", quoted(checkpoint), " is from another simulation. Name another file.")
+  if (!is.null(saved)) {
+    state$done <- resumable_batches(saved, state, checkpoint, function(batch) run_batch(study, batches[[batch]]))
   }
-  state$done <- if (is.null(saved)) state$done else saved$done
   saver <- checkpoint_saver(checkpoint)
   on.exit(saver$flush())
   keep <- function(batch, result) {
@@ -69,8 +76,9 @@ check_plans <- function(plans, scenario) {
   if (!named || anyDuplicated(names(plans)) > 0L) {
     refuse_argument("plans", "a list of plans with distinct names", plans)
   }
+  plans <- lapply(plans, check_plan)
   for (name in names(plans)) {
-    if (check_plan(plans[[name]])$arguments$treatment != scenario$treatment) {
+    if (plans[[name]]$arguments$treatment != scenario$treatment) {
       abort("argument", "The plan `", name, "` must have the scenario's `treatment`, `", scenario$treatment, "`.")
     }
   }

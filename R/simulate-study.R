@@ -50,7 +50,9 @@ planned_comparison <- function(plan, scenario) {
     arms = arms, estimate = stats::setNames(typical, arms),
     sampling = list(of_arms = of_arms, values = numeric(choose(length(arms), 2L))), request = list()
   ))
-  contrasts <- resolve_contrasts(outline, compare$scale, compare$reference, compare$pairs, compare$log_interval)
+  contrasts <- resolve_contrasts(
+    outline, compare$scale, compare$reference, compare$pairs, compare$log_interval, compare$interval
+  )
   test <- c(list(null = resolve_null(compare$null, contrasts)), compare[c("alternative", "level", "multiplicity")])
   list(outline = outline, contrasts = contrasts, test = test)
 }

@@ -8,9 +8,10 @@ true_contrasts <- function(plan, name, comparison, study) {
   } else {
     values <- if (comparison$outline$sampling$of_arms) truth else utils::combn(truth, 2L, diff)
     vcov <- diag(1e-12 * max(abs(values), 1e-3)^2, length(values))
-    sampling <- list(values = as.vector(values), of_arms = TRUE, vcov = vcov, arm_squares = list(vcov, vcov))
+    sampling <- list(values = as.vector(values), of_arms = TRUE, arms = length(truth), vcov = vcov)
   }
   comparison$test$multiplicity <- "none"
+  comparison$contrasts$interval <- "wald"
   table <- contrast_table(comparison$outline, comparison$contrasts, comparison$test, sampling)
   data.frame(
     plan = name, contrast = table$contrast, truth = table$estimate, truth.mcse = table$std.error * is.null(truth)

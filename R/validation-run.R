@@ -58,7 +58,9 @@ validation_helpers <- function() {
   }
   visible$Surv <- survival::Surv
   helpers <- new.env(parent = visible)
-  for (file in c("helper-formulas.R", "helper-trials.R")) sys.source(validation_file(file), helpers)
+  for (file in c("helper-formulas.R", "helper-small-sample.R", "helper-trials.R")) {
+    sys.source(validation_file(file), helpers)
+  }
   helpers
 }
 

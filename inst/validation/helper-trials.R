@@ -7,6 +7,13 @@ colon[c("sex", "node4")] <- lapply(colon[c("sex", "node4")], factor)
 colon$died <- ifelse(colon$time >= 6 * 365, 0, ifelse(colon$status == 1, 1, NA))
 two_arms <- droplevels(colon[colon$arm != "Lev", ])
 
+# Some of its patients, assigned afresh in blocks of 20.
+blocked <- two_arms[1:150, ]
+blocked$arm <- randomize(design_block(~ node4, size = 20), blocked, seed = 1)
+
+# Newcombe's (1998) first example.
+newcombe <- data.frame(arm = rep(1:2, c(80, 70)), y = rep(c(1, 0, 1, 0), c(48, 32, 56, 14)))
+
 # Chicks on two diets, each weighed several times: a cluster trial.
 chicks <- droplevels(as.data.frame(datasets::ChickWeight)[datasets::ChickWeight$Diet %in% 1:2, ])
 chicks$arm <- chicks$Diet

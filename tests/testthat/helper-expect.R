@@ -21,6 +21,12 @@ quietly <- function(code) {
   suppressWarnings(code, classes = "trialadjust_warning")
 }
 
+# A score interval's degrees of freedom are infinite.
+is_finite_comparison <- function(fit) {
+  table <- compare_arms(fit)
+  all(is.finite(unlist(table[!names(table) %in% c("contrast", "df")])), table$df > 0)
+}
+
 expect_plain <- function(fit, plain, tolerance = 1e-8) {
   expect_close(coef(fit), plain$estimate, tolerance)
   expect_close(vcov(fit), plain$vcov, tolerance)
@@ -28,3 +34,4 @@ expect_plain <- function(fit, plain, tolerance = 1e-8) {
 
 # The published formulas in plain R, which the validation report uses too.
 source(system.file("validation", "helper-formulas.R", package = "trialadjust"), local = TRUE)
+source(system.file("validation", "helper-small-sample.R", package = "trialadjust"), local = TRUE)

@@ -8,9 +8,10 @@ test_that("each calibration is its regression on the working model's predictions
     regression <- lm(second[[calibration]], trial)
     mu <- predict_arms(regression, trial) + if (calibration == "strata") trial$mu else 0
     fit <- adjust_glm(
-      event ~ arm * (x + z), trial, "arm", design_simple(strata = ~ site), family = binomial, calibration = calibration
+      event ~ arm * (x + z), trial, "arm", design_simple(strata = ~ site), family = binomial,
+      calibration = calibration, variance = "hc0"
     )
-    expect_plain(fit, plain_aipw(trial$event, trial$arm, mu, pmax(hatvalues(model), hatvalues(regression))), 1e-6)
+    expect_plain(fit, plain_aipw(trial$event, trial$arm, mu), 1e-6)
   }
 })
 

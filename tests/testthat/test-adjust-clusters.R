@@ -10,20 +10,6 @@ test_that("with no covariates, clusters give the CR2 variance, or Welch's test o
   expect_output(print(by_cluster), "cluster-average")
 })
 
-test_that("with covariates, each cluster's residuals take the CR2 correction", {
-  trial <- cluster_trial()
-  model <- lm(y ~ arm * x + z + site, trial)
-  hat <- tcrossprod(qr.Q(model$qr))
-  corrected <- unsplit(lapply(split(seq_len(nrow(trial)), trial$clinic), function(i) {
-    left <- eigen(diag(length(i)) - hat[i, i], symmetric = TRUE)
-    drop(left$vectors %*% (crossprod(left$vectors, resid(model)[i]) / sqrt(left$values)))
-  }), trial$clinic)
-  member <- model.matrix(~ 0 + arm, trial)
-  rows <- sweep(member * corrected, 2, colMeans(member), "/") + scale(predict_arms(model, trial), scale = FALSE)
-  fit <- adjust_linear(y ~ arm * x + z + site, trial, "arm", cluster = "clinic")
-  expect_close(vcov(fit), crossprod(rowsum(rows, trial$clinic)) / nrow(trial)^2)
-})
-
 test_that("copying every row within its cluster changes nothing", {
   trial <- cbind(clean_trial(), id = 1:120)
   analyse <- function(data, ...) {

@@ -18,8 +18,7 @@ test_that("every family and link gives glm()'s predictions and the plain formula
       formula <- reformulate("arm * x + z", outcome)
       start <- c(family$linkfun(mean(trial[[outcome]])), numeric(6))
       model <- glm(formula, family, trial, start = start, control = tight())
-      plain <- plain_aipw(trial[[outcome]], trial$arm, predict_arms(model, trial), hatvalues(model))
-      expect_plain(adjust_glm(formula, trial, "arm", family = family), plain, 1e-6)
+      expect_plain(adjust_glm(formula, trial, "arm", family = family), plain_default(model, trial), 1e-6)
     }
   }
 })
@@ -30,7 +29,7 @@ test_that("the negative binomial agrees with MASS, with known and estimated disp
   model <- MASS::glm.nb(count ~ arm + x + site, trial, control = glm.control(1e-12, 100))
   fit <- adjust_glm(count ~ arm + x + site, trial, "arm", family = "negbin")
   expect_close(fit$theta, model$theta, 1e-6)
-  expect_plain(fit, plain_aipw(trial$count, trial$arm, predict_arms(model, trial), hatvalues(model)), 1e-6)
+  expect_plain(fit, plain_default(model, trial), 1e-6)
 
   family <- MASS::negative.binomial(1.2345678)
   model <- glm(count ~ arm * x, family, trial, control = tight())
@@ -93,8 +92,8 @@ test_that("an arm with no events gives a difference, and points to Firth", {
   fit <- expect_note(adjust_glm(event ~ arm * x, trial, "arm", family = binomial), "constant_arm", "firth = TRUE")
   drug <- glm(event ~ x, binomial, trial[trial$arm == "Drug", ], control = tight())
   expect_close(compare_arms(fit)$estimate, mean(predict(drug, trial, type = "response")))
-  expect_refusal(compare_arms(fit, "ratio"), "zero_reference", "Placebo")
-  expect_refusal(compare_arms(fit, "ratio", reference = "Drug"), "ratio_not_positive")
+  expect_refusal(compare_arms(fit, "ratio", interval = "wald"), "zero_reference", "Placebo")
+  expect_refusal(compare_arms(fit, "ratio", reference = "Drug", interval = "wald"), "ratio_not_positive")
 })
 
 test_that("separation is reported, and a strong covariate is not mistaken for it", {

@@ -14,11 +14,10 @@ test_that("every form of model gives lm()'s predictions and the plain formula's 
   for (formula in formulas) {
     model <- lm(formula, trial)
     mu <- predict_arms(model, trial)
-    for (variance in c("hc0", "hc2", "hc3")) {
-      power <- c(hc0 = 0, hc2 = 0.5, hc3 = 1)[[variance]]
-      fit <- adjust_linear(formula, trial, "arm", variance = variance)
-      expect_plain(fit, plain_aipw(trial$y, trial$arm, mu, hatvalues(model), power))
-    }
+    expect_plain(adjust_linear(formula, trial, "arm", variance = "hc0"), plain_aipw(trial$y, trial$arm, mu))
+    expect_plain(adjust_linear(formula, trial, "arm", variance = "hc3"), plain_default(model, trial, power = 1))
+    fit <- adjust_linear(formula, trial, "arm")
+    expect_plain(fit, plain_default(model, trial))
     expect_close(fit$predictions, mu)
   }
 })
@@ -30,15 +29,6 @@ test_that("ANCOVA's difference is lm()'s coefficient, and ANHECOVA's is lm_lin()
   expect_close(compare_arms(ancova)$estimate, coef(lm(y ~ arm + x + site, trial))[2:3])
   anhecova <- adjust_linear(y ~ arm * (x + site), trial, "arm")
   expect_close(compare_arms(anhecova)$estimate, coef(estimatr::lm_lin(y ~ arm, ~ x + site, trial))[2:3])
-})
-
-test_that("degrees of freedom are Satterthwaite's, from each arm's leverage", {
-  trial <- clean_trial(40)
-  model <- lm(y ~ arm * x + z, trial)
-  rows <- plain_aipw(trial$y, trial$arm, predict_arms(model, trial), hatvalues(model))$rows
-  parts <- tapply((rows[, 2] - rows[, 1])^2, trial$arm, sum)
-  expected <- sum(parts)^2 / sum(parts^2 / tapply(1 - hatvalues(model), trial$arm, sum))
-  expect_close(compare_arms(adjust_linear(y ~ arm * x + z, trial, "arm"))$df, expected)
 })
 
 test_that("pooled slopes take the covariates' covariance from all patients", {
@@ -63,18 +53,6 @@ test_that("Ye's Table 3 is reproduced", {
   expect_close(round(ours$estimate, 3), c(0.386, -0.068, 0.403, -0.052, 0.437, -0.085, 0.409, -0.051, 0.481, -0.046))
   printed <- c(0.211, 0.205, 0.203, 0.203, 0.199, 0.201, 0.200, 0.201, 0.193, 0.195)
   expect_lt(max(abs(ours$std.error - printed)), 0.001)
-})
-
-test_that("a unit that fits itself takes its arm's mean squared residual", {
-  trial <- clean_trial()
-  trial$alone <- seq_len(120) == 7
-  model <- lm(y ~ arm + x + alone, trial)
-  hat <- replace(hatvalues(model), 7, 0)
-  plain <- plain_aipw(trial$y, trial$arm, predict_arms(model, trial), hat)
-  peers <- trial$arm == trial$arm[7] & !trial$alone
-  own <- as.integer(trial$arm[7])
-  plain$vcov[own, own] <- plain$vcov[own, own] + mean((resid(model)^2 / (1 - hat))[peers]) / 60^2
-  expect_plain(adjust_linear(y ~ arm + x + alone, trial, "arm"), plain)
 })
 
 test_that("ill-conditioned models are as accurate as lm()", {

@@ -138,7 +138,7 @@ test_that("tiny arms, constant outcomes and rare levels give finite results", {
   for (learner in quick_learners()[-c(1, 9)]) {
     for (formula in c(y ~ arm + x + rare, event ~ arm + x + rare, y ~ arm)) {
       fit <- adjust_ml(formula, trial, "arm", learner = learner, folds = 10, seed = 1)
-      expect_true(all(is.finite(unlist(compare_arms(fit)[-1]))))
+      expect_true(is_finite_comparison(fit))
     }
   }
 })

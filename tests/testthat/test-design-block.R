@@ -1,8 +1,3 @@
-ancova_rows <- function(trial, power) {
-  model <- lm(y ~ arm + x, trial)
-  plain_aipw(trial$y, trial$arm, predict_arms(model, trial), hatvalues(model), power)$rows
-}
-
 blocked_trial <- function(design, n = 150) {
   trial <- three_arms(n)
   trial$arm <- randomize(design, trial, levels(trial$arm), seed = 1)
@@ -13,7 +8,8 @@ blocked_trial <- function(design, n = 150) {
 test_that("the large-sample variance under blocks is the papers' formula", {
   trial <- blocked_trial(design_block(~ site, c(2, 1, 1)))
   fit <- adjust_linear(y ~ arm + x, trial, "arm", design_block(~ site), variance = "hc0")
-  expect_close(vcov(fit), plain_large_strata(ancova_rows(trial, 0), trial$arm, trial$site))
+  rows <- plain_aipw(trial$y, trial$arm, predict_arms(lm(y ~ arm + x, trial), trial))$rows
+  expect_close(vcov(fit), plain_large_strata(rows, trial$arm, trial$site))
 })
 
 test_that("the default allows for unfinished blocks, from their size or from the observed balance", {
@@ -22,7 +18,7 @@ test_that("the default allows for unfinished blocks, from their size or from the
   from_size <- function(sizes) (sum(sizes) %% 12) * (12 - sum(sizes) %% 12) / (11 * sum(sizes))
   shares <- table(trial$arm) / 150
   observed <- function(sizes) min(1, sum((sizes - sum(sizes) * shares)^2) / (sum(sizes) * (1 - sum(shares^2))))
-  rows <- ancova_rows(trial, 0.5)
+  rows <- plain_default(lm(y ~ arm + x, trial), trial)$rows
   expect_close(
     vcov(adjust_linear(y ~ arm + x, trial, "arm", design)), plain_small_strata(rows, trial$arm, trial$site, from_size)
   )
@@ -102,4 +98,83 @@ test_that("impossible designs are refused", {
   expect_refusal(design_simple(c(1, -1)), "argument", "ratio")
   expect_refusal(adjust_linear(y ~ arm, three_arms(), "arm", design_simple(c(1, 1))), "design", "each arm")
   expect_refusal(adjust_linear(y ~ arm, three_arms(), "arm", "block"), "argument", "design")
+})
+
+matched_trial <- function(blocks, size = 2, ratio = NULL) {
+  trial <- clean_trial(blocks * size)
+  trial$block <- rep(seq_len(blocks), each = size)
+  trial$y <- trial$y + 3 * sin(trial$block)
+  trial$arm <- randomize(design_block(~ block, ratio, size), trial, seed = 1)
+  trial
+}
+
+block_contrasts <- function(trial) {
+  drop(tapply(trial$y, trial[c("block", "arm")], mean) %*% c(-1, 1))
+}
+
+expect_t_test <- function(fit, contrasts) {
+  expected <- t.test(contrasts)[c("statistic", "parameter", "p.value", "conf.int")]
+  expect_close(compare_arms(fit)[c("statistic", "df", "p.value", "conf.low", "conf.high")], expected)
+}
+
+test_that("matched pairs give the paired t-test, with or without the pairs in the model", {
+  trial <- matched_trial(15)
+  for (design in list(design_block(~ block, size = 2), design_block(~ block))) {
+    expect_t_test(expect_silent(adjust_linear(y ~ arm, trial, "arm", design)), block_contrasts(trial))
+  }
+  expect_t_test(adjust_linear(y ~ arm + factor(block), trial, "arm", design), block_contrasts(trial))
+  psi <- function(theta, data) model.matrix(~ 0 + arm, data) * outer(data$y, theta, "-")
+  expect_t_test(adjust_custom(psi, c(0, 0), trial, "arm", design), block_contrasts(trial))
+  large <- matched_trial(2500)
+  expect_t_test(adjust_linear(y ~ arm, large, "arm", design), block_contrasts(large))
+})
+
+test_that("other single blocks, and pairs of clusters, give the t-test of the blocks' contrasts", {
+  for (case in list(list(12, 4), list(10, 3, c(1, 2)))) {
+    trial <- do.call(matched_trial, case)
+    design <- design_block(~ block, case[3][[1]], case[[2]])
+    expect_t_test(adjust_linear(y ~ arm, trial, "arm", design), block_contrasts(trial))
+  }
+  trial <- transform(cluster_trial(12), block = (clinic + 1) %/% 2)
+  design <- design_block(~ block, size = 2)
+  fit <- adjust_linear(y ~ arm, trial, "arm", design, cluster = "clinic", cluster_weight = "cluster")
+  expect_t_test(fit, block_contrasts(trial))
+})
+
+test_that("with covariates, pairs are clubSandwich's clusters, and an incomplete block's patients are independent", {
+  skip_if_not_installed("clubSandwich")
+  trial <- matched_trial(12, 4)[-c(1, 5, 6), ]
+  fit <- adjust_linear(y ~ arm + x + z, trial, "arm", design_block(~ block, size = 4))
+  group <- ifelse(trial$block <= 2, -seq_len(45), trial$block)
+  expect_close(compare_arms(fit)$std.error^2, clubSandwich::vcovCR(lm(y ~ arm + x + z, trial), group, "CR2")[2, 2])
+})
+
+test_that("a few large blocks keep the degrees of freedom within them", {
+  trial <- matched_trial(3, 20)
+  fit <- adjust_linear(y ~ arm, trial, "arm", design_block(~ block, size = 20))
+  expect_close(compare_arms(fit)$df, t.test(y ~ arm, trial)$parameter)
+})
+
+test_that("counts that contradict the design take no reduction, but for the large-sample variances", {
+  trial <- transform(clean_trial(200), y = y + 3 * as.integer(site))
+  trial <- trial[trial$site != "a" | trial$arm == "Drug" | trial$x > 0.5, ]
+  analyse <- function(...) adjust_linear(y ~ arm + x, trial, "arm", ...)
+  designs <- list(
+    unbalanced = design_block(~ site, size = 4), unbalanced_margins = design_minimization(~ site, p = 1, reruns = 100),
+    ratio_contradicted = design_block(~ site, c(3, 1))
+  )
+  for (cause in names(designs)) {
+    fit <- expect_note(analyse(designs[[cause]]), cause, "simple randomization")
+    expect_identical(compare_arms(fit)[1:8], compare_arms(analyse())[1:8])
+    large <- quietly(analyse(designs[[cause]], variance = "hc0"))
+    expect_lt(compare_arms(large)$std.error, 0.7 * compare_arms(analyse(variance = "hc0"))$std.error)
+  }
+  pairs <- matched_trial(15)
+  pairs$arm[1:2] <- pairs$arm[1]
+  fit <- expect_note(adjust_linear(y ~ arm, pairs, "arm", design_block(~ block, size = 2)), "unbalanced")
+  expect_close(compare_arms(fit)$p.value, t.test(y ~ arm, pairs)$p.value)
+  # The simulator's analysis is the direct call's.
+  plan <- analysis_plan("linear", y ~ arm, "arm", design = designs$unbalanced)
+  run <- simulate_trials(scenario(trial, 1:2, c(0, 0)), 200, design_simple(), list(one = plan), 1, seed = 1)
+  expect_close(run$replicates$std.error, t.test(y ~ arm, replicate_data(run, 1))$stderr)
 })

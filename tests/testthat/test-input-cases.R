@@ -176,7 +176,7 @@ test_that("public trials can be analysed as they are read", {
     )
   ))
   for (fit in fits) {
-    expect_true(all(is.finite(unlist(compare_arms(fit)[-1]))))
+    expect_true(is_finite_comparison(fit))
     expect_output(print(summary(fit)), "All arms equal")
   }
 })

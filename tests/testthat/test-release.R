@@ -44,3 +44,17 @@ test_that("a simulation saved by 0.1.0 keeps its summary, and draws its replicat
   expect_true(draws(saved$simulation))
   expect_identical(replicate_data(saved$simulation, 2), saved$replicate)
 })
+
+test_that("a finished checkpoint of 0.1.0 gives its stored results, with a warning", {
+  path <- withr::local_tempfile()
+  file.copy(test_path("fixtures", "checkpoint-0.1.0"), path)
+  resumed <- expect_note(release_simulation(checkpoint = path), "old_checkpoint", "stored results")
+  expect_identical(resumed$replicates, saved$simulation$replicates)
+})
+
+test_that("the large-sample variances give what they gave in 0.1.0", {
+  trial <- release_trial()
+  fit <- adjust_linear(y ~ arm + x, trial, "arm", saved$design, variance = "decomposed")
+  expect_equal(release_numbers(fit), saved$fit_numbers$large_sample, tolerance = 1e-12)
+  expect_equal(release_numbers(adjust_mh(event ~ arm + strata(site), trial, "arm")), saved$fit_numbers$mh)
+})

@@ -26,8 +26,10 @@ test_that("each scale is the delta method of the arm values", {
 
 test_that("a matrix or a function gives the same as the named scale", {
   fit <- risk_fit()
-  expect_close(compare_arms(fit, rbind(c(-1, 1, 0), c(-1, 0, 1)))[-1], compare_arms(fit)[-1])
-  expect_close(compare_arms(fit, function(p) log(p[-1] / p[1]))[-1], compare_arms(fit, "log_ratio")[-1])
+  expect_close(compare_arms(fit, rbind(c(-1, 1, 0), c(-1, 0, 1)))[-1], compare_arms(fit, interval = "wald")[-1])
+  expect_close(
+    compare_arms(fit, function(p) log(p[-1] / p[1]))[-1], compare_arms(fit, "log_ratio", interval = "wald")[-1]
+  )
   named <- compare_arms(fit, c(High = 0.5, Placebo = -1, Low = 0.5))
   expect_equal(named$contrast, "0.5 Low + 0.5 High - Placebo")
   expect_close(named$estimate, mean(compare_arms(fit)$estimate))
@@ -53,7 +55,7 @@ test_that("margins and one-sided tests agree with t.test(), at any size", {
 })
 
 test_that("Bonferroni's and Scheffe's rules match their closed forms", {
-  fit <- risk_fit()
+  fit <- adjust_linear(y ~ arm + x, three_arms(), "arm")
   plain <- compare_arms(fit, pairs = "all")
   bonferroni <- compare_arms(fit, pairs = "all", multiplicity = "bonferroni")
   expect_close(bonferroni$p.value, p.adjust(plain$p.value, "bonferroni"))

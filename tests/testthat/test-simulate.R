@@ -84,7 +84,8 @@ test_that("a run that is stopped resumes to the same result, and other checkpoin
   calls <- 0
   limit <- Inf
   resumed <- run(checkpoint = path)
-  expect_equal(calls, 51)
+  # One for the key, a finished batch as a check, and the batch that was left.
+  expect_equal(calls, 101)
   expect_identical(resumed, run(seed = 3))
   expect_refusal(run(checkpoint = path, n = 41), "checkpoint", "another")
   writeBin(head(readBin(path, "raw", 1e6), -1), path)
@@ -140,7 +141,7 @@ test_that("memory grows with the results, and not with the replicates' data", {
   expect_lt(median(diff(held)), 1e5)
 })
 
-test_that("a checkpoint of version 1 resumes", {
+test_that("an unfinished checkpoint of 0.1.0 is not mixed with corrected standard errors", {
   path <- withr::local_tempfile()
   file.copy(test_path("fixtures", "checkpoint-v1"), path)
   calls <- 0
@@ -149,7 +150,19 @@ test_that("a checkpoint of version 1 resumes", {
     data.frame(x = 1:n %% 7, y = sample.int(100, n, TRUE))
   }, c("a", "b"), c(0, 0))
   run <- function(...) simulate_trials(patients, 20, design_block(), two_plans(), 100, seed = 1, ...)$replicates
-  resumed <- run(checkpoint = path)
-  expect_equal(calls, 51)
-  expect_equal(resumed, run())
+  expect_identical(expect_note(run(checkpoint = path), "old_checkpoint", "starts again"), run())
+  expect_identical(expect_silent(run(checkpoint = path)), run())
+})
+
+test_that("a checkpoint is refused where only a closure, the strata or the interval tell the simulations apart", {
+  run <- function(path, risk = 0.4, strata = ~ s, interval = NULL) {
+    patients <- scenario(function(n) data.frame(s = 0:1, t = rep(0:1, each = n / 2), y = +(runif(n) < risk)), 1:2, 0:1 * 0)
+    plan <- analysis_plan("linear", y ~ arm, "arm", calibration = "strata", compare = list(interval = interval))
+    simulate_trials(patients, 60, design_simple(strata = strata), list(one = plan), 50, seed = 1, checkpoint = path)
+  }
+  path <- withr::local_tempfile()
+  expect_identical(run(path)$replicates, run(path)$replicates)
+  for (change in list(list(risk = 0.402), list(strata = ~ t), list(interval = "wald"))) {
+    expect_refusal(do.call(run, c(path, change)), "checkpoint", "another simulation")
+  }
 })

@@ -4,10 +4,10 @@ use crate::callback::RFunction;
 use crate::input::{Field, Record};
 use crate::{output, sampling};
 use extendr_api::prelude::{List, Robj, list};
-use trialadjust_core::condition::Result;
-use trialadjust_core::inference::analysis::Sampling;
-use trialadjust_core::inference::contrast::Contrast;
+use trialadjust_core::condition::{Error, Result};
+use trialadjust_core::inference::contrast::{Contrast, Interval};
 use trialadjust_core::inference::joint;
+use trialadjust_core::inference::sampling::Sampling;
 use trialadjust_core::inference::table::{Row, Test, table};
 use trialadjust_core::simulate::Comparison;
 
@@ -17,6 +17,9 @@ fn read_contrasts(contrasts: &Field) -> Result<Box<Contrasts>> {
     let record = contrasts.record()?;
     let flag = |name| Ok(record.maybe(name, Field::parse)?.unwrap_or(false));
     let (is_ratio, log_interval): (bool, bool) = (flag("is_ratio")?, flag("log_interval")?);
+    if flag("of_arms")? {
+        return Ok(Box::new(|fit| Ok(Contrast::of_arms(fit))));
+    }
     if let Some(weights) = record.maybe("matrix", Field::matrix)?.map(|weights| weights.to_owned()) {
         let rescale =
             move |contrast: Contrast| if is_ratio { contrast.into_ratio(log_interval) } else { contrast };
@@ -32,8 +35,13 @@ fn read_contrasts(contrasts: &Field) -> Result<Box<Contrasts>> {
     let scale = record.get("scale")?.parse()?;
     let pairs: Vec<_> =
         record.get("arm")?.indices()?.into_iter().zip(record.get("reference")?.indices()?).collect();
-    Ok(Box::new(move |fit| {
-        pairs.iter().map(|&pair| Contrast::of_pair(fit, pair, scale, log_interval)).collect()
+    let interval: Option<String> = record.maybe("interval", Field::parse)?;
+    Ok(Box::new(move |fit| match (interval.as_deref(), fit.risks()) {
+        (Some("score"), None) => Err(Error::NoScore),
+        (Some("score") | None, Some(risks)) => {
+            Ok(pairs.iter().map(|&pair| Contrast::of_risks(fit, risks, pair, scale)).collect())
+        }
+        _ => pairs.iter().map(|&pair| Contrast::of_pair(fit, pair, scale, log_interval)).collect(),
     }))
 }
 
@@ -59,13 +67,14 @@ pub fn compare(request: Record) -> Result<Robj> {
     ];
     Ok(list!(
         columns = List::from_pairs(columns),
-        vcov = output::matrix(&Contrast::covariance(&fit, &contrasts))
+        vcov = output::matrix(&Contrast::covariance(&fit, &contrasts)),
+        score = contrasts.iter().any(|contrast| matches!(contrast.interval, Interval::Score(_)))
     )
     .into())
 }
 
 pub fn joint_test(request: Record) -> Result<Robj> {
     let fit = sampling::read(&request.get("sampling")?)?;
-    let test = joint::test(&fit)?;
+    let test = joint::test(&fit, request.get("score")?.parse()?)?;
     Ok(list!(statistic = test.statistic, rank = test.rank, df = test.df, p_value = test.p_value).into())
 }

@@ -8,6 +8,7 @@ use trialadjust_core::design::Design;
 use trialadjust_core::estimator::{Detail, Estimator};
 use trialadjust_core::inference::analysis::{Analysis, Fit};
 use trialadjust_core::inference::randomization;
+use trialadjust_core::inference::sampling::Range;
 use trialadjust_core::influence::Variance;
 use trialadjust_core::linalg::row;
 use trialadjust_core::trial::{Groups, Layout};
@@ -26,6 +27,7 @@ pub struct Request<'a> {
     design: Box<dyn Design>,
     layout: Layout,
     variance: Variance,
+    range: Option<Range>,
     pub assignment: Groups,
 }
 
@@ -38,17 +40,19 @@ impl<'a> Request<'a> {
             design,
             layout: layout(request)?,
             variance: request.get("variance")?.parse()?,
+            range: request.maybe("range", Field::parse)?,
             assignment: Groups { code: request.get("arm")?.indices()?, count: arms },
         })
     }
 
     pub fn analysis(&self) -> Analysis<'_> {
-        let Request { estimator, design, layout, variance, .. } = self;
+        let Request { estimator, design, layout, variance, range, .. } = self;
         Analysis {
             estimator: estimator.as_ref(),
             design: design.as_ref(),
             layout,
             variance: *variance,
+            range: *range,
             variant: None,
         }
     }

@@ -35,6 +35,7 @@ fn shared_model<'a>(field: &Field<'a>) -> Result<SharedModel<'a>> {
             estimator: estimator::read(&request.get("estimator")?)?,
             layout: fit::layout(&request)?,
             variance: request.get("variance")?.parse()?,
+            range: request.maybe("range", Field::parse)?,
             assignment: Groups { code: request.get("arm")?.indices()?, count: arms },
         })
     };

@@ -92,6 +92,12 @@ pub enum Error {
         place: Option<Place>,
     },
     RatioContradicted,
+    /// A score interval was asked of a fit that has none.
+    NoScore,
+    /// A null value that two risks cannot have.
+    ImpossibleNull {
+        value: f64,
+    },
 }
 
 /// Where in a cross-fit a learner was trained.
@@ -169,6 +175,11 @@ pub enum Note {
 }
 
 impl Note {
+    /// The arms' counts are not what the declared design gives.
+    pub fn contradicts_counts(&self) -> bool {
+        matches!(self, Note::Unbalanced { .. } | Note::UnbalancedMargins | Note::RatioContradicted)
+    }
+
     /// Renumbers a note from an analysis of only these arms.
     pub fn among(self, arms: &[usize]) -> Self {
         match self {

@@ -11,9 +11,12 @@ pub mod runtime;
 
 pub mod numeric;
 
-pub mod influence;
 pub mod plan;
 pub mod trial;
+
+pub mod freedom;
+
+pub mod influence;
 
 pub mod design;
 pub mod model;

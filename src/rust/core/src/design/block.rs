@@ -1,9 +1,10 @@
 //! Permuted blocks within strata, of one size or of several drawn at random.
 
+use super::single_blocks::SingleBlocks;
 use super::strata::{self, Imbalance};
 use super::{Design, Effect, Enrolment};
 use crate::condition::{Error, Note, Result};
-use crate::influence::Influence;
+use crate::influence::{Influence, Rules};
 use crate::runtime::random::{Random, below};
 use crate::trial::Groups;
 
@@ -11,6 +12,7 @@ pub struct Blocks {
     enrolment: Enrolment,
     sizes: Vec<usize>,
     imbalance: Imbalance,
+    single: Option<SingleBlocks>,
 }
 
 impl Blocks {
@@ -19,7 +21,8 @@ impl Blocks {
             return Err(Error::internal("a block size that the ratio does not divide"));
         }
         let by_stratum = (!sizes.is_empty()).then(|| left_by_last_block(&sizes, &enrolment.strata.sizes()));
-        Ok(Blocks { enrolment, sizes, imbalance: Imbalance { by_stratum, limit: 0.0 } })
+        let single = SingleBlocks::find(&enrolment, &sizes);
+        Ok(Blocks { enrolment, sizes, imbalance: Imbalance { by_stratum, limit: 0.0 }, single })
     }
 }
 
@@ -63,8 +66,17 @@ impl Design for Blocks {
     }
 
     fn effect(&self, influence: &Influence, assignment: &Groups, notes: &mut Vec<Note>) -> Result<Effect> {
-        strata::covariance(influence, &self.enrolment.strata, assignment, &self.imbalance, notes)
-            .map(Effect::normal)
+        match &self.single {
+            Some(single) if influence.rules == Rules::SmallSample && !influence.universal => {
+                single.effect(influence)
+            }
+            _ => strata::covariance(influence, &self.enrolment.strata, assignment, &self.imbalance, notes)
+                .map(Effect::normal),
+        }
+    }
+
+    fn single_blocks(&self) -> Option<&Groups> {
+        self.single.as_ref().map(|single| &single.groups)
     }
 
     fn check(&self, assignment: &Groups, notes: &mut Vec<Note>) -> Result<()> {

@@ -10,12 +10,14 @@ pub mod region;
 mod rerandomization;
 mod rerun;
 mod simple;
+mod single_blocks;
 mod strata;
 mod urn;
 
 pub use allocation::Allocation;
 
 use crate::condition::{Note, Result};
+use crate::freedom::Freedom;
 use crate::influence::Influence;
 use crate::linalg::Matrix;
 use crate::runtime::random::Random;
@@ -76,6 +78,11 @@ pub trait Design: Sync + Send {
 
     fn effect(&self, influence: &Influence, assignment: &Groups, notes: &mut Vec<Note>) -> Result<Effect>;
 
+    /// Where the strata are single blocks, as matched pairs are: the groups whose totals give the variance.
+    fn single_blocks(&self) -> Option<&Groups> {
+        None
+    }
+
     /// Notes what this design could hardly have produced.
     fn check(&self, _assignment: &Groups, _notes: &mut Vec<Note>) -> Result<()> {
         Ok(())
@@ -87,11 +94,13 @@ pub struct Effect {
     pub covariance: Matrix,
     /// `None` where that law is normal.
     pub truncation: Option<region::Truncation>,
+    /// Where the design's degrees of freedom take the place of the estimator's.
+    pub freedom: Option<Freedom>,
 }
 
 impl Effect {
-    fn normal(covariance: Matrix) -> Self {
-        Effect { covariance, truncation: None }
+    pub fn normal(covariance: Matrix) -> Self {
+        Effect { covariance, truncation: None, freedom: None }
     }
 }
 

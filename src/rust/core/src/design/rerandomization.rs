@@ -143,7 +143,7 @@ impl Rerandomization {
         let share = assignment.sizes()[1] as f64 / n as f64;
         let contrast = |i: usize| (assignment.code[i] as f64 - share) / (share * (1.0 - share)).sqrt();
         let mut signed = Mat::from_fn(n, self.within.ncols(), |i, j| contrast(i) * self.within[(i, j)]);
-        if !influence.is_small_sample() {
+        if !influence.corrects_small_strata() {
             return (cross(influence.rows.as_ref(), signed.as_ref()) * (1.0 / n as f64), Mat::zeros(m, m));
         }
         // A regression within strata and arms, so that the part explained cannot exceed what the
@@ -241,9 +241,9 @@ impl Design for Rerandomization {
 
     /// Theorems 1 and 3.
     fn effect(&self, influence: &Influence, assignment: &Groups, notes: &mut Vec<Note>) -> Result<Effect> {
-        let before = match &self.blocks {
-            Some(blocks) => blocks.effect(influence, assignment, notes)?.covariance,
-            None => influence.covariance.clone(),
+        let Effect { covariance: before, freedom, .. } = match &self.blocks {
+            Some(blocks) => blocks.effect(influence, assignment, notes)?,
+            None => Effect::normal(influence.covariance.clone()),
         };
         let (loadings, noise) = self.loadings(influence, assignment);
         // Each direction's R-squared loses its noise, and stays between 0 and 1.
@@ -268,7 +268,11 @@ impl Design for Rerandomization {
             None => region.covariance().map(|found| self.accepted_covariance.get_or_init(|| found))?,
         };
         let covariance = &normal + sandwich(loadings.as_ref(), accepted.as_ref());
-        Ok(Effect { covariance, truncation: Some(Truncation { normal, loadings, region }) })
+        Ok(Effect { covariance, truncation: Some(Truncation { normal, loadings, region }), freedom })
+    }
+
+    fn single_blocks(&self) -> Option<&Groups> {
+        self.blocks.as_ref()?.single_blocks()
     }
 
     fn check(&self, assignment: &Groups, notes: &mut Vec<Note>) -> Result<()> {

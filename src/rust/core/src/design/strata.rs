@@ -122,7 +122,7 @@ pub fn covariance(
     }
     let cells = CellMeans::new(influence, strata, assignment);
     let shares = proportions(&assignment.sizes());
-    let needed = if influence.is_small_sample() { 2 } else { 1 };
+    let needed = if influence.corrects_small_strata() { 2 } else { 1 };
     let short_arm = |z: usize| cells.of_stratum(z).iter().position(|&size| size < needed);
     let sparse: Vec<usize> = (0..strata.count).filter(|&z| short_arm(z).is_some()).collect();
     if let (Rules::Classical, Some(&stratum)) = (&influence.rules, sparse.first()) {
@@ -130,7 +130,7 @@ pub fn covariance(
     }
     notes.extend((!sparse.is_empty()).then_some(Note::SparseStrata { strata: sparse }));
     let mut covariance = influence.covariance.clone();
-    if influence.is_small_sample() {
+    if influence.corrects_small_strata() {
         let left = |z: usize| match &imbalance.by_stratum {
             Some(by_stratum) => by_stratum[z],
             None => observed_imbalance(cells.of_stratum(z), &shares),

@@ -1,48 +1,118 @@
 //! The augmented inverse-probability-weighted estimator, from any predictions.
 
-use super::{Detail, Estimate, Setting, classical};
-use crate::condition::Note;
+use super::calibration::Calibrated;
+use super::small_sample::{self, Steps, Terms};
+use super::{Crude, Detail, Estimate, Setting, classical};
+use crate::condition::{Note, Result};
 use crate::influence::{Influence, Rules, Variance};
 use crate::linalg::*;
-use crate::model::leverage::{Leverage, SATURATED};
+use crate::model::linearization::Linearization;
+use crate::model::matrix::{Covariates, ModelMatrix};
 use crate::trial::Trial;
+use std::sync::Arc;
 
 /// A working model's predictions for every row under every arm.
 #[derive(Clone)]
 pub struct Predictions {
     pub mean: Matrix,
-    /// `None` where the variance needs none.
-    pub leverage: Option<Leverage>,
-    /// The residuals sum to zero in every stratum and arm.
-    pub calibrated: bool,
+    /// `None` where the variance needs none, or the predictions count as fixed, as they do out of fold.
+    pub linearization: Option<Arc<Linearization>>,
 }
 
 /// Bannick et al. (2023), eq. (1) and (2), with the observed arm shares.
-pub fn estimate(setting: Setting, y: &[f64], predictions: Predictions) -> Estimate {
+pub fn estimate(setting: Setting, y: &[f64], predictions: Calibrated) -> Result<Estimate> {
     let trial = setting.trial;
-    let Predictions { mean, leverage, calibrated } = predictions;
+    let Calibrated { mean, linearization, calibrator, universal } = predictions;
     let mut residual = difference(y, &trial.own_arm(&mean));
-    let mut parts = Parts::new(trial);
-    let mut values = Vec::new();
+    let (mut values, of_predictions) = mean_predictions(trial, &mean);
     for (arm, rows) in trial.ranges().enumerate() {
         let bias = trial.arm_mean(&residual, arm);
-        values.push(parts.add_predictions(arm, mean.col_as_slice(arm)) + bias);
-        let scale = trial.units() as f64 / sum(&trial.weight[rows.clone()]);
-        let weighted = residual[rows.clone()].iter_mut().zip(&trial.weight[rows]);
-        weighted.for_each(|(r, weight)| *r = (*r - bias) * weight * scale);
+        values[arm] += bias;
+        residual[rows].iter_mut().for_each(|r| *r -= bias);
     }
-    let mut estimate = if leverage.is_none() && setting.variance != Variance::Hc0 {
-        let residual_rows = Parts::new(trial).into_rows(&residual);
-        let mut influence = Influence::new(residual_rows, &trial.assignment, Rules::Classical);
-        influence.covariance = classical::covariance(trial, y, &mean, setting.variance);
-        Estimate { values, rows: parts.into_rows(&residual), influence, details: Vec::new() }
-    } else {
-        parts.finish(values, &residual, leverage.as_ref())
+    let rows = with_residuals(trial, of_predictions.clone(), &residual);
+    let mut influence = match setting.variance.leverage_power() {
+        Some(power) => {
+            let working = linearization.unwrap_or_else(|| {
+                Arc::new(Linearization::stand_in(
+                    ModelMatrix::new(trial, &Covariates::default()),
+                    &trial.weight,
+                ))
+            });
+            let steps = Steps { trial, working: &working, calibrator: calibrator.as_ref() };
+            let terms = Terms {
+                weights: steps.aipw_weights(),
+                residual: &residual,
+                predictions: of_predictions,
+                other: None,
+            };
+            small_sample::influence(setting, steps, terms, power)?
+        }
+        None if setting.variance == Variance::Hc0 => Influence::new(rows.clone(), Rules::LargeSample),
+        None => {
+            let of_residuals = with_residuals(trial, Mat::zeros(trial.units(), trial.arms()), &residual);
+            let covariance = classical::covariance(trial, y, &mean, setting.variance);
+            Influence { covariance, ..Influence::new(of_residuals, Rules::Classical) }
+        }
     };
-    estimate.influence.universal = calibrated;
+    influence.universal = universal;
+    let mut estimate = Estimate::new(values, rows, influence);
+    estimate.crude = Some(crude(trial, y));
     // A simulation keeps no details.
     estimate.details.extend(setting.variant.is_none().then(|| predictions_detail(trial, &mean)));
-    estimate
+    Ok(estimate)
+}
+
+pub fn crude(trial: &Trial, y: &[f64]) -> Crude {
+    let values = (0..trial.arms()).map(|arm| trial.arm_mean(y, arm)).collect();
+    Crude { values, sizes: trial.analysed_units().into_iter().map(|units| units as f64).collect() }
+}
+
+/// The trial's mean of each arm's predictions, and each unit's influence on it.
+pub fn mean_predictions(trial: &Trial, predictions: &Matrix) -> (Vec<f64>, Matrix) {
+    let Trial { unit, weight, .. } = trial;
+    let means: Vec<f64> = columns(predictions).iter().map(|column| weighted_mean(column, weight)).collect();
+    let (mut rows, scale) = (Mat::zeros(trial.units(), trial.arms()), trial.units() as f64 / sum(weight));
+    for (arm, mean) in means.iter().enumerate() {
+        let column = rows.col_as_slice_mut(arm);
+        for ((&unit, weight), prediction) in unit.iter().zip(weight).zip(predictions.col_as_slice(arm)) {
+            column[unit] += scale * weight * (prediction - mean);
+        }
+    }
+    (means, rows)
+}
+
+/// Adds to `rows` each unit's influence on its own arm's mean residual.
+fn with_residuals(trial: &Trial, mut rows: Matrix, residual: &[f64]) -> Matrix {
+    for (arm, own) in trial.ranges().enumerate() {
+        let (column, weights) = (rows.col_as_slice_mut(arm), &trial.weight[own.clone()]);
+        let scale = trial.units() as f64 / sum(weights);
+        for ((&unit, weight), r) in trial.unit[own.clone()].iter().zip(weights).zip(&residual[own]) {
+            column[unit] += r * weight * scale;
+        }
+    }
+    rows
+}
+
+/// For an estimator of stacked equations, whose large-sample rows have the exact weights already.
+pub fn from_terms(
+    setting: Setting,
+    values: Vec<f64>,
+    working: &Linearization,
+    terms: Terms,
+) -> Result<Estimate> {
+    let trial = setting.trial;
+    let mut by_row = terms.weights.clone();
+    scale_rows(&mut by_row, &scaled(terms.residual, trial.units() as f64));
+    let mut rows = trial.sum_by_unit(&by_row) + &terms.predictions;
+    terms.other.iter().for_each(|other| rows += other);
+    let influence = match setting.variance.leverage_power() {
+        Some(power) => {
+            small_sample::influence(setting, Steps { trial, working, calibrator: None }, terms, power)?
+        }
+        None => Influence::new(rows.clone(), Rules::LargeSample),
+    };
+    Ok(Estimate::new(values, rows, influence))
 }
 
 pub fn predictions_detail(trial: &Trial, mean: &Matrix) -> (&'static str, Detail) {
@@ -61,90 +131,4 @@ pub fn constant_arms(trial: &Trial, y: &[f64]) -> Vec<(usize, f64)> {
 
 pub fn note_constant_arms(trial: &Trial, y: &[f64], notes: &mut Vec<Note>) {
     notes.extend(constant_arms(trial, y).into_iter().map(|(arm, value)| Note::ConstantArm { arm, value }));
-}
-
-/// The part of the influence rows that takes no leverage correction.
-#[derive(Clone)]
-pub struct Parts<'a> {
-    trial: &'a Trial,
-    rows: Matrix,
-}
-
-impl<'a> Parts<'a> {
-    pub fn new(trial: &'a Trial) -> Self {
-        Parts { trial, rows: Mat::zeros(trial.units(), trial.arms()) }
-    }
-
-    /// Adds the influence of the trial's mean of `predictions`, and returns that mean.
-    pub fn add_predictions(&mut self, arm: usize, predictions: &[f64]) -> f64 {
-        let Trial { unit, weight, .. } = self.trial;
-        let mean = weighted_mean(predictions, weight);
-        let scale = self.trial.units() as f64 / sum(weight);
-        let column = self.rows.col_as_slice_mut(arm);
-        for ((&unit, weight), prediction) in unit.iter().zip(weight).zip(predictions) {
-            column[unit] += scale * weight * (prediction - mean);
-        }
-        mean
-    }
-
-    pub fn add_rows(&mut self, arm: usize, terms: &[f64]) {
-        let column = self.rows.col_as_slice_mut(arm);
-        self.trial.unit.iter().zip(terms).for_each(|(&unit, term)| column[unit] += term);
-    }
-
-    pub fn add_units(&mut self, arm: usize, factor: f64, terms: &[f64]) {
-        add_scaled(self.rows.col_as_slice_mut(arm), factor, terms);
-    }
-
-    /// Completes the influence with each row's term in its own arm's column, which `leverage` corrects.
-    pub fn finish(self, values: Vec<f64>, residual: &[f64], leverage: Option<&Leverage>) -> Estimate {
-        let (trial, corrected) = (self.trial, leverage.map(|leverage| self.corrected(residual, leverage)));
-        let rows = self.into_rows(residual);
-        let influence =
-            corrected.unwrap_or_else(|| Influence::new(rows.clone(), &trial.assignment, Rules::LargeSample));
-        Estimate { values, rows, influence, details: Vec::new() }
-    }
-
-    /// The influence rows, with each row's `residual` term added to its own arm's column.
-    fn into_rows(mut self, residual: &[f64]) -> Matrix {
-        for (arm, range) in self.trial.ranges().enumerate() {
-            let (column, units) = (self.rows.col_as_slice_mut(arm), &self.trial.unit[range.clone()]);
-            units.iter().zip(&residual[range]).for_each(|(&unit, term)| column[unit] += term);
-        }
-        self.rows
-    }
-
-    fn corrected(&self, residual: &[f64], leverage: &Leverage) -> Influence {
-        let trial = self.trial;
-        let rows = self.clone().into_rows(&times(residual, &leverage.inflation));
-        let (df, saturated) = degrees_of_freedom(trial, leverage);
-        let mut squares = vec![0.0; trial.arms()];
-        if saturated.iter().any(|&count| count > 0.0) {
-            for (unit, &arm) in trial.assignment.code.iter().enumerate() {
-                squares[arm] += (rows[(unit, arm)] - self.rows[(unit, arm)]).powi(2);
-            }
-        }
-        let mut influence = Influence::new(rows, &trial.assignment, Rules::SmallSample { df });
-        // A unit that fits itself takes its arm's mean squared corrected residual.
-        for arm in (0..trial.arms()).filter(|&arm| saturated[arm] > 0.0) {
-            let others = (trial.analysed_units()[arm] as f64 - saturated[arm]).max(1.0);
-            let mut typical = vec![0.0; trial.arms()];
-            typical[arm] = (squares[arm] / others).sqrt();
-            influence.add_unsigned(arm, saturated[arm], &typical);
-        }
-        influence
-    }
-}
-
-/// Each arm's sum of `1 - h` over its units, and how many of them fit themselves.
-fn degrees_of_freedom(trial: &Trial, leverage: &Leverage) -> (Vec<f64>, Vec<f64>) {
-    let (mut df, mut saturated) = (vec![0.0; trial.arms()], vec![0.0; trial.arms()]);
-    let mut seen = vec![false; trial.units()];
-    for (arm, rows) in trial.ranges().enumerate() {
-        for i in rows.filter(|&i| !std::mem::replace(&mut seen[trial.unit[i]], true)) {
-            df[arm] += (1.0 - leverage.hat[i]).max(0.0);
-            saturated[arm] += f64::from(1.0 - leverage.hat[i] < SATURATED);
-        }
-    }
-    (df, saturated)
 }

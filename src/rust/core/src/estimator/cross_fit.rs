@@ -129,7 +129,7 @@ impl Estimator for CrossFit<'_> {
             let splits = self.predict(setting, &folds, target)?.into_iter().zip(&mut stack_weights);
             let unpack = |(OutOfFold { mean, weights }, kept): (OutOfFold, &mut Vec<Vec<f64>>)| {
                 *kept = weights;
-                Predictions { mean, leverage: None, calibrated: false }
+                Predictions { mean, linearization: None }
             };
             Ok(splits.map(unpack).collect())
         })?;
@@ -170,7 +170,10 @@ impl Estimator for CrossFit<'_> {
                 details.push(missing::weight_range(&inverse));
             }
             let predictions = calibrate(options.calibration, setting, &y, working, notes)?;
-            let mut estimate = aipw::estimate(setting, &y, predictions);
+            let mut estimate = aipw::estimate(setting, &y, predictions)?;
+            if let (Some(crude), Some(_)) = (&mut estimate.crude, &chances) {
+                crude.sizes = missing::observed_units(trial, &observed);
+            }
             estimate.details.append(&mut details);
             estimates.push(estimate);
         }

@@ -2,7 +2,7 @@
 
 use super::{Detail, Estimate, Estimator, Setting};
 use crate::condition::{Error, Note, Result};
-use crate::influence::Influence;
+use crate::influence::{Influence, Rules};
 use crate::linalg::*;
 use crate::numeric::derivative::jacobian;
 use crate::trial::Trial;
@@ -110,15 +110,38 @@ fn column_means(rows: &Matrix) -> Vec<f64> {
     columns(rows).into_iter().map(mean).collect()
 }
 
+/// The equations have no hat values, so each unit's is one over the number of its arm's independent units.
+fn correct_for_means(rows: &Matrix, setting: Setting) -> Influence {
+    let Some(power) = setting.variance.leverage_power() else {
+        return Influence::new(rows.clone(), Rules::LargeSample);
+    };
+    let (trial, arms) = (setting.trial, &setting.trial.assignment);
+    let mut counts = trial.analysed_units();
+    if let Some(blocks) = setting.stratification.blocks {
+        let cells = arms.crossed(blocks).sizes();
+        let in_blocks =
+            cells.chunks(blocks.count).map(|sizes| sizes.iter().filter(|&&size| size > 0).count());
+        counts.iter_mut().zip(in_blocks).for_each(|(count, blocks)| *count = blocks.clamp(2, *count));
+    }
+    let df: Vec<f64> = counts.into_iter().map(|count| count as f64 - 1.0).collect();
+    let mut rows = rows.clone();
+    scale_rows(
+        &mut rows,
+        &gather(&df.iter().map(|df| (1.0 + 1.0 / df).powf(power)).collect::<Vec<_>>(), &arms.code),
+    );
+    Influence::new(rows, Rules::SmallSample).with_arm_df(arms, &df)
+}
+
 impl Estimator for Custom<'_> {
     fn estimate(&self, setting: Setting, _: &mut Vec<Note>) -> Result<Estimate> {
         let trial = setting.trial;
         let (theta, psi, bread) = self.solve(trial)?;
         let by_row = product(psi.as_ref(), bread.subrows(0, trial.arms()).transpose());
         let rows = trial.sum_by_unit(&by_row) * (-(trial.units() as f64) / trial.rows() as f64);
-        let influence = Influence::without_model(&rows, trial, setting.variance);
-        let values = theta[..trial.arms()].to_vec();
-        Ok(Estimate { values, rows, influence, details: vec![("parameters", Detail::Numbers(theta))] })
+        let influence = correct_for_means(&rows, setting);
+        let mut estimate = Estimate::new(theta[..trial.arms()].to_vec(), rows, influence);
+        estimate.details.push(("parameters", Detail::Numbers(theta)));
+        Ok(estimate)
     }
 
     fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>> {

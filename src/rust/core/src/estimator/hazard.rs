@@ -86,9 +86,13 @@ fn remaining(information: Matrix, explained: &Matrix, rows: &Matrix, setting: Se
     let left = information - explained;
     match Eigen::new(left.as_ref())?.values[0] > 0.0 || explained.norm_max() == 0.0 {
         true => Ok(left),
-        false if setting.variance.leverage_power().is_some() => Ok(cross(rows.as_ref(), rows.as_ref())),
+        false if setting.variance.is_small_sample() => Ok(cross(rows.as_ref(), rows.as_ref())),
         false => Err(Error::NegativeVariance),
     }
+}
+
+fn rules(setting: Setting) -> Rules {
+    if setting.variance.is_small_sample() { Rules::SmallSample } else { Rules::LargeSample }
 }
 
 /// `n / (n - parameters)`, or its square for HC3.
@@ -103,16 +107,12 @@ impl Estimator for Hazard<'_> {
         let estimates = pairs::all_pairs(trial.arms()).map(|pair| self.of_pair(setting, pair, notes));
         let (estimates, extras): (Vec<_>, Vec<_>) =
             estimates.collect::<Result<Vec<_>>>()?.into_iter().unzip();
-        let df = trial
-            .ranges()
-            .map(|rows| (rows.len() as f64 - 1.0 - self.covariates.len() as f64).max(1.0))
-            .collect();
-        let rules = if setting.variance.leverage_power().is_some() {
-            Rules::SmallSample { df }
-        } else {
-            Rules::LargeSample
-        };
-        let mut estimate = pairs::combine(setting, estimates, rules);
+        let mut estimate = pairs::combine(setting, estimates, rules(setting));
+        if setting.variance.is_small_sample() {
+            let df =
+                trial.ranges().map(|rows| (rows.len() as f64 - 1.0 - self.covariates.len() as f64).max(1.0));
+            estimate.influence = estimate.influence.with_arm_df(&trial.assignment, &df.collect::<Vec<_>>());
+        }
         estimate.influence.universal =
             pairs::contain_the_designs(&pairs::sorted_strata(self.strata.as_ref(), setting), setting);
         // RobinCar evaluates the information at the unadjusted estimate.
@@ -140,14 +140,10 @@ impl Estimator for Hazard<'_> {
         };
         let units = trial.units() as f64;
         let rows = trial.sum_by_unit(&rows) * units;
-        let rules = match setting.variance.leverage_power() {
-            Some(_) => Rules::with_normal_quantiles(trial.arms()),
-            None => Rules::LargeSample,
-        };
-        let mut influence = Influence::new(rows.clone(), &trial.assignment, rules);
+        let mut influence = Influence::new(rows.clone(), rules(setting));
         influence.covariance = covariance * (units * inflation(setting, trial.rows(), slopes));
         influence.universal = pairs::contain_the_designs(&comparison.strata, setting);
-        Ok(Some(Estimate { values, rows, influence, details: Vec::new() }))
+        Ok(Some(Estimate::new(values, rows, influence)))
     }
 
     fn gives_arm_values(&self) -> bool {

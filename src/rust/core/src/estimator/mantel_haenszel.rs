@@ -112,11 +112,7 @@ impl Estimator for MantelHaenszel<'_> {
         let (y, strata) = (trial.sort(self.y), pairs::sorted_strata(self.strata.as_ref(), setting));
         aipw::note_constant_arms(trial, &y, notes);
         let estimates = pairs::all_pairs(trial.arms()).map(|pair| self.of_pair(trial, &y, &strata, pair));
-        let mut estimate = pairs::combine(
-            setting,
-            estimates.collect::<Result<_>>()?,
-            Rules::with_normal_quantiles(trial.arms()),
-        );
+        let mut estimate = pairs::combine(setting, estimates.collect::<Result<_>>()?, Rules::SmallStrata);
         estimate.influence.universal = pairs::contain_the_designs(&strata, setting);
         Ok(estimate)
     }

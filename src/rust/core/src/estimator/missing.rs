@@ -1,15 +1,17 @@
 //! Outcomes missing at random: the chance of being observed, and DR-WLS (Wang et al., 2019, section
 //! 5.3; Wang and Li, Example 3).
 
-use super::aipw::{self, Parts};
-use super::regression::{Regression, Working};
-use super::{Detail, Estimate, Estimator, Setting};
+use super::aipw;
+use super::regression::Regression;
+use super::small_sample::Terms;
+use super::working::Working;
+use super::{Crude, Detail, Estimate, Estimator, Setting};
 use crate::condition::{Note, Result};
 use crate::linalg::*;
 use crate::model::family::Family;
 use crate::model::glm::Glm;
 use crate::model::information::Information;
-use crate::model::leverage::Leverage;
+use crate::model::linearization::Combination;
 use crate::model::matrix::{Covariates, ModelMatrix};
 use crate::trial::Trial;
 
@@ -30,6 +32,12 @@ pub fn weight_range(weights: &[f64]) -> (&'static str, Detail) {
 
 pub fn is_observed(y: &[f64]) -> Vec<f64> {
     y.iter().map(|y| f64::from(!y.is_nan())).collect()
+}
+
+/// How many of each arm's units have an outcome.
+pub fn observed_units(trial: &Trial, observed: &[f64]) -> Vec<f64> {
+    let by_unit = trial.sum_by_unit(&as_column(observed).to_owned());
+    trial.assignment.sums_of(by_unit.col(0).iter().map(|&rows| f64::from(rows > 0.0)))
 }
 
 /// A logistic model for being observed.
@@ -117,55 +125,58 @@ impl Estimator for WeightedRegression<'_> {
         let mut mean = working.predict(offset.as_deref(), notes)?;
         self.outcome.settle_constant_arms(trial, &with_gaps, &mut mean, notes);
 
-        let (family, model, units) = (options.family, &working.model, trial.units() as f64);
-        let mut slope = model.predict(&working.coefficients);
-        for arm in 0..trial.arms() {
-            for (i, eta) in slope.col_as_slice_mut(arm).iter_mut().enumerate() {
-                *eta = family.link.mean_and_slope(*eta + offset.as_ref().map_or(0.0, |offset| offset[i])).1;
-            }
-        }
-        let (own_mean, own_slope) = (trial.own_arm(&mean), trial.own_arm(&slope));
-        let (residual, total_weight) = (difference(&y, &own_mean), sum(&trial.weight));
-        let score = |i: usize| match weights[i] * residual[i] {
-            0.0 => 0.0,
-            weighted => weighted * own_slope[i] / working.family.variance(own_mean[i]),
-        };
-        let (mut parts, mut own_terms, mut values) = (Parts::new(trial), vec![0.0; trial.rows()], Vec::new());
-        for (arm, rows) in trial.ranges().enumerate() {
-            let arm_weight = sum(&weights[rows.clone()]);
-            let bias = weighted_mean(&residual[rows.clone()], &weights[rows.clone()]);
-            values.push(
-                parts.add_predictions(arm, mean.col_as_slice(arm)) + if options.firth { 0.0 } else { bias },
-            );
-            // How the value moves with this arm's coefficients, and so with each row's score.
-            let mut pull: Vec<f64> = trial.weight.iter().map(|weight| weight / total_weight).collect();
-            rows.clone().for_each(|i| pull[i] -= weights[i] / arm_weight);
-            let reach = model.fitted(
-                &working
-                    .information
-                    .solve(&model.gradient_under(arm, &times(&pull, slope.col_as_slice(arm)))),
-            );
-            let mut terms: Vec<f64> = (0..trial.rows()).map(|i| units * score(i) * reach[i]).collect();
-            rows.clone().for_each(|i| terms[i] += units * weights[i] * (residual[i] - bias) / arm_weight);
+        let theta = working.theta;
+        let working = working.linearize(&mean, &weights);
+
+        let own_mean = trial.own_arm(&mean);
+        let residual = difference(&y, &own_mean);
+        let (mut values, predictions) = aipw::mean_predictions(trial, &mean);
+        // Each arm's weighted mean, as weights on the rows.
+        let shares = Mat::from_fn(trial.rows(), trial.arms(), |i, arm| {
+            weights[i] * f64::from(trial.range(arm).contains(&i))
+        });
+        let shares = product(
+            shares.as_ref(),
+            diagonal(&columns(&shares).iter().map(|w| 1.0 / sum(w)).collect::<Vec<_>>()).as_ref(),
+        );
+        let everyone = scaled(&trial.weight, 1.0 / sum(&trial.weight));
+        let imbalance =
+            |arm: usize| vec![Combination { arm, weights: difference(&everyone, shares.col_as_slice(arm)) }];
+        let exact_weights = working.derivatives((0..trial.arms()).map(imbalance).collect()) + &shares;
+
+        let (mut other, mut crude) = (Mat::zeros(trial.rows(), trial.arms()), Vec::new());
+        for (arm, share) in columns(&shares).into_iter().enumerate() {
+            let bias = dot(share, &residual);
+            values[arm] += if options.firth { 0.0 } else { bias };
+            let other = other.col_as_slice_mut(arm);
+            add_scaled(other, -bias, share);
             if let Some((model, information)) = &fit {
-                // How it moves with the weights, which a floored chance leaves fixed.
-                let moved = |(term, &chance): (&f64, &f64)| {
-                    if chance < self.missingness.floor { 0.0 } else { term * (chance - 1.0) }
+                // How the value moves with the weights, which a floored chance leaves fixed.
+                let moved = |i: usize| match chance[i] < self.missingness.floor {
+                    true => 0.0,
+                    false => (exact_weights[(i, arm)] * residual[i] + other[i]) * (chance[i] - 1.0),
                 };
-                let reach = model.fitted(
-                    &information
-                        .solve(&model.gradient(&terms.iter().zip(&chance).map(moved).collect::<Vec<_>>())),
-                );
-                parts.add_rows(arm, &times(&times(&reach, &trial.weight), &difference(&observed, &chance)));
+                let gradient = model.gradient(&(0..trial.rows()).map(moved).collect::<Vec<_>>());
+                let score = times(&trial.weight, &difference(&observed, &chance));
+                add_products(other, &model.fitted(&information.solve(&gradient)), &score);
             }
-            own_terms[rows.clone()].swap_with_slice(&mut terms[rows]);
-            parts.add_rows(arm, &terms);
+            // The weighted mean alone is consistent only if the model of missingness is right.
+            let (weighted, doubly_robust) = (dot(share, &y), trial.arm_mean(&own_mean, arm) + bias);
+            let inside = |risk: f64| 1e-12 < risk && risk < 1.0 - 1e-12;
+            crude.push(if inside(weighted) && inside(doubly_robust) { doubly_robust } else { weighted });
         }
-        let leverage = Leverage::for_variance(setting.variance, trial, working.hat())?;
-        let mut estimate = parts.finish(values, &own_terms, leverage.as_ref());
+        let other = Some(trial.sum_by_unit(&other) * trial.units() as f64);
+        let terms = Terms { weights: exact_weights, residual: &residual, predictions, other };
+        let mut estimate = aipw::from_terms(setting, values, &working, terms)?;
+        estimate.crude = Some(Crude { values: crude, sizes: observed_units(trial, &observed) });
         estimate.details.extend([aipw::predictions_detail(trial, &mean), weight_range(&inverse)]);
-        estimate.details.extend(working.theta.map(|theta| ("theta", Detail::Numbers(vec![theta]))));
+        estimate.details.extend(theta.map(|theta| ("theta", Detail::Numbers(vec![theta]))));
         Ok(estimate)
+    }
+
+    fn guard(&self, trial: &Trial) -> Option<(f64, Box<dyn Estimator + '_>)> {
+        let (weight, outcome) = self.outcome.linear_guard(trial)?;
+        Some((weight, Box::new(WeightedRegression { outcome, missingness: self.missingness.clone() })))
     }
 
     fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>> {

@@ -1,14 +1,15 @@
 //! Mixed-model ANCOVA and ANCOVA2 (Wang and Li, Example 4 and Remark 4), with the stacked sandwich
 //! over the coefficients and both variance components.
 
-use super::aipw::{self, Parts};
+use super::aipw;
 use super::regression::Regression;
+use super::small_sample::Terms;
 use super::{Detail, Estimate, Estimator, Setting};
 use crate::condition::{Note, Result};
 use crate::linalg::*;
 use crate::model::information::Information;
 use crate::model::least_squares;
-use crate::model::leverage::{Hat, Leverage};
+use crate::model::linearization::{Combination, Linearization};
 use crate::model::matrix::{Covariates, ModelMatrix};
 use crate::model::random_intercept::Profile;
 use crate::trial::Groups;
@@ -25,6 +26,7 @@ impl Estimator for Mixed<'_> {
         let sizes: Vec<f64> = clusters.sizes().into_iter().map(|size| size as f64).collect();
         let mut y = trial.sort(self.y);
         aipw::note_constant_arms(trial, &y, notes);
+        let crude = aipw::crude(trial, &y);
         let centre = mean(&y);
         y.iter_mut().for_each(|y| *y -= centre);
         let mut model = ModelMatrix::new(trial, &self.covariates);
@@ -57,26 +59,21 @@ impl Estimator for Mixed<'_> {
         };
         let (ratio_moves, shift) = sandwich.ratio_influence(&residual, variance);
 
-        let mut predictions = model.predict(&coefficients);
-        let (mut parts, mut own_terms, mut values) = (Parts::new(trial), vec![0.0; y.len()], Vec::new());
-        let (units, total_weight) = (trial.units() as f64, sum(&trial.weight));
-        for (arm, rows) in trial.ranges().enumerate() {
-            predictions.col_as_slice_mut(arm).iter_mut().for_each(|value| *value += centre);
-            values.push(parts.add_predictions(arm, predictions.col_as_slice(arm)));
-            let direction =
-                information.solve(&model.gradient_under(arm, &trial.weight)) * (units / total_weight);
-            let reach = white.fitted(&direction);
-            let mut terms = times(&reach, &residual);
-            own_terms[rows.clone()].swap_with_slice(&mut terms[rows]);
-            parts.add_rows(arm, &terms);
-            // At the boundary the ratio does not move.
-            if ratio > 0.0 {
-                parts.add_units(arm, -dot(&reach, &shift), &ratio_moves);
-            }
-        }
-        let hat = Hat { model: &white, information: &information, root_weights: None, absorbed: None };
-        let leverage = Leverage::for_variance(setting.variance, trial, hat)?;
-        let mut estimate = parts.finish(values, &own_terms, leverage.as_ref());
+        let predictions = model.predict(&coefficients) + Mat::full(y.len(), trial.arms(), centre);
+        let (values, of_predictions) = aipw::mean_predictions(trial, &predictions);
+        let working =
+            Linearization { whitened: Some(white), ..Linearization::unweighted(model, information) };
+        let everyone =
+            |arm: usize| vec![Combination { arm, weights: scaled(&trial.weight, 1.0 / sum(&trial.weight)) }];
+        let weights = working.derivatives((0..trial.arms()).map(everyone).collect());
+        // At the boundary the ratio does not move.
+        let other = (ratio > 0.0).then(|| {
+            let slopes = cross(as_column(&shift), weights.as_ref()) * -(trial.units() as f64);
+            product(as_column(&ratio_moves), slopes.as_ref())
+        });
+        let terms = Terms { weights, residual: &residual, predictions: of_predictions, other };
+        let mut estimate = aipw::from_terms(setting, values, &working, terms)?;
+        estimate.crude = Some(crude);
         estimate.details.extend([
             aipw::predictions_detail(trial, &predictions),
             ("components", Detail::Numbers(vec![ratio * variance, variance])),

@@ -2,6 +2,7 @@
 
 pub mod aipw;
 pub mod calibration;
+mod cells;
 pub mod classical;
 pub mod cross_fit;
 pub mod custom;
@@ -12,7 +13,9 @@ pub mod missing;
 pub mod mixed;
 mod pairs;
 pub mod regression;
+mod small_sample;
 pub mod survival;
+mod working;
 
 use crate::condition::{Note, Result};
 use crate::influence::{Influence, Variance};
@@ -28,6 +31,8 @@ pub struct Stratification<'a> {
     pub strata: &'a Groups,
     /// Factors whose main effects stand in for strata that lack an arm; often none.
     pub margins: &'a [Groups],
+    /// Where the strata are single blocks, the groups of units whose totals give the variance.
+    pub blocks: Option<&'a Groups>,
 }
 
 /// Everything an estimator needs besides its own data and options.
@@ -63,8 +68,24 @@ pub struct Estimate {
     /// The influence rows before any small-sample correction.
     pub rows: Matrix,
     pub influence: Influence,
+    /// `None` for an estimator that has no outcome to average.
+    pub crude: Option<Crude>,
     /// Facts for the report, by name.
     pub details: Vec<(&'static str, Detail)>,
+}
+
+impl Estimate {
+    pub fn new(values: Vec<f64>, rows: Matrix, influence: Influence) -> Self {
+        Estimate { values, rows, influence, crude: None, details: Vec::new() }
+    }
+}
+
+/// What each arm shows by itself, with no allowance for the covariates' imbalance.
+#[derive(Clone)]
+pub struct Crude {
+    pub values: Vec<f64>,
+    /// The units with an outcome; for a rate, their total exposure.
+    pub sizes: Vec<f64>,
 }
 
 pub enum Detail {
@@ -83,6 +104,12 @@ pub trait Estimator: Sync {
     /// Whether the values are the arms' own, or contrasts of pairs of arms.
     fn gives_arm_values(&self) -> bool {
         true
+    }
+
+    /// For a model of risks that may separate, and so lose its residuals: one that cannot, and the
+    /// weight that its variance has as a floor.
+    fn guard(&self, _trial: &Trial) -> Option<(f64, Box<dyn Estimator + '_>)> {
+        None
     }
 
     /// The same estimand without covariates, to show what the adjustment gained.

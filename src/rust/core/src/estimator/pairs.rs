@@ -26,10 +26,9 @@ pub fn combine(setting: Setting, pairs: Vec<PairEstimate>, rules: Rules) -> Esti
     let stretch =
         |(pair, column): (&PairEstimate, &[f64])| pair.variance.sqrt() * units / norm(column).max(1e-150);
     let stretch: Vec<f64> = pairs.iter().zip(columns(&rows)).map(stretch).collect();
-    let mut influence =
-        Influence::new(product(rows.as_ref(), diagonal(&stretch).as_ref()), &trial.assignment, rules);
+    let mut influence = Influence::new(product(rows.as_ref(), diagonal(&stretch).as_ref()), rules);
     pairs.iter().enumerate().for_each(|(j, pair)| influence.covariance[(j, j)] = pair.variance * units);
-    Estimate { values: pairs.iter().map(|pair| pair.value).collect(), rows, influence, details: Vec::new() }
+    Estimate::new(pairs.iter().map(|pair| pair.value).collect(), rows, influence)
 }
 
 /// The analysis strata of the trial's rows; one, where there are none.

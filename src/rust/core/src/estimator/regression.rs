@@ -2,17 +2,20 @@
 
 use super::aipw::{self, Predictions};
 use super::calibration::{Calibration, calibrate};
+use super::working::Working;
 use super::{Detail, Estimate, Estimator, Setting};
-use crate::condition::{Error, Note, Result};
+use crate::condition::{Note, Result};
 use crate::linalg::*;
 use crate::model::family::{Family, Link, VarianceFunction};
-use crate::model::glm::{Glm, GlmFit};
-use crate::model::information::Information;
-use crate::model::leverage::{Hat, Leverage};
-use crate::model::matrix::{Covariates, ModelMatrix};
-use crate::model::{least_squares, negative_binomial};
+use crate::model::linearization::Linearization;
+use crate::model::matrix::Covariates;
 use crate::trial::Trial;
 use serde::Deserialize;
+use std::sync::Arc;
+
+/// The linear model's variance is a floor for that of a model of risks with at most the first of these
+/// events per parameter. It fades out by the second.
+const GUARDED_EVENTS: [f64; 2] = [5.0, 10.0];
 
 #[derive(Debug, Clone, Copy, Deserialize)]
 pub struct RegressionOptions {
@@ -46,26 +49,38 @@ impl Estimator for Regression<'_> {
         let mut fitted = setting.working(|| {
             let working = Working::fit(self, trial, (&y, &trial.weight), offset.as_deref(), notes)?;
             let mut mean = working.predict(offset.as_deref().filter(|_| !options.rate), notes)?;
-            let leverage = Leverage::for_variance(setting.variance, trial, working.hat())?;
             theta = working.theta;
             self.settle_constant_arms(trial, &y, &mut mean, notes);
-            if let Some(exposure) = &exposure {
-                (0..trial.arms()).for_each(|arm| scale_column(&mut mean, arm, trial.arm_mean(exposure, arm)));
-            }
-            Ok(vec![Predictions { mean, leverage, calibrated: false }])
+            let linearization = setting.variance.is_small_sample().then(|| match working.is_separated() {
+                true => working.linearize_separated(&mean, &trial.weight),
+                false => per_exposure(working.linearize(&mean, &trial.weight), trial, exposure.as_deref()),
+            });
+            Ok(vec![Predictions { mean, linearization: linearization.map(Arc::new) }])
         })?;
+        if let Some(exposure) = &exposure {
+            divide_by_mean_exposure(&mut y, trial, exposure, 1);
+        }
         let mut predictions = calibrate(options.calibration, setting, &y, fitted.swap_remove(0), notes)?;
         if let Some(exposure) = &exposure {
-            linearize_rates(trial, &mut y, exposure, &mut predictions);
+            linearize_rates(trial, &mut y, exposure, &predictions.mean);
+            // The exposure is not calibrated, so balanced strata can still help.
+            predictions.universal = false;
         }
         // Adding back the mean residual would undo Firth's correction.
         let plug_in = options
             .firth
             .then(|| columns(&predictions.mean).iter().map(|mu| weighted_mean(mu, &trial.weight)).collect());
-        let mut estimate = aipw::estimate(setting, &y, predictions);
+        let mut estimate = aipw::estimate(setting, &y, predictions)?;
+        if let (Some(crude), Some(exposure)) = (&mut estimate.crude, &exposure) {
+            crude.sizes = trial.ranges().map(|rows| sum(&exposure[rows])).collect();
+        }
         estimate.values = plug_in.unwrap_or(estimate.values);
         estimate.details.extend(theta.map(|theta| ("theta", Detail::Numbers(vec![theta]))));
         Ok(estimate)
+    }
+
+    fn guard(&self, trial: &Trial) -> Option<(f64, Box<dyn Estimator + '_>)> {
+        self.linear_guard(trial).map(|(weight, linear)| (weight, Box::new(linear) as Box<dyn Estimator>))
     }
 
     fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>> {
@@ -86,6 +101,28 @@ impl<'a> Regression<'a> {
                 notes.push(Note::ConstantArm { arm, value });
             }
         }
+    }
+
+    /// The linear model on the same columns, where events are few for the parameters; and its weight.
+    pub fn linear_guard(&self, trial: &Trial) -> Option<(f64, Self)> {
+        let Covariates { columns, by_arm } = &self.covariates;
+        if self.options.family == Family::GAUSSIAN || columns.is_empty() {
+            return None;
+        }
+        let y = trial.sort(self.y);
+        // The rarer outcome is the one that runs out.
+        let events =
+            |y: &[f64]| [0.0, 1.0].map(|value| y.iter().filter(|&&y| y == value).count()).into_iter().min();
+        let per = |y: &[f64], parameters: usize| events(y).unwrap_or(0) as f64 / parameters as f64;
+        let overall = per(&y, (by_arm + 1) * trial.arms() + columns.len() - by_arm);
+        let in_arms = trial.ranges().filter(|_| *by_arm > 0).map(|rows| per(&y[rows], by_arm + 1));
+        let [few, enough] = GUARDED_EVENTS;
+        let weight = ((enough - in_arms.fold(overall, f64::min)) / (enough - few)).min(1.0);
+        let options = RegressionOptions {
+            calibration: self.options.calibration,
+            ..RegressionOptions::unadjusted(false)
+        };
+        (weight > 0.0).then(|| (weight, Regression { options, offset: None, ..self.clone() }))
     }
 
     /// The arms' plain means.
@@ -114,94 +151,31 @@ impl RegressionOptions {
     }
 }
 
-fn scale_column(matrix: &mut Matrix, j: usize, factor: f64) {
-    matrix.col_as_slice_mut(j).iter_mut().for_each(|value| *value *= factor);
+/// Divides each row by a power of its arm's mean exposure.
+fn divide_by_mean_exposure(values: &mut [f64], trial: &Trial, exposure: &[f64], power: i32) {
+    for (arm, rows) in trial.ranges().enumerate() {
+        let divisor = trial.arm_mean(exposure, arm).powi(power);
+        values[rows].iter_mut().for_each(|value| *value /= divisor);
+    }
 }
 
-/// Turns counts and their predictions into an outcome whose AIPW mean is the ratio of mean events
-/// to mean exposure, and whose influence is that ratio's by the delta method.
-fn linearize_rates(trial: &Trial, y: &mut [f64], exposure: &[f64], predictions: &mut Predictions) {
-    let residual = difference(y, &trial.own_arm(&predictions.mean));
+/// A rate's model was fitted to counts, and its outcome is the count over the arm's mean exposure.
+fn per_exposure(mut linearization: Linearization, trial: &Trial, exposure: Option<&[f64]>) -> Linearization {
+    let Linearization { score_slope, variance, .. } = &mut linearization;
+    if let (Some(exposure), Some(score_slope), Some(variance)) = (exposure, score_slope, variance) {
+        divide_by_mean_exposure(score_slope, trial, exposure, -1);
+        divide_by_mean_exposure(variance, trial, exposure, 2);
+    }
+    linearization
+}
+
+/// Makes `y` an outcome whose AIPW mean is still the ratio of mean events to mean exposure, and whose
+/// influence is that ratio's by the delta method.
+fn linearize_rates(trial: &Trial, y: &mut [f64], exposure: &[f64], rates: &Matrix) {
+    let residual = difference(y, &trial.own_arm(rates));
     for (arm, rows) in trial.ranges().enumerate() {
         let time = trial.arm_mean(exposure, arm);
-        let predicted = weighted_mean(predictions.mean.col_as_slice(arm), &trial.weight);
-        let rate = (predicted + trial.arm_mean(&residual, arm)) / time;
-        rows.for_each(|i| y[i] = rate + (y[i] - rate * exposure[i]) / time);
-        scale_column(&mut predictions.mean, arm, 1.0 / time);
-    }
-    // The exposure is not calibrated, so balanced strata can still help.
-    predictions.calibrated = false;
-}
-
-/// A fitted working model.
-pub struct Working {
-    pub model: ModelMatrix,
-    pub family: Family,
-    pub coefficients: Matrix,
-    pub information: Information,
-    root_weights: Option<Vec<f64>>,
-    pub theta: Option<f64>,
-}
-
-impl Working {
-    pub fn fit(
-        regression: &Regression,
-        trial: &Trial,
-        (y, weights): (&[f64], &[f64]),
-        offset: Option<&[f64]>,
-        notes: &mut Vec<Note>,
-    ) -> Result<Self> {
-        let RegressionOptions { family, firth, .. } = regression.options;
-        let mut model = ModelMatrix::new(trial, &regression.covariates);
-        let root_weights = roots_unless_ones(weights);
-        let information = Information::reduce(&mut model, root_weights.as_deref(), notes)?;
-        if family == Family::GAUSSIAN {
-            let shifted = offset.map(|offset| difference(y, offset));
-            let y = shifted.as_deref().unwrap_or(y);
-            let coefficients = match regression.options.pooled_slopes {
-                true => least_squares::pooled_coefficients(&model, y, weights),
-                false => least_squares::coefficients(&model, &information, y, weights),
-            };
-            return Ok(Working { model, family, coefficients, information, root_weights, theta: None });
-        }
-        let glm = Glm { model: &model, family, y, weights, offset, firth };
-        let (fit, theta) = match regression.options.estimate_theta {
-            true => negative_binomial::fit(glm).map(|(fit, theta)| (fit, Some(theta)))?,
-            false => (glm.fit()?, None),
-        };
-        let GlmFit { coefficients, information, root_weights, separated } = fit;
-        let family = match theta {
-            Some(theta) => Family { variance: VarianceFunction::NegativeBinomial(theta), ..family },
-            None => family,
-        };
-        notes.extend(separated.then_some(Note::Separation));
-        notes.extend((theta == Some(f64::INFINITY)).then_some(Note::NoOverdispersion));
-        Ok(Working { model, family, coefficients, information, root_weights: Some(root_weights), theta })
-    }
-
-    pub fn hat(&self) -> Hat<'_> {
-        let root_weights = self.root_weights.as_deref();
-        Hat { model: &self.model, information: &self.information, root_weights, absorbed: None }
-    }
-
-    /// Every row's mean under every arm.
-    pub fn predict(&self, offset: Option<&[f64]>, notes: &mut Vec<Note>) -> Result<Matrix> {
-        let link = self.family.link;
-        let mut mean = self.model.predict(&self.coefficients);
-        for arm in 0..mean.ncols() {
-            let column = mean.col_as_slice_mut(arm);
-            if let Some(offset) = offset {
-                add_scaled(column, 1.0, offset);
-            }
-            // Past its pole, the inverse link gives wild predictions of the wrong sign.
-            if link == Link::Inverse && column.iter().any(|eta| eta * column[0] <= 0.0) {
-                notes.push(Note::PredictionOutOfRange { arm });
-            }
-            link.apply(column);
-            if !sum(column).is_finite() {
-                return Err(Error::UndefinedPrediction { arm });
-            }
-        }
-        Ok(mean)
+        let rate = weighted_mean(rates.col_as_slice(arm), &trial.weight) + trial.arm_mean(&residual, arm);
+        rows.for_each(|i| y[i] += rate * (1.0 - exposure[i] / time));
     }
 }

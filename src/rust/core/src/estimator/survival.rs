@@ -14,10 +14,12 @@ use crate::condition::{Note, Result};
 use crate::linalg::*;
 use crate::model::cox::{RiskSets, Times, relative_risks};
 use crate::model::information::Information;
+use crate::model::linearization::Linearization;
 use crate::model::matrix::{Covariates, ModelMatrix};
 use crate::runtime::parallel;
 use crate::trial::Trial;
 use serde::Deserialize;
+use std::sync::Arc;
 
 #[derive(Debug, Clone, Copy, Deserialize)]
 pub struct SurvivalOptions {
@@ -84,6 +86,7 @@ impl Curve {
 
 /// A Cox model with a baseline hazard for each arm.
 struct ArmCox {
+    model: ModelMatrix,
     curves: Vec<Curve>,
     /// Each row's relative risk under each arm.
     risk: Matrix,
@@ -113,7 +116,7 @@ impl ArmCox {
         let under: Vec<Vec<f64>> =
             (0..trial.arms()).map(|arm| relative_risks(&expand(&|_| arm), &coefficients)).collect();
         let risk = from_columns(trial.rows(), &under);
-        Ok(ArmCox { curves: Curve::by_arm(&sets, times, &trial.own_arm(&risk)), risk })
+        Ok(ArmCox { model, curves: Curve::by_arm(&sets, times, &trial.own_arm(&risk)), risk })
     }
 }
 
@@ -203,8 +206,13 @@ impl Survival<'_> {
         }
         notes.extend((floored > 0).then_some(Note::ProbabilityFloor { rows: floored }));
         aipw::note_constant_arms(trial, &y, notes);
-        let working = Predictions { mean, leverage: None, calibrated: false };
-        Ok(aipw::estimate(setting, &y, calibrate(options.calibration, setting, &y, working, notes)?))
+        // The Cox model's predictions move with the outcomes about as a linear model's would.
+        let linearization = setting
+            .variance
+            .is_small_sample()
+            .then(|| Arc::new(Linearization::stand_in(outcome.model, &trial.weight)));
+        let working = Predictions { mean, linearization };
+        aipw::estimate(setting, &y, calibrate(options.calibration, setting, &y, working, notes)?)
     }
 }
 

@@ -1,45 +1,14 @@
 //! One analysis: an estimator under a design.
 
+use super::sampling::{Bounded, Range, Sampling, as_chance};
 use crate::condition::{Error, Note, Result};
 use crate::design::region::Truncation;
 use crate::design::{Design, Effect};
-use crate::estimator::{Estimate, Estimator, Setting, Stratification, Variant};
-use crate::influence::{Rules, Variance};
-use crate::linalg::{Mat, Matrix, quadratic};
+use crate::estimator::{Crude, Estimate, Estimator, Setting, Stratification, Variant};
+use crate::influence::Variance;
+use crate::linalg::Matrix;
 use crate::trial::{Groups, Layout, Trial};
-
-/// All that tests and intervals need to know about a fit.
-#[derive(Clone)]
-pub struct Sampling {
-    pub values: Vec<f64>,
-    /// The values are the arms' own. Otherwise they are contrasts, led by each arm against the first.
-    pub of_arms: bool,
-    pub vcov: Matrix,
-    /// Each arm's part of the variance under simple randomization.
-    pub arm_squares: Vec<Matrix>,
-    /// Each arm's degrees of freedom; `None` for normal quantiles.
-    pub df: Option<Vec<f64>>,
-    pub truncation: Option<Truncation>,
-}
-
-impl Sampling {
-    /// Each arm against the first, as rows of weights on the values.
-    pub fn differences(&self) -> Matrix {
-        Mat::from_fn(self.arm_squares.len() - 1, self.values.len(), |i, j| match self.of_arms {
-            true => f64::from(j == i + 1) - f64::from(j == 0),
-            false => f64::from(j == i),
-        })
-    }
-
-    /// Satterthwaite's degrees of freedom for the contrast with this gradient.
-    pub fn degrees_of_freedom(&self, gradient: &[f64]) -> f64 {
-        let Some(df) = &self.df else { return f64::INFINITY };
-        let parts: Vec<f64> =
-            self.arm_squares.iter().map(|part| quadratic(part.as_ref(), gradient)).collect();
-        let total: f64 = parts.iter().sum();
-        1.0 / parts.iter().zip(df).map(|(part, df)| (part / total).powi(2) / df).sum::<f64>()
-    }
-}
+use std::sync::OnceLock;
 
 /// An estimator, ready to be run on any assignment of its units.
 #[derive(Clone, Copy)]
@@ -48,6 +17,8 @@ pub struct Analysis<'a> {
     pub design: &'a dyn Design,
     pub layout: &'a Layout,
     pub variance: Variance,
+    /// `None` for values of any size, and where no interval is wanted.
+    pub range: Option<Range>,
     pub variant: Option<Variant<'a>>,
 }
 
@@ -61,59 +32,124 @@ pub struct Fit {
     pub notes: Vec<Note>,
 }
 
+/// An analysis of one assignment.
+#[derive(Clone, Copy)]
+struct Run<'a> {
+    analysis: Analysis<'a>,
+    trial: &'a Trial,
+    /// What the assignment has that the design would not give. Finding out can take reruns, so it waits
+    /// until it matters.
+    surprises: &'a OnceLock<Vec<Note>>,
+}
+
 impl Analysis<'_> {
     /// The analysis of the observed trial, with the checks and comparisons that a report needs.
     pub fn fit(&self, assignment: Groups) -> Result<Fit> {
-        let mut notes = Vec::new();
-        let allocation = &self.design.enrolment().allocation;
-        if allocation.stated && allocation.is_contradicted_by(&assignment) {
-            notes.push(Note::RatioContradicted);
-        }
-        self.design.check(&assignment, &mut notes)?;
+        let mut notes = self.surprises(&assignment)?;
         let trial = Trial::new(assignment, self.layout)?;
-        let (estimate, sampling) = self.run(&trial, &mut notes)?;
+        let run = Run { analysis: *self, trial: &trial, surprises: &OnceLock::from(notes.clone()) };
+        let (estimate, sampling) = run.estimate(&mut notes)?;
         let unadjusted = self.estimator.unadjusted().and_then(|estimator| {
-            let plain = Analysis { estimator: estimator.as_ref(), ..*self };
-            plain.run(&trial, &mut Vec::new()).ok().map(|(_, sampling)| sampling)
+            let plain = Run { analysis: Analysis { estimator: estimator.as_ref(), ..*self }, ..run };
+            plain.estimate(&mut Vec::new()).ok().map(|(_, sampling)| sampling)
         });
-        Ok(Fit { estimate, sampling, unadjusted, test: self.own_test(&trial)?, notes })
-    }
-
-    fn setting<'a>(&'a self, trial: &'a Trial) -> Setting<'a> {
-        let enrolment = self.design.enrolment();
-        let stratification = Stratification { strata: &enrolment.strata, margins: &enrolment.factors };
-        Setting { trial, stratification, variance: self.variance, variant: self.variant }
+        Ok(Fit { estimate, sampling, unadjusted, test: run.test()?, notes })
     }
 
     pub fn run(&self, trial: &Trial, notes: &mut Vec<Note>) -> Result<(Estimate, Sampling)> {
-        self.under_design(self.estimator.estimate(self.setting(trial), notes)?, trial, notes)
+        Run { analysis: *self, trial, surprises: &OnceLock::new() }.estimate(notes)
     }
 
     pub fn own_test(&self, trial: &Trial) -> Result<Option<(Estimate, Sampling)>> {
-        let scores = self.estimator.test(self.setting(trial))?;
-        scores.map(|scores| self.under_design(scores, trial, &mut Vec::new())).transpose()
+        Run { analysis: *self, trial, surprises: &OnceLock::new() }.test()
     }
 
-    fn under_design(
-        &self,
-        estimate: Estimate,
-        trial: &Trial,
-        notes: &mut Vec<Note>,
-    ) -> Result<(Estimate, Sampling)> {
-        let influence = &estimate.influence;
-        let df = match &influence.rules {
-            Rules::SmallSample { df } => Some(df.clone()),
+    fn surprises(&self, assignment: &Groups) -> Result<Vec<Note>> {
+        let allocation = &self.design.enrolment().allocation;
+        let contradicted = allocation.stated && allocation.is_contradicted_by(assignment);
+        let mut notes = Vec::from_iter(contradicted.then_some(Note::RatioContradicted));
+        self.design.check(assignment, &mut notes)?;
+        Ok(notes)
+    }
+}
+
+impl<'a> Run<'a> {
+    /// The small-sample variances give no credit for a balance that the counts show was not there.
+    fn takes_reduction(&self) -> Result<bool> {
+        if !self.analysis.variance.is_small_sample() {
+            return Ok(true);
+        }
+        let surprises = match self.surprises.get() {
+            Some(known) => known,
+            None => self
+                .analysis
+                .surprises(&self.trial.assignment)
+                .map(|found| self.surprises.get_or_init(|| found))?,
+        };
+        Ok(!surprises.iter().any(Note::contradicts_counts))
+    }
+
+    fn setting(&self) -> Result<Setting<'a>> {
+        let Analysis { design, variance, variant, .. } = self.analysis;
+        let blocks = match design.single_blocks() {
+            Some(blocks) if self.takes_reduction()? => Some(blocks),
             _ => None,
         };
-        if let Some(arm) = df.iter().flatten().position(|&df| df < 1e-6) {
-            let units = trial.analysed_units()[arm];
-            return Err(Error::TooManyParameters { arm: Some(arm), parameters: units, units });
-        }
+        let enrolment = design.enrolment();
+        let stratification =
+            Stratification { strata: &enrolment.strata, margins: &enrolment.factors, blocks };
+        Ok(Setting { trial: self.trial, stratification, variance, variant })
+    }
+
+    fn estimate(&self, notes: &mut Vec<Note>) -> Result<(Estimate, Sampling)> {
+        let estimate = self.analysis.estimator.estimate(self.setting()?, notes)?;
+        let (estimate, mut sampling) = self.under_design(estimate, notes)?;
+        sampling.bounded = estimate.crude.as_ref().and_then(|crude| self.bounded(crude, &sampling.vcov));
+        Ok((estimate, sampling))
+    }
+
+    fn test(&self) -> Result<Option<(Estimate, Sampling)>> {
+        let scores = self.analysis.estimator.test(self.setting()?)?;
+        scores.map(|scores| self.under_design(scores, &mut Vec::new())).transpose()
+    }
+
+    fn bounded(&self, crude: &Crude, vcov: &Matrix) -> Option<Bounded> {
+        let power = self.analysis.variance.leverage_power()?;
+        let range = match self.analysis.range? {
+            Range::Risk if self.trial.clustered => Range::Probability,
+            range => range,
+        };
+        let (sizes, crude) = (crude.sizes.clone(), crude.values.iter().copied());
+        let crude: Vec<f64> =
+            if range == Range::Rate { crude.collect() } else { crude.map(as_chance).collect() };
+        let variance = |(p, n): (&f64, &f64)| p * (1.0 - p) / n * (n / (n - 1.0)).powf(2.0 * power);
+        let crude_variances =
+            crude.iter().zip(&sizes).filter(|_| range != Range::Rate).map(variance).collect();
+        let guard = if range == Range::Risk { self.guard(vcov) } else { None };
+        Some(Bounded { range, crude, sizes, crude_variances, guard })
+    }
+
+    fn guard(&self, vcov: &Matrix) -> Option<Matrix> {
+        let (weight, estimator) = self.analysis.estimator.guard(self.trial)?;
+        let working = OnceLock::new();
+        let variant = self.analysis.variant.map(|variant| Variant { working: &working, ..variant });
+        let analysis = Analysis { estimator: estimator.as_ref(), range: None, variant, ..self.analysis };
+        let (_, guard) = Run { analysis, ..*self }.estimate(&mut Vec::new()).ok()?;
+        Some(guard.vcov * weight + vcov * (1.0 - weight))
+    }
+
+    fn under_design(&self, mut estimate: Estimate, notes: &mut Vec<Note>) -> Result<(Estimate, Sampling)> {
+        let (trial, influence) = (self.trial, &estimate.influence);
         if !influence.covariance.is_all_finite() || estimate.values.iter().any(|value| !value.is_finite()) {
             return Err(Error::Overflow);
         }
-        let Effect { covariance: mut vcov, truncation } =
-            self.design.effect(influence, &trial.assignment, notes)?;
+        // Minimization gains nothing for a calibrated estimator, so its reruns are spared.
+        let minimized = !self.analysis.design.enrolment().factors.is_empty();
+        let Effect { covariance: mut vcov, truncation, freedom } =
+            match !(minimized && influence.universal) && self.takes_reduction()? {
+                true => self.analysis.design.effect(influence, &trial.assignment, notes)?,
+                false => Effect::normal(influence.covariance.clone()),
+            };
         for j in 0..vcov.nrows() {
             if vcov[(j, j)] < -1e-12 * influence.covariance.norm_max() {
                 return Err(Error::NegativeVariance);
@@ -121,16 +157,19 @@ impl Analysis<'_> {
             vcov[(j, j)] = vcov[(j, j)].max(0.0);
         }
         let per_unit = 1.0 / trial.units() as f64;
-        let vcov = (&vcov + vcov.transpose()) * (0.5 * per_unit);
-        let truncation = truncation.map(|t| Truncation {
-            normal: t.normal * per_unit,
-            loadings: t.loadings * per_unit.sqrt(),
-            ..t
-        });
-        let of_arms = self.estimator.gives_arm_values();
-        let arm_squares = influence.arm_squares.clone();
-        let sampling =
-            Sampling { values: estimate.values.clone(), of_arms, vcov, arm_squares, df, truncation };
+        let sampling = Sampling {
+            values: estimate.values.clone(),
+            of_arms: self.analysis.estimator.gives_arm_values(),
+            arms: trial.arms(),
+            vcov: (&vcov + vcov.transpose()) * (0.5 * per_unit),
+            freedom: freedom.or(estimate.influence.freedom.take()),
+            truncation: truncation.map(|t| Truncation {
+                normal: t.normal * per_unit,
+                loadings: t.loadings * per_unit.sqrt(),
+                ..t
+            }),
+            bounded: None,
+        };
         Ok((estimate, sampling))
     }
 }

@@ -6,4 +6,6 @@ pub mod joint;
 pub mod multiplicity;
 pub mod randomization;
 mod reference;
+pub mod sampling;
+mod score;
 pub mod table;

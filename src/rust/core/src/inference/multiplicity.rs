@@ -1,8 +1,8 @@
 //! The law of the largest of a family of test statistics, under each multiplicity rule.
 
-use super::analysis::Sampling;
 use super::contrast::Contrast;
 use super::reference::Reference;
+use super::sampling::Sampling;
 use crate::condition::{Error, Result};
 use crate::linalg::*;
 use crate::numeric::distribution::wald_tail;
@@ -31,16 +31,14 @@ pub enum Adjustment {
 impl Adjustment {
     pub fn new(rule: Multiplicity, fit: &Sampling, contrasts: &[Contrast], two_sided: bool) -> Result<Self> {
         let count = contrasts.len() as f64;
-        let correlation = || Whitening::new(Contrast::covariance(fit, contrasts).as_ref());
+        let correlation = || Whitening::new(Contrast::covariance_of_tests(fit, contrasts).as_ref());
         Ok(match rule {
             Multiplicity::None => Adjustment::Bonferroni(1.0),
             Multiplicity::Bonferroni => Adjustment::Bonferroni(count),
             _ if fit.truncation.is_some() && count > 1.0 => return Err(Error::NoJointLaw),
             _ if fit.truncation.is_some() => Adjustment::Bonferroni(1.0),
             // The band covers every contrast among the arms, even those not asked for.
-            Multiplicity::Scheffe => {
-                Adjustment::Scheffe(correlation()?.rank().max(fit.arm_squares.len() - 1) as f64)
-            }
+            Multiplicity::Scheffe => Adjustment::Scheffe(correlation()?.rank().max(fit.arms - 1) as f64),
             Multiplicity::MaxT => {
                 let root = correlation()?.back;
                 let rows = (0..root.nrows()).map(|i| row(root.as_ref(), i)).filter(|row| norm(row) > 0.0);

@@ -18,6 +18,7 @@ pub fn test(analysis: Analysis, observed: Groups, reps: usize, seed: u64) -> Res
     if analysis.design.enrolment().allocation.is_contradicted_by(&observed) {
         return Err(Error::RatioContradicted);
     }
+    let analysis = Analysis { range: None, ..analysis };
     let studentized = |assignment: Groups| {
         let trial = Trial::new(assignment, analysis.layout)?;
         let (_, sampling) =

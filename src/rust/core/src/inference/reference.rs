@@ -1,8 +1,8 @@
 //! The law of one contrast's test statistic.
 
-use super::analysis::Sampling;
+use super::sampling::Sampling;
 use crate::condition::Result;
-use crate::linalg::norm;
+use crate::linalg::{norm, quadratic};
 use crate::numeric::distribution::{normal_critical, normal_tail, student_tail};
 use crate::numeric::root;
 
@@ -24,8 +24,9 @@ impl Mixture {
 }
 
 impl Reference {
-    /// For the contrast with this gradient, in units of its standard error `se`.
-    pub fn new(fit: &Sampling, gradient: &[f64], se: f64) -> Result<Self> {
+    /// For the contrast with this gradient, in units of its standard error.
+    pub fn new(fit: &Sampling, gradient: &[f64], df: f64) -> Result<Self> {
+        let se = quadratic(fit.vcov.as_ref(), gradient).sqrt();
         let mut mixture = None;
         if let Some((truncation, (variance, loadings))) =
             fit.truncation.as_ref().map(|t| (t, t.parts(gradient)))
@@ -36,7 +37,7 @@ impl Reference {
             // The floor keeps the tail smooth between the centres, as R-squared nears 1.
             mixture = Some(Mixture { sd: (variance.sqrt() / se).max(0.02), centres });
         }
-        Ok(Reference { df: fit.degrees_of_freedom(gradient), mixture })
+        Ok(Reference { df, mixture })
     }
 
     /// The chance of exceeding `t`. Under rerandomization, the small-sample law is the one whose

@@ -1,9 +1,10 @@
 //! Tests and intervals for a family of contrasts.
 
-use super::analysis::Sampling;
-use super::contrast::Contrast;
+use super::contrast::{Contrast, Interval};
 use super::multiplicity::{Adjustment, Multiplicity};
 use super::reference::Reference;
+use super::sampling::{Bounded, Range, Sampling, as_chance};
+use super::score::wilson;
 use crate::condition::{Error, Result};
 use crate::linalg::quadratic;
 use crate::numeric::distribution::normal_critical;
@@ -27,7 +28,8 @@ pub struct Test {
     pub multiplicity: Multiplicity,
 }
 
-/// A contrast with no variance has NaN for everything after its standard error.
+/// A contrast with no variance has NaN for everything after its standard error. A ratio of risks that is
+/// zero or infinite has NaN for its standard error alone.
 #[derive(Debug, Clone, Copy)]
 pub struct Row {
     pub estimate: f64,
@@ -55,14 +57,32 @@ pub fn std_error(fit: &Sampling, contrast: &Contrast) -> Result<f64> {
 }
 
 pub fn table(fit: &Sampling, contrasts: &[Contrast], test: &Test) -> Result<Vec<Row>> {
-    let two_sided = test.alternative == Alternative::TwoSided;
-    let adjustment = Adjustment::new(test.multiplicity, fit, contrasts, two_sided)?;
-    let row = |(contrast, &null): (&Contrast, &f64)| {
-        let se = std_error(fit, contrast)?;
-        let report = |value: f64| if contrast.exponentiate { value.exp() } else { value };
-        let estimate = report(contrast.estimate);
-        if se == 0.0 {
-            let nan = f64::NAN;
+    let adjustment =
+        Adjustment::new(test.multiplicity, fit, contrasts, test.alternative == Alternative::TwoSided)?;
+    contrasts
+        .iter()
+        .zip(&test.null)
+        .map(|(contrast, &null)| row(fit, contrast, null, test, &adjustment))
+        .collect()
+}
+
+fn row(fit: &Sampling, contrast: &Contrast, null: f64, test: &Test, adjustment: &Adjustment) -> Result<Row> {
+    let report = |value: f64| if contrast.exponentiate { value.exp() } else { value };
+    let tested_null = if contrast.exponentiate { null.ln() } else { null };
+    let has_gradient = contrast.estimate.is_finite() || !matches!(contrast.interval, Interval::Score(_));
+    let se = if has_gradient { std_error(fit, contrast)? } else { f64::NAN };
+    let (estimate, nan) = (report(contrast.estimate), f64::NAN);
+    let std_error = if contrast.exponentiate { estimate * se } else { se };
+
+    let bounded = fit.bounded.as_ref().filter(|_| matches!(contrast.interval, Interval::OfArm(_)));
+    let df = match &contrast.interval {
+        Interval::Score(pair) if !pair.allows(tested_null) => {
+            return Err(Error::ImpossibleNull { value: null });
+        }
+        Interval::Score(pair) if pair.design_effect > 1e-14 => f64::INFINITY,
+        _ if bounded.is_some_and(|bounded| bounded.range == Range::Risk || se == 0.0) => f64::INFINITY,
+        Interval::Wald | Interval::OfArm(_) if se > 0.0 => fit.degrees_of_freedom(&contrast.gradient),
+        _ => {
             return Ok(Row {
                 estimate,
                 std_error: 0.0,
@@ -73,24 +93,57 @@ pub fn table(fit: &Sampling, contrasts: &[Contrast], test: &Test) -> Result<Vec<
                 high: nan,
             });
         }
-        let reference = Reference::new(fit, &contrast.gradient, se)?;
-        let df = reference.df;
-        let p_value = |t: f64| adjustment.p_value(t, &reference, two_sided);
-        // The interval inverts the very function that gives the p-value, so the two agree.
-        let alpha = 1.0 - test.level;
-        let start = normal_critical(if two_sided { alpha / 2.0 } else { alpha });
-        let critical = root::of_decreasing(|t| p_value(t) - alpha, start, 1e18, 1e-14);
-        let margin = se * critical.ok_or(Error::Overflow)?;
-        let statistic = (contrast.estimate - if contrast.exponentiate { null.ln() } else { null }) / se;
-        let (low, high) = (contrast.estimate - margin, contrast.estimate + margin);
-        let (against_null, low, high) = match test.alternative {
-            Alternative::TwoSided => (statistic.abs(), low, high),
-            Alternative::Less => (-statistic, f64::NEG_INFINITY, high),
-            Alternative::Greater => (statistic, low, f64::INFINITY),
-        };
-        let std_error = if contrast.exponentiate { estimate * se } else { se };
-        let p_value = p_value(against_null);
-        Ok(Row { estimate, std_error, statistic, df, p_value, low: report(low), high: report(high) })
     };
-    contrasts.iter().zip(&test.null).map(row).collect()
+    let reference = Reference::new(fit, contrast.test_gradient(), df)?;
+    let two_sided = test.alternative == Alternative::TwoSided;
+    let p_value = |t: f64| adjustment.p_value(t, &reference, two_sided);
+    // The interval inverts the very function that gives the p-value, so the two agree.
+    let alpha = 1.0 - test.level;
+    let start = normal_critical(if two_sided { alpha / 2.0 } else { alpha });
+    let critical = root::of_decreasing(|t| p_value(t) - alpha, start, 1e18, 1e-14).ok_or(Error::Overflow)?;
+
+    let wald = (contrast.estimate - tested_null) / se;
+    let (statistic, (low, high)) = match (&contrast.interval, bounded) {
+        (Interval::Score(pair), _) => {
+            (pair.statistic(tested_null), (pair.limit(critical), pair.limit(-critical)))
+        }
+        (&Interval::OfArm(arm), Some(bounded)) => {
+            (wald, within_range(fit, bounded, contrast, arm, (se, critical)))
+        }
+        _ => (wald, (contrast.estimate - critical * se, contrast.estimate + critical * se)),
+    };
+    let (against_null, low, high) = match test.alternative {
+        Alternative::TwoSided => (statistic.abs(), low, high),
+        Alternative::Less => (-statistic, f64::NEG_INFINITY, high),
+        Alternative::Greater => (statistic, low, f64::INFINITY),
+    };
+    Ok(Row {
+        estimate,
+        std_error,
+        statistic,
+        df,
+        p_value: p_value(against_null),
+        low: report(low),
+        high: report(high),
+    })
+}
+
+/// A chance takes Wilson's interval at its effective sample size, and a rate Wald's on the log scale. A rate
+/// of zero takes the Poisson score interval.
+fn within_range(
+    fit: &Sampling,
+    bounded: &Bounded,
+    value: &Contrast,
+    arm: usize,
+    (se, critical): (f64, f64),
+) -> (f64, f64) {
+    let (estimate, size) = (value.estimate, bounded.sizes[arm]);
+    match bounded.range {
+        Range::Rate if estimate > 0.0 && bounded.crude[arm] > 0.0 => {
+            let factor = (critical * se / estimate).exp();
+            (estimate / factor, estimate * factor)
+        }
+        Range::Rate => (0.0, (estimate + critical * se).max(critical * critical / size)),
+        _ => wilson(as_chance(estimate), size / bounded.design_effect(&fit.vcov, &value.gradient), critical),
+    }
 }

@@ -12,6 +12,7 @@ pub use faer::{Mat, MatMut, MatRef};
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Par};
+use std::borrow::Cow;
 
 pub type Matrix = Mat<f64>;
 pub type View<'a> = MatRef<'a, f64>;
@@ -72,7 +73,12 @@ pub fn columns(matrix: &Matrix) -> Vec<&[f64]> {
 }
 
 pub fn from_columns<C: AsRef<[f64]>>(rows: usize, columns: &[C]) -> Matrix {
-    Mat::from_fn(rows, columns.len(), |i, j| columns[j].as_ref()[i])
+    let mut matrix = Mat::zeros(rows, columns.len());
+    columns
+        .iter()
+        .enumerate()
+        .for_each(|(j, column)| matrix.col_as_slice_mut(j).copy_from_slice(column.as_ref()));
+    matrix
 }
 
 pub fn row(matrix: View, i: usize) -> Vec<f64> {
@@ -120,4 +126,62 @@ pub fn scatter_rows(matrix: &Matrix, places: &[usize]) -> Matrix {
         places.iter().zip(matrix.col_as_slice(j)).for_each(|(&i, &value)| column[i] = value);
     }
     out
+}
+
+pub fn gather_rows(matrix: &Matrix, rows: &[usize]) -> Matrix {
+    let mut out = Mat::zeros(rows.len(), matrix.ncols());
+    for (j, column) in columns(matrix).into_iter().enumerate() {
+        out.col_as_slice_mut(j).iter_mut().zip(rows).for_each(|(out, &i)| *out = column[i]);
+    }
+    out
+}
+
+/// Multiplies row `i` by `factors[i]`.
+pub fn scale_rows(matrix: &mut Matrix, factors: &[f64]) {
+    (0..matrix.ncols()).for_each(|j| multiply(matrix.col_as_slice_mut(j), factors));
+}
+
+pub fn side_by_side(left: &Matrix, right: &Matrix) -> Matrix {
+    from_columns(left.nrows(), &[columns(left), columns(right)].concat())
+}
+
+/// `a' a`
+pub fn squares(a: View) -> Matrix {
+    match narrow_columns(a) {
+        Some(columns) => symmetric_from_fn(columns.len(), |j, l| dot(columns[j], columns[l])),
+        None => cross(a, a),
+    }
+}
+
+/// The sum of the products of matching entries.
+pub fn inner(a: View, b: View) -> f64 {
+    (0..a.ncols()).map(|j| dot(&contiguous(a, j), &contiguous(b, j))).sum()
+}
+
+/// `trace(a b)`
+pub fn trace_of_product(a: &Matrix, b: &Matrix) -> f64 {
+    inner(a.transpose(), b.as_ref())
+}
+
+/// Each row's sum of squares.
+pub fn row_squares(a: View) -> Vec<f64> {
+    row_products(a, a)
+}
+
+/// `v' m v`, for each row `v` of `rows`.
+pub fn row_quadratics(rows: View, matrix: View) -> Vec<f64> {
+    row_products(product(rows, matrix).as_ref(), rows)
+}
+
+fn row_products(a: View, b: View) -> Vec<f64> {
+    let mut sums = vec![0.0; a.nrows()];
+    (0..a.ncols()).for_each(|j| add_products(&mut sums, &contiguous(a, j), &contiguous(b, j)));
+    sums
+}
+
+fn contiguous(matrix: View<'_>, j: usize) -> Cow<'_, [f64]> {
+    match matrix.try_as_col_major() {
+        Some(matrix) => Cow::from(matrix.col(j).as_slice()),
+        None => matrix.col(j).iter().copied().collect(),
+    }
 }

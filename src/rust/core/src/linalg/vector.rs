@@ -93,6 +93,26 @@ pub fn add_scaled(target: &mut [f64], factor: f64, values: &[f64]) {
     );
 }
 
+/// Adds `a * b` to `target`.
+pub fn add_products(target: &mut [f64], a: &[f64], b: &[f64]) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for ((target, a), b) in target.iter_mut().zip(a).zip(b) {
+                *target += a * b;
+            }
+        },
+    );
+}
+
+pub fn multiply(target: &mut [f64], factors: &[f64]) {
+    target.iter_mut().zip(factors).for_each(|(target, factor)| *target *= factor);
+}
+
+pub fn scaled(values: &[f64], factor: f64) -> Vec<f64> {
+    values.iter().map(|value| value * factor).collect()
+}
+
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a - b).collect()
 }

@@ -86,6 +86,16 @@ impl Link {
         }
     }
 
+    /// The mean's derivative, where the mean is `mu`.
+    #[inline(always)]
+    pub fn slope_at(self, mu: f64) -> f64 {
+        match self {
+            Link::Log => mu,
+            Link::Logit => mu * (1.0 - mu),
+            _ => self.mean_and_slope(self.of(mu)).1,
+        }
+    }
+
     /// The mean's second derivative over its first.
     pub fn curvature(self, eta: f64) -> f64 {
         match self {

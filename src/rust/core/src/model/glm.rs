@@ -38,6 +38,8 @@ pub struct GlmFit {
     pub information: Information,
     /// The roots of the working weights behind `information`.
     pub root_weights: Vec<f64>,
+    /// The means at which those were evaluated.
+    pub mu: Vec<f64>,
     pub separated: bool,
 }
 
@@ -106,7 +108,7 @@ impl Glm<'_> {
             let gradient = self.model.gradient(&point.score);
             let step = information.solve(&gradient);
             self.model.fitted_into(&step, &mut change);
-            let decrement = inner(&step, &gradient) / (point.pearson + floor).max(1e-300);
+            let decrement = inner(step.as_ref(), gradient.as_ref()) / (point.pearson + floor).max(1e-300);
             let largest = max_abs_where(&change, self.weights);
             let separated = decrement < FLAT && largest > DIVERGING && self.family.link.can_separate();
             let converged = decrement < if newton { CONVERGED_CANONICAL } else { CONVERGED }
@@ -114,8 +116,8 @@ impl Glm<'_> {
             let mut length = if newton { 1.0 } else { damping.length(&step, &gradient) };
             if converged || separated {
                 coefficients += step * length;
-                let root_weights = point.root_weights;
-                return Ok(GlmFit { coefficients, information, root_weights, separated });
+                let Point { root_weights, mu, .. } = point;
+                return Ok(GlmFit { coefficients, information, root_weights, mu, separated });
             }
             if self.firth && self.family.link.can_separate() {
                 // No loss guards Firth's steps, so long ones are cut short.
@@ -206,10 +208,6 @@ impl Glm<'_> {
     }
 }
 
-fn inner(a: &Matrix, b: &Matrix) -> f64 {
-    (0..a.ncols()).map(|j| dot(a.col_as_slice(j), b.col_as_slice(j))).sum()
-}
-
 /// Where the expected information is too small, scoring swings from side to side. A secant
 /// through the last two steps shortens it.
 #[derive(Default)]
@@ -220,10 +218,10 @@ struct Damping {
 impl Damping {
     fn length(&mut self, step: &Matrix, gradient: &Matrix) -> f64 {
         let length = self.last.as_ref().map_or(1.0, |(last_step, last_slope, last_length)| {
-            let remaining = inner(last_step, gradient) / last_slope;
+            let remaining = inner(last_step.as_ref(), gradient.as_ref()) / last_slope;
             if remaining < 1.0 { (last_length / (1.0 - remaining)).clamp(0.05, 1.0) } else { 1.0 }
         });
-        self.last = Some((step.clone(), inner(step, gradient), length));
+        self.last = Some((step.clone(), inner(step.as_ref(), gradient.as_ref()), length));
         length
     }
 }

@@ -51,3 +51,20 @@ pub fn pooled_coefficients(model: &ModelMatrix, y: &[f64], weights: &[f64]) -> M
     }
     coefficients
 }
+
+/// The derivative in each outcome of a function of the pooled slopes, which has this `gradient` in them.
+pub fn pooled_derivative(
+    model: &ModelMatrix,
+    gradient: &Matrix,
+    root_weights: Option<&[f64]>,
+    out: &mut [f64],
+) {
+    let root = invert_factor(&factor(model.x.as_ref(), root_weights));
+    let weights = root_weights.map_or_else(|| vec![1.0; out.len()], |roots| times(roots, roots));
+    model.fitted_into(&product(root.as_ref(), cross(root.as_ref(), gradient.as_ref()).as_ref()), out);
+    for rows in &model.ranges {
+        let (out, arm_weights) = (&mut out[rows.clone()], &weights[rows.clone()]);
+        let (mean, per_share) = (weighted_mean(out, arm_weights), sum(&weights) / sum(arm_weights));
+        out.iter_mut().for_each(|value| *value = per_share * (*value - mean));
+    }
+}

@@ -3,9 +3,7 @@
 use super::information::Information;
 use super::matrix::ModelMatrix;
 use crate::condition::Result;
-use crate::influence::Variance;
 use crate::linalg::*;
-use crate::trial::Trial;
 
 /// A unit with less than this of `1 - h` fits itself: its residual says nothing.
 pub const SATURATED: f64 = 1e-8;
@@ -31,8 +29,8 @@ impl Hat<'_> {
                 let chunk = model.x.subrows(start, len);
                 product_into(buffer.subrows_mut(0, len), chunk, self.information.whitener(arm));
                 for j in usize::from(self.absorbed.is_some())..model.width() {
-                    let pairs = hat[start..start + len].iter_mut().zip(buffer.col_as_slice(j));
-                    pairs.for_each(|(hat, z)| *hat += z * z);
+                    let z = &buffer.col_as_slice(j)[..len];
+                    add_products(&mut hat[start..start + len], z, z);
                 }
             }
         }
@@ -45,112 +43,81 @@ impl Hat<'_> {
         }
         hat
     }
-}
 
-/// How much each row's unit pulls on its own fit, and the factor that makes up for it.
-#[derive(Clone)]
-pub struct Leverage {
-    /// NaN for a unit that has no weight in the fit.
-    pub hat: Vec<f64>,
-    pub inflation: Vec<f64>,
-}
-
-impl Leverage {
-    /// `None` where the variance corrects for no leverage.
-    pub fn for_variance(variance: Variance, trial: &Trial, hat: Hat) -> Result<Option<Self>> {
-        variance.leverage_power().map(|power| Self::new(trial, hat, power)).transpose()
-    }
-
-    /// Residuals are to be divided by `(1 - h)^power`.
-    fn new(trial: &Trial, hat: Hat, power: f64) -> Result<Self> {
-        if trial.clustered {
-            return Self::of_clusters(trial, hat, power);
+    /// `Z`, in the hat matrix `Z Z'`. Rows of two arms meet only in the model's shared columns, and rows of
+    /// two absorbed groups do not meet in column 0.
+    pub fn basis(&self) -> Matrix {
+        let model = self.model;
+        let mut z = Mat::zeros(model.x.nrows(), model.width());
+        for (arm, rows) in model.ranges.iter().enumerate() {
+            product_into(
+                z.subrows_mut(rows.start, rows.len()),
+                model.block(arm),
+                self.information.whitener(arm),
+            );
         }
-        let mut diagonal = hat.diagonal();
-        let unused =
-            hat.root_weights.into_iter().flatten().zip(&mut diagonal).filter(|(root, _)| **root == 0.0);
-        unused.for_each(|(_, hat)| *hat = f64::NAN);
-        Ok(Self::from_diagonal(diagonal, power))
-    }
-
-    /// CR2 (Bell and McCaffrey, 2002): a cluster's residuals are multiplied by a power of `I - H_cc`.
-    /// Only their sum is needed, so that becomes one factor for each row. A cluster's own hat value is
-    /// that of its mean, which is what terms at the cluster's level take.
-    fn of_clusters(trial: &Trial, hat: Hat, power: f64) -> Result<Self> {
-        let mut leverage = Leverage { hat: vec![f64::NAN; trial.rows()], inflation: vec![0.0; trial.rows()] };
-        let root = |i: usize| hat.root_weights.map_or(1.0, |roots| roots[i]);
-        for (rows, &arm) in trial.unit_rows().iter().zip(&trial.assignment.code) {
-            let ones: Vec<f64> = rows.iter().map(|&i| root(i)).collect();
-            if norm(&ones) == 0.0 {
-                continue;
-            }
-            let x = Mat::from_fn(rows.len(), hat.model.width(), |i, j| ones[i] * hat.model.x[(rows[i], j)]);
-            let mut z = product(x.as_ref(), hat.information.whitener(arm));
-            if let Some(group_weight) = hat.absorbed {
-                rows.iter().enumerate().for_each(|(i, &row)| z[(i, 0)] = ones[i] / group_weight[row].sqrt());
-            }
-            let reach = cross(z.as_ref(), as_column(&ones));
-            let excess = |h: f64| inflation(h, power) - 1.0;
-            // `H_cc = Z Z'` has the eigenvalues of `Z' Z`, so the smaller of the two serves.
-            let added = if z.squared_norm_l2() < 0.2 {
-                series(&z, &reach, power)
-            } else if z.nrows() < z.ncols() {
-                product(
-                    Eigen::new(product(z.as_ref(), z.transpose()).as_ref())?.map(excess).as_ref(),
-                    as_column(&ones),
-                )
-            } else {
-                let inner = Eigen::new(cross(z.as_ref(), z.as_ref()).as_ref())?
-                    .map(|h| if h > 1e-8 { excess(h) / h } else { power });
-                product(z.as_ref(), product(inner.as_ref(), reach.as_ref()).as_ref())
-            };
-            let own = reach.squared_norm_l2() / dot(&ones, &ones);
-            for (i, &row) in rows.iter().enumerate() {
-                leverage.hat[row] = own;
-                leverage.inflation[row] = if ones[i] > 0.0 { 1.0 + added[(i, 0)] / ones[i] } else { 0.0 };
-            }
+        if let Some(group_weight) = self.absorbed {
+            z.col_as_slice_mut(0)
+                .iter_mut()
+                .zip(group_weight)
+                .for_each(|(z, weight)| *z = 1.0 / weight.sqrt());
         }
-        Ok(leverage)
-    }
-
-    fn from_diagonal(hat: Vec<f64>, power: f64) -> Self {
-        let inflation = hat.iter().map(|&h| inflation(h, power)).collect();
-        Leverage { hat, inflation }
-    }
-
-    /// For each unit, whichever of two regressions it pulls on more.
-    pub fn larger(mut self, other: &Leverage) -> Self {
-        for (i, &hat) in other.hat.iter().enumerate() {
-            if hat > self.hat[i] {
-                (self.hat[i], self.inflation[i]) = (hat, other.inflation[i]);
-            }
+        if let Some(root_weights) = self.root_weights {
+            scale_rows(&mut z, root_weights);
         }
-        self
+        z
     }
 }
 
-/// `((I - Z Z')^-power - I) c` from `reach = Z' c`, by the binomial series. For the small leverage of
-/// most clusters it is exact to rounding within a few terms, and far cheaper than eigenvectors.
-fn series(z: &Matrix, reach: &Matrix, power: f64) -> Matrix {
-    let gram = cross(z.as_ref(), z.as_ref());
-    let mut term: Vec<f64> = reach.col(0).iter().map(|value| power * value).collect();
-    let mut total = term.clone();
-    for order in (2..30).map(f64::from) {
-        term = (0..term.len())
-            .map(|j| dot(gram.col_as_slice(j), &term) * (power + order - 1.0) / order)
-            .collect();
-        add_scaled(&mut total, 1.0, &term);
-        if max_abs(&term) <= 1e-15 * max_abs(&total) {
-            break;
-        }
-    }
-    product(z.as_ref(), as_column(&total))
+pub fn is_saturated(hat: f64) -> bool {
+    1.0 - hat < SATURATED
 }
 
-fn inflation(hat: f64, power: f64) -> f64 {
-    match 1.0 - hat {
-        left if left < SATURATED || left.is_nan() => 0.0,
-        left if power == 1.0 => 1.0 / left,
-        left => 1.0 / left.sqrt(),
+/// `(1 - h)^-power`, or zero where the residual says nothing.
+pub fn inflation(hat: f64, power: f64) -> f64 {
+    let left = if power == 1.0 { 1.0 - hat } else { (1.0 - hat).sqrt() };
+    if is_saturated(hat) { 0.0 } else { 1.0 / left }
+}
+
+/// CR2 (Bell and McCaffrey, 2002): `(I - Z Z')^-power v`, for the rows of one cluster. Also gives the part
+/// of `v` that the cluster fits by itself, where there is one.
+pub fn inflate_cluster(z: &Matrix, v: &Matrix, power: f64) -> Result<(Matrix, Option<Matrix>)> {
+    // `Z Z'` has the eigenvalues of `Z' Z`, so the smaller of the two serves.
+    let wide = z.nrows() < z.ncols();
+    let gram = if wide { product(z.as_ref(), z.transpose()) } else { squares(z.as_ref()) };
+    let inner = if wide { v.clone() } else { cross(z.as_ref(), v.as_ref()) };
+    // `Z Z' f(Z Z') v`, from `f(gram) inner`.
+    let outer = |mapped: Matrix| product(if wide { gram.as_ref() } else { z.as_ref() }, mapped.as_ref());
+    if trace(gram.as_ref()) < 0.2 {
+        return Ok((v + outer(series(&gram, &inner, power)), None));
     }
+    let eigen = Eigen::new(gram.as_ref())?;
+    let apply = |f: &dyn Fn(f64) -> f64| outer(product(eigen.map(f).as_ref(), inner.as_ref()));
+    let inflated = v + apply(&|h| if h > 1e-8 { (inflation(h, power) - 1.0) / h } else { power });
+    let fits_itself = eigen.values.iter().any(|&h| is_saturated(h));
+    Ok((inflated, fits_itself.then(|| apply(&|h| f64::from(is_saturated(h))))))
+}
+
+/// `((I - H)^-power - I) H^-1 v`, by the binomial series. For the small leverage of most clusters it is
+/// exact to rounding within a few terms, and far cheaper than eigenvectors.
+fn series(hat: &Matrix, v: &Matrix, power: f64) -> Matrix {
+    let mut total = v * power;
+    let (mut term, mut next) = (vec![0.0; v.nrows()], vec![0.0; v.nrows()]);
+    for column in 0..v.ncols() {
+        let total = total.col_as_slice_mut(column);
+        term.copy_from_slice(total);
+        let negligible = 1e-15 * max_abs(total);
+        for order in (2..30).map(f64::from) {
+            let factor = (power + order - 1.0) / order;
+            next.iter_mut()
+                .enumerate()
+                .for_each(|(j, next)| *next = factor * dot(hat.col_as_slice(j), &term));
+            std::mem::swap(&mut term, &mut next);
+            total.iter_mut().zip(&term).for_each(|(total, term)| *total += term);
+            if max_abs(&term) <= negligible {
+                break;
+            }
+        }
+    }
+    total
 }

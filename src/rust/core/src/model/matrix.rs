@@ -28,6 +28,11 @@ pub struct ModelMatrix {
     pub noise: Vec<f64>,
 }
 
+/// What a model multiplies this column by. A power of two scales without rounding.
+pub fn column_scale(column: &[f64]) -> f64 {
+    (-max_abs(column).max(1e-300).log2().ceil()).exp2()
+}
+
 impl ModelMatrix {
     /// From columns in the order of the data.
     pub fn new(trial: &Trial, covariates: &Covariates) -> Self {
@@ -65,8 +70,7 @@ impl ModelMatrix {
             let out = x.col_as_slice_mut(j + 1);
             fill(column, out);
             let centre = mean(out);
-            // A power of two scales without rounding.
-            let scale = (-max_abs(out).max(1e-300).log2().ceil()).exp2();
+            let scale = column_scale(out);
             out.iter_mut().for_each(|value| *value = (*value - centre) * scale);
             noise.push(ROUNDING);
         }
@@ -108,18 +112,17 @@ impl ModelMatrix {
         })
     }
 
-    /// `X' v` over every row, as if all were in `arm`.
-    pub fn gradient_under(&self, arm: usize, values: &[f64]) -> Matrix {
-        let entry =
-            |j: usize, column: usize| if column == arm { dot(self.x.col_as_slice(j), values) } else { 0.0 };
-        Mat::from_fn(self.width(), self.arms(), entry)
-    }
-
     /// Each row's linear predictor under its own arm.
     pub fn fitted_into(&self, coefficients: &Matrix, out: &mut [f64]) {
         for (arm, rows) in self.ranges.iter().enumerate() {
-            let target = as_column_mut(&mut out[rows.clone()]);
-            product_into(target, self.block(arm), coefficients.subcols(arm, 1));
+            match max_abs(coefficients.col_as_slice(arm)) {
+                0.0 if coefficients.col(arm).is_all_finite() => out[rows.clone()].fill(0.0),
+                _ => product_into(
+                    as_column_mut(&mut out[rows.clone()]),
+                    self.block(arm),
+                    coefficients.subcols(arm, 1),
+                ),
+            }
         }
     }
 

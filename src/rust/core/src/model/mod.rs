@@ -6,6 +6,7 @@ pub mod glm;
 pub mod information;
 pub mod least_squares;
 pub mod leverage;
+pub mod linearization;
 pub mod matrix;
 pub mod negative_binomial;
 pub mod random_intercept;

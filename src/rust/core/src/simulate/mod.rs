@@ -4,7 +4,8 @@ use crate::condition::{Error, Result};
 use crate::design::Design;
 use crate::estimator::calibration::Calibration;
 use crate::estimator::{Estimator, Variant};
-use crate::inference::analysis::{Analysis, Sampling};
+use crate::inference::analysis::Analysis;
+use crate::inference::sampling::{Range, Sampling};
 use crate::inference::table::Row;
 use crate::influence::Variance;
 use crate::runtime::{parallel, random};
@@ -41,6 +42,7 @@ pub struct Case<'a> {
     pub estimator: Box<dyn Estimator + 'a>,
     pub layout: Layout,
     pub variance: Variance,
+    pub range: Option<Range>,
     pub assignment: Groups,
 }
 
@@ -69,7 +71,7 @@ impl Batch<'_> {
     }
 
     fn outcomes(&self, model: &SharedModel, replicate: usize) -> Result<Vec<Outcome>> {
-        let Some(Case { estimator, layout, variance, assignment }) = &model.cases[replicate] else {
+        let Some(Case { estimator, layout, variance, range, assignment }) = &model.cases[replicate] else {
             return Ok(Vec::new());
         };
         let (trial, working, mut notes) =
@@ -80,6 +82,7 @@ impl Batch<'_> {
                 design: self.designs[replicate][plan.design].as_ref(),
                 layout,
                 variance: *variance,
+                range: *range,
                 variant: Some(Variant { calibration: plan.calibration, working: &working }),
             };
             let fit = trial.as_ref().map_err(Error::clone).and_then(|trial| analysis.run(trial, &mut notes));

@@ -1,0 +1,53 @@
+# Which interval a comparison takes. The core knows whether a fit holds risks, and so settles the default.
+
+small_sample_variances <- c("hc2", "hc3")
+
+has_score <- function(fit) {
+  identical(fit$sampling[["bounded"]]$range, "risk")
+}
+
+check_interval <- function(interval, name = "interval") {
+  if (!is.null(interval)) check_choice(interval, c("score", "wald"), name)
+}
+
+# "score" or "wald"; NULL for the score interval wherever the fit has one.
+resolve_interval <- function(interval, scale, log_interval) {
+  obstacle <- if (is.numeric(scale) || is.function(scale)) {
+    "compares two risks, and not a matrix or function as `scale`"
+  } else if (!log_interval && is_string(scale) && scale %in% c("ratio", "odds_ratio")) {
+    "is the same on every scale, so it takes no `log_interval = FALSE`"
+  }
+  if (identical(check_interval(interval), "score") && !is.null(obstacle)) {
+    abort("argument", "`interval = \"score\"` ", obstacle, ". Leave one of them out.")
+  }
+  if (is.null(obstacle)) interval else "wald"
+}
+
+# Whether an analysis has score intervals, if its outcome is binary.
+allows_score <- function(estimator, options) {
+  estimator %in% c("linear", "glm", "ml") && is.null(options[["cluster"]]) &&
+    options$variance %in% small_sample_variances
+}
+
+score_conditions <- paste(
+  "Score intervals and tests are for a binary outcome in `adjust_linear()`, `adjust_glm()` or `adjust_ml()`, with",
+  "no `cluster` and with `variance = \"hc2\"` or `\"hc3\"`"
+)
+
+warn_incomplete_rows <- function(table, outcome) {
+  untested <- is.na(table$statistic)
+  if (any(untested)) {
+    warn(
+      "no_variance", "The contrast ", quoted(table$contrast[untested]), " of `", outcome,
+      "` has no variance, so it has no test or interval. Check that the outcome varies within these arms, ",
+      "and that no covariate copies it."
+    )
+  }
+  if (anyNA(table$std.error)) {
+    warn(
+      "boundary", "The contrast ", quoted(table$contrast[is.na(table$std.error)]), " of `", outcome,
+      "` has no standard error: an arm's risk is at the end of its range, so the ratio is 0, infinite or undefined. ",
+      "Its score interval and test are valid. For a finite estimate, use `firth = TRUE` in `adjust_glm()`."
+    )
+  }
+}

@@ -1,0 +1,141 @@
+//! A fitted linear or generalized linear working model.
+
+use super::regression::{Regression, RegressionOptions};
+use crate::condition::{Error, Note, Result};
+use crate::linalg::*;
+use crate::model::family::{Family, Link, VarianceFunction};
+use crate::model::glm::{Glm, GlmFit};
+use crate::model::information::Information;
+use crate::model::linearization::Linearization;
+use crate::model::matrix::ModelMatrix;
+use crate::model::{least_squares, negative_binomial};
+use crate::trial::Trial;
+
+pub struct Working {
+    model: ModelMatrix,
+    family: Family,
+    fit: Fit,
+    pub theta: Option<f64>,
+}
+
+enum Fit {
+    LeastSquares { coefficients: Matrix, information: Information, pooled: bool },
+    Glm(GlmFit),
+}
+
+impl Working {
+    pub fn fit(
+        regression: &Regression,
+        trial: &Trial,
+        (y, weights): (&[f64], &[f64]),
+        offset: Option<&[f64]>,
+        notes: &mut Vec<Note>,
+    ) -> Result<Self> {
+        let RegressionOptions { family, firth, pooled_slopes: pooled, .. } = regression.options;
+        let mut model = ModelMatrix::new(trial, &regression.covariates);
+        let information = Information::reduce(&mut model, roots_unless_ones(weights).as_deref(), notes)?;
+        if family == Family::GAUSSIAN {
+            let shifted = offset.map(|offset| difference(y, offset));
+            let y = shifted.as_deref().unwrap_or(y);
+            let coefficients = match pooled {
+                true => least_squares::pooled_coefficients(&model, y, weights),
+                false => least_squares::coefficients(&model, &information, y, weights),
+            };
+            return Ok(Working {
+                model,
+                family,
+                fit: Fit::LeastSquares { coefficients, information, pooled },
+                theta: None,
+            });
+        }
+        let glm = Glm { model: &model, family, y, weights, offset, firth };
+        let (fit, theta) = match regression.options.estimate_theta {
+            true => negative_binomial::fit(glm).map(|(fit, theta)| (fit, Some(theta)))?,
+            false => (glm.fit()?, None),
+        };
+        let family = match theta {
+            Some(theta) => Family { variance: VarianceFunction::NegativeBinomial(theta), ..family },
+            None => family,
+        };
+        notes.extend(fit.separated.then_some(Note::Separation));
+        notes.extend((theta == Some(f64::INFINITY)).then_some(Note::NoOverdispersion));
+        Ok(Working { model, family, fit: Fit::Glm(fit), theta })
+    }
+
+    /// Every row's mean under every arm.
+    pub fn predict(&self, offset: Option<&[f64]>, notes: &mut Vec<Note>) -> Result<Matrix> {
+        let link = self.family.link;
+        let (Fit::LeastSquares { coefficients, .. } | Fit::Glm(GlmFit { coefficients, .. })) = &self.fit;
+        let mut mean = self.model.predict(coefficients);
+        for arm in 0..mean.ncols() {
+            let column = mean.col_as_slice_mut(arm);
+            if let Some(offset) = offset {
+                add_scaled(column, 1.0, offset);
+            }
+            // Past its pole, the inverse link gives wild predictions of the wrong sign.
+            if link == Link::Inverse && column.iter().any(|eta| eta * column[0] <= 0.0) {
+                notes.push(Note::PredictionOutOfRange { arm });
+            }
+            link.apply(column);
+            if !sum(column).is_finite() {
+                return Err(Error::UndefinedPrediction { arm });
+            }
+        }
+        Ok(mean)
+    }
+
+    /// At the predictions `mean`, of a fit with these `weights`. Under a link that is not canonical it takes
+    /// the expected information. The dispersion and Firth's term count as fixed.
+    pub fn linearize(self, mean: &Matrix, weights: &[f64]) -> Linearization {
+        let Working { model, family, fit, .. } = self;
+        match fit {
+            Fit::LeastSquares { information, pooled, .. } => {
+                Linearization { pooled, ..Linearization::least_squares(model, information, weights) }
+            }
+            Fit::Glm(GlmFit { information, root_weights, mut mu, .. }) => {
+                let score_slope = |(&mu, &weight): (&f64, &f64)| match weight == 0.0 || family.is_canonical()
+                {
+                    true => weight,
+                    false => weight * family.link.slope_at(mu) / family.variance(mu),
+                };
+                let score_slope = Some(mu.iter().zip(weights).map(score_slope).collect());
+                for (mu, &weight) in mu.iter_mut().zip(weights) {
+                    *mu = if weight > 0.0 { family.variance(*mu) } else { 0.0 };
+                }
+                Linearization {
+                    model,
+                    whitened: None,
+                    information,
+                    root_weights: Some(root_weights),
+                    mean_slope: Some(slopes_off_the_edge(family, mean, |mu| family.link.slope_at(mu))),
+                    score_slope,
+                    variance: Some(mu),
+                    pooled: false,
+                }
+            }
+        }
+    }
+
+    pub fn is_separated(&self) -> bool {
+        matches!(self.fit, Fit::Glm(GlmFit { separated: true, .. }))
+    }
+
+    /// A separated fit has no derivative, so least squares on the same columns stands in.
+    pub fn linearize_separated(self, mean: &Matrix, weights: &[f64]) -> Linearization {
+        let mean_slope = Some(slopes_off_the_edge(self.family, mean, |_| 1.0));
+        Linearization { mean_slope, ..Linearization::stand_in(self.model, weights) }
+    }
+}
+
+/// The predictions of an arm with no events are fixed at the edge of their range.
+fn slopes_off_the_edge(family: Family, mean: &Matrix, slope: impl Fn(f64) -> f64) -> Matrix {
+    let mut slopes = mean.clone();
+    for arm in 0..mean.ncols() {
+        let column = slopes.col_as_slice_mut(arm);
+        match family.is_edge(column[0]) && is_constant(column) {
+            true => column.fill(0.0),
+            false => column.iter_mut().for_each(|mu| *mu = slope(*mu)),
+        }
+    }
+    slopes
+}

@@ -1,0 +1,108 @@
+//! How a fitted working model's predictions move with the outcomes.
+
+use super::information::Information;
+use super::least_squares;
+use super::leverage::Hat;
+use super::matrix::ModelMatrix;
+use crate::linalg::*;
+
+/// A weighted sum of the rows' predictions under one arm.
+pub struct Combination {
+    pub arm: usize,
+    pub weights: Vec<f64>,
+}
+
+pub struct Linearization {
+    pub model: ModelMatrix,
+    /// The rows that were fitted, where they are not the model's own: a mixed model's, made independent.
+    pub whitened: Option<ModelMatrix>,
+    pub information: Information,
+    /// The roots of the working weights behind `information`.
+    pub root_weights: Option<Vec<f64>>,
+    /// `d mu / d eta`, for each row under each arm. Here and below, `None` stands for ones.
+    pub mean_slope: Option<Matrix>,
+    /// The derivative of each row's score in its outcome.
+    pub score_slope: Option<Vec<f64>>,
+    /// The variance function at each row's fit; zero for a row with no outcome.
+    pub variance: Option<Vec<f64>>,
+    /// The slopes are Ye's pooled ones.
+    pub pooled: bool,
+}
+
+impl Linearization {
+    pub fn unweighted(model: ModelMatrix, information: Information) -> Self {
+        Linearization {
+            model,
+            whitened: None,
+            information,
+            root_weights: None,
+            mean_slope: None,
+            score_slope: None,
+            variance: None,
+            pooled: false,
+        }
+    }
+
+    pub fn least_squares(model: ModelMatrix, information: Information, weights: &[f64]) -> Self {
+        let Some(root_weights) = roots_unless_ones(weights) else {
+            return Self::unweighted(model, information);
+        };
+        Linearization {
+            root_weights: Some(root_weights),
+            score_slope: Some(weights.to_vec()),
+            variance: Some(weights.iter().map(|&weight| f64::from(weight > 0.0)).collect()),
+            ..Self::unweighted(model, information)
+        }
+    }
+
+    /// For a fit whose own derivative cannot be had: that of least squares on the same columns.
+    pub fn stand_in(model: ModelMatrix, weights: &[f64]) -> Self {
+        let information = Information::new(&model, roots_unless_ones(weights).as_deref());
+        Self::least_squares(model, information, weights)
+    }
+
+    pub fn fitted_rows(&self) -> &ModelMatrix {
+        self.whitened.as_ref().unwrap_or(&self.model)
+    }
+
+    pub fn hat(&self) -> Hat<'_> {
+        let root_weights = self.root_weights.as_deref();
+        Hat { model: self.fitted_rows(), information: &self.information, root_weights, absorbed: None }
+    }
+
+    /// The derivative of each total of combinations in each row's outcome: `X (X'WX)^-1 g`, where `g` is
+    /// the total's gradient in the coefficients.
+    pub fn derivatives(&self, totals: Vec<Vec<Combination>>) -> Matrix {
+        let model = self.fitted_rows();
+        let mut derivatives = Mat::zeros(model.x.nrows(), totals.len());
+        for (total, gradient) in self.gradients(totals).iter().enumerate() {
+            let column = derivatives.col_as_slice_mut(total);
+            match self.pooled {
+                true => {
+                    least_squares::pooled_derivative(model, gradient, self.root_weights.as_deref(), column)
+                }
+                false => model.fitted_into(&self.information.solve(gradient), column),
+            }
+        }
+        if let Some(score_slope) = &self.score_slope {
+            scale_rows(&mut derivatives, score_slope);
+        }
+        derivatives
+    }
+
+    fn gradients(&self, mut totals: Vec<Vec<Combination>>) -> Vec<Matrix> {
+        if let Some(mean_slope) = &self.mean_slope {
+            for Combination { arm, weights } in totals.iter_mut().flatten() {
+                multiply(weights, mean_slope.col_as_slice(*arm));
+            }
+        }
+        let mut gradients = vec![Mat::zeros(self.model.width(), self.model.arms()); totals.len()];
+        // Column by column, so that a large model is read once.
+        for (j, column) in columns(&self.model.x).into_iter().enumerate() {
+            for (gradient, total) in gradients.iter_mut().zip(&totals) {
+                total.iter().for_each(|part| gradient[(j, part.arm)] += dot(column, &part.weights));
+            }
+        }
+        gradients
+    }
+}
