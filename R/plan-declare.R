@@ -37,7 +37,8 @@ analysis_plan <- function(estimator, formula, treatment, ..., compare = list()) 
   }
   plan <- list(
     estimator = estimator, arguments = map_formulas(arguments, confine_formula),
-    design_given = "design" %in% names(given), compare = plan_comparison(compare, estimator)
+    design_given = "design" %in% names(given), compare = plan_comparison(compare, estimator, arguments),
+    version = plan_version
   )
   structure(plan, class = "trial_plan")
 }
@@ -50,6 +51,14 @@ estimator_function <- function(estimator) {
 
 check_plan <- function(plan) {
   check_class(plan, "trial_plan", "plan", "the result of `analysis_plan()` or `read_plan()`")
+  if (is.null(plan[["version"]])) as_plan_version_1(plan) else plan
+}
+
+# Version 1 had only Wald's interval, and did not record it.
+as_plan_version_1 <- function(plan) {
+  plan$compare["interval"] <- list("wald")
+  plan$version <- 1L
+  plan
 }
 
 # Every argument of `fun` but `omitted`, in its order, with the defaults of those not given.
@@ -95,7 +104,7 @@ new_plain_family <- function(name, link, variance_function = NULL, power = NULL)
   structure(list(family = name, link = link, varfun = variance_function, power = power), class = "family")
 }
 
-plan_comparison <- function(compare, estimator) {
+plan_comparison <- function(compare, estimator, arguments) {
   if (!is.list(compare)) {
     refuse_argument("compare", "a named list of arguments for `compare_arms()`", compare)
   }
@@ -112,6 +121,10 @@ plan_comparison <- function(compare, estimator) {
   compare$null <- if (is.null(compare$null)) as.double(ratio) else check_number(compare$null, "null", several = TRUE)
   check_choice(compare$pairs, c("reference", "all"), "pairs")
   check_flag(compare$log_interval, "log_interval")
+  interval <- resolve_interval(compare$interval, compare$scale, compare$log_interval)
+  if (identical(interval, "score") && !allows_score(estimator, arguments)) {
+    abort("no_score", score_conditions, ". Leave `interval` out of `compare`.")
+  }
   check_test(compare$alternative, compare$level, compare$multiplicity)
   compare
 }
@@ -131,7 +144,8 @@ map_formulas <- function(value, fun) {
 #' @export
 run_plan <- function(plan, data, ...) {
   check_call(...)
-  estimator <- estimator_function(check_plan(plan)$estimator)
+  plan <- check_plan(plan)
+  estimator <- estimator_function(plan$estimator)
   fit <- do.call(function(...) estimator(data = data, ...), plan$arguments)
   fit$comparison <- do.call(function(...) compare_arms(fit, ...), plan$compare)
   fit$plan_hash <- tryCatch(hash_bytes(plan_bytes(plan)), trialadjust_error_plan = function(error) NA_character_)

@@ -17,10 +17,11 @@ decode_plan <- function(document) {
   if (!is.list(document) || !identical(document[["format"]], "trialadjust plan")) {
     abort("plan", "The file is JSON, but its `format` is not \"trialadjust plan\". Check `path`.")
   }
-  if (!identical(document[["version"]], 1)) {
+  version <- document[["version"]]
+  if (!is_numbers(version) || !version %in% seq_len(plan_version)) {
     abort(
-      "plan", "The plan file's `version` is ", describe_value(document[["version"]]), ", and this trialadjust reads ",
-      "version ", plan_version, ". A newer one needs a newer trialadjust."
+      "plan", "The plan file's `version` is ", describe_value(version), ", and this trialadjust reads ",
+      "versions 1 to ", plan_version, ". A newer one needs a newer trialadjust."
     )
   }
   fields <- c("format", "version", "estimator", "arguments", "design_given", "compare")
@@ -30,15 +31,13 @@ decode_plan <- function(document) {
   arguments <- decode_fields(
     check_fields(document$arguments, known, "`arguments`", intersect(known, c("formula", "treatment", "seed")))
   )
-  compare <- decode_fields(
-    check_fields(document$compare, setdiff(names(formals(compare_arms)), c("fit", "...")), "`compare`")
-  )
+  compare <- decode_fields(check_fields(document$compare, comparison_fields(version), "`compare`"))
   if (estimator == "ml") {
     check_count(arguments$seed, "seed", least = -.Machine$integer.max)
   }
   plan <- do.call(analysis_plan, c(list(estimator = estimator, compare = compare), arguments))
   plan$design_given <- check_flag(document$design_given, "design_given")
-  plan
+  if (version == 1) as_plan_version_1(plan) else plan
 }
 
 decode_fields <- function(object) {

@@ -1,5 +1,6 @@
 #' @export
 format.trial_plan <- function(x, ...) {
+  x <- check_plan(x)
   arguments <- x$arguments
   outline <- plan_outline(x)
   cluster <- arguments[["cluster"]]
@@ -10,7 +11,8 @@ format.trial_plan <- function(x, ...) {
     paste("The analysis uses", describe_model(outline)),
     paste("Patients are assigned by", format(arguments$design)),
     paste("The variance allows for that design, and is", variance_words[[arguments$variance]]),
-    plan_missing_words(arguments), plan_comparison_words(x$compare), paste("References:", plan_references(x))
+    plan_missing_words(arguments), plan_comparison_words(x$compare), plan_interval_words(x, outline),
+    paste("References:", plan_references(x))
   )
   paste0(sentences, ".", collapse = " ")
 }
@@ -71,6 +73,19 @@ plan_comparison_words <- function(compare) {
     paste0(contrasts, ", with ", format_percent(compare$level, 6L), " confidence intervals"),
     sub("\\.$", "", describe_test(compare))
   )
+}
+
+plan_interval_words <- function(plan, outline) {
+  compare <- plan$compare
+  if (plan$version == 1L || outline$estimand == "rate" || !allows_score(plan$estimator, plan$arguments)) {
+    return(NULL)
+  }
+  score <- "intervals and tests are Miettinen and Nurminen's score ones, at the adjusted risks and with normal quantiles"
+  interval <- resolve_interval(compare$interval, compare$scale, compare$log_interval)
+  if (is.null(interval)) {
+    return(paste("For a binary outcome,", score))
+  }
+  if (interval == "score") paste("The outcome is binary, and", score) else "Intervals and tests are Wald's"
 }
 
 plan_references <- function(plan) {

@@ -1,12 +1,16 @@
 # A plan as a JSON document.
 
-plan_version <- 1L
+plan_version <- 2L
+
+comparison_fields <- function(version) {
+  setdiff(names(formals(compare_arms)), c("fit", "...", if (version < 2L) "interval"))
+}
 
 plan_bytes <- function(plan) {
   document <- list(
-    format = "trialadjust plan", version = plan_version, estimator = plan$estimator,
+    format = "trialadjust plan", version = plan$version, estimator = plan$estimator,
     arguments = lapply(plan$arguments, encode_value), design_given = plan$design_given,
-    compare = lapply(plan$compare, encode_value)
+    compare = lapply(plan$compare[comparison_fields(plan$version)], encode_value)
   )
   charToRaw(call_core("print_json", list(document = document)))
 }

@@ -46,13 +46,26 @@ test_that("a version 1 file gives its analysis, and hashes tie the fit to the pl
   direct <- adjust_glm(
     event ~ arm * x + log(z), trial, "arm", design_block(~ site), binomial("probit"), calibration = "joint"
   )
-  expect_close(
-    fit$comparison[-1], compare_arms(direct, "ratio", null = 0.8, alternative = "greater", level = 0.975)[-1],
-    1e-15
-  )
+  wald <- compare_arms(direct, "ratio", null = 0.8, alternative = "greater", level = 0.975, interval = "wald")
+  expect_close(fit$comparison[-1], wald[-1], 1e-15)
   expect_identical(run_plan(plan, transform(trial, y = 0, site = as.character(site)))$data_hash, fit$data_hash)
   expect_false(run_plan(plan, transform(trial, z = z + 1e-9))$data_hash == fit$data_hash)
   expect_false(run_plan(read_bytes(sub("0.975", "0.95", version_one())), trial)$plan_hash == fit$plan_hash)
+})
+
+test_that("a version 2 file records the interval, and is written back as it was read", {
+  path <- test_path("fixtures", "plan-v2.json")
+  trial <- clean_trial()
+  direct <- adjust_glm(event ~ arm + x, trial, "arm", design_block(~ site), binomial())
+  expect_identical(run_plan(read_plan(path), trial)$comparison[1:8], compare_arms(direct, "ratio", interval = "score")[1:8])
+  expect_identical(readLines(write_plan(read_plan(path), withr::local_tempfile())), readLines(path))
+  for (interval in list(NULL, "score", "wald")) {
+    plan <- analysis_plan("linear", event ~ arm + x, "arm", compare = list(interval = interval))
+    again <- read_plan(write_plan(plan, withr::local_tempfile()))
+    expect_identical(again, plan)
+    expect_equal(is.finite(run_plan(again, trial)$comparison$df), identical(interval, "wald"))
+    expect_equal(grepl("Miettinen", format(again)), !identical(interval, "wald"))
+  }
 })
 
 test_that("encodings, line ends, indentation and key order change nothing", {
@@ -73,7 +86,8 @@ test_that("files that are not plans of this version are refused by name", {
   edited <- function(old, new) read_bytes(sub(old, new, version_one(), fixed = TRUE))
   expect_refusal(edited("\"firth\"", "\"frith\""), "plan", "`frith`.*`firth`")
   expect_refusal(edited("\"size\": null", "\"sise\": null"), "plan", "`sise`")
-  expect_refusal(edited("\"version\": 1", "\"version\": 2"), "plan", "`version` is 2")
+  expect_refusal(edited("\"version\": 1", "\"version\": 3"), "plan", "`version` is 3")
+  expect_refusal(edited("\"log_interval\": true", "\"interval\": \"score\""), "plan", "`interval`")
   expect_refusal(edited("\"firth\": false", "\"theta\": 1"), "plan_file", "twice")
   expect_refusal(read_bytes(strrep(" ", 3e5)), "plan", "too large")
   expect_refusal(read_bytes(strrep("[", 1e5)), "plan_file", "too deeply")
