@@ -213,6 +213,27 @@ core_notes <- list(
       "Consider `firth = TRUE`, or fewer covariates."
     )
   },
+  few_events = function(x, labels) {
+    c(
+      "The model for `", labels$outcome, "` has ", counted(x$slopes, "slope"), " for ", counted(x$events, "event"),
+      " (of a binary outcome, the rarer value), which is more than the data can bear: its intervals may be too short. ",
+      "Use fewer covariates, or `adjust_linear()`, or `firth = TRUE`."
+    )
+  },
+  few_patients = function(x, labels) {
+    c(
+      "The adjustment of `", labels$outcome, "` has ", counted(x$slopes, "slope"), " for the ",
+      counted(x$patients, "patient"), " in ", name_arm(labels, x$arm), ", which is more than the data can bear: ",
+      "its intervals and tests may be too bold. Use fewer covariates, or `adjust_survival()`, or `randomization_test()`."
+    )
+  },
+  few_df = function(x, labels) {
+    c(
+      "A comparison of `", labels$outcome, "` has only ", sprintf("%.1f", floor(10 * x$df) / 10), " degrees of freedom: ",
+      "there are too few ", labels$unit, "s for this model, or a few of them carry it, and its interval cannot be trusted. ",
+      "Use fewer covariates, share their slopes between the arms, or test by `randomization_test()`."
+    )
+  },
   prediction_out_of_range = function(x, labels) {
     c(
       "Under ", name_arm(labels, x$arm), ", the inverse link predicts `", labels$outcome,

@@ -80,7 +80,7 @@ plan_interval_words <- function(plan, outline) {
   if (plan$version == 1L || outline$estimand == "rate" || !allows_score(plan$estimator, plan$arguments)) {
     return(NULL)
   }
-  score <- "intervals and tests are Miettinen and Nurminen's score ones, at the adjusted risks and with normal quantiles"
+  score <- "intervals and tests are Miettinen and Nurminen's score ones, at the adjusted risks"
   interval <- resolve_interval(compare$interval, compare$scale, compare$log_interval)
   if (is.null(interval)) {
     return(paste("For a binary outcome,", score))

@@ -146,6 +146,20 @@ pub enum Note {
         value: f64,
     },
     Separation,
+    /// A generalized linear model has too few of the rarer outcome for its slopes.
+    FewEvents {
+        events: usize,
+        slopes: usize,
+    },
+    /// An arm has too few patients for its slopes in a hazard ratio's adjustment.
+    FewPatients {
+        arm: usize,
+        patients: usize,
+        slopes: usize,
+    },
+    FewDf {
+        df: f64,
+    },
     PredictionOutOfRange {
         arm: usize,
     },

@@ -48,7 +48,7 @@ impl Freedom {
 }
 
 /// From each part's variance and degrees of freedom.
-fn satterthwaite(parts: &[(f64, f64)]) -> f64 {
+pub fn satterthwaite(parts: &[(f64, f64)]) -> f64 {
     let varying = || parts.iter().filter(|(variance, _)| *variance > 0.0);
     let total: f64 = varying().map(|(variance, _)| variance).sum();
     1.0 / varying().map(|(variance, df)| (variance / total).powi(2) / df).sum::<f64>()

@@ -12,6 +12,9 @@ use crate::model::matrix::{Covariates, ModelMatrix};
 use crate::numeric::root;
 use crate::trial::Groups;
 
+/// With fewer patients than this in an arm for each slope, `inflation` makes up too little.
+const FEWEST_PATIENTS: usize = 5;
+
 pub struct Hazard<'a> {
     pub times: Times,
     pub covariates: Vec<&'a [f64]>,
@@ -112,6 +115,11 @@ impl Estimator for Hazard<'_> {
             let df =
                 trial.ranges().map(|rows| (rows.len() as f64 - 1.0 - self.covariates.len() as f64).max(1.0));
             estimate.influence = estimate.influence.with_arm_df(&trial.assignment, &df.collect::<Vec<_>>());
+            let slopes = self.covariates.len();
+            let smallest =
+                trial.ranges().map(|rows| rows.len()).enumerate().min_by_key(|&(_, patients)| patients);
+            let too_small = smallest.filter(|&(_, patients)| patients < FEWEST_PATIENTS * slopes);
+            notes.extend(too_small.map(|(arm, patients)| Note::FewPatients { arm, patients, slopes }));
         }
         estimate.influence.universal =
             pairs::contain_the_designs(&pairs::sorted_strata(self.strata.as_ref(), setting), setting);

@@ -125,6 +125,7 @@ impl Estimator for WeightedRegression<'_> {
         let mut mean = working.predict(offset.as_deref(), notes)?;
         self.outcome.settle_constant_arms(trial, &with_gaps, &mut mean, notes);
 
+        self.outcome.note_few_events(setting, notes);
         let theta = working.theta;
         let working = working.linearize(&mean, &weights);
 

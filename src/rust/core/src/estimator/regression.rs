@@ -17,6 +17,9 @@ use std::sync::Arc;
 /// events per parameter. It fades out by the second.
 const GUARDED_EVENTS: [f64; 2] = [5.0, 10.0];
 
+/// With fewer events than this for each slope, even the guarded intervals can be too short.
+const FEWEST_EVENTS: usize = 2;
+
 #[derive(Debug, Clone, Copy, Deserialize)]
 pub struct RegressionOptions {
     pub family: Family,
@@ -50,6 +53,7 @@ impl Estimator for Regression<'_> {
             let working = Working::fit(self, trial, (&y, &trial.weight), offset.as_deref(), notes)?;
             let mut mean = working.predict(offset.as_deref().filter(|_| !options.rate), notes)?;
             theta = working.theta;
+            self.note_few_events(setting, notes);
             self.settle_constant_arms(trial, &y, &mut mean, notes);
             let linearization = setting.variance.is_small_sample().then(|| match working.is_separated() {
                 true => working.linearize_separated(&mean, &trial.weight),
@@ -103,21 +107,35 @@ impl<'a> Regression<'a> {
         }
     }
 
+    /// Whether the fit can run out of events, and separate.
+    fn may_separate(&self) -> bool {
+        self.options.family.is_edge(0.0) && !self.options.firth && !self.covariates.columns.is_empty()
+    }
+
+    fn slopes(&self, arms: usize) -> usize {
+        self.covariates.columns.len() + self.covariates.by_arm * (arms - 1)
+    }
+
+    pub fn note_few_events(&self, setting: Setting, notes: &mut Vec<Note>) {
+        if setting.variance.is_small_sample() && self.may_separate() {
+            let (events, slopes) = (events(self.y), self.slopes(setting.trial.arms()));
+            notes.extend((events < FEWEST_EVENTS * slopes).then_some(Note::FewEvents { events, slopes }));
+        }
+    }
+
     /// The linear model on the same columns, where events are few for the parameters; and its weight.
     pub fn linear_guard(&self, trial: &Trial) -> Option<(f64, Self)> {
-        let Covariates { columns, by_arm } = &self.covariates;
-        if self.options.family == Family::GAUSSIAN || columns.is_empty() {
+        if !self.may_separate() {
             return None;
         }
-        let y = trial.sort(self.y);
-        // The rarer outcome is the one that runs out.
-        let events =
-            |y: &[f64]| [0.0, 1.0].map(|value| y.iter().filter(|&&y| y == value).count()).into_iter().min();
-        let per = |y: &[f64], parameters: usize| events(y).unwrap_or(0) as f64 / parameters as f64;
-        let overall = per(&y, (by_arm + 1) * trial.arms() + columns.len() - by_arm);
-        let in_arms = trial.ranges().filter(|_| *by_arm > 0).map(|rows| per(&y[rows], by_arm + 1));
+        let mut per_parameter = events(self.y) as f64 / (self.slopes(trial.arms()) + trial.arms()) as f64;
+        if self.covariates.by_arm > 0 {
+            let y = trial.sort(self.y);
+            let fewest = trial.ranges().map(|rows| events(&y[rows])).min()?;
+            per_parameter = per_parameter.min(fewest as f64 / (self.covariates.by_arm + 1) as f64);
+        }
         let [few, enough] = GUARDED_EVENTS;
-        let weight = ((enough - in_arms.fold(overall, f64::min)) / (enough - few)).min(1.0);
+        let weight = ((enough - per_parameter) / (enough - few)).min(1.0);
         let options = RegressionOptions {
             calibration: self.options.calibration,
             ..RegressionOptions::unadjusted(false)
@@ -149,6 +167,13 @@ impl RegressionOptions {
             calibration: Calibration::None,
         }
     }
+}
+
+/// The rows with an event. Of a binary outcome the rarer value counts, since that is the one that runs out.
+fn events(y: &[f64]) -> usize {
+    let count = |is: fn(f64) -> bool| y.iter().filter(|&&y| is(y)).count();
+    let (zeros, ones, positive) = (count(|y| y == 0.0), count(|y| y == 1.0), count(|y| y > 0.0));
+    if ones == positive { zeros.min(ones) } else { positive }
 }
 
 /// Divides each row by a power of its arm's mean exposure.

@@ -5,10 +5,14 @@ use crate::condition::{Error, Note, Result};
 use crate::design::region::Truncation;
 use crate::design::{Design, Effect};
 use crate::estimator::{Crude, Estimate, Estimator, Setting, Stratification, Variant};
+use crate::freedom::Freedom;
 use crate::influence::Variance;
-use crate::linalg::Matrix;
+use crate::linalg::{Matrix, add_outer, difference};
 use crate::trial::{Groups, Layout, Trial};
 use std::sync::OnceLock;
+
+/// Below this, a t law says little of a variance's real spread.
+const FEWEST_DF: f64 = 3.0;
 
 /// An estimator, ready to be run on any assignment of its units.
 #[derive(Clone, Copy)]
@@ -104,7 +108,10 @@ impl<'a> Run<'a> {
     fn estimate(&self, notes: &mut Vec<Note>) -> Result<(Estimate, Sampling)> {
         let estimate = self.analysis.estimator.estimate(self.setting()?, notes)?;
         let (estimate, mut sampling) = self.under_design(estimate, notes)?;
-        sampling.bounded = estimate.crude.as_ref().and_then(|crude| self.bounded(crude, &sampling.vcov));
+        let separated = notes.contains(&Note::Separation);
+        sampling.bounded =
+            estimate.crude.as_ref().and_then(|crude| self.bounded(crude, &sampling, separated));
+        notes.extend(few_degrees_of_freedom(&sampling));
         Ok((estimate, sampling))
     }
 
@@ -113,7 +120,7 @@ impl<'a> Run<'a> {
         scores.map(|scores| self.under_design(scores, &mut Vec::new())).transpose()
     }
 
-    fn bounded(&self, crude: &Crude, vcov: &Matrix) -> Option<Bounded> {
+    fn bounded(&self, crude: &Crude, fit: &Sampling, separated: bool) -> Option<Bounded> {
         let power = self.analysis.variance.leverage_power()?;
         let range = match self.analysis.range? {
             Range::Risk if self.trial.clustered => Range::Probability,
@@ -125,17 +132,20 @@ impl<'a> Run<'a> {
         let variance = |(p, n): (&f64, &f64)| p * (1.0 - p) / n * (n / (n - 1.0)).powf(2.0 * power);
         let crude_variances =
             crude.iter().zip(&sizes).filter(|_| range != Range::Rate).map(variance).collect();
-        let guard = if range == Range::Risk { self.guard(vcov) } else { None };
+        let guard = if range == Range::Risk { self.guard(fit, separated) } else { None };
         Some(Bounded { range, crude, sizes, crude_variances, guard })
     }
 
-    fn guard(&self, vcov: &Matrix) -> Option<Matrix> {
+    /// A separated fit's residuals vanish, and its values stray. It is taken to err as the guard's model does,
+    /// and by its distance from that model too.
+    fn guard(&self, fit: &Sampling, separated: bool) -> Option<Matrix> {
         let (weight, estimator) = self.analysis.estimator.guard(self.trial)?;
         let working = OnceLock::new();
         let variant = self.analysis.variant.map(|variant| Variant { working: &working, ..variant });
         let analysis = Analysis { estimator: estimator.as_ref(), range: None, variant, ..self.analysis };
-        let (_, guard) = Run { analysis, ..*self }.estimate(&mut Vec::new()).ok()?;
-        Some(guard.vcov * weight + vcov * (1.0 - weight))
+        let (_, mut guard) = Run { analysis, ..*self }.estimate(&mut Vec::new()).ok()?;
+        add_outer(&mut guard.vcov, f64::from(separated), &difference(&fit.values, &guard.values));
+        Some(guard.vcov * weight + &fit.vcov * (1.0 - weight))
     }
 
     fn under_design(&self, mut estimate: Estimate, notes: &mut Vec<Note>) -> Result<(Estimate, Sampling)> {
@@ -172,4 +182,15 @@ impl<'a> Run<'a> {
         };
         Ok((estimate, sampling))
     }
+}
+
+/// Notes a model, or clusters, that leave some comparison almost no degrees of freedom.
+fn few_degrees_of_freedom(fit: &Sampling) -> Option<Note> {
+    // The parts' own are lower bounds, and far cheaper.
+    let doubtful = |freedom: &&Freedom| {
+        freedom.residuals.is_some() && freedom.parts.iter().any(|part| part.df < FEWEST_DF)
+    };
+    let freedom = fit.freedom.as_ref().filter(doubtful)?;
+    let df = fit.all_differences().map(|pair| freedom.of_contrast(&pair)).fold(f64::INFINITY, f64::min);
+    (df < FEWEST_DF).then_some(Note::FewDf { df })
 }

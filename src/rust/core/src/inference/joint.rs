@@ -86,19 +86,19 @@ fn johansen(fit: &Sampling, freedom: &Freedom, contrasts: View) -> Result<f64> {
 pub fn test(fit: &Sampling, score: bool) -> Result<JointTest> {
     let differences = fit.differences();
     let (contrasts, rank) = (differences.as_ref(), differences.nrows() as f64);
-    let statistic = match score {
-        true => score_statistic(fit, fit.risks().ok_or(Error::NoScore)?, contrasts)?,
-        false => wald_statistic(fit, contrasts)?,
+    let (statistic, df, stretch) = if score {
+        let risks = fit.risks().ok_or(Error::NoScore)?;
+        let per_df: Vec<f64> = fit.all_differences().map(|pair| 1.0 / risks.score_df(fit, &pair)).collect();
+        (score_statistic(fit, risks, contrasts)?, 1.0 / mean(&per_df), 1.0)
+    } else {
+        let statistic = wald_statistic(fit, contrasts)?;
+        let a = fit.freedom.as_ref().map_or(Ok(0.0), |freedom| johansen(fit, freedom, contrasts))?;
+        (statistic, rank * (rank + 2.0) / (3.0 * a), 1.0 + 2.0 * a * (rank - 1.0) / (rank * (rank + 2.0)))
     };
-    let a = match &fit.freedom {
-        Some(freedom) if !score => johansen(fit, freedom, contrasts)?,
-        _ => 0.0,
-    };
-    let df = rank * (rank + 2.0) / (3.0 * a);
     let p_value = match fit.truncation {
         // Rerandomization has two arms, so this is the test of their difference.
         Some(_) => 2.0 * Reference::new(fit, &row(contrasts, 0), df)?.tail(statistic.sqrt()),
-        None => wald_tail(statistic / (1.0 + 2.0 * a * (rank - 1.0) / (rank * (rank + 2.0))), rank, df),
+        None => wald_tail(statistic / stretch, rank, df),
     };
     Ok(JointTest { statistic, rank, df, p_value })
 }

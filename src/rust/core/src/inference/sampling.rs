@@ -1,9 +1,12 @@
 //! All that tests and intervals need to know about a fit.
 
 use crate::design::region::Truncation;
-use crate::freedom::Freedom;
+use crate::freedom::{Freedom, satterthwaite};
 use crate::linalg::{Mat, Matrix, quadratic};
 use serde::{Deserialize, Serialize};
+
+/// With more degrees of freedom than this, a score statistic takes normal quantiles.
+const NORMAL_SCORE_DF: f64 = 500.0;
 
 #[derive(Clone)]
 pub struct Sampling {
@@ -78,12 +81,26 @@ impl Bounded {
     /// A contrast's robust variance over its variance without covariates or design; 1 where that is undefined.
     pub fn design_effect(&self, vcov: &Matrix, gradient: &[f64]) -> f64 {
         let robust = self.guard.iter().chain([vcov]).map(|vcov| quadratic(vcov.as_ref(), gradient));
-        let crude: f64 = gradient
-            .iter()
-            .zip(&self.crude_variances)
-            .map(|(slope, variance)| slope * slope * variance)
-            .sum();
-        if crude > 0.0 && crude.is_finite() { robust.fold(0.0, f64::max) / crude } else { 1.0 }
+        let crude = |parts: Vec<(f64, f64)>| parts.iter().map(|(variance, _)| variance).sum::<f64>();
+        self.crude_parts(gradient).map_or(1.0, |parts| robust.fold(0.0, f64::max) / crude(parts))
+    }
+
+    /// The binomial variance needs no t quantiles, but the design effect is estimated. These are the degrees
+    /// of freedom of what the robust variance has in noise beyond the crude one's.
+    pub fn score_df(&self, fit: &Sampling, gradient: &[f64]) -> f64 {
+        let excess =
+            |parts: Vec<(f64, f64)>| 1.0 / fit.degrees_of_freedom(gradient) - 1.0 / satterthwaite(&parts);
+        let excess = self.crude_parts(gradient).map_or(0.0, excess);
+        if excess > 1.0 / NORMAL_SCORE_DF { 1.0 / excess } else { f64::INFINITY }
+    }
+
+    /// Each arm's part of a contrast's crude variance, with its degrees of freedom; `None` if it has none.
+    fn crude_parts(&self, gradient: &[f64]) -> Option<Vec<(f64, f64)>> {
+        let part =
+            |(arm, slope): (usize, &f64)| (slope * slope * self.crude_variances[arm], self.sizes[arm] - 1.0);
+        let parts: Vec<(f64, f64)> = gradient.iter().enumerate().map(part).collect();
+        let total: f64 = parts.iter().map(|(variance, _)| variance).sum();
+        (total > 0.0 && total.is_finite()).then_some(parts)
     }
 }
 

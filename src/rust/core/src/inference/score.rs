@@ -15,6 +15,7 @@ pub struct RiskPair {
     risks: [f64; 2],
     sizes: [f64; 2],
     pub design_effect: f64,
+    pub df: f64,
     /// The contrast's gradient with half an event added to each arm, so that it always has one.
     pub gradient: Vec<f64>,
 }
@@ -27,13 +28,14 @@ impl RiskPair {
             gradient
         };
         // The crude risks are never nearer to zero than one event, as adjusted ones can be.
-        let design_effect =
-            bounded.design_effect(&fit.vcov, &gradient_at(arms.map(|arm| bounded.crude[arm])));
+        let at_crude = gradient_at(arms.map(|arm| bounded.crude[arm]));
+        let (design_effect, df) =
+            (bounded.design_effect(&fit.vcov, &at_crude), bounded.score_df(fit, &at_crude));
         let risks = arms
             .map(|arm| if scale == Scale::Difference { fit.values[arm] } else { as_chance(fit.values[arm]) });
         let sizes = arms.map(|arm| bounded.sizes[arm]);
         let gradient = gradient_at([0, 1].map(|j| (as_chance(risks[j]) * sizes[j] + 0.5) / (sizes[j] + 1.0)));
-        RiskPair { scale, risks, sizes, design_effect, gradient }
+        RiskPair { scale, risks, sizes, design_effect, df, gradient }
     }
 
     /// Infinite where one risk is at an end of a ratio's range, and NaN where both are at the same end.
@@ -124,7 +126,8 @@ mod tests {
 
     fn interval(scale: Scale, events: [f64; 2], sizes: [f64; 2]) -> [f64; 2] {
         let risks = [events[0] / sizes[0], events[1] / sizes[1]];
-        let pair = RiskPair { scale, risks, sizes, design_effect: 1.0, gradient: Vec::new() };
+        let pair =
+            RiskPair { scale, risks, sizes, design_effect: 1.0, df: f64::INFINITY, gradient: Vec::new() };
         [pair.limit(1.959964), pair.limit(-1.959964)]
     }
 

@@ -79,8 +79,11 @@ fn row(fit: &Sampling, contrast: &Contrast, null: f64, test: &Test, adjustment: 
         Interval::Score(pair) if !pair.allows(tested_null) => {
             return Err(Error::ImpossibleNull { value: null });
         }
-        Interval::Score(pair) if pair.design_effect > 1e-14 => f64::INFINITY,
-        _ if bounded.is_some_and(|bounded| bounded.range == Range::Risk || se == 0.0) => f64::INFINITY,
+        Interval::Score(pair) if pair.design_effect > 1e-14 => pair.df,
+        Interval::OfArm(_) if fit.risks().is_some() => {
+            bounded.map_or(nan, |risks| risks.score_df(fit, &contrast.gradient))
+        }
+        Interval::OfArm(_) if bounded.is_some() && se == 0.0 => f64::INFINITY,
         Interval::Wald | Interval::OfArm(_) if se > 0.0 => fit.degrees_of_freedom(&contrast.gradient),
         _ => {
             return Ok(Row {
