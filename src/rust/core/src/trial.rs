@@ -70,6 +70,16 @@ impl Groups {
         members
     }
 
+    /// Where each group's members would stand, if all were sorted by group.
+    pub fn spans(&self) -> Vec<Range<usize>> {
+        let mut end = 0;
+        let next = |size: usize| {
+            end += size;
+            end - size..end
+        };
+        self.sizes().into_iter().map(next).collect()
+    }
+
     /// The cells of this partition by another: cell `g * inner.count + h` is group `g` and `h`.
     pub fn crossed(&self, inner: &Groups) -> Groups {
         let code = self.code.iter().zip(&inner.code).map(|(g, h)| g * inner.count + h).collect();

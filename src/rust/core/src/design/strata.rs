@@ -52,15 +52,15 @@ impl<'a> CellMeans<'a> {
         let per_unit =
             |(&weight, &size): (&f64, &usize)| weight / (size * size.saturating_sub(1)).max(1) as f64;
         let weights: Vec<f64> = weights.iter().zip(&self.sizes).map(per_unit).collect();
-        let (rows, code) = (&self.influence.rows, &self.cells.code);
-        let (rows, means) = (columns(rows), columns(&self.means));
-        let entry = |j: usize, l: usize| -> f64 {
-            let term = |(i, &cell): (usize, &usize)| {
-                weights[cell] * (rows[j][i] - means[j][cell]) * (rows[l][i] - means[l][cell])
-            };
-            code.iter().enumerate().map(term).sum()
+        let code = &self.cells.code;
+        let centred = |(rows, means): (&[f64], &[f64])| {
+            rows.iter().zip(code).map(|(row, &cell)| row - means[cell]).collect()
         };
-        symmetric_from_fn(rows.len(), entry)
+        let centred: Vec<Vec<f64>> =
+            columns(&self.influence.rows).into_iter().zip(columns(&self.means)).map(centred).collect();
+        let weights = gather(&weights, code);
+        let weighted: Vec<Vec<f64>> = centred.iter().map(|column| times(column, &weights)).collect();
+        symmetric_from_fn(centred.len(), |j, l| dot(&weighted[j], &centred[l]))
     }
 
     /// The small-sample form of the strata's term, with `1 - q_z` given by `removed`.
@@ -121,7 +121,8 @@ pub fn covariance(
         return Ok(influence.covariance.clone());
     }
     let cells = CellMeans::new(influence, strata, assignment);
-    let shares = proportions(&assignment.sizes());
+    let in_arm = |arm: usize| cells.sizes.iter().skip(arm).step_by(assignment.count).sum();
+    let shares = proportions(&(0..assignment.count).map(in_arm).collect::<Vec<usize>>());
     let needed = if influence.corrects_small_strata() { 2 } else { 1 };
     let short_arm = |z: usize| cells.of_stratum(z).iter().position(|&size| size < needed);
     let sparse: Vec<usize> = (0..strata.count).filter(|&z| short_arm(z).is_some()).collect();

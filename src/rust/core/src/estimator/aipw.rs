@@ -30,9 +30,15 @@ pub fn estimate(setting: Setting, y: &[f64], predictions: Calibrated) -> Result<
         values[arm] += bias;
         residual[rows].iter_mut().for_each(|r| *r -= bias);
     }
-    let rows = with_residuals(trial, of_predictions.clone(), &residual);
+    let rows = if setting.for_report {
+        with_residuals(trial, of_predictions.clone(), &residual)
+    } else {
+        Mat::new()
+    };
+    let details = Vec::from_iter(setting.for_report.then(|| predictions_detail(trial, &mean)));
     let mut influence = match setting.variance.leverage_power() {
         Some(power) => {
+            drop(mean);
             let working = linearization.unwrap_or_else(|| {
                 Arc::new(Linearization::stand_in(
                     ModelMatrix::new(trial, &Covariates::default()),
@@ -40,15 +46,13 @@ pub fn estimate(setting: Setting, y: &[f64], predictions: Calibrated) -> Result<
                 ))
             });
             let steps = Steps { trial, working: &working, calibrator: calibrator.as_ref() };
-            let terms = Terms {
-                weights: steps.aipw_weights(),
-                residual: &residual,
-                predictions: of_predictions,
-                other: None,
-            };
+            let terms =
+                Terms { weights: steps.aipw_weights(), residual, predictions: of_predictions, other: None };
             small_sample::influence(setting, steps, terms, power)?
         }
-        None if setting.variance == Variance::Hc0 => Influence::new(rows.clone(), Rules::LargeSample),
+        None if setting.variance == Variance::Hc0 => {
+            Influence::new(with_residuals(trial, of_predictions, &residual), Rules::LargeSample)
+        }
         None => {
             let of_residuals = with_residuals(trial, Mat::zeros(trial.units(), trial.arms()), &residual);
             let covariance = classical::covariance(trial, y, &mean, setting.variance);
@@ -56,11 +60,7 @@ pub fn estimate(setting: Setting, y: &[f64], predictions: Calibrated) -> Result<
         }
     };
     influence.universal = universal;
-    let mut estimate = Estimate::new(values, rows, influence);
-    estimate.crude = Some(crude(trial, y));
-    // A simulation keeps no details.
-    estimate.details.extend(setting.variant.is_none().then(|| predictions_detail(trial, &mean)));
-    Ok(estimate)
+    Ok(Estimate { values, rows, influence, crude: Some(crude(trial, y)), details })
 }
 
 pub fn crude(trial: &Trial, y: &[f64]) -> Crude {
@@ -103,7 +103,7 @@ pub fn from_terms(
 ) -> Result<Estimate> {
     let trial = setting.trial;
     let mut by_row = terms.weights.clone();
-    scale_rows(&mut by_row, &scaled(terms.residual, trial.units() as f64));
+    scale_rows(&mut by_row, &scaled(&terms.residual, trial.units() as f64));
     let mut rows = trial.sum_by_unit(&by_row) + &terms.predictions;
     terms.other.iter().for_each(|other| rows += other);
     let influence = match setting.variance.leverage_power() {

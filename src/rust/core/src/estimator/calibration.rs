@@ -128,8 +128,8 @@ impl<'a> Calibrator<'a> {
         self.model.width() - 1
     }
 
-    pub fn has_strata(&self) -> bool {
-        self.cells.strata.count > 1
+    pub fn strata(&self) -> usize {
+        self.cells.strata.count
     }
 
     pub fn cells(&self) -> &Groups {
@@ -199,7 +199,10 @@ impl<'a> Calibrator<'a> {
         let mut gradient = Mat::zeros(self.model.width(), trial.arms());
         (0..self.slopes()).for_each(|j| gradient[(j + 1, arm)] = dot(self.regressor(j), &weights));
         let direction = self.information.solve(&gradient);
-        take(&mut weights, &times(&self.model.fitted(&direction)[rows.clone()], own_weights));
+        if self.slopes() > 0 {
+            let fitted = product(self.model.block(arm), direction.subcols(arm, 1));
+            take(&mut weights, &times(fitted.col_as_slice(0), own_weights));
+        }
         let Some(OnPredictions { first, scales, slopes, residual }) = &self.on_predictions else {
             return vec![Combination { arm, weights }];
         };

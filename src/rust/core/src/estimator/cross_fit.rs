@@ -213,7 +213,7 @@ fn median_of_splits(mut splits: Vec<Estimate>) -> Estimate {
     splits.sort_by(|a, b| variance(a).total_cmp(&variance(b)));
     let mut estimate = splits.swap_remove(count / 2);
     estimate.values = columns(&values).into_iter().map(median).collect();
-    let weight = estimate.rows.nrows() as f64 / count as f64;
+    let weight = estimate.influence.rows.nrows() as f64 / count as f64;
     for split in 0..count {
         let deviation = difference(&row(values.as_ref(), split), &estimate.values);
         add_outer(&mut estimate.influence.covariance, weight, &deviation);

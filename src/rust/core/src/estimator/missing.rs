@@ -167,7 +167,7 @@ impl Estimator for WeightedRegression<'_> {
             crude.push(if inside(weighted) && inside(doubly_robust) { doubly_robust } else { weighted });
         }
         let other = Some(trial.sum_by_unit(&other) * trial.units() as f64);
-        let terms = Terms { weights: exact_weights, residual: &residual, predictions, other };
+        let terms = Terms { weights: exact_weights, residual, predictions, other };
         let mut estimate = aipw::from_terms(setting, values, &working, terms)?;
         estimate.crude = Some(Crude { values: crude, sizes: observed_units(trial, &observed) });
         estimate.details.extend([aipw::predictions_detail(trial, &mean), weight_range(&inverse)]);

@@ -71,7 +71,7 @@ impl Estimator for Mixed<'_> {
             let slopes = cross(as_column(&shift), weights.as_ref()) * -(trial.units() as f64);
             product(as_column(&ratio_moves), slopes.as_ref())
         });
-        let terms = Terms { weights, residual: &residual, predictions: of_predictions, other };
+        let terms = Terms { weights, residual, predictions: of_predictions, other };
         let mut estimate = aipw::from_terms(setting, values, &working, terms)?;
         estimate.crude = Some(crude);
         estimate.details.extend([

@@ -42,6 +42,8 @@ pub struct Setting<'a> {
     pub stratification: Stratification<'a>,
     pub variance: Variance,
     pub variant: Option<Variant<'a>>,
+    /// A report will show the influence rows and the predictions.
+    pub for_report: bool,
 }
 
 /// One of several analyses of a trial that share a working model.
@@ -65,7 +67,7 @@ impl Setting<'_> {
 
 pub struct Estimate {
     pub values: Vec<f64>,
-    /// The influence rows before any small-sample correction.
+    /// The influence rows before any small-sample correction. They may be left out if not `for_report`.
     pub rows: Matrix,
     pub influence: Influence,
     /// `None` for an estimator that has no outcome to average.

@@ -171,9 +171,10 @@ impl RegressionOptions {
 
 /// The rows with an event. Of a binary outcome the rarer value counts, since that is the one that runs out.
 fn events(y: &[f64]) -> usize {
-    let count = |is: fn(f64) -> bool| y.iter().filter(|&&y| is(y)).count();
-    let (zeros, ones, positive) = (count(|y| y == 0.0), count(|y| y == 1.0), count(|y| y > 0.0));
-    if ones == positive { zeros.min(ones) } else { positive }
+    let (zeros, ones) =
+        (sum_over((y, y), |y, _| f64::from(y == 0.0)), sum_over((y, y), |y, _| f64::from(y == 1.0)));
+    let positive = sum_over((y, y), |y, _| f64::from(y > 0.0));
+    (if ones == positive { zeros.min(ones) } else { positive }) as usize
 }
 
 /// Divides each row by a power of its arm's mean exposure.
@@ -187,8 +188,13 @@ fn divide_by_mean_exposure(values: &mut [f64], trial: &Trial, exposure: &[f64], 
 /// A rate's model was fitted to counts, and its outcome is the count over the arm's mean exposure.
 fn per_exposure(mut linearization: Linearization, trial: &Trial, exposure: Option<&[f64]>) -> Linearization {
     let Linearization { score_slope, variance, .. } = &mut linearization;
-    if let (Some(exposure), Some(score_slope), Some(variance)) = (exposure, score_slope, variance) {
-        divide_by_mean_exposure(score_slope, trial, exposure, -1);
+    if let (Some(exposure), Some(variance)) = (exposure, variance) {
+        divide_by_mean_exposure(
+            score_slope.get_or_insert_with(|| vec![1.0; trial.rows()]),
+            trial,
+            exposure,
+            -1,
+        );
         divide_by_mean_exposure(variance, trial, exposure, 2);
     }
     linearization

@@ -98,7 +98,8 @@ impl Working {
                     true => weight,
                     false => weight * family.link.slope_at(mu) / family.variance(mu),
                 };
-                let score_slope = Some(mu.iter().zip(weights).map(score_slope).collect());
+                let is_one = family.is_canonical() && are_ones(weights);
+                let score_slope = (!is_one).then(|| mu.iter().zip(weights).map(score_slope).collect());
                 for (mu, &weight) in mu.iter_mut().zip(weights) {
                     *mu = if weight > 0.0 { family.variance(*mu) } else { 0.0 };
                 }

@@ -44,6 +44,7 @@ struct Run<'a> {
     /// What the assignment has that the design would not give. Finding out can take reruns, so it waits
     /// until it matters.
     surprises: &'a OnceLock<Vec<Note>>,
+    for_report: bool,
 }
 
 impl Analysis<'_> {
@@ -51,21 +52,30 @@ impl Analysis<'_> {
     pub fn fit(&self, assignment: Groups) -> Result<Fit> {
         let mut notes = self.surprises(&assignment)?;
         let trial = Trial::new(assignment, self.layout)?;
-        let run = Run { analysis: *self, trial: &trial, surprises: &OnceLock::from(notes.clone()) };
+        let run = Run {
+            analysis: *self,
+            trial: &trial,
+            surprises: &OnceLock::from(notes.clone()),
+            for_report: true,
+        };
         let (estimate, sampling) = run.estimate(&mut notes)?;
         let unadjusted = self.estimator.unadjusted().and_then(|estimator| {
-            let plain = Run { analysis: Analysis { estimator: estimator.as_ref(), ..*self }, ..run };
+            let plain = Run {
+                analysis: Analysis { estimator: estimator.as_ref(), ..*self },
+                for_report: false,
+                ..run
+            };
             plain.estimate(&mut Vec::new()).ok().map(|(_, sampling)| sampling)
         });
         Ok(Fit { estimate, sampling, unadjusted, test: run.test()?, notes })
     }
 
     pub fn run(&self, trial: &Trial, notes: &mut Vec<Note>) -> Result<(Estimate, Sampling)> {
-        Run { analysis: *self, trial, surprises: &OnceLock::new() }.estimate(notes)
+        Run { analysis: *self, trial, surprises: &OnceLock::new(), for_report: false }.estimate(notes)
     }
 
     pub fn own_test(&self, trial: &Trial) -> Result<Option<(Estimate, Sampling)>> {
-        Run { analysis: *self, trial, surprises: &OnceLock::new() }.test()
+        Run { analysis: *self, trial, surprises: &OnceLock::new(), for_report: false }.test()
     }
 
     fn surprises(&self, assignment: &Groups) -> Result<Vec<Note>> {
@@ -102,7 +112,7 @@ impl<'a> Run<'a> {
         let enrolment = design.enrolment();
         let stratification =
             Stratification { strata: &enrolment.strata, margins: &enrolment.factors, blocks };
-        Ok(Setting { trial: self.trial, stratification, variance, variant })
+        Ok(Setting { trial: self.trial, stratification, variance, variant, for_report: self.for_report })
     }
 
     fn estimate(&self, notes: &mut Vec<Note>) -> Result<(Estimate, Sampling)> {
@@ -143,7 +153,7 @@ impl<'a> Run<'a> {
         let working = OnceLock::new();
         let variant = self.analysis.variant.map(|variant| Variant { working: &working, ..variant });
         let analysis = Analysis { estimator: estimator.as_ref(), range: None, variant, ..self.analysis };
-        let (_, mut guard) = Run { analysis, ..*self }.estimate(&mut Vec::new()).ok()?;
+        let (_, mut guard) = Run { analysis, for_report: false, ..*self }.estimate(&mut Vec::new()).ok()?;
         add_outer(&mut guard.vcov, f64::from(separated), &difference(&fit.values, &guard.values));
         Some(guard.vcov * weight + &fit.vcov * (1.0 - weight))
     }

@@ -30,16 +30,25 @@ fn narrow_columns(matrix: View<'_>) -> Option<Vec<&[f64]>> {
 }
 
 pub fn product_into(mut out: MatMut<f64>, a: View, b: View) {
-    if let (Some(columns), Some(mut out)) = (narrow_columns(a), out.as_mut().try_as_col_major_mut()) {
+    let is_thin = a.nrows() > 4 * NARROW && (a.ncols() <= NARROW || b.ncols() <= NARROW / 2);
+    let (Some(a), Some(mut out)) =
+        (a.try_as_col_major().filter(|_| is_thin), out.as_mut().try_as_col_major_mut())
+    else {
+        return matmul(out, Accum::Replace, a, b, 1.0, Par::Seq);
+    };
+    let mut terms = Vec::with_capacity(a.ncols());
+    for start in (0..a.nrows()).step_by(4 * CHUNK) {
+        let rows = start..a.nrows().min(start + 4 * CHUNK);
         for l in 0..b.ncols() {
-            let target = out.as_mut().col_mut(l).as_slice_mut();
-            target.fill(0.0);
-            let terms = columns.iter().zip(b.col(l).iter()).filter(|(_, factor)| **factor != 0.0);
-            terms.for_each(|(column, &factor)| add_scaled(target, factor, column));
+            terms.clear();
+            terms.extend(
+                (0..a.ncols())
+                    .map(|j| (b[(j, l)], &a.col(j).as_slice()[rows.clone()]))
+                    .filter(|term| term.0 != 0.0),
+            );
+            combine(&mut out.as_mut().col_mut(l).as_slice_mut()[rows.clone()], &terms);
         }
-        return;
     }
-    matmul(out, Accum::Replace, a, b, 1.0, Par::Seq);
 }
 
 /// `a b`
@@ -51,7 +60,12 @@ pub fn product(a: View, b: View) -> Matrix {
 
 /// `a' b`
 pub fn cross(a: View, b: View) -> Matrix {
-    product(a.transpose(), b)
+    match (a.try_as_col_major().filter(|_| a.nrows() > 4 * NARROW), narrow_columns(b)) {
+        (Some(a), Some(b)) if a.ncols() * b.len() <= NARROW * NARROW => {
+            Mat::from_fn(a.ncols(), b.len(), |j, l| dot(a.col(j).as_slice(), b[l]))
+        }
+        _ => product(a.transpose(), b),
+    }
 }
 
 /// `a b a'`

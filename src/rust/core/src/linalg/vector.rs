@@ -46,6 +46,12 @@ fn larger(a: f64, b: f64) -> f64 {
     if b > a { b } else { a }
 }
 
+/// The sum of `term(a[i], b[i])`.
+#[inline(always)]
+pub fn sum_over(pairs: (&[f64], &[f64]), term: impl Fn(f64, f64) -> f64) -> f64 {
+    fold_lanes(pairs, term, add)
+}
+
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     fold_lanes((a, b), |a, b| a * b, add)
 }
@@ -93,6 +99,24 @@ pub fn add_scaled(target: &mut [f64], factor: f64, values: &[f64]) {
     );
 }
 
+/// Sets `target` to the sum of each factor times its values. Taking four terms at a time halves the time of
+/// a large model's predictions.
+pub fn combine(target: &mut [f64], terms: &[(f64, &[f64])]) {
+    target.fill(0.0);
+    let (fours, rest) = terms.as_chunks::<4>();
+    for &[(a, u), (b, v), (c, w), (d, x)] in fours {
+        vectorized(
+            #[inline(always)]
+            || {
+                for ((((target, u), v), w), x) in target.iter_mut().zip(u).zip(v).zip(w).zip(x) {
+                    *target = *target + a * u + b * v + c * w + d * x;
+                }
+            },
+        );
+    }
+    rest.iter().for_each(|&(factor, values)| add_scaled(target, factor, values));
+}
+
 /// Adds `a * b` to `target`.
 pub fn add_products(target: &mut [f64], a: &[f64], b: &[f64]) {
     vectorized(
@@ -126,7 +150,11 @@ pub fn gather<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
 }
 
 pub fn is_constant(values: &[f64]) -> bool {
-    values.iter().all(|&value| value == values[0])
+    values.chunks(64).all(|chunk| chunk.iter().fold(true, |same, &value| same & (value == values[0])))
+}
+
+pub fn are_ones(values: &[f64]) -> bool {
+    is_constant(values) && values.first().is_none_or(|&first| first == 1.0)
 }
 
 pub fn roots(values: &[f64]) -> Vec<f64> {
@@ -134,5 +162,5 @@ pub fn roots(values: &[f64]) -> Vec<f64> {
 }
 
 pub fn roots_unless_ones(weights: &[f64]) -> Option<Vec<f64>> {
-    weights.iter().any(|&weight| weight != 1.0).then(|| roots(weights))
+    (!are_ones(weights)).then(|| roots(weights))
 }

@@ -9,6 +9,8 @@ pub struct Information {
     factors: Vec<Matrix>,
     /// Maps each arm's weighted rows to orthonormal coordinates.
     whiteners: Vec<Matrix>,
+    /// The shared corners before they were pooled.
+    corners: Vec<Matrix>,
     own: usize,
 }
 
@@ -26,9 +28,10 @@ impl Information {
             if keeps_all { r.clone() } else { triangulate(r.clone(), &floors) }
         };
         let mut factors: Vec<Matrix> = by_arm.iter().map(drop_own).collect();
+        let corners: Vec<Matrix> = factors.iter().map(|r| r.get(own.., own..).to_owned()).collect();
         if shared > 0 {
             let whole: Vec<View> = by_arm.iter().map(Mat::as_ref).collect();
-            let corners: Vec<View> = factors.iter().map(|r| r.get(own.., own..)).collect();
+            let corners: Vec<View> = corners.iter().map(Mat::as_ref).collect();
             let pooled = triangulate(stack(&corners), &floors(model, &whole)[own..]);
             for r in &mut factors {
                 r.submatrix_mut(own, own, shared, shared).copy_from(&pooled);
@@ -41,7 +44,7 @@ impl Information {
                 flatten_undetermined(whitener, r, own, &spread);
             }
         }
-        Information { factors, whiteners, own }
+        Information { factors, whiteners, corners, own }
     }
 
     /// Removes the columns that are constant or collinear over the whole trial, and gives each arm's factor.
@@ -132,6 +135,11 @@ impl Information {
     /// The squared norm of a weighted row of `arm`, times this, is its hat value.
     pub fn whitener(&self, arm: usize) -> View<'_> {
         self.whiteners[arm].as_ref()
+    }
+
+    /// This arm's part of the information on the shared slopes, where the parts add up to the identity.
+    pub fn shared_part(&self, arm: usize) -> Matrix {
+        squares(product(self.corners[arm].as_ref(), self.whiteners[arm].get(self.own.., self.own..)).as_ref())
     }
 
     /// The smallest share of a column's norm that the earlier columns leave unexplained.

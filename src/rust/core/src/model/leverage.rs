@@ -8,6 +8,9 @@ use crate::linalg::*;
 /// A unit with less than this of `1 - h` fits itself: its residual says nothing.
 pub const SATURATED: f64 = 1e-8;
 
+/// Up to this width, skipping the zeros of a triangular factor beats a general product.
+const THIN_TRIANGLE: usize = 32;
+
 /// The hat matrix of a weighted regression.
 #[derive(Clone, Copy)]
 pub struct Hat<'a> {
@@ -26,8 +29,14 @@ impl Hat<'_> {
         for (arm, rows) in model.ranges.iter().enumerate() {
             for start in rows.clone().step_by(CHUNK) {
                 let len = CHUNK.min(rows.end - start);
-                let chunk = model.x.subrows(start, len);
-                product_into(buffer.subrows_mut(0, len), chunk, self.information.whitener(arm));
+                let (chunk, whitener) = (model.x.subrows(start, len), self.information.whitener(arm));
+                if model.width() <= THIN_TRIANGLE {
+                    (0..model.width()).for_each(|j| {
+                        product_into(buffer.get_mut(..len, j..j + 1), chunk, whitener.subcols(j, 1))
+                    });
+                } else {
+                    product_into(buffer.subrows_mut(0, len), chunk, whitener);
+                }
                 for j in usize::from(self.absorbed.is_some())..model.width() {
                     let z = &buffer.col_as_slice(j)[..len];
                     add_products(&mut hat[start..start + len], z, z);
@@ -79,45 +88,47 @@ pub fn inflation(hat: f64, power: f64) -> f64 {
     if is_saturated(hat) { 0.0 } else { 1.0 / left }
 }
 
-/// CR2 (Bell and McCaffrey, 2002): `(I - Z Z')^-power v`, for the rows of one cluster. Also gives the part
-/// of `v` that the cluster fits by itself, where there is one.
-pub fn inflate_cluster(z: &Matrix, v: &Matrix, power: f64) -> Result<(Matrix, Option<Matrix>)> {
+/// CR2 (Bell and McCaffrey, 2002): multiplies `v` by `(I - Z Z')^-power`, for the rows of one cluster. Gives
+/// the part of `v` that the cluster fits by itself, where there is one.
+pub fn inflate_cluster(z: View, mut v: MatMut<f64>, power: f64) -> Result<Option<Matrix>> {
     // `Z Z'` has the eigenvalues of `Z' Z`, so the smaller of the two serves.
     let wide = z.nrows() < z.ncols();
-    let gram = if wide { product(z.as_ref(), z.transpose()) } else { squares(z.as_ref()) };
-    let inner = if wide { v.clone() } else { cross(z.as_ref(), v.as_ref()) };
+    let gram = if wide { product(z, z.transpose()) } else { squares(z) };
+    let inner = if wide { v.to_owned() } else { cross(z, v.as_ref()) };
     // `Z Z' f(Z Z') v`, from `f(gram) inner`.
-    let outer = |mapped: Matrix| product(if wide { gram.as_ref() } else { z.as_ref() }, mapped.as_ref());
+    let outer = |mapped: Matrix| product(if wide { gram.as_ref() } else { z }, mapped.as_ref());
     if trace(gram.as_ref()) < 0.2 {
-        return Ok((v + outer(series(&gram, &inner, power)), None));
+        v += outer(series(&gram, &inner, power));
+        return Ok(None);
     }
     let eigen = Eigen::new(gram.as_ref())?;
     let apply = |f: &dyn Fn(f64) -> f64| outer(product(eigen.map(f).as_ref(), inner.as_ref()));
-    let inflated = v + apply(&|h| if h > 1e-8 { (inflation(h, power) - 1.0) / h } else { power });
-    let fits_itself = eigen.values.iter().any(|&h| is_saturated(h));
-    Ok((inflated, fits_itself.then(|| apply(&|h| f64::from(is_saturated(h))))))
+    v += apply(&|h| if h > 1e-8 { (inflation(h, power) - 1.0) / h } else { power });
+    Ok(eigen.values.iter().any(|&h| is_saturated(h)).then(|| apply(&|h| f64::from(is_saturated(h)))))
 }
 
 /// `((I - H)^-power - I) H^-1 v`, by the binomial series. For the small leverage of most clusters it is
 /// exact to rounding within a few terms, and far cheaper than eigenvectors.
 fn series(hat: &Matrix, v: &Matrix, power: f64) -> Matrix {
-    let mut total = v * power;
-    let (mut term, mut next) = (vec![0.0; v.nrows()], vec![0.0; v.nrows()]);
-    for column in 0..v.ncols() {
-        let total = total.col_as_slice_mut(column);
-        term.copy_from_slice(total);
-        let negligible = 1e-15 * max_abs(total);
-        for order in (2..30).map(f64::from) {
-            let factor = (power + order - 1.0) / order;
-            next.iter_mut()
-                .enumerate()
-                .for_each(|(j, next)| *next = factor * dot(hat.col_as_slice(j), &term));
-            std::mem::swap(&mut term, &mut next);
-            total.iter_mut().zip(&term).for_each(|(total, term)| *total += term);
-            if max_abs(&term) <= negligible {
-                break;
-            }
+    let (mut total, mut term) = (v * power, v * power);
+    let mut next = Mat::zeros(v.nrows(), v.ncols());
+    // Each term is at most the trace times the one before, times a factor of at most 1.
+    let (size, mut bound) = (trace(hat.as_ref()), 1.0);
+    for order in (2..30).map(f64::from) {
+        bound *= size;
+        if bound < 1e-16 {
+            break;
         }
+        faer::linalg::matmul::matmul(
+            next.as_mut(),
+            faer::Accum::Replace,
+            hat,
+            &term,
+            (power + order - 1.0) / order,
+            faer::Par::Seq,
+        );
+        std::mem::swap(&mut term, &mut next);
+        total += &term;
     }
     total
 }

@@ -63,15 +63,14 @@ impl ModelMatrix {
         fill: impl Fn(&[f64], &mut [f64]),
     ) -> Self {
         let count = covariates.columns.len();
-        let mut x = Mat::zeros(rows, count + 1);
-        x.col_mut(0).fill(1.0);
+        // Each column is written once, since a large matrix does not stay in the cache.
+        let (mut x, mut values) = (Mat::with_capacity(rows, count + 1), vec![0.0; rows]);
+        x.resize_with(rows, 1, |_, _| 1.0);
         let mut noise = vec![0.0];
         for (j, column) in covariates.columns.iter().enumerate() {
-            let out = x.col_as_slice_mut(j + 1);
-            fill(column, out);
-            let centre = mean(out);
-            let scale = column_scale(out);
-            out.iter_mut().for_each(|value| *value = (*value - centre) * scale);
+            fill(column, &mut values);
+            let (centre, scale) = (mean(&values), column_scale(&values));
+            x.resize_with(rows, j + 2, |i, _| (values[i] - centre) * scale);
             noise.push(ROUNDING);
         }
         ModelMatrix { x, own: covariates.by_arm + 1, ranges, covariate: (0..count).collect(), noise }
@@ -115,14 +114,8 @@ impl ModelMatrix {
     /// Each row's linear predictor under its own arm.
     pub fn fitted_into(&self, coefficients: &Matrix, out: &mut [f64]) {
         for (arm, rows) in self.ranges.iter().enumerate() {
-            match max_abs(coefficients.col_as_slice(arm)) {
-                0.0 if coefficients.col(arm).is_all_finite() => out[rows.clone()].fill(0.0),
-                _ => product_into(
-                    as_column_mut(&mut out[rows.clone()]),
-                    self.block(arm),
-                    coefficients.subcols(arm, 1),
-                ),
-            }
+            let target = as_column_mut(&mut out[rows.clone()]);
+            product_into(target, self.block(arm), coefficients.subcols(arm, 1));
         }
     }
 

@@ -12,59 +12,97 @@ pub struct Corrected {
     pub residual: Vec<f64>,
     /// The part of the weights that falls on rows which fit themselves, where there are any.
     pub saturated: Option<Matrix>,
+    /// The weights and the basis side by side, with each group's rows rotated into one for each value. That
+    /// keeps every product with the weights, which is all that degrees of freedom need.
+    pub condensed: Option<Matrix>,
+}
+
+/// Rows that are corrected together: clusters, or blocks of units from several arms.
+pub struct Grouping<'a> {
+    pub trial: &'a Trial,
+    pub groups: &'a Groups,
+    pub condense: bool,
 }
 
 impl Corrected {
     pub fn by_row(mut weights: Matrix, residual: &[f64], hat: &[f64], power: f64) -> Self {
-        let saturated = hat.iter().any(|&h| is_saturated(h)).then(|| {
+        let saturated = is_saturated(max_abs(hat)).then(|| {
             Mat::from_fn(weights.nrows(), weights.ncols(), |i, j| {
                 f64::from(is_saturated(hat[i])) * weights[(i, j)]
             })
         });
-        let mut factors: Vec<f64> = hat.iter().map(|&h| inflation(h, power)).collect();
+        let mut factors = vec![0.0; hat.len()];
+        vectorized(
+            #[inline(always)]
+            || factors.iter_mut().zip(hat).for_each(|(factor, &h)| *factor = inflation(h, power)),
+        );
         scale_rows(&mut weights, &factors);
         multiply(&mut factors, residual);
-        Corrected { weights, residual: factors, saturated }
+        Corrected { weights, residual: factors, saturated, condensed: None }
     }
 
-    /// The groups are clusters, or blocks of units from several arms.
     pub fn by_group(
-        (weights, residual): (Matrix, &[f64]),
+        weights: Matrix,
+        residual: &[f64],
         basis: &Basis,
-        (trial, groups): (&Trial, &Groups),
+        grouping: Grouping,
         power: f64,
     ) -> Result<Self> {
-        let (arms, values) = (trial.row_arms().code, weights.ncols());
-        let mut corrected = Corrected { weights, residual: residual.to_vec(), saturated: None };
-        for rows in groups.members().iter().filter(|rows| !rows.is_empty()) {
-            let both = Mat::from_fn(rows.len(), values + 1, |i, j| match j < values {
-                true => corrected.weights[(rows[i], j)],
-                false => residual[rows[i]],
-            });
-            let (inflated, saturated) = inflate_cluster(&local_basis(basis, rows, &arms), &both, power)?;
-            for (i, &row) in rows.iter().enumerate() {
-                (0..values).for_each(|j| corrected.weights[(row, j)] = inflated[(i, j)]);
-                corrected.residual[row] = inflated[(i, values)];
-                if let Some(saturated) = &saturated {
-                    let all = corrected.saturated.get_or_insert_with(|| Mat::zeros(residual.len(), values));
-                    (0..values).for_each(|j| all[(row, j)] = saturated[(i, j)]);
-                }
+        let (Grouping { trial, groups, condense }, values) = (grouping, weights.ncols());
+        let (mut both, mut arms) = (weights, trial.row_arms().code);
+        both.resize_with(residual.len(), values + 1, |i, _| residual[i]);
+        // With each group's rows next to each other, a large trial is read once.
+        let order = (!groups.code.is_sorted()).then(|| groups.members().concat());
+        let sorted = order.as_ref().map(|order| gather_rows(&basis.z, order));
+        if let Some(order) = &order {
+            (both, arms) = (gather_rows(&both, order), gather(&arms, order));
+        }
+        let z = sorted.as_ref().unwrap_or(&basis.z);
+        let mut condensed = condense.then(|| Mat::zeros(groups.count * values, values + z.ncols()));
+        let mut saturated = None;
+        for (group, rows) in groups.spans().into_iter().enumerate().filter(|(_, rows)| !rows.is_empty()) {
+            let own_z = z.get(rows.clone(), ..);
+            let by_arm = expand(own_z, basis.own, &arms[rows.clone()]);
+            let mut own = both.get_mut(rows.clone(), ..);
+            if let Some(fitted) =
+                inflate_cluster(by_arm.as_ref().map_or(own_z, Mat::as_ref), own.as_mut(), power)?
+            {
+                let all = saturated.get_or_insert_with(|| Mat::zeros(residual.len(), values));
+                all.get_mut(rows, ..).copy_from(fitted.get(.., ..values));
+            }
+            if let Some(condensed) = &mut condensed {
+                condensed
+                    .subrows_mut(group * values, values)
+                    .copy_from(rotate(own.as_ref().get(.., ..values), own_z));
             }
         }
-        Ok(corrected)
+        if let Some(order) = &order {
+            (both, saturated) =
+                (scatter_rows(&both, order), saturated.map(|rows| scatter_rows(&rows, order)));
+        }
+        let residual = both.col_as_slice(values).to_vec();
+        both.truncate(residual.len(), values);
+        Ok(Corrected { weights: both, residual, saturated, condensed })
     }
 }
 
-/// The basis of these rows, with a copy of the arms' own columns for each arm among them.
-fn local_basis(basis: &Basis, rows: &[usize], arms: &[usize]) -> Matrix {
-    let mut present = gather(arms, rows);
-    present.dedup();
-    if present.len() == 1 {
-        return gather_rows(&basis.z, rows);
+/// For rows of several arms, the basis with a copy of the first `own` columns for each arm.
+fn expand(z: View, own: usize, arms: &[usize]) -> Option<Matrix> {
+    if arms.first() == arms.last() {
+        return None;
     }
-    let by_arm = present.len() * basis.own;
-    Mat::from_fn(rows.len(), by_arm + basis.z.ncols() - basis.own, |i, j| match j < by_arm {
-        true => basis.z[(rows[i], j % basis.own)] * f64::from(arms[rows[i]] == present[j / basis.own]),
-        false => basis.z[(rows[i], basis.own + j - by_arm)],
-    })
+    let mut present = arms.to_vec();
+    present.dedup();
+    let by_arm = present.len() * own;
+    Some(Mat::from_fn(z.nrows(), by_arm + z.ncols() - own, |i, j| match j < by_arm {
+        true => z[(i, j % own)] * f64::from(arms[i] == present[j / own]),
+        false => z[(i, own + j - by_arm)],
+    }))
+}
+
+/// `Q' [weights, z]`, where `weights = Q R`.
+fn rotate(weights: View, z: View) -> Matrix {
+    let floors: Vec<f64> = weights.col_iter().map(|column| 1e-8 * column.norm_l2()).collect();
+    let r = triangulate(weights.to_owned(), &floors);
+    side_by_side(&r, &cross(invert_factor(&r).as_ref(), cross(weights, z).as_ref()))
 }

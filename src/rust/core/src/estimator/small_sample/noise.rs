@@ -31,7 +31,7 @@ pub fn of_predictions(steps: Steps, units: &Units, residual: &[f64], with_slopes
     if let Some(slopes) = &slopes {
         slopes.add_noise(units, &mut noise);
     }
-    if let Some(calibrator) = steps.calibrator.filter(|calibrator| calibrator.has_strata()) {
+    if let Some(calibrator) = steps.calibrator.filter(|calibrator| calibrator.strata() > 1) {
         let cells = units.groups(calibrator.cells().clone());
         let errors = units.dots(&trial.weight, residual);
         add_intercepts(&cells, &errors, &sizes, slopes.as_ref(), &mut noise);
@@ -113,6 +113,9 @@ impl Slopes {
 /// takes back as much of it as its own regressors can fit.
 fn working_gradients(steps: Steps, units: &Units) -> Vec<Matrix> {
     let (trial, working) = (steps.trial, steps.working);
+    if working.mean_slope.is_none() && steps.calibrator.is_none() {
+        return vec![units.column_dots(&working.model.x, &trial.weight); trial.arms()];
+    }
     by_arm(units, trial.arms(), working.model.width(), &trial.weight, |j| {
         let column = working.model.x.col_as_slice(j);
         let mut gradient =

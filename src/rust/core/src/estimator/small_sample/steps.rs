@@ -17,8 +17,6 @@ pub struct Basis {
     /// Column 0 is fitted in each cell, the rest of the first `own` in each arm, and the others once.
     pub z: Matrix,
     pub own: usize,
-    /// Each arm's part of the working model's `Z' Z` in the shared columns.
-    pub shared_squares: Vec<Matrix>,
 }
 
 impl Steps<'_> {
@@ -38,7 +36,11 @@ impl Steps<'_> {
             });
             direct.push(own);
         }
-        let mut weights = self.working.derivatives(totals);
+        // An intercept alone moves the trial's mean prediction and the arm's alike.
+        let mut weights = match self.working.model.width() == 1 && self.working.mean_slope.is_none() {
+            true => Mat::zeros(trial.rows(), trial.arms()),
+            false => self.working.derivatives(totals),
+        };
         for (arm, rows) in trial.ranges().enumerate() {
             add_scaled(&mut weights.col_as_slice_mut(arm)[rows], 1.0, &direct[arm]);
         }
@@ -62,6 +64,11 @@ impl Steps<'_> {
     /// The coefficients that one arm's rows meet, besides a calibration's intercepts.
     pub fn width(&self) -> usize {
         self.working.model.width() + self.calibrator.map_or(0, Calibrator::slopes)
+    }
+
+    /// A calibration's intercepts in each arm.
+    pub fn strata(&self) -> usize {
+        self.calibrator.map_or(1, Calibrator::strata)
     }
 
     /// Each row's cell, as `stratum * arms + arm`.
@@ -89,10 +96,9 @@ impl Steps<'_> {
     /// basis is the calibration's, and what that leaves of the working model's.
     pub fn basis(&self) -> Basis {
         let (mut z, own) = (self.working.hat().basis(), self.working.model.own);
-        let shared_squares = self.trial.ranges().map(|rows| squares(z.get(rows, own..))).collect();
-        let Some(calibrator) = self.calibrator else { return Basis { z, own, shared_squares } };
+        let Some(calibrator) = self.calibrator else { return Basis { z, own } };
         let second = calibrator.hat().basis();
         calibrator.remove_fit(&mut z, &second);
-        Basis { z: side_by_side(&second, &z), own: second.ncols() + own, shared_squares }
+        Basis { z: side_by_side(&second, &z), own: second.ncols() + own }
     }
 }

@@ -8,6 +8,8 @@ use std::ops::Range;
 pub struct Units<'a> {
     /// Each row's unit; `None` where the rows are the units.
     pub of_row: Option<Groups>,
+    /// Each cluster's rows, where they are next to each other.
+    spans: Option<Vec<Range<usize>>>,
     /// Each unit's place among all that were randomized.
     pub randomized: Cow<'a, [usize]>,
     pub ranges: Vec<Range<usize>>,
@@ -18,6 +20,7 @@ impl<'a> Units<'a> {
         if !trial.clustered {
             return Units {
                 of_row: None,
+                spans: None,
                 randomized: Cow::from(&trial.unit),
                 ranges: trial.ranges().collect(),
             };
@@ -34,11 +37,9 @@ impl<'a> Units<'a> {
             }
             ranges.push(start..randomized.len());
         }
-        Units {
-            of_row: Some(Groups { code, count: randomized.len() }),
-            randomized: Cow::from(randomized),
-            ranges,
-        }
+        let of_row = Groups { code, count: randomized.len() };
+        let spans = of_row.code.is_sorted().then(|| of_row.spans());
+        Units { of_row: Some(of_row), spans, randomized: Cow::from(randomized), ranges }
     }
 
     pub fn count(&self) -> usize {
@@ -47,16 +48,28 @@ impl<'a> Units<'a> {
 
     /// Each unit's sum of `a * b` over its rows.
     pub fn dots(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
-        match &self.of_row {
-            Some(of_row) => of_row.sums_of(a.iter().zip(b).map(|(a, b)| a * b)),
-            None => times(a, b),
+        let Some(of_row) = &self.of_row else { return times(a, b) };
+        match &self.spans {
+            Some(spans) => spans.iter().map(|rows| dot(&a[rows.clone()], &b[rows.clone()])).collect(),
+            None => of_row.sums_of(a.iter().zip(b).map(|(a, b)| a * b)),
         }
     }
 
     /// `dots` for every column.
     pub fn column_dots(&self, matrix: &Matrix, factors: &[f64]) -> Matrix {
-        let dots: Vec<Vec<f64>> = columns(matrix).iter().map(|column| self.dots(column, factors)).collect();
-        from_columns(self.count(), &dots)
+        from_columns(
+            self.count(),
+            &columns(matrix).iter().map(|column| self.dots(column, factors)).collect::<Vec<_>>(),
+        )
+    }
+
+    /// The same, in place where the rows are the units.
+    pub fn weighted_totals(&self, mut matrix: Matrix, factors: &[f64]) -> Matrix {
+        if self.of_row.is_some() {
+            return self.column_dots(&matrix, factors);
+        }
+        scale_rows(&mut matrix, factors);
+        matrix
     }
 
     /// Each unit's group, from a partition of the rows that keeps units whole.
