@@ -25,15 +25,16 @@
 #'
 #'   | Value | Formula | Quantiles |
 #'   |---|---|---|
-#'   | `"hc2"` | The influence rows, with residuals divided by `sqrt(1 - h)`, and corrections for small strata | t |
+#'   | `"hc2"` | Residuals over `sqrt(1 - h)`, times their exact weights: for ANCOVA, the usual HC2 or CR2 | t |
 #'   | `"hc3"` | The same, with residuals divided by `1 - h` | t |
 #'   | `"hc0"` | The influence rows as they stand | normal |
 #'   | `"decomposed"` | The default of RobinCar (`variance_type = 1`) and RobinCar2 | normal |
 #'   | `"residual"` | Bannick et al., section 4.4; RobinCar's type 2 | normal |
 #'   | `"within_arm"` | RobinCar's type 3 | normal |
 #'
-#'   The last three reproduce published analyses. They can be negative or undefined, which is an
-#'   error.
+#'   The first two also correct for small strata and matched pairs, and give risks score intervals: see
+#'   `vignette("methods")`. The last three reproduce published analyses. They can be negative or undefined, which
+#'   is an error.
 #' @param missing_outcome `"error"`; `"drop"`, which analyses the observed outcomes and assumes that they are
 #'   missing completely at random within each arm; or a one-sided formula such as `~ arm + x`, a logistic model
 #'   for being observed. That gives the doubly robust DR-WLS estimator: see `vignette("missing-data")`.

@@ -4,7 +4,7 @@
 #' errors.
 #'
 #' * `design_simple()` draws each patient's arm independently.
-#' * `design_block()` fills permuted blocks within each stratum.
+#' * `design_block()` fills permuted blocks within each stratum. Matched pairs are `design_block(~ pair, size = 2)`.
 #' * `design_coin()` is Efron's biased coin: within each stratum, the arm that is furthest behind gets
 #'   probability `p`, and the others share the rest.
 #' * `design_urn()` is Wei's urn, for equal allocation: each stratum's urn starts with `alpha` balls of
@@ -21,8 +21,8 @@
 #' @param strata A one-sided formula, such as `~ site + sex`, whose joint levels are the strata.
 #'   `design_simple()` does not balance them: it only lends them to `calibration`.
 #' @param ratio Positive numbers, one for each arm, in the order of the arms or named by arm. `NULL`
-#'   is equal allocation. Analyses use the observed shares, and warn where these contradict a stated
-#'   ratio.
+#'   is equal allocation. Analyses use the observed shares. Where these contradict a stated ratio they
+#'   warn, and the default variance gives no credit for the design.
 #' @param size Block sizes, each a multiple of the ratio's sum. Several sizes are drawn at random.
 #'   With `NULL`, [randomize()] uses twice the ratio's sum, and an analysis judges the balance from
 #'   the observed assignments.

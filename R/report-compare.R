@@ -3,8 +3,8 @@
 #' Gives treatment effects on any scale, with tests and intervals that are right for the design.
 #'
 #' Ratios carry the delta-method `std.error` on their own scale. By default they are tested, and
-#' given intervals, on the log scale. Degrees of freedom are Bell and McCaffrey's, and are `Inf` for score
-#' intervals and the large-sample variances. A multiplicity rule adjusts both the p-values and the intervals, so an
+#' given intervals, on the log scale. Degrees of freedom are Bell and McCaffrey's, and are `Inf` for the
+#' large-sample variances. A multiplicity rule adjusts both the p-values and the intervals, so an
 #' interval excludes `null` exactly when its p-value is below `1 - level`.
 #'
 #' Under rerandomization, p-values and intervals come from Wang and Li's non-normal law, and `std.error`
@@ -16,6 +16,7 @@
 #' events by chance. So two risks are compared by Miettinen and Nurminen's score statistic, taken at the adjusted
 #' risks, with its variance scaled by what the covariates and the design have saved. With neither, it is their
 #' interval exactly. `std.error` is the robust one in either case, and `statistic` is then not the estimate over it.
+#' `df` is `Inf`, unless the trial is so small that the saving is itself uncertain.
 #'
 #' This is the default for a binary outcome in [adjust_linear()], [adjust_glm()] and [adjust_ml()], with no
 #' `cluster` and with `variance = "hc2"` or `"hc3"`. It works with no events in an arm. A ratio is then 0 or infinite
@@ -123,7 +124,8 @@ resolve_null <- function(null, contrasts) {
 #' [adjust_hazard()] it is that fit's `test`.
 #'
 #' @inheritParams compare_arms
-#' @param test `"score"` or `"wald"`. With `NULL`, the first wherever it applies. A hazard fit takes only `NULL`.
+#' @param test `"score"` or `"wald"`. With `NULL`, the first wherever it applies, unless the fit's plan took Wald's
+#'   interval. A hazard fit takes only `NULL`.
 #' @return A data frame of one row, with the `statistic`, its `df`, the denominator's
 #'   `df.residual` and the `p.value`. A hazard fit of two arms adds the signed `z`.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
@@ -137,7 +139,7 @@ test_arms <- function(fit, test = NULL, ...) {
   }
   request <- list(
     sampling = upgrade_sampling(if (is.null(own)) fit$sampling else own),
-    score = if (is.null(test)) has_score(fit) else test == "score"
+    score = if (is.null(test)) has_score(fit) && !identical(interval_of(fit[["comparison"]]), "wald") else test == "score"
   )
   test <- call_core("joint_test", request, fit_labels(fit))
   new_table(c(

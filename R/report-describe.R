@@ -161,7 +161,7 @@ variance_words <- c(
 describe_variance <- function(fit) {
   words <- variance_words[[fit$options$variance]]
   paste0(
-    if (has_score(fit)) sub("t quantiles", "score intervals", words, fixed = TRUE) else words,
+    if (has_score(fit)) sub(" and t quantiles", "; each arm has a score interval", words, fixed = TRUE) else words,
     if (!is.null(fit$options[["cluster"]])) ", by cluster"
   )
 }

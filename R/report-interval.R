@@ -6,6 +6,10 @@ has_score <- function(fit) {
   identical(fit$sampling[["bounded"]]$range, "risk")
 }
 
+interval_of <- function(comparison) {
+  attr(comparison, "comparison")$contrasts$interval
+}
+
 check_interval <- function(interval, name = "interval") {
   if (!is.null(interval)) check_choice(interval, c("score", "wald"), name)
 }

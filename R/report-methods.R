@@ -111,7 +111,7 @@ summary.trial_fit <- function(object, ...) {
   planned <- if (...length() == 0L) object[["comparison"]]
   comparison <- if (is.null(planned)) compare_arms(object, ...) else planned
   # Risks are tested in the way that they were compared.
-  test <- if (has_score(object)) attr(comparison, "comparison")$contrasts$interval
+  test <- if (has_score(object)) interval_of(comparison)
   summary <- list(fit = object, comparison = comparison, test = test_arms(object, test))
   structure(summary, class = "summary.trial_fit")
 }

@@ -148,7 +148,7 @@ robincar_contrast <- function(result, contrast_h, contrast_dh = NULL, ...) {
     scale <- if (name == "diff") "difference" else name
     labels <- sprintf(robincar_contrast_formats[[name]], fit$arms[-1L], fit$arms[1L])
   }
-  table <- compare_arms(fit, scale, log_interval = FALSE)
+  table <- compare_arms(fit, scale, log_interval = FALSE, interval = "wald")
   structure(
     list(
       result = robincar_table("contrast", labels, table), varcov = attr(table, "vcov"),

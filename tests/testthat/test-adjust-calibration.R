@@ -41,3 +41,9 @@ test_that("calibration says when a stratum lacks an arm, or there are no strata"
   expect_close(coef(fit), coef(quietly(adjust_linear(y ~ arm * site, trial, "arm"))))
   expect_note(adjust_linear(y ~ arm, trial, "arm", calibration = "strata"), "no_strata")
 })
+
+test_that("an arm with no events adds no regressor of rounding error", {
+  trial <- transform(clean_trial(60), event = event * (arm == "Drug"))
+  analyse <- function(...) quietly(adjust_linear(event ~ arm * (x + z), trial, "arm", ...))
+  expect_same_fit(analyse(calibration = "linear"), analyse())
+})

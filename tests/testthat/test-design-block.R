@@ -178,3 +178,20 @@ test_that("counts that contradict the design take no reduction, but for the larg
   run <- simulate_trials(scenario(trial, 1:2, c(0, 0)), 200, design_simple(), list(one = plan), 1, seed = 1)
   expect_close(run$replicates$std.error, t.test(y ~ arm, replicate_data(run, 1))$stderr)
 })
+
+test_that("pairs have no more degrees of freedom than the model leaves", {
+  trial <- cbind(matched_trial(15), v = I(withr::with_seed(1, matrix(rnorm(330), 30))))
+  design <- design_block(~ block, size = 2)
+  fit <- expect_note(adjust_linear(y ~ arm + factor(block) + v, trial, "arm", design), "few_df")
+  expect_lt(compare_arms(fit)$df, lm(y ~ arm + factor(block) + v, trial)$df.residual)
+  expect_equal(compare_arms(adjust_linear(y ~ arm + x + z, trial, "arm", design))$df, 14)
+})
+
+test_that("rerandomization within pairs is credited with what its covariates explain of the pairs' differences", {
+  design <- design_rerandomization(~ x, acceptance = 0.1, strata = ~ block, size = 2)
+  trial <- matched_trial(200)
+  trial$arm <- randomize(design, trial, seed = 1)
+  trial$y <- trial$y + trial$x
+  explained <- cor(block_contrasts(trial), block_contrasts(transform(trial, y = x)))^2
+  expect_close(adjust_linear(y ~ arm, trial, "arm", design)$r_squared, explained, 0.01)
+})

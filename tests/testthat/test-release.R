@@ -34,6 +34,7 @@ test_that("a plan saved by 0.1.0 keeps its words, its file and its hash", {
     fit <- run_plan(plan, release_trial())
     expect_identical(fit[c("plan_hash", "data_hash")], saved$fits$planned[c("plan_hash", "data_hash")])
     expect_equal(coef(fit), coef(saved$fits$planned))
+    expect_identical(test_arms(fit), test_arms(fit, "wald"))
     with(fit$comparison, expect_equal(statistic, log(estimate / 0.8) * estimate / std.error))
   }
 })

@@ -70,11 +70,22 @@ test_that("in a large trial with a strong covariate, the width is Wald's, even w
   }
 })
 
-test_that("a separated model's interval is no shorter than the linear model's variance allows", {
+test_that("a separated model takes the linear model's variance, and its distance from that model", {
   trial <- transform(clean_trial(30), event = as.numeric(x > 0))
   fit <- expect_note(adjust_glm(event ~ arm + x + z, trial, "arm", family = binomial), "separation")
-  effect <- compare_arms(adjust_linear(event ~ arm + x + z, trial, "arm"))$std.error^2 / t.test(event ~ arm, trial)$stderr^2
-  expect_close(limits(compare_arms(fit)), plain_score_interval(coef(fit), fit$n, design_effect = effect), 1e-6)
+  score <- compare_arms(fit)
+  linear <- compare_arms(adjust_linear(event ~ arm + x + z, trial, "arm"))
+  effect <- (linear$std.error^2 + (score$estimate - linear$estimate)^2) / t.test(event ~ arm, trial)$stderr^2
+  expected <- plain_score_interval(coef(fit), fit$n, critical = qt(0.975, score$df), design_effect = effect)
+  expect_close(limits(score), expected, 1e-6)
+})
+
+test_that("a noisy design effect costs the degrees of freedom that the model has used", {
+  trial <- clean_trial(30)
+  fit <- adjust_linear(event ~ arm * (x + z + years), trial, "arm")
+  used <- 1 / compare_arms(fit, interval = "wald")$df - 1 / t.test(event ~ arm, trial)$parameter
+  expect_close(compare_arms(fit)$df, 1 / used)
+  expect_equal(compare_arms(adjust_linear(event ~ arm, trial, "arm"))$df, Inf)
 })
 
 test_that("an arm with no events has intervals on every scale", {
@@ -158,4 +169,29 @@ test_that("an arm's interval stays within its range", {
   trial$count[trial$arm == "Placebo"] <- 0
   none <- quietly(adjust_glm(count ~ arm + offset(log(years)), trial, "arm", family = poisson))
   expect_close(confint(none)[1, ], c(0, qnorm(0.975)^2 / sum(trial$years[trial$arm == "Placebo"])))
+})
+
+test_that("two arms with no events do not differ, though a linear model puts their risks either side of zero", {
+  for (seed in 1:40) {
+    trial <- transform(three_arms(120, seed), event = event * (arm == "High"))
+    for (formula in c(event ~ arm + x, 1 - event ~ arm + x)) {
+      fit <- quietly(adjust_linear(formula, trial, "arm"))
+      first <- compare_arms(fit)[1, ]
+      risks <- coef(fit)[1:2] - min(coef(fit)[1:2], 0) - max(coef(fit)[1:2] - 1, 0)
+      expect_close(first$statistic, plain_score(risks, c(40, 40), 0), 1e-5)
+      expect_true(first$conf.low < first$estimate && first$estimate < first$conf.high)
+    }
+  }
+})
+
+test_that("matched pairs count half a discordant pair more each way, and so have an interval with none", {
+  for (discordant in c(0, 1, 8)) {
+    y <- c(rep(0:1, discordant), rep_len(c(0, 0, 1, 1), 2 * (30 - discordant)))
+    trial <- data.frame(pair = rep(1:30, each = 2), arm = 1:2, y)
+    fit <- adjust_linear(y ~ arm, trial, "arm", design_block(~ pair, size = 2))
+    effect <- (var(diff(y)[c(TRUE, FALSE)]) / 30 + 1 / 30^2) / t.test(y ~ arm, trial)$stderr^2
+    score <- expect_silent(compare_arms(fit))
+    expected <- plain_score_interval(coef(fit), fit$n, critical = qt(0.975, score$df), design_effect = effect)
+    expect_close(limits(score), expected, 1e-6)
+  }
 })

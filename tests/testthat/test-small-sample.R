@@ -41,7 +41,8 @@ test_that("with clusters it is clubSandwich's CR2, with its degrees of freedom w
     trial$alone <- trial$clinic == 3
     for (formula in c(y ~ arm + x + z + site, y ~ arm + x + alone)) {
       expected <- clubSandwich::vcovCR(lm(formula, trial), trial$clinic, "CR2")[2, 2]
-      expect_close(difference_of(adjust_linear(formula, trial, "arm", cluster = "clinic"), "std.error")^2 / expected, 1)
+      fit <- quietly(adjust_linear(formula, trial, "arm", cluster = "clinic"))
+      expect_close(difference_of(fit, "std.error")^2 / expected, 1)
     }
   }
   # One arm is the other's mirror image.
@@ -174,4 +175,20 @@ test_that("the joint test of two arms is their comparison, and of more does not 
   trial <- three_arms(36)
   analyse <- function(levels) test_arms(adjust_linear(y ~ arm + x + z, transform(trial, arm = factor(arm, levels)), "arm"))
   expect_close(analyse(levels(trial$arm)), analyse(levels(trial$arm)[c(2, 3, 1)]))
+})
+
+test_that("a model that the data cannot bear is named, with a better choice, and an ordinary one is not", {
+  trial <- clean_trial(40)
+  wide <- cbind(trial, withr::with_seed(1, matrix(rnorm(40 * 16), 40, dimnames = list(NULL, paste0("v", 1:16)))))
+  many <- function(outcome, count, join = "+") {
+    as.formula(paste(outcome, "~ arm", join, "(", paste0("v", seq_len(count), collapse = " + "), ")"))
+  }
+  expect_note(adjust_glm(many("event", 12), wide, "arm", family = binomial), "few_events", "12 slopes.*adjust_linear")
+  expect_note(adjust_linear(many("y", 16, "*"), wide[1:38, ], "arm"), "few_df", "share their slopes")
+  expect_note(adjust_hazard(many("Surv(time, status)", 6), wide, "arm"), "few_patients", "20 patients")
+  expect_note(adjust_linear(y ~ arm, cluster_trial(4), "arm", cluster = "clinic"), "few_df", "clusters")
+  expect_silent(adjust_glm(many("event", 3), wide, "arm", family = binomial))
+  expect_silent(adjust_glm(many("event", 12), wide, "arm", family = binomial, firth = TRUE))
+  expect_silent(adjust_linear(many("y", 13), wide, "arm"))
+  expect_silent(adjust_hazard(many("Surv(time, status)", 6), wide, "arm", variance = "hc0"))
 })

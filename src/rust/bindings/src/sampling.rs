@@ -37,7 +37,8 @@ fn write_freedom(freedom: &Freedom) -> Robj {
     list!(
         parts = output::list(freedom.parts.iter().map(|part| output::matrix(&part.covariance))),
         df = output::numbers(&freedom.parts.iter().map(|part| part.df).collect::<Vec<_>>()),
-        residuals = output::optional(freedom.residuals.as_ref(), residuals)
+        residuals = output::optional(freedom.residuals.as_ref(), residuals),
+        ceiling = output::optional(freedom.ceiling.as_deref(), write_freedom)
     )
     .into()
 }
@@ -98,7 +99,11 @@ fn read_freedom(freedom: &Field) -> Result<Freedom> {
             shared_covariance: owned(&record.get("shared_covariance")?)?,
         })
     })?;
-    Ok(Freedom { parts: parts.map(|(covariance, df)| Part { covariance, df }).collect(), residuals })
+    Ok(Freedom {
+        parts: parts.map(|(covariance, df)| Part { covariance, df }).collect(),
+        residuals,
+        ceiling: record.maybe("ceiling", read_freedom)?.map(Box::new),
+    })
 }
 
 fn read_bounded(bounded: &Field) -> Result<Bounded> {

@@ -15,6 +15,8 @@ pub struct Freedom {
     pub parts: Vec<Part>,
     /// Takes the place of the `df` of the leading parts, which are then the arms' residuals.
     pub residuals: Option<BellMcCaffrey>,
+    /// The estimator's own, where the parts are a design's, which knows nothing of the model's parameters.
+    pub ceiling: Option<Box<Freedom>>,
 }
 
 impl Freedom {
@@ -24,7 +26,11 @@ impl Freedom {
             let own = gather_rows(rows, members);
             Part { covariance: squares(own.as_ref()) * (1.0 / rows.nrows() as f64), df }
         };
-        Freedom { parts: assignment.members().iter().zip(df).map(part).collect(), residuals: None }
+        Freedom {
+            parts: assignment.members().iter().zip(df).map(part).collect(),
+            residuals: None,
+            ceiling: None,
+        }
     }
 
     /// For the contrast with this gradient.
@@ -35,6 +41,13 @@ impl Freedom {
             parts.push((variance, residuals.df(gradient)));
         }
         satterthwaite(&parts)
+            .min(self.ceiling.as_ref().map_or(f64::INFINITY, |own| own.of_contrast(gradient)))
+    }
+
+    /// Whether a model or clusters may leave some contrast fewer than this. The parts' own are lower bounds.
+    pub fn may_be_below(&self, df: f64) -> bool {
+        (self.residuals.is_some() && self.parts.iter().any(|part| part.df < df))
+            || self.ceiling.as_ref().is_some_and(|own| own.may_be_below(df))
     }
 
     /// The same from the parts alone.

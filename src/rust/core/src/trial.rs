@@ -1,7 +1,7 @@
 //! Who was randomized to what, and which rows are analysed.
 
 use crate::condition::{Error, Result};
-use crate::linalg::{Mat, Matrix, gather, scatter_rows, vectorized, weighted_mean};
+use crate::linalg::{Mat, Matrix, columns, from_columns, gather, scatter_rows, vectorized, weighted_mean};
 use std::ops::{AddAssign, Range};
 
 /// A partition: `code[i]` is the group of member `i`, below `count`.
@@ -92,6 +92,10 @@ impl Groups {
 
     pub fn sums(&self, values: &[f64]) -> Vec<f64> {
         self.sums_of(values.iter().copied())
+    }
+
+    pub fn column_sums(&self, matrix: &Matrix) -> Matrix {
+        from_columns(self.count, &columns(matrix).iter().map(|column| self.sums(column)).collect::<Vec<_>>())
     }
 
     /// Each group's sum of the members' terms. Where groups are few, four tables take turns, so that

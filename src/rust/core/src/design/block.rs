@@ -24,6 +24,11 @@ impl Blocks {
         let single = SingleBlocks::find(&enrolment, &sizes);
         Ok(Blocks { enrolment, sizes, imbalance: Imbalance { by_stratum, limit: 0.0 }, single })
     }
+
+    /// The single blocks, where this estimator's variance is to come from them.
+    pub fn single_for(&self, influence: &Influence) -> Option<&SingleBlocks> {
+        self.single.as_ref().filter(|_| influence.rules == Rules::SmallSample && !influence.universal)
+    }
 }
 
 /// `q_z` for each stratum size. Only the unfinished block is unbalanced: `m` units into one of size
@@ -66,10 +71,8 @@ impl Design for Blocks {
     }
 
     fn effect(&self, influence: &Influence, assignment: &Groups, notes: &mut Vec<Note>) -> Result<Effect> {
-        match &self.single {
-            Some(single) if influence.rules == Rules::SmallSample && !influence.universal => {
-                single.effect(influence)
-            }
+        match self.single_for(influence) {
+            Some(single) => single.effect(influence),
             _ => strata::covariance(influence, &self.enrolment.strata, assignment, &self.imbalance, notes)
                 .map(Effect::normal),
         }

@@ -12,6 +12,7 @@ use crate::runtime::parallel;
 use crate::runtime::random::{self, Random};
 use crate::trial::Groups;
 use serde::Deserialize;
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
 #[derive(Debug, Clone, Deserialize)]
@@ -148,7 +149,14 @@ impl Rerandomization {
         }
         // A regression within strata and arms, so that the part explained cannot exceed what the
         // strata leave.
-        let cells = self.enrolment.strata.crossed(assignment);
+        let (mut cells, mut rows) =
+            (self.enrolment.strata.crossed(assignment), Cow::Borrowed(&influence.rows));
+        // Single blocks have nothing within those, and their totals are regressed instead.
+        if let Some(single) = self.blocks.as_ref().and_then(|blocks| blocks.single_for(influence)) {
+            (signed, rows) =
+                (single.groups.column_sums(&signed), Cow::Owned(single.groups.column_sums(&rows)));
+            cells = Groups::single(single.groups.count);
+        }
         for j in 0..signed.ncols() {
             cells.centre(signed.col_as_slice_mut(j));
         }
@@ -156,8 +164,8 @@ impl Rerandomization {
         let root = Eigen::new(gram.as_ref())
             .map_or(gram, |e| e.map(|v| if v > 1e-9 * n as f64 { v.powf(-0.5) } else { 0.0 }));
         let basis = product(signed.as_ref(), root.as_ref());
-        let slopes = cross(basis.as_ref(), influence.rows.as_ref());
-        let mut residual = &influence.rows - product(basis.as_ref(), slopes.as_ref());
+        let slopes = cross(basis.as_ref(), Mat::as_ref(&rows));
+        let mut residual = &*rows - product(basis.as_ref(), slopes.as_ref());
         let sizes = cells.sizes();
         for j in 0..m {
             let means = cells.means(residual.col_as_slice(j));

@@ -45,9 +45,7 @@ impl SingleBlocks {
 
     pub fn effect(&self, influence: &Influence) -> Result<Effect> {
         let per_unit = 1.0 / influence.rows.nrows() as f64;
-        let totals: Vec<Vec<f64>> =
-            columns(&influence.rows).iter().map(|column| self.groups.sums(column)).collect();
-        let totals = from_columns(self.groups.count, &totals);
+        let totals = self.groups.column_sums(&influence.rows);
         let part = |rows: View| Part {
             covariance: squares(rows) * per_unit,
             df: (rows.nrows() as f64 - 1.0).max(1.0),
@@ -57,7 +55,11 @@ impl SingleBlocks {
         let beyond = &influence.covariance - squares(influence.rows.as_ref()) * per_unit;
         let beyond = Eigen::new(beyond.as_ref())?.map(|variance| variance.max(0.0));
         let covariance = &parts[0].covariance + &parts[1].covariance + beyond;
-        let freedom = influence.freedom.is_some().then_some(Freedom { parts, residuals: None });
+        let freedom = influence.freedom.clone().map(|own| Freedom {
+            parts,
+            residuals: None,
+            ceiling: Some(Box::new(own)),
+        });
         Ok(Effect { covariance, truncation: None, freedom })
     }
 }

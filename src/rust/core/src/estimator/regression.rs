@@ -98,7 +98,10 @@ impl<'a> Regression<'a> {
     /// Notes arms whose outcome does not vary. One with no events gets the limit that its fit was heading for.
     pub fn settle_constant_arms(&self, trial: &Trial, y: &[f64], mean: &mut Matrix, notes: &mut Vec<Note>) {
         for (arm, value) in aipw::constant_arms(trial, y) {
-            if self.options.family.is_edge(value) && !self.options.firth {
+            let largest = mean.norm_max();
+            // Rounding error in constant predictions must not be scaled up into a regressor.
+            let is_exact = mean.col(arm).iter().all(|mu| (mu - value).abs() <= 1e-11 * largest);
+            if is_exact || (self.options.family.is_edge(value) && !self.options.firth) {
                 mean.col_mut(arm).fill(value);
             }
             if !self.options.rate || value == 0.0 {

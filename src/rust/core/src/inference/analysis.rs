@@ -5,9 +5,8 @@ use crate::condition::{Error, Note, Result};
 use crate::design::region::Truncation;
 use crate::design::{Design, Effect};
 use crate::estimator::{Crude, Estimate, Estimator, Setting, Stratification, Variant};
-use crate::freedom::Freedom;
 use crate::influence::Variance;
-use crate::linalg::{Matrix, add_outer, difference};
+use crate::linalg::{Matrix, add_outer, diagonal, difference};
 use crate::trial::{Groups, Layout, Trial};
 use std::sync::OnceLock;
 
@@ -142,7 +141,12 @@ impl<'a> Run<'a> {
         let variance = |(p, n): (&f64, &f64)| p * (1.0 - p) / n * (n / (n - 1.0)).powf(2.0 * power);
         let crude_variances =
             crude.iter().zip(&sizes).filter(|_| range != Range::Rate).map(variance).collect();
-        let guard = if range == Range::Risk { self.guard(fit, separated) } else { None };
+        let mut guard = if range == Range::Risk { self.guard(fit, separated) } else { None };
+        if range == Range::Risk && fit.freedom.as_ref().is_some_and(|freedom| freedom.ceiling.is_some()) {
+            // Pairs' variance rests on the discordant ones, which may be few. Half of one is added each way.
+            let half: Vec<f64> = sizes.iter().map(|n| 0.5 / (n * n)).collect();
+            guard = Some(guard.as_ref().unwrap_or(&fit.vcov) + diagonal(&half));
+        }
         Some(Bounded { range, crude, sizes, crude_variances, guard })
     }
 
@@ -196,11 +200,7 @@ impl<'a> Run<'a> {
 
 /// Notes a model, or clusters, that leave some comparison almost no degrees of freedom.
 fn few_degrees_of_freedom(fit: &Sampling) -> Option<Note> {
-    // The parts' own are lower bounds, and far cheaper.
-    let doubtful = |freedom: &&Freedom| {
-        freedom.residuals.is_some() && freedom.parts.iter().any(|part| part.df < FEWEST_DF)
-    };
-    let freedom = fit.freedom.as_ref().filter(doubtful)?;
+    let freedom = fit.freedom.as_ref().filter(|freedom| freedom.may_be_below(FEWEST_DF))?;
     let df = fit.all_differences().map(|pair| freedom.of_contrast(&pair)).fold(f64::INFINITY, f64::min);
     (df < FEWEST_DF).then_some(Note::FewDf { df })
 }

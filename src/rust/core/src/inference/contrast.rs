@@ -68,7 +68,11 @@ impl Contrast {
     /// Two risks, with a score interval. A ratio that is zero or infinite has no gradient.
     pub fn of_risks(fit: &Sampling, risks: &Bounded, (arm, reference): (usize, usize), scale: Scale) -> Self {
         let pair = RiskPair::new(fit, risks, [reference, arm], scale);
-        let estimate = pair.estimate();
+        let estimate = if scale == Scale::Difference {
+            fit.values[arm] - fit.values[reference]
+        } else {
+            pair.estimate()
+        };
         let mut gradient = vec![if estimate.is_finite() { 0.0 } else { f64::NAN }; fit.values.len()];
         let slope = |j: usize| scale.link(fit.values[j]).1;
         (gradient[arm], gradient[reference]) =

@@ -1,7 +1,7 @@
 //! The test that all arms are equal.
 
 use super::reference::Reference;
-use super::sampling::{Bounded, Sampling, as_chance};
+use super::sampling::{Bounded, Sampling, shifted_into_range};
 use crate::condition::{Error, Result};
 use crate::freedom::Freedom;
 use crate::linalg::*;
@@ -34,7 +34,8 @@ pub fn wald_statistic(fit: &Sampling, contrasts: View) -> Result<f64> {
 /// of Miettinen and Nurminen's.
 fn score_statistic(fit: &Sampling, risks: &Bounded, contrasts: View) -> Result<f64> {
     let n = sum(&risks.sizes);
-    let pooled = weighted_mean(&fit.values.iter().copied().map(as_chance).collect::<Vec<_>>(), &risks.sizes);
+    let values = shifted_into_range(&fit.values);
+    let pooled = weighted_mean(&values, &risks.sizes);
     let null: Vec<f64> =
         risks.sizes.iter().map(|size| pooled * (1.0 - pooled) / size * n / (n - 1.0)).collect();
     let whitening = Whitening::new(sandwich(contrasts, diagonal(&null).as_ref()).as_ref())?;
@@ -48,7 +49,7 @@ fn score_statistic(fit: &Sampling, risks: &Bounded, contrasts: View) -> Result<f
     let relative =
         product(crude.map(|v| if varies(v) { v.powf(-0.5) } else { 0.0 }).as_ref(), standard.as_ref());
     let identity = diagonal(&vec![1.0; contrasts.nrows()]);
-    let scores = product(standard.as_ref(), as_column(&fit.values));
+    let scores = product(standard.as_ref(), as_column(&values));
     let statistic = |vcov: &Matrix| {
         let effects = sandwich(relative.as_ref(), vcov.as_ref()) + crude.map(|v| f64::from(!varies(v)));
         Ok(quadratic(inverse_of(identity.as_ref(), effects.as_ref())?.as_ref(), scores.col_as_slice(0)))
@@ -72,7 +73,7 @@ fn johansen(fit: &Sampling, freedom: &Freedom, contrasts: View) -> Result<f64> {
         let share = product(sandwich(contrasts, part.covariance.as_ref()).as_ref(), inverse.as_ref());
         a += (trace_of_product(&share, &share) + trace(share.as_ref()).powi(2)) / (2.0 * part.df);
     }
-    if freedom.residuals.is_none() {
+    if freedom.residuals.is_none() && freedom.ceiling.is_none() {
         return Ok(a);
     }
     let over_pairs = |df: fn(&Freedom, &[f64]) -> f64| {

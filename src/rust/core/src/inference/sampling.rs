@@ -43,7 +43,7 @@ pub struct Bounded {
     pub sizes: Vec<f64>,
     /// A binary outcome's variance under `y ~ arm` and simple randomization.
     pub crude_variances: Vec<f64>,
-    /// A floor for `vcov`, where the working model may have separated.
+    /// A floor for `vcov`, where its residuals may have vanished by chance.
     pub guard: Option<Matrix>,
 }
 
@@ -111,4 +111,11 @@ pub fn as_chance(value: f64) -> f64 {
         0.999_999_999_999.. => 1.0,
         _ => value,
     }
+}
+
+/// Chances moved together until all are in their range, so that their differences stay as they are.
+pub fn shifted_into_range(values: &[f64]) -> Vec<f64> {
+    let (least, most) =
+        values.iter().fold((0.0_f64, 1.0_f64), |(least, most), &v| (least.min(v), most.max(v)));
+    values.iter().map(|value| as_chance(value - least - (most - 1.0))).collect()
 }

@@ -2,7 +2,7 @@
 //! times the design effect.
 
 use super::contrast::Scale;
-use super::sampling::{Bounded, Sampling, as_chance};
+use super::sampling::{Bounded, Sampling, as_chance, shifted_into_range};
 use crate::numeric::root;
 
 /// No ratio is sought beyond `exp` of this.
@@ -31,10 +31,12 @@ impl RiskPair {
         let at_crude = gradient_at(arms.map(|arm| bounded.crude[arm]));
         let (design_effect, df) =
             (bounded.design_effect(&fit.vcov, &at_crude), bounded.score_df(fit, &at_crude));
-        let risks = arms
-            .map(|arm| if scale == Scale::Difference { fit.values[arm] } else { as_chance(fit.values[arm]) });
+        let adjusted = arms.map(|arm| fit.values[arm]);
+        let shifted = shifted_into_range(&adjusted);
+        let risks =
+            if scale == Scale::Difference { [shifted[0], shifted[1]] } else { adjusted.map(as_chance) };
         let sizes = arms.map(|arm| bounded.sizes[arm]);
-        let gradient = gradient_at([0, 1].map(|j| (as_chance(risks[j]) * sizes[j] + 0.5) / (sizes[j] + 1.0)));
+        let gradient = gradient_at([0, 1].map(|j| (risks[j] * sizes[j] + 0.5) / (sizes[j] + 1.0)));
         RiskPair { scale, risks, sizes, design_effect, df, gradient }
     }
 
@@ -71,7 +73,7 @@ impl RiskPair {
             Scale::Ratio | Scale::LogRatio => (0.0, (-null).exp().min(1.0)),
             Scale::OddsRatio | Scale::LogOddsRatio => (0.0, 1.0),
         };
-        let [first, second] = self.risks.map(as_chance);
+        let [first, second] = self.risks;
         let binomial_score = |risk: f64, p: f64, q: f64| risk / p.max(1e-300) - (1.0 - risk) / q.max(1e-300);
         let score = |p: f64| {
             let (other, rest, slope) = self.other_risk(null, p);
@@ -96,7 +98,7 @@ impl RiskPair {
             (other * rest).max(0.0) / self.sizes[1] + slope * slope * p * (1.0 - p) / self.sizes[0];
         let n = self.sizes[0] + self.sizes[1];
         // With no events in either arm, nothing speaks against their being equal.
-        let alike = as_chance(self.risks[0]) == as_chance(self.risks[1]) && variance == 0.0;
+        let alike = self.risks[0] == self.risks[1] && variance == 0.0;
         if alike { 0.0 } else { excess / (variance * self.design_effect * n / (n - 1.0)).sqrt().max(1e-150) }
     }
 

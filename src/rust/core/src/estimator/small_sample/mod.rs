@@ -16,6 +16,7 @@ use crate::freedom::{BellMcCaffrey, Freedom, Part};
 use crate::influence::{Influence, Rules};
 use crate::linalg::*;
 use crate::model::leverage::is_saturated;
+use crate::trial::Groups;
 use correction::{Corrected, Grouping};
 use std::cell::LazyCell;
 use std::ops::Range;
@@ -74,21 +75,18 @@ pub fn influence(setting: Setting, steps: Steps, terms: Terms, power: f64) -> Re
     let arm_df = bounds_on_df(&units, &trial.own_arm(&weights), &hat)?;
     let bound_is_exact = steps.width() == 1 && steps.calibrator.is_none() && !trial.clustered;
     let bound_serves = bound_is_exact || arm_df.iter().all(|df| df * trial.arms() as f64 >= MANY_DF);
-    // Single blocks have degrees of freedom of their own.
-    let needs_df = !bound_serves && blocks.is_none();
 
-    let corrected = match groups.as_ref().or(units.of_row.as_ref()) {
-        Some(groups) => Corrected::by_group(
-            weights,
-            &residual,
-            &basis,
-            Grouping { trial, groups, condense: needs_df },
-            power,
-        )?,
-        None => Corrected::by_row(weights, &residual, &hat, power),
+    let correct = |weights: Matrix, groups: Option<&Groups>, condense: bool| match groups {
+        Some(groups) => {
+            Corrected::by_group(weights, &residual, &basis, Grouping { trial, groups, condense }, power)
+        }
+        None => Ok(Corrected::by_row(weights, &residual, &hat, power)),
     };
-    let exact_df = needs_df.then(|| bell_mccaffrey(steps, &units, &corrected, &basis, &variances));
-    let Corrected { weights, residual: mut corrected_residual, saturated, .. } = corrected;
+    let by_block = groups.map(|groups| correct(weights.clone(), Some(&groups), false)).transpose()?;
+    let corrected = correct(weights, units.of_row.as_ref(), !bound_serves)?;
+    let exact_df = (!bound_serves).then(|| bell_mccaffrey(steps, &units, &corrected, &basis, &variances));
+    let Corrected { weights, residual: mut corrected_residual, saturated, .. } =
+        by_block.unwrap_or(corrected);
     if slopes_matter || matter(steps.strata()) {
         sd.iter().for_each(|sd| multiply(&mut corrected_residual, sd));
         noise::remove(
@@ -107,7 +105,7 @@ pub fn influence(setting: Setting, steps: Steps, terms: Terms, power: f64) -> Re
             influence.covariance += added;
         }
     }
-    influence.freedom = Some(Freedom { parts, residuals: exact_df });
+    influence.freedom = Some(Freedom { parts, residuals: exact_df, ceiling: None });
     Ok(influence)
 }
 

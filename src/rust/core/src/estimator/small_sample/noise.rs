@@ -12,7 +12,11 @@ use crate::trial::Groups;
 /// As rows, they keep their covariance with the residuals', and the sum of the two is never negative.
 pub fn remove(predictions: &mut Matrix, noise: &Matrix) -> Result<()> {
     // Eigenvalues are taken relative to `M + N`, since `M` alone is singular with fewer covariates than arms.
-    let whitening = Whitening::new((squares(predictions.as_ref()) + noise).as_ref())?;
+    let mut both = squares(predictions.as_ref()) + noise;
+    // An arm with constant predictions has only rounding error, which would count as a direction.
+    let negligible = 1e-22 * both.norm_max();
+    (0..both.nrows()).for_each(|a| both[(a, a)] *= f64::from(both[(a, a)] > negligible));
+    let whitening = Whitening::new(both.as_ref())?;
     let shares = Eigen::new(sandwich(whitening.forward.as_ref(), noise.as_ref()).as_ref())?;
     let lost = shares.map(|share| if share < 0.5 { 1.0 - (1.0 - share / (1.0 - share)).sqrt() } else { 1.0 });
     let change =
