@@ -64,8 +64,8 @@ fit_labels <- function(fit, trial = NULL) {
   estimator <- fit$request$estimator
   list(
     arms = fit$arms, treatment = fit$treatment, outcome = fit$outcome, estimand = fit$estimand,
-    score = has_score(fit), options = fit$options, variance = fit$options$variance, firth = fit$options$firth, sizes = fit$randomized,
-    unit = if (is.null(fit$options[["cluster"]])) "patient" else "cluster",
+    options = fit$options, variance = fit$options$variance, firth = fit$options$firth, sizes = fit$randomized,
+    score = has_score(fit), unit = if (is.null(fit$options[["cluster"]])) "patient" else "cluster",
     columns = names(c(estimator$covariates$columns, estimator$auxiliary$covariates$columns)),
     parameters = names(estimator$start), balanced = names(fit$request$design$covariates),
     margins = length(fit$request$design$factors) > 1L,

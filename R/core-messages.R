@@ -224,13 +224,15 @@ core_notes <- list(
     c(
       "The adjustment of `", labels$outcome, "` has ", counted(x$slopes, "slope"), " for the ",
       counted(x$patients, "patient"), " in ", name_arm(labels, x$arm), ", which is more than the data can bear: ",
-      "its intervals and tests may be too bold. Use fewer covariates, or `adjust_survival()`, or `randomization_test()`."
+      "its intervals may be too short, and its p-values too small. ",
+      "Use fewer covariates, or `adjust_survival()`, or `randomization_test()`."
     )
   },
   few_df = function(x, labels) {
     c(
-      "A comparison of `", labels$outcome, "` has only ", sprintf("%.1f", floor(10 * x$df) / 10), " degrees of freedom: ",
-      "there are too few ", labels$unit, "s for this model, or a few of them carry it, and its interval cannot be trusted. ",
+      "A comparison of `", labels$outcome, "` has only ", sprintf("%.1f", floor(10 * x$df) / 10),
+      " degrees of freedom: there are too few ", labels$unit, "s for this model, or a few of them carry it, ",
+      "and its interval cannot be trusted. ",
       "Use fewer covariates, share their slopes between the arms, or test by `randomization_test()`."
     )
   },

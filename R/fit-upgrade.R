@@ -6,5 +6,7 @@ upgrade_sampling <- function(sampling) {
     return(sampling)
   }
   freedom <- if (!is.null(sampling$df)) list(parts = sampling$arm_squares, df = sampling$df)
-  c(sampling[c("values", "of_arms", "vcov", "truncation")], list(arms = length(sampling$arm_squares), freedom = freedom))
+  c(
+    sampling[c("values", "of_arms", "vcov", "truncation")], list(arms = length(sampling$arm_squares), freedom = freedom)
+  )
 }

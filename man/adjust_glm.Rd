@@ -53,7 +53,7 @@ randomization cannot lose precision in large samples. \code{"joint"} does both a
 
 \item{variance}{The variance formula.\tabular{lll}{
    Value \tab Formula \tab Quantiles \cr
-   \code{"hc2"} \tab The influence rows, with residuals divided by \code{sqrt(1 - h)}, and corrections for small strata \tab t \cr
+   \code{"hc2"} \tab Residuals over \code{sqrt(1 - h)}, times their exact weights: for ANCOVA, the usual HC2 or CR2 \tab t \cr
    \code{"hc3"} \tab The same, with residuals divided by \code{1 - h} \tab t \cr
    \code{"hc0"} \tab The influence rows as they stand \tab normal \cr
    \code{"decomposed"} \tab The default of RobinCar (\code{variance_type = 1}) and RobinCar2 \tab normal \cr
@@ -62,8 +62,9 @@ randomization cannot lose precision in large samples. \code{"joint"} does both a
 }
 
 
-The last three reproduce published analyses. They can be negative or undefined, which is an
-error.}
+The first two also correct for small strata and matched pairs, and give risks score intervals: see
+\code{vignette("methods")}. The last three reproduce published analyses. They can be negative or undefined, which
+is an error.}
 
 \item{missing_outcome}{\code{"error"}; \code{"drop"}, which analyses the observed outcomes and assumes that they are
 missing completely at random within each arm; or a one-sided formula such as \code{~ arm + x}, a logistic model

@@ -14,6 +14,7 @@ compare_arms(
   level = 0.95,
   multiplicity = c("none", "scheffe", "max_t", "bonferroni"),
   log_interval = TRUE,
+  interval = NULL,
   ...
 )
 }
@@ -43,6 +44,9 @@ that holds for every contrast among the arms at once.}
 
 \item{log_interval}{\code{FALSE} tests ratios, and gives their intervals, on their own scale.}
 
+\item{interval}{\code{"score"} or \code{"wald"}, for both the intervals and the tests. With \code{NULL}, the first wherever it
+applies.}
+
 \item{...}{Must be empty.}
 }
 \value{
@@ -55,7 +59,7 @@ Gives treatment effects on any scale, with tests and intervals that are right fo
 }
 \details{
 Ratios carry the delta-method \code{std.error} on their own scale. By default they are tested, and
-given intervals, on the log scale. Degrees of freedom are Satterthwaite's, and are \code{Inf} for the
+given intervals, on the log scale. Degrees of freedom are Bell and McCaffrey's, and are \code{Inf} for the
 large-sample variances. A multiplicity rule adjusts both the p-values and the intervals, so an
 interval excludes \code{null} exactly when its p-value is below \code{1 - level}.
 
@@ -63,6 +67,20 @@ Under rerandomization, p-values and intervals come from Wang and Li's non-normal
 is that law's standard deviation. With one contrast every multiplicity rule gives that same result.
 With several, only \code{"bonferroni"} applies, since the others need a joint normal law.
 }
+\section{Score intervals for risks}{
+
+A Wald interval, the estimate plus or minus a multiple of \code{std.error}, is too short just where an arm has few
+events by chance. So two risks are compared by Miettinen and Nurminen's score statistic, taken at the adjusted
+risks, with its variance scaled by what the covariates and the design have saved. With neither, it is their
+interval exactly. \code{std.error} is the robust one in either case, and \code{statistic} is then not the estimate over it.
+\code{df} is \code{Inf}, unless the trial is so small that the saving is itself uncertain.
+
+This is the default for a binary outcome in \code{\link[=adjust_linear]{adjust_linear()}}, \code{\link[=adjust_glm]{adjust_glm()}} and \code{\link[=adjust_ml]{adjust_ml()}}, with no
+\code{cluster} and with \code{variance = "hc2"} or \code{"hc3"}. It works with no events in an arm. A ratio is then 0 or infinite
+and has no \code{std.error}, and a warning says so. A matrix or function as \code{scale}, a ratio with
+\code{log_interval = FALSE}, and a fit saved by version 0.1.0 take Wald's interval.
+}
+
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
@@ -73,6 +91,9 @@ compare_arms(fit, c(CBT = 1, Cont = 0, FT = -1), null = -10, alternative = "grea
 
 compare_arms(fit, function(mean) c(percent = 100 * (mean[["FT"]] / mean[["Cont"]] - 1)))
 \dontshow{\}) # examplesIf}
+}
+\references{
+Miettinen and Nurminen (1985). Comparative analysis of two rates. \emph{Statistics in Medicine}.
 }
 \seealso{
 \code{\link[=test_arms]{test_arms()}} for the test that all arms are equal.

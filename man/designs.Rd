@@ -44,8 +44,8 @@ design_rerandomization(
 }
 \arguments{
 \item{ratio}{Positive numbers, one for each arm, in the order of the arms or named by arm. \code{NULL}
-is equal allocation. Analyses use the observed shares, and warn where these contradict a stated
-ratio.}
+is equal allocation. Analyses use the observed shares. Where these contradict a stated ratio they
+warn, and the default variance gives no credit for the design.}
 
 \item{strata}{A one-sided formula, such as \code{~ site + sex}, whose joint levels are the strata.
 \code{design_simple()} does not balance them: it only lends them to \code{calibration}.}
@@ -95,7 +95,7 @@ errors.
 \details{
 \itemize{
 \item \code{design_simple()} draws each patient's arm independently.
-\item \code{design_block()} fills permuted blocks within each stratum.
+\item \code{design_block()} fills permuted blocks within each stratum. Matched pairs are \code{design_block(~ pair, size = 2)}.
 \item \code{design_coin()} is Efron's biased coin: within each stratum, the arm that is furthest behind gets
 probability \code{p}, and the others share the rest.
 \item \code{design_urn()} is Wei's urn, for equal allocation: each stratum's urn starts with \code{alpha} balls of

@@ -22,7 +22,7 @@ A data frame of one row, with Wald's \code{statistic}, the \code{p.value}, its M
 }
 \description{
 Tests that no arm changes anyone's outcome. The assignments are drawn again by the trial's own design,
-and the whole analysis is refitted each time. The statistic is the studentized one of \code{\link[=test_arms]{test_arms()}}, so
+and the whole analysis is refitted each time. The statistic is studentized, as in \code{\link[=test_arms]{test_arms()}}'s Wald test, so
 in large samples the test is also valid for the hypothesis that the arms' means are equal.
 }
 \details{

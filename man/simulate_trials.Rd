@@ -41,8 +41,7 @@ replicate_data(simulation, replicate, ...)
 
 \item{seed}{A whole number. With \code{NULL}, the result follows \code{\link[=set.seed]{set.seed()}}, or the checkpoint's seed.}
 
-\item{checkpoint}{A file's path. Finished batches are saved there, and the same call resumes from it. A damaged
-file, or one from another simulation, is refused.}
+\item{checkpoint}{A file's path. Finished batches are saved there, and the same call resumes from it.}
 
 \item{replicate}{A replicate's number.}
 }
@@ -50,6 +49,7 @@ file, or one from another simulation, is refused.}
 A \code{trial_simulation}. Its \code{replicates} has one row per replicate, plan and contrast, with \code{warned} and any
 \code{failure}. \code{summary()} has one row per plan and contrast: \code{bias}, \code{sd}, the mean standard error \code{se},
 \code{coverage}, \code{power} and \code{truth}, each with its Monte Carlo error in a \code{.mcse} column; and the count \code{failed}.
+A ratio of risks that is 0 or infinite has a score interval, and counts for \code{coverage} and \code{power} alone.
 }
 \description{
 Generates each replicate, assigns it by the design, and analyses it by every plan. Every replicate has its own
@@ -60,6 +60,16 @@ one again alone. A replicate that fails is counted, and its reason kept.
 Where a \code{future::plan()} with several workers is set, batches of 50 replicates go to those workers, and report
 their progress through progressr. Otherwise they run in this process, on all threads.
 }
+\section{Checkpoints}{
+
+A damaged file, or one from another simulation, is refused. To tell, resuming computes the first 50 finished
+replicates again and compares them. That is a check and not a proof: give each simulation a file of its own.
+Where an earlier release wrote the file, and only its standard errors and intervals differ, there is a warning. A
+finished simulation then gives its stored results, and an unfinished one starts again.
+
+Unlike a plan file, a checkpoint holds serialized R objects, so open one only from someone whom you trust.
+}
+
 \examples{
 patients <- scenario(function(n) {
   x <- rnorm(n)

@@ -4,22 +4,28 @@
 \alias{test_arms}
 \title{Test that all arms are equal}
 \usage{
-test_arms(fit, ...)
+test_arms(fit, test = NULL, ...)
 }
 \arguments{
 \item{fit}{A \link{trial_fit}.}
 
+\item{test}{\code{"score"} or \code{"wald"}. With \code{NULL}, the first wherever it applies, unless the fit's plan took Wald's
+interval. A hazard fit takes only \code{NULL}.}
+
 \item{...}{Must be empty.}
 }
 \value{
-A data frame of one row, with Wald's \code{statistic}, its \code{df}, the denominator's
+A data frame of one row, with the \code{statistic}, its \code{df}, the denominator's
 \code{df.residual} and the \code{p.value}. A hazard fit of two arms adds the signed \code{z}.
 }
 \description{
-A Wald test under the trial's design. With the default variance, the statistic is referred to
-Johansen's F law: for two arms that is the t-test of \code{\link[=compare_arms]{compare_arms()}}, and with no covariates it is
-Welch's analysis of variance. With a large-sample variance it is referred to chi-square. Under
-rerandomization it is the two-sided test of \code{\link[=compare_arms]{compare_arms()}}. For \code{\link[=adjust_hazard]{adjust_hazard()}} it is that fit's \code{test}.
+A test under the trial's design. For two arms it is the two-sided test of \code{\link[=compare_arms]{compare_arms()}}.
+}
+\details{
+With the default variance, Wald's statistic is referred to Johansen's F law, which with no covariates is
+Welch's analysis of variance. With a large-sample variance it is referred to chi-square. Risks take a score
+test wherever \code{\link[=compare_arms]{compare_arms()}} does: with no covariates it is Pearson's chi-square times \code{(n - 1) / n}. For
+\code{\link[=adjust_hazard]{adjust_hazard()}} it is that fit's \code{test}.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

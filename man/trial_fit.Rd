@@ -45,6 +45,8 @@ influence_values(fit, ...)
 \itemize{
 \item \code{coef()}: the arm values, named by arm. \code{vcov()}: their covariance. \code{confint()}: their intervals.
 Hazard and Mantel-Haenszel fits hold log hazard ratios or risk differences against the first arm instead.
+With \code{variance = "hc2"} or \code{"hc3"}, an arm's interval stays within its range: it is Wilson's for a risk or a
+survival probability, at the sample size that the variance implies, and on the log scale for a rate.
 \item \code{nobs()}: the number of rows analysed.
 \item \code{influence_values()}: a matrix with one row per randomized unit and one column per arm, before
 any small-sample correction. Its mean square over the number of units is the \code{"hc0"} covariance

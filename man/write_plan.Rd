@@ -25,6 +25,9 @@ Writing is atomic. A file reads the same with a byte-order mark, Windows line en
 is indented or its keys are ordered.
 }
 \details{
+The format is version 2, which records the comparison's \code{interval}. A file of version 1, or a plan saved by
+trialadjust 0.1.0, means \code{interval = "wald"}. It is written and hashed as version 1 still, byte for byte.
+
 A plan file is data, and may come from someone else. Unknown or repeated fields, a newer version, a file over
 256 KiB and nesting past 24 levels are refused. Its formulas are evaluated where nothing is in reach but the
 data, arithmetic, comparisons, logic, and these functions: \code{I}, \code{c}, \code{abs}, \code{sqrt}, \code{exp}, \code{expm1}, \code{log}, \code{log2},

@@ -1,7 +1,7 @@
 # What the scripts behind the papers' tables share. Run them from this folder. Each saves its finished batches in
 # checkpoints/, so a stopped run resumes, and writes one table to results/.
 library(trialadjust)
-source("../simulations/helper-coverage.R")
+source("../simulations/helper-results.R")
 source("../simulations/helper-models.R")
 
 # One scenario under one design, as its summary. `key` holds the columns that tell the cells apart.

@@ -1,7 +1,7 @@
 # Each learner's held-out squared error over its R peer's, on Tu's eight models and Bannick's two cases.
 # Both train on 400 rows of one arm, and predict 1,000 others.
 library(trialadjust)
-source("helper-coverage.R")
+source("helper-results.R")
 source("helper-models.R")
 options(trialadjust.threads = 1L)
 

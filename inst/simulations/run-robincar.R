@@ -1,6 +1,6 @@
 # The `robincar_*()` functions beside RobinCar's own, on 300 random trials. It needs RobinCar installed.
 library(trialadjust)
-source("helper-coverage.R")
+source("helper-results.R")
 if (!requireNamespace("RobinCar", quietly = TRUE)) {
   message("Skipped, as RobinCar is not installed.")
   quit()

@@ -1,6 +1,6 @@
 # The power of trials of the size that `sample_size()` gives from 20,000 historical patients: 4,000 trials.
 library(trialadjust)
-source("helper-coverage.R")
+source("helper-results.R")
 
 design <- design_block(~ site, c(1, 2), 6)
 draw <- function(n, effect) {

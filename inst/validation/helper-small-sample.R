@@ -52,7 +52,9 @@ plain_small_sample <- function(y, arm, steps, power = 0.5, unit = seq_along(y),
   centred <- rowsum(scale(steps$mu, scale = FALSE), unit) / n
   both <- crossprod(centred) + noise
   whiten <- inverse_power(both / max(both), 0.5) / sqrt(max(both))
-  kept <- matrix_function(whiten %*% noise %*% whiten, function(share) sqrt(pmax(1 - 2 * share, 0) / pmax(1 - share, 0.5)))
+  kept <- matrix_function(
+    whiten %*% noise %*% whiten, function(share) sqrt(pmax(1 - 2 * share, 0) / pmax(1 - share, 0.5))
+  )
   of_predictions <- centred %*% whiten %*% kept %*% whiten %*% both
 
   total <- outer(unit, sort(unique(unit)), "==") * steps$sd
@@ -67,7 +69,8 @@ plain_small_sample <- function(y, arm, steps, power = 0.5, unit = seq_along(y),
   }
   rows <- of_residuals + of_predictions
   list(
-    estimate = colMeans(steps$mu) + tapply(residual, arm, mean), rows = nrow(rows) * rows, vcov = crossprod(rows), df = df
+    estimate = colMeans(steps$mu) + tapply(residual, arm, mean), rows = nrow(rows) * rows, vcov = crossprod(rows),
+    df = df
   )
 }
 
@@ -78,7 +81,9 @@ plain_default <- function(model, data, ...) {
 
 # Miettinen and Nurminen's statistic, from the likelihood's maximum under the null. The reference comes first.
 plain_score <- function(risks, n, null, scale = "difference", design_effect = 1) {
-  other <- function(p) switch(scale, difference = p + null, ratio = p * null, odds_ratio = plogis(qlogis(p) + log(null)))
+  other <- function(p) {
+    switch(scale, difference = p + null, ratio = p * null, odds_ratio = plogis(qlogis(p) + log(null)))
+  }
   range <- switch(scale, difference = c(max(0, -null), min(1, 1 - null)), ratio = c(0, min(1, 1 / null)), c(0, 1))
   likelihood <- function(p) sum(n * (risks * log(c(p, other(p))) + (1 - risks) * log(1 - c(p, other(p)))))
   p <- optimize(likelihood, range, maximum = TRUE, tol = 1e-13)$maximum
@@ -95,6 +100,8 @@ plain_score <- function(risks, n, null, scale = "difference", design_effect = 1)
 plain_score_interval <- function(risks, n, scale = "difference", critical = qnorm(0.975), ...) {
   back <- if (scale == "difference") identity else exp
   ends <- c(-1, 1) * if (scale == "difference") 0.999 else 8
-  limit <- function(at) uniroot(function(null) plain_score(risks, n, back(null), scale, ...) - at, ends, tol = 1e-12)$root
+  limit <- function(at) {
+    uniroot(function(null) plain_score(risks, n, back(null), scale, ...) - at, ends, tol = 1e-12)$root
+  }
   back(c(limit(critical), limit(-critical)))
 }

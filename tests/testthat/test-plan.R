@@ -57,7 +57,9 @@ test_that("a version 2 file records the interval, and is written back as it was 
   path <- test_path("fixtures", "plan-v2.json")
   trial <- clean_trial()
   direct <- adjust_glm(event ~ arm + x, trial, "arm", design_block(~ site), binomial())
-  expect_identical(run_plan(read_plan(path), trial)$comparison[1:8], compare_arms(direct, "ratio", interval = "score")[1:8])
+  expect_identical(
+    run_plan(read_plan(path), trial)$comparison[1:8], compare_arms(direct, "ratio", interval = "score")[1:8]
+  )
   expect_identical(readLines(write_plan(read_plan(path), withr::local_tempfile())), readLines(path))
   for (interval in list(NULL, "score", "wald")) {
     plan <- analysis_plan("linear", event ~ arm + x, "arm", compare = list(interval = interval))

@@ -12,7 +12,9 @@ test_that("with no covariates, intervals and tests are Miettinen and Nurminen's 
   for (case in list(list(c(3, 9), c(33, 67)), list(c(48, 56), c(80, 70)), list(c(13, 1), c(14, 14)))) {
     trial <- do.call(table_trial, case)
     risks <- case[[1]] / case[[2]]
-    for (fit in list(adjust_linear(y ~ arm, trial, "arm"), adjust_glm(y ~ arm, trial, "arm", family = binomial, variance = "hc3"))) {
+    for (fit in list(
+      adjust_linear(y ~ arm, trial, "arm"), adjust_glm(y ~ arm, trial, "arm", family = binomial, variance = "hc3")
+    )) {
       for (scale in risk_scales) {
         expect_close(limits(compare_arms(fit, scale)), plain_score_interval(risks, case[[2]], scale), 1e-6)
         null <- if (scale == "difference") -0.1 else 0.8
@@ -65,7 +67,9 @@ test_that("in a large trial with a strong covariate, the width is Wald's, even w
   )
   for (fit in fits) {
     for (scale in risk_scales) {
-      expect_close(diff(limits(compare_arms(fit, scale))) / diff(limits(compare_arms(fit, scale, interval = "wald"))), 1, 0.01)
+      expect_close(
+        diff(limits(compare_arms(fit, scale))) / diff(limits(compare_arms(fit, scale, interval = "wald"))), 1, 0.01
+      )
     }
   }
 })
@@ -125,7 +129,9 @@ test_that("under every multiplicity rule and design, a limit as the null has the
 
 test_that("swapping the arms, or the event, mirrors the interval", {
   trial <- clean_trial(50)
-  analyse <- function(formula, ...) limits(compare_arms(quietly(adjust_glm(formula, trial, "arm", family = binomial)), ...))
+  analyse <- function(formula, ...) {
+    limits(compare_arms(quietly(adjust_glm(formula, trial, "arm", family = binomial)), ...))
+  }
   expect_close(analyse(event ~ arm + x + z), -rev(analyse(1 - event ~ arm + x + z)), 1e-6)
   expect_close(analyse(event ~ arm + x, "odds_ratio"), 1 / rev(analyse(1 - event ~ arm + x, "odds_ratio")), 1e-6)
   expect_close(analyse(event ~ arm + x, "ratio"), 1 / rev(analyse(event ~ arm + x, "ratio", reference = "Drug")))
@@ -146,7 +152,9 @@ test_that("other fits take Wald's interval, and refuse a score interval by name"
   expect_refusal(compare_arms(risk, c(-1, 1), interval = "score"), "argument", "matrix")
   expect_refusal(compare_arms(risk, "ratio", log_interval = FALSE, interval = "score"), "argument", "log_interval")
   expect_refusal(compare_arms(risk, null = -10), "impossible_null", "percent")
-  expect_refusal(analysis_plan("linear", y ~ arm, "arm", cluster = "id", compare = list(interval = "score")), "no_score")
+  expect_refusal(
+    analysis_plan("linear", y ~ arm, "arm", cluster = "id", compare = list(interval = "score")), "no_score"
+  )
 })
 
 test_that("an arm's interval stays within its range", {

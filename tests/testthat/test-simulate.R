@@ -156,7 +156,9 @@ test_that("an unfinished checkpoint of 0.1.0 is not mixed with corrected standar
 
 test_that("a checkpoint is refused where only a closure, the strata or the interval tell the simulations apart", {
   run <- function(path, risk = 0.4, strata = ~ s, interval = NULL) {
-    patients <- scenario(function(n) data.frame(s = 0:1, t = rep(0:1, each = n / 2), y = +(runif(n) < risk)), 1:2, 0:1 * 0)
+    patients <- scenario(
+      function(n) data.frame(s = 0:1, t = rep(0:1, each = n / 2), y = +(runif(n) < risk)), 1:2, 0:1 * 0
+    )
     plan <- analysis_plan("linear", y ~ arm, "arm", calibration = "strata", compare = list(interval = interval))
     simulate_trials(patients, 60, design_simple(strata = strata), list(one = plan), 50, seed = 1, checkpoint = path)
   }

@@ -49,7 +49,9 @@ test_that("with clusters it is clubSandwich's CR2, with its degrees of freedom w
   half <- cluster_trial(10)
   trial <- rbind(transform(half, arm = "a"), transform(half, arm = "b", clinic = -clinic, x = -x, y = -y))
   expected <- clubSandwich::coef_test(lm(y ~ arm + x, trial), "CR2", cluster = trial$clinic)
-  expect_close(difference_of(adjust_linear(y ~ arm + x, trial, "arm", cluster = "clinic")), expected[2, c("SE", "df_Satt")])
+  expect_close(
+    difference_of(adjust_linear(y ~ arm + x, trial, "arm", cluster = "clinic")), expected[2, c("SE", "df_Satt")]
+  )
 })
 
 test_that("degrees of freedom are Bell and McCaffrey's, with each arm's own variance", {
@@ -75,7 +77,9 @@ test_that("a strong slope in one arm counts in full, beside none in the other", 
 
 test_that("clusters take the same rules, in linear and logistic models", {
   trial <- cluster_trial()
-  for (model in list(glm(y ~ arm * x + z + site, gaussian, trial), glm(event ~ arm * x + z, binomial, trial, control = tight()))) {
+  for (model in list(
+    glm(y ~ arm * x + z + site, gaussian, trial), glm(event ~ arm * x + z, binomial, trial, control = tight())
+  )) {
     fit <- adjust_glm(formula(model), trial, "arm", family = family(model), cluster = "clinic")
     plain <- plain_default(model, trial, unit = trial$clinic)
     expect_plain(fit, plain, 1e-6)
@@ -89,7 +93,9 @@ test_that("a calibration's weights are the estimate's derivatives through both s
   second <- list(strata = residual ~ arm * site, linear = y ~ arm * mu, joint = y ~ arm * (mu + site))
   steps_at <- function(y, calibration) {
     trial$y <- y
-    calibrated_steps(glm(y ~ arm * (x + z) + years, quasipoisson, trial, control = tight()), second[[calibration]], trial)
+    calibrated_steps(
+      glm(y ~ arm * (x + z) + years, quasipoisson, trial, control = tight()), second[[calibration]], trial
+    )
   }
   for (calibration in names(second)) {
     analyse <- function(data) {
@@ -162,7 +168,10 @@ test_that("where the shortcuts of a large trial begin, the interval hardly moves
   trial <- clean_trial(4004)
   width <- function(rows, ...) {
     fit <- adjust_glm(y ~ arm * (x + z), trial[rows, ], "arm", design_simple(strata = ~ site), ...)
-    with(compare_arms(fit), (conf.high - estimate) / sqrt(drop(crossprod(influence_values(fit) %*% c(-1, 1)))) * length(rows))
+    with(
+      compare_arms(fit),
+      (conf.high - estimate) / sqrt(drop(crossprod(influence_values(fit) %*% c(-1, 1)))) * length(rows)
+    )
   }
   for (calibration in c("none", "joint")) {
     expect_close(width(1:3999, calibration = calibration), width(1:4004, calibration = calibration), 1e-3)
@@ -173,7 +182,9 @@ test_that("the joint test of two arms is their comparison, and of more does not 
   fit <- adjust_linear(y ~ arm * x + z, clean_trial(30), "arm")
   expect_close(test_arms(fit)[c("df.residual", "p.value")], compare_arms(fit)[c("df", "p.value")])
   trial <- three_arms(36)
-  analyse <- function(levels) test_arms(adjust_linear(y ~ arm + x + z, transform(trial, arm = factor(arm, levels)), "arm"))
+  analyse <- function(levels) {
+    test_arms(adjust_linear(y ~ arm + x + z, transform(trial, arm = factor(arm, levels)), "arm"))
+  }
   expect_close(analyse(levels(trial$arm)), analyse(levels(trial$arm)[c(2, 3, 1)]))
 })
 

@@ -1,4 +1,4 @@
-# What the coverage scripts share. Run them from this folder; each writes one table to results/.
+# What the simulation scripts share. Run them from this folder; each writes one table to results/.
 
 # Calls `one_trial()` for each replicate, on its own seed, and stacks the vectors that it returns.
 replicate_trials <- function(reps, seed, one_trial) {

@@ -1,0 +1,68 @@
+# The error of the default 95% interval in each tail, in 4,000 trials a cell. The public trials are read from the
+# folder in TRIALADJUST_DATA; without one, their stored rows are kept. It takes about a quarter of an hour.
+library(trialadjust)
+source("helper-results.R")
+source("helper-models.R")
+source("helper-cells.R")
+source("helper-real-cells.R")
+options(trialadjust.threads = 1L)
+
+# The most that the smaller tail, the larger tail and the coverage may be. Skewed outcomes at 2:1, and analyses whose
+# assumptions fail by construction, are only reported.
+limits <- list(
+  ordinary = c(3.3, 3.3, 97), rare = c(3.3, 4, 98), rate = c(3.3, 4, 97), `few clusters` = c(3.3, 4, 97),
+  skewed = rep(100, 3), invalid = rep(100, 3)
+)
+
+# One row for each plan, in percent. With three arms, the last is compared with the first.
+error_rates <- function(cell, plans, reps, seed) {
+  simulation <- suppressWarnings(
+    simulate_trials(cell$patients, cell$n, cell$design, cell$plans, reps, seed), classes = "trialadjust_warning"
+  )
+  rates <- vapply(plans, function(name) {
+    truth <- utils::tail(simulation$truth[simulation$truth$plan == name, ], 1L)
+    all <- simulation$replicates
+    kept <- all[all$plan == name & all$contrast == truth$contrast & is.na(all$failure), ]
+    tails <- c(above = mean(kept$conf.low > truth$truth), below = mean(kept$conf.high < truth$truth))
+    c(tails, coverage = 1 - sum(tails), failed = 1 - nrow(kept) / reps, warned = mean(kept$warned))
+  }, numeric(5))
+  data.frame(percent(t(rates)), row.names = NULL)
+}
+
+is_within <- function(rates, kinds) {
+  bounds <- do.call(rbind, limits[kinds])
+  figures <- cbind(pmin(rates$above, rates$below), pmax(rates$above, rates$below), rates$coverage)
+  rowSums(figures > bounds) == 0
+}
+
+# A cell that misses is run again on 12,000 new trials, to tell a fault from Monte Carlo error. Its first figures stand.
+run_cell <- function(cell) {
+  # The seed comes from the cell's name, so that it does not depend on the other cells.
+  codes <- utf8ToInt(paste(cell$setting, cell$n))
+  seed <- sum(codes * seq_along(codes))
+  table <- data.frame(
+    cell[c("topic", "setting", "n")], analysis = names(cell$plans), kind = cell$kind,
+    error_rates(cell, names(cell$plans), 4000, seed), above_again = NA, below_again = NA, met_again = NA
+  )
+  table$met <- is_within(table, table$kind)
+  if (!all(table$met)) {
+    again <- error_rates(cell, table$analysis[!table$met], 12000, -seed)
+    table[!table$met, c("above_again", "below_again")] <- again[c("above", "below")]
+    table$met_again[!table$met] <- is_within(again, table$kind[!table$met])
+  }
+  table
+}
+
+folder <- Sys.getenv("TRIALADJUST_DATA")
+cells <- c(simulated_cells(), if (nzchar(folder)) real_cells(folder))
+tables <- parallel::mclapply(cells, run_cell, mc.preschedule = FALSE)
+for (failure in Filter(Negate(is.data.frame), tables)) stop("A cell failed: ", failure)
+if (!nzchar(folder)) {
+  tables <- c(tables, list(subset(read.csv("results/coverage.csv"), topic == "Real trials")))
+}
+table <- do.call(rbind, tables)
+write_result(table, "coverage")
+
+# The methods vignette gives each miss its cause.
+explained <- merge(table[table$met_again %in% FALSE, ], read.csv("coverage-misses.csv"), all.x = TRUE)
+stopifnot(!is.na(explained$cause))
