@@ -49,8 +49,7 @@ test_that("Firth's correction gives the mean of brglm2's predictions", {
   trial <- clean_trial(60)
   trial$none <- trial$event * (trial$arm == "Drug")
   cases <- list(
-    list(event ~ arm * x + site, binomial()), list(event ~ arm + x, binomial("probit")),
-    list(count ~ arm + x, poisson()), list(none ~ arm + x, binomial())
+    list(event ~ arm * x + site, binomial()), list(count ~ arm + x, poisson()), list(none ~ arm + x, binomial())
   )
   for (case in cases) {
     model <- glm(case[[1]], case[[2]], trial, method = brglm2::brglmFit, type = "AS_mean", epsilon = 1e-11, maxit = 500)
@@ -58,6 +57,41 @@ test_that("Firth's correction gives the mean of brglm2's predictions", {
     expect_close(coef(fit), colMeans(predict_arms(model, trial)), 1e-7)
   }
   expect_gt(coef(fit)[["Placebo"]], 0)
+})
+
+test_that("Firth's correction with another link adds back the residuals of its own score", {
+  skip_if_not_installed("brglm2")
+  trial <- clean_trial(60)
+  probit <- binomial("probit")
+  model <- glm(event ~ arm + x, probit, trial, method = brglm2::brglmFit, type = "AS_mean", epsilon = 1e-11)
+  # Kosmidis and Firth's (2009) adjusted response.
+  eta <- model$linear.predictors
+  adjusted <- trial$event - 0.5 * hatvalues(model) * eta * pnorm(eta) * pnorm(-eta) / dnorm(eta)
+  expected <- colMeans(predict_arms(model, trial)) + tapply(adjusted - fitted(model), trial$arm, mean)
+  expect_close(coef(adjust_glm(event ~ arm + x, trial, "arm", family = probit, firth = TRUE)), expected, 1e-7)
+})
+
+test_that("Firth's correction leaves the estimand alone where the model is wrong", {
+  withr::local_seed(1)
+  trial <- data.frame(arm = c("a", "b"), x = rnorm(20000))
+  treated <- trial$arm == "b"
+  trial$years <- exp(-0.45 * trial$x * (1 + treated))
+  trial$count <- rpois(20000, trial$years * exp(-1 + 0.7 * trial$x - 0.3 * treated))
+  trial$step <- rnbinom(20000, size = 2, mu = ifelse(treated, 1 + 4 * (trial$x > 0), 3))
+  trial$event <- rbinom(20000, 1, ifelse(treated & abs(trial$x) < 1, 0.8, 0.2))
+  trial$gappy <- replace(trial$step, runif(20000) < plogis(trial$x - 2), NA)
+  cases <- list(
+    list(count ~ arm + x + offset(log(years)), family = poisson()),
+    list(count ~ arm + x + offset(log(years)), family = "negbin", theta = 2),
+    list(step ~ arm * x, family = "negbin", theta = 2), list(step ~ arm * sin(x), family = poisson("sqrt")),
+    list(gappy ~ arm * x, family = "negbin", theta = 2, missing_outcome = ~ arm + x),
+    list(event ~ arm + exp(x), family = binomial("cloglog"))
+  )
+  for (case in cases) {
+    analyse <- function(firth) coef(do.call(adjust_glm, c(case, list(data = trial, treatment = "arm", firth = firth))))
+    # The correction is of order 1 / n.
+    expect_close(analyse(TRUE), analyse(FALSE), 20 / 20000)
+  }
 })
 
 test_that("with no covariates a rate is total events over total time", {
@@ -102,15 +136,15 @@ test_that("separation is reported, and a strong covariate is not mistaken for it
   fit <- expect_note(adjust_glm(event ~ arm + site + x, trial, "arm", family = binomial), "separation", "firth")
   model <- suppressWarnings(glm(event ~ arm + site + x, binomial, trial, control = tight()))
   expect_close(coef(fit), colMeans(predict_arms(model, trial)), 1e-7)
-  expect_note(adjust_glm(x > 0 ~ arm + x, trial, "arm", family = binomial), "separation")
+  expect_note(adjust_glm(high ~ arm + x, transform(trial, high = x > 0), "arm", family = binomial), "separation")
   trial$x[1:2] <- c(-60, 60)
   trial$event[1:2] <- 0:1
   expect_silent(adjust_glm(event ~ arm + x, trial, "arm", family = binomial))
 })
 
 test_that("a fit whose optimum is on the edge of the link's range is an error", {
-  trial <- clean_trial()
-  expect_refusal(adjust_glm(x > 0 ~ arm + x, trial, "arm", family = binomial("log")), "no_convergence", "logit")
+  trial <- transform(clean_trial(), high = x > 0)
+  expect_refusal(adjust_glm(high ~ arm + x, trial, "arm", family = binomial("log")), "no_convergence", "logit")
 })
 
 test_that("outcomes and options that the family does not allow are refused", {

@@ -17,17 +17,19 @@ pub struct Predictions {
     pub mean: Matrix,
     /// `None` where the variance needs none, or the predictions count as fixed, as they do out of fold.
     pub linearization: Option<Arc<Linearization>>,
+    /// What Firth's correction adds to each arm's mean residual.
+    pub shifts: Option<Vec<f64>>,
 }
 
 /// Bannick et al. (2023), eq. (1) and (2), with the observed arm shares.
 pub fn estimate(setting: Setting, y: &[f64], predictions: Calibrated) -> Result<Estimate> {
     let trial = setting.trial;
-    let Calibrated { mean, linearization, calibrator, universal } = predictions;
+    let Calibrated { mean, linearization, calibrator, universal, shifts } = predictions;
     let mut residual = difference(y, &trial.own_arm(&mean));
     let (mut values, of_predictions) = mean_predictions(trial, &mean);
     for (arm, rows) in trial.ranges().enumerate() {
         let bias = trial.arm_mean(&residual, arm);
-        values[arm] += bias;
+        values[arm] += bias + shifts.as_ref().map_or(0.0, |shifts| shifts[arm]);
         residual[rows].iter_mut().for_each(|r| *r -= bias);
     }
     let rows = if setting.for_report {

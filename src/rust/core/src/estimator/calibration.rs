@@ -33,6 +33,8 @@ pub struct Calibrated<'a> {
     pub calibrator: Option<Calibrator<'a>>,
     /// The residuals sum to zero in every stratum and arm.
     pub universal: bool,
+    /// The working model's, unless a calibration has fitted the outcomes afresh.
+    pub shifts: Option<Vec<f64>>,
 }
 
 pub fn calibrate<'a>(
@@ -42,10 +44,10 @@ pub fn calibrate<'a>(
     working: Predictions,
     notes: &mut Vec<Note>,
 ) -> Result<Calibrated<'a>> {
-    let (trial, Predictions { mean: working, linearization }) = (setting.trial, working);
+    let (trial, Predictions { mean: working, linearization, shifts }) = (setting.trial, working);
     let calibration = setting.variant.and_then(|variant| variant.calibration).unwrap_or(calibration);
     if calibration == Calibration::None {
-        return Ok(Calibrated { mean: working, linearization, calibrator: None, universal: false });
+        return Ok(Calibrated { mean: working, linearization, calibrator: None, universal: false, shifts });
     }
     let on_predictions = matches!(calibration, Calibration::Linear | Calibration::Joint);
     let mut on_strata = matches!(calibration, Calibration::Strata | Calibration::Joint);
@@ -76,7 +78,7 @@ pub fn calibrate<'a>(
     } else {
         calibrator.predict(&difference(y, &trial.own_arm(&working))) + working
     };
-    Ok(Calibrated { mean, linearization, calibrator: Some(calibrator), universal: on_strata })
+    Ok(Calibrated { mean, linearization, calibrator: Some(calibrator), universal: on_strata, shifts: None })
 }
 
 fn indicators(trial: &Trial, factors: &[Groups]) -> Vec<Vec<f64>> {

@@ -129,7 +129,7 @@ impl Estimator for CrossFit<'_> {
             let splits = self.predict(setting, &folds, target)?.into_iter().zip(&mut stack_weights);
             let unpack = |(OutOfFold { mean, weights }, kept): (OutOfFold, &mut Vec<Vec<f64>>)| {
                 *kept = weights;
-                Predictions { mean, linearization: None }
+                Predictions { mean, linearization: None, shifts: None }
             };
             Ok(splits.map(unpack).collect())
         })?;

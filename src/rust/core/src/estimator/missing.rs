@@ -127,6 +127,7 @@ impl Estimator for WeightedRegression<'_> {
 
         self.outcome.note_few_events(setting, notes);
         let theta = working.theta;
+        let shifts = options.firth.then(|| working.firth_shifts(&weights));
         let working = working.linearize(&mean, &weights);
 
         let own_mean = trial.own_arm(&mean);
@@ -148,7 +149,7 @@ impl Estimator for WeightedRegression<'_> {
         let (mut other, mut crude) = (Mat::zeros(trial.rows(), trial.arms()), Vec::new());
         for (arm, share) in columns(&shares).into_iter().enumerate() {
             let bias = dot(share, &residual);
-            values[arm] += if options.firth { 0.0 } else { bias };
+            values[arm] += bias + shifts.as_ref().map_or(0.0, |shifts| shifts[arm]);
             let other = other.col_as_slice_mut(arm);
             add_scaled(other, -bias, share);
             if let Some((model, information)) = &fit {

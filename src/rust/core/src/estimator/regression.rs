@@ -55,11 +55,16 @@ impl Estimator for Regression<'_> {
             theta = working.theta;
             self.note_few_events(setting, notes);
             self.settle_constant_arms(trial, &y, &mut mean, notes);
+            let time = |arm: usize| exposure.as_ref().map_or(1.0, |exposure| trial.arm_mean(exposure, arm));
+            let per_time = |(arm, shift): (usize, f64)| shift / time(arm);
+            let shifts = options
+                .firth
+                .then(|| working.firth_shifts(&trial.weight).into_iter().enumerate().map(per_time).collect());
             let linearization = setting.variance.is_small_sample().then(|| match working.is_separated() {
                 true => working.linearize_separated(&mean, &trial.weight),
                 false => per_exposure(working.linearize(&mean, &trial.weight), trial, exposure.as_deref()),
             });
-            Ok(vec![Predictions { mean, linearization: linearization.map(Arc::new) }])
+            Ok(vec![Predictions { mean, linearization: linearization.map(Arc::new), shifts }])
         })?;
         if let Some(exposure) = &exposure {
             divide_by_mean_exposure(&mut y, trial, exposure, 1);
@@ -70,15 +75,10 @@ impl Estimator for Regression<'_> {
             // The exposure is not calibrated, so balanced strata can still help.
             predictions.universal = false;
         }
-        // Adding back the mean residual would undo Firth's correction.
-        let plug_in = options
-            .firth
-            .then(|| columns(&predictions.mean).iter().map(|mu| weighted_mean(mu, &trial.weight)).collect());
         let mut estimate = aipw::estimate(setting, &y, predictions)?;
         if let (Some(crude), Some(exposure)) = (&mut estimate.crude, &exposure) {
             crude.sizes = trial.ranges().map(|rows| sum(&exposure[rows])).collect();
         }
-        estimate.values = plug_in.unwrap_or(estimate.values);
         estimate.details.extend(theta.map(|theta| ("theta", Detail::Numbers(vec![theta]))));
         Ok(estimate)
     }

@@ -211,7 +211,7 @@ impl Survival<'_> {
             .variance
             .is_small_sample()
             .then(|| Arc::new(Linearization::stand_in(outcome.model, &trial.weight)));
-        let working = Predictions { mean, linearization };
+        let working = Predictions { mean, linearization, shifts: None };
         aipw::estimate(setting, &y, calibrate(options.calibration, setting, &y, working, notes)?)
     }
 }

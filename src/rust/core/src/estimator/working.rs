@@ -6,10 +6,12 @@ use crate::linalg::*;
 use crate::model::family::{Family, Link, VarianceFunction};
 use crate::model::glm::{Glm, GlmFit};
 use crate::model::information::Information;
+use crate::model::leverage::Hat;
 use crate::model::linearization::Linearization;
 use crate::model::matrix::ModelMatrix;
 use crate::model::{least_squares, negative_binomial};
 use crate::trial::Trial;
+use std::ops::Range;
 
 pub struct Working {
     model: ModelMatrix,
@@ -115,6 +117,24 @@ impl Working {
                 }
             }
         }
+    }
+
+    /// What Firth's term in the score adds to each arm's mean outcome. AIPW adds back the mean residual, and
+    /// without this would undo the correction.
+    pub fn firth_shifts(&self, weights: &[f64]) -> Vec<f64> {
+        let Fit::Glm(GlmFit { information, root_weights, mu, .. }) = &self.fit else {
+            return vec![0.0; self.model.arms()];
+        };
+        let hat = Hat { model: &self.model, information, root_weights: Some(root_weights), absorbed: None }
+            .diagonal();
+        let Family { link, .. } = self.family;
+        let term = |i: usize| {
+            0.5 * hat[i] * link.curvature(link.of(mu[i])) * self.family.variance(mu[i]) / link.slope_at(mu[i])
+        };
+        let of_arm = |rows: &Range<usize>| {
+            rows.clone().filter(|&i| hat[i] > 0.0).map(term).sum::<f64>() / sum(&weights[rows.clone()])
+        };
+        self.model.ranges.iter().map(of_arm).collect()
     }
 
     pub fn is_separated(&self) -> bool {
