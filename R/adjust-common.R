@@ -20,6 +20,7 @@ common_options <- function(given, models = NULL, variances = common_choices$vari
   if (!is.null(force_argument(given$cluster, "cluster", "\"column\""))) {
     options$cluster <- check_column_name(given$cluster, "cluster")
   }
+  options$event <- check_event(given$event)
   if ("missing_outcome" %in% taken) {
     options$missing_outcome <- check_missing_outcome(given$missing_outcome, models)
   }

@@ -2,9 +2,10 @@
 # one from an environment of arguments: a call's own, or a plan's.
 #
 # `read(trial, data)` adds the estimator's `request` and its `estimand` to a trial's randomization. `finish(fit)`
-# names the estimator's own results. `variance` is the rule by which the design treats the influence rows.
-new_analysis <- function(estimator, options, read, finish = identity, variance = options$variance) {
-  list(estimator = estimator, options = options, read = read, finish = finish, variance = variance)
+# names the estimator's own results. `variance` is the rule by which the design treats the influence rows. `resolve`
+# is that of its `trial_reader()`.
+new_analysis <- function(estimator, options, read, finish = identity, variance = options$variance, resolve = NULL) {
+  list(estimator = estimator, options = options, read = read, finish = finish, variance = variance, resolve = resolve)
 }
 
 mean_or_risk <- function(outcome) {
@@ -37,19 +38,26 @@ run_analysis <- function(analysis, data, treatment, design) {
     event = trial$outcome$event, treatment = trial$treatment, arms = arms, n = n, randomized = randomized,
     missing = by_arm(trial$missing), missing_covariates = trial$missing_covariates, rows = trial$rows,
     formula = trial$formula, design = trial$design$declared, options = options, seed = request$estimator$seed,
-    version = package_version_text(), request = request
+    version = package_version_text(), request = own_copy(request, data)
   )
   result <- call_analysis("fit", request, fit_labels(fit, trial), activity = if (is_long_work(fit)) "Fitting")
   terms <- if (result$sampling$of_arms) arms else arms[-1L]
   shown <- seq_along(terms)
   fit$estimate <- `names<-`(result$sampling$values[shown], terms)
   fit$vcov <- result$sampling$vcov[shown, shown, drop = FALSE]
+  fit$vcov <- undefined_where(fit$vcov, !is.finite(fit$estimate))
   dimnames(fit$vcov) <- list(terms, terms)
-  fit <- c(fit, result[c("sampling", "unadjusted", "influence", "test")], result$details)
+  fit <- c(fit, result[c("sampling", "unadjusted", "influence", "scores")], result$details)
   fit$warnings <- if (length(result$notes) > 0L) raise_notes(result$notes, fit_labels(fit, trial)) else character()
   fit <- analysis$finish(fit)
   class(fit) <- "trial_fit"
   fit
+}
+
+# The covariance of values of which some are infinite.
+undefined_where <- function(vcov, infinite) {
+  if (any(infinite)) vcov[infinite, ] <- vcov[, infinite] <- NaN
+  vcov
 }
 
 is_long_work <- function(fit) {

@@ -17,8 +17,8 @@
 #' @param theta A positive number: the negative binomial's known dispersion, in the variance
 #'   `mu + mu^2 / theta`. With `NULL` it is estimated by maximum likelihood.
 #' @param firth `TRUE` applies Firth's bias reduction to a binomial or Poisson model, or to a negative
-#'   binomial of known `theta`. Each arm's value is then the mean of the predictions, so it is
-#'   positive even in an arm with no events.
+#'   binomial of known `theta`. The estimand stays the same. Under a canonical link each arm's value is then the
+#'   mean of the predictions, so it is positive even in an arm with no events.
 #' @param offset_as `"covariate"` takes a count model's offset as known at baseline, and gives mean counts.
 #' @inherit adjust_linear return
 #' @references
@@ -44,7 +44,8 @@ adjust_glm <- function(formula, data, treatment, design = design_simple(), famil
                        variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"),
                        missing_outcome = "error", min_probability = 0.01,
                        missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
-                       cluster_weight = c("participant", "cluster"), offset_as = c("exposure", "covariate"), ...) {
+                       cluster_weight = c("participant", "cluster"), offset_as = c("exposure", "covariate"),
+                       event = NULL, ...) {
   check_call(...)
   run_analysis(prepare_glm(environment()), data, treatment, design)
 }
@@ -55,11 +56,12 @@ prepare_glm <- function(given) {
     list(family = family$name, link = family$link, theta = family$theta, firth = check_firth(given$firth, family)),
     offset_as = check_choice(given$offset_as, c("exposure", "covariate"), "offset_as"), common_options(given, "formula")
   )
-  read_trial <- regression_reader(given, options)
-  new_analysis("glm", options, function(trial, data) {
-    trial <- read_trial(trial, data)
+  is_rate <- function(has_offset) is_rate_model(family, has_offset, options$offset_as)
+  reader <- regression_reader(given, options, is_rate)
+  new_analysis("glm", options, resolve = reader$resolve, function(trial, data) {
+    trial <- reader$read(trial, data)
     check_outcome_range(trial$outcome, family)
-    request_regression(trial, family$core, options, is_rate_model(family, !is.null(trial$offset), options$offset_as))
+    request_regression(trial, family$core, options, is_rate(!is.null(trial$offset)))
   })
 }
 

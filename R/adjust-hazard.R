@@ -6,7 +6,8 @@
 #'
 #' The test does not need proportional hazards. Without them, the hazard ratio is an average that depends on the
 #' follow-up; consider [adjust_survival()]. Both assume that censoring is independent of the event time within
-#' each arm. Ties follow Breslow.
+#' each arm. Ties follow Breslow. Where an arm has no events, its hazard ratio is 0 or infinite, with a warning and no
+#' interval; the test still stands.
 #'
 #' @inheritParams adjust_survival
 #' @param formula A formula such as `Surv(time, event) ~ arm + x + strata(site)`. Covariates always get slopes of
@@ -31,7 +32,7 @@
 #' @export
 adjust_hazard <- function(formula, data, treatment, design = design_simple(), test = c("logrank", "score"),
                           variance = c("hc2", "hc3", "hc0"), missing_outcome = "error",
-                          missing_covariates = c("error", "indicator", "impute", "drop"), ...) {
+                          missing_covariates = c("error", "indicator", "impute", "drop"), event = NULL, ...) {
   check_call(...)
   run_analysis(prepare_hazard(environment()), data, treatment, design)
 }
@@ -39,10 +40,10 @@ adjust_hazard <- function(formula, data, treatment, design = design_simple(), te
 prepare_hazard <- function(given) {
   test <- check_choice(given$test, c("logrank", "score"), "test")
   options <- c(list(test = test), common_options(given, variances = c("hc2", "hc3", "hc0")))
-  read_trial <- trial_reader(given, options, read_times, stratified = TRUE)
-  new_analysis("hazard", options, function(trial, data) {
-    trial <- read_trial(trial, data)
-    refuse_offset(trial, "adjust_hazard()")
+  check <- function(model, design) refuse_offset(model, "adjust_hazard()")
+  reader <- trial_reader(given, options, check, read_times, stratified = TRUE)
+  new_analysis("hazard", options, resolve = reader$resolve, function(trial, data) {
+    trial <- reader$read(trial, data)
     check_events(trial)
     request <- list(
       kind = "hazard", y = trial$outcome$y, status = trial$outcome$status, covariates = trial$covariates,

@@ -8,8 +8,8 @@
 #' `y ~ arm * x + z` mix them.
 #'
 #' @param formula A two-sided formula that names the outcome, the treatment and the covariates, as
-#'   in [lm()]. The outcome is numeric or binary: 0/1, logical, or two levels of which the second is
-#'   the event. Covariates must be measured before randomization.
+#'   in [lm()]. The outcome is numeric or binary: 0/1, logical, or two levels, of which one is
+#'   the `event`. Covariates must be measured before randomization. [formulas] says how columns are read.
 #' @param data A data frame with one row per randomized patient.
 #' @param treatment A string: the column of arms. Its first level is the reference; text sorts as in
 #'   the C locale.
@@ -46,6 +46,9 @@
 #'   the design and of the variance, which takes the CR2 form.
 #' @param cluster_weight `"participant"` averages over participants, and `"cluster"` gives each cluster the same
 #'   weight. They differ where large clusters respond differently: see `vignette("clusters")`.
+#' @param event The value of a binary outcome that counts as the event, such as `"Y"`; for event times, that of the
+#'   status. With `NULL` it is 1, `TRUE` or the second level. In a column that holds only this value and blanks, a blank
+#'   is the other value.
 #' @param ... Must be empty. Pass the arguments after `design` by name.
 #' @return A [trial_fit]. Pass it to [compare_arms()] for the treatment effects.
 #' @references
@@ -64,7 +67,7 @@ adjust_linear <- function(formula, data, treatment, design = design_simple(), sl
                           variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"),
                           missing_outcome = "error", min_probability = 0.01,
                           missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
-                          cluster_weight = c("participant", "cluster"), ...) {
+                          cluster_weight = c("participant", "cluster"), event = NULL, ...) {
   check_call(...)
   run_analysis(prepare_linear(environment()), data, treatment, design)
 }
@@ -72,16 +75,8 @@ adjust_linear <- function(formula, data, treatment, design = design_simple(), sl
 prepare_linear <- function(given) {
   slopes <- check_choice(given$slopes, c("arm", "pooled"), "slopes")
   options <- c(list(slopes = slopes), common_options(given, "formula"))
-  read_trial <- regression_reader(given, options)
-  new_analysis("linear", options, function(trial, data) {
-    trial <- read_trial(trial, data)
-    covariates <- trial$covariates
-    if (options$slopes == "pooled" && (covariates$by_arm == 0L || covariates$by_arm < length(covariates$columns))) {
-      abort(
-        "argument", "`slopes = \"pooled\"` needs covariates that all interact with the treatment, as in `~ ",
-        trial$treatment, " * (x + z)`. Change the formula, or use `slopes = \"arm\"`."
-      )
-    }
-    request_regression(trial, list(variance = "constant", link = "identity"), options)
+  reader <- regression_reader(given, options)
+  new_analysis("linear", options, resolve = reader$resolve, function(trial, data) {
+    request_regression(reader$read(trial, data), list(variance = "constant", link = "identity"), options)
   })
 }

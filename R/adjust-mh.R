@@ -17,7 +17,7 @@
 #' adjust_mh(status ~ rx + strata(sex, node4), deaths, "rx")
 #' @export
 adjust_mh <- function(formula, data, treatment, design = design_simple(), estimand = c("ate", "mh"),
-                      variance = c("mgr", "gr", "sato"), missing_outcome = "error", ...) {
+                      variance = c("mgr", "gr", "sato"), missing_outcome = "error", event = NULL, ...) {
   check_call(...)
   run_analysis(prepare_mh(environment()), data, treatment, design)
 }
@@ -30,12 +30,14 @@ prepare_mh <- function(given) {
   if (options$estimand == "ate" && options$variance != "mgr") {
     abort("argument", "`variance = \"", options$variance, "\"` is for `estimand = \"mh\"`. Set that, or use \"mgr\".")
   }
-  read_trial <- trial_reader(given, options, stratified = TRUE)
-  new_analysis("mh", options, variance = "hc0", function(trial, data) {
-    trial <- read_trial(trial, data)
-    if (length(trial$covariates$columns) > 0L || !is.null(trial$offset)) {
-      abort("formula", "`adjust_mh()` takes strata and no covariates. Write `~ ", trial$treatment, " + strata(site)`.")
+  check <- function(model, design) {
+    if (length(model$covariates) > 0L || length(model$offsets) > 0L) {
+      abort("formula", "`adjust_mh()` takes strata and no covariates. Write it as in `y ~ arm + strata(site)`.")
     }
+  }
+  reader <- trial_reader(given, options, check, stratified = TRUE)
+  new_analysis("mh", options, variance = "hc0", resolve = reader$resolve, function(trial, data) {
+    trial <- reader$read(trial, data)
     if (is.null(trial$outcome$event)) {
       abort("range", "The outcome `", trial$outcome$name, "` must be binary. Recode it, or use `adjust_linear()`.")
     }

@@ -27,7 +27,7 @@
 adjust_mixed <- function(formula, data, treatment, design = design_simple(), cluster,
                          variance = c("hc2", "hc3", "hc0"), missing_outcome = "error",
                          missing_covariates = c("error", "indicator", "impute", "drop"),
-                         cluster_weight = c("participant", "cluster"), ...) {
+                         cluster_weight = c("participant", "cluster"), event = NULL, ...) {
   check_call(...)
   if (missing(cluster)) {
     abort("argument", "The argument `cluster` is missing. Name the column of clusters.")
@@ -38,14 +38,13 @@ adjust_mixed <- function(formula, data, treatment, design = design_simple(), clu
 prepare_mixed <- function(given) {
   check_column_name(given$cluster, "cluster")
   options <- common_options(given, variances = c("hc2", "hc3", "hc0"))
-  read_trial <- trial_reader(given, options)
+  reader <- trial_reader(given, options, function(model, design) refuse_offset(model, "adjust_mixed()"))
   read <- function(trial, data) {
-    trial <- read_trial(trial, data)
-    refuse_offset(trial, "adjust_mixed()")
+    trial <- reader$read(trial, data)
     request <- list(kind = "mixed", y = trial$outcome$y, covariates = trial$covariates)
     c(trial, list(request = request, estimand = mean_or_risk(trial$outcome)))
   }
-  new_analysis("mixed", options, read, function(fit) {
+  new_analysis("mixed", options, read, resolve = reader$resolve, finish = function(fit) {
     names(fit$components) <- c("cluster", "residual")
     fit
   })

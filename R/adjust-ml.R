@@ -40,7 +40,7 @@ adjust_ml <- function(formula, data, treatment, design = design_simple(), learne
                       variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"),
                       missing_outcome = "error", min_probability = 0.01,
                       missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
-                      cluster_weight = c("participant", "cluster"), ...) {
+                      cluster_weight = c("participant", "cluster"), event = NULL, ...) {
   check_call(...)
   run_analysis(prepare_ml(environment()), data, treatment, design)
 }
@@ -58,9 +58,10 @@ prepare_ml <- function(given) {
     list(learner = core_learner(options$learner, registry)),
     if (is.object(options$missing_outcome)) list(missingness = core_learner(options$missing_outcome, registry))
   )
-  read_trial <- trial_reader(given, options, most = size_limits$learner_columns)
+  check <- function(model, design) check_learned_model(model, design, options)
+  reader <- trial_reader(given, options, check, most = size_limits$learner_columns)
   read <- function(trial, data) {
-    trial <- read_trial(trial, data)
+    trial <- reader$read(trial, data)
     check_cross_fit(trial, options)
     warn_idle_calibration(options$calibration, trial)
     request <- list(
@@ -73,20 +74,24 @@ prepare_ml <- function(given) {
     request$learners <- registry$functions
     c(trial, list(request = request, estimand = mean_or_risk(trial$outcome)))
   }
-  new_analysis("ml", options, read, name_learner_results)
+  new_analysis("ml", options, read, name_learner_results, resolve = reader$resolve)
 }
 
-check_cross_fit <- function(trial, options) {
-  refuse_offset(trial, "adjust_ml()")
-  units <- length(trial$design$request$strata)
-  if (options$folds > units) {
-    abort("argument", "`folds` is ", options$folds, ", but only ", units, " units were randomized. Use fewer folds.")
-  }
-  if (options$by_stratum && length(trial$design$factors) == 0L) {
+# `design` is NULL in a plan that leaves it to a simulation.
+check_learned_model <- function(model, design, options) {
+  refuse_offset(model, "adjust_ml()")
+  if (options$by_stratum && !is.null(design) && is.null(design$strata)) {
     abort(
       "argument", "`by_stratum = TRUE` needs strata. Name them in the design, as in ",
       "`design_simple(strata = ~ site)`."
     )
+  }
+}
+
+check_cross_fit <- function(trial, options) {
+  units <- length(trial$design$request$strata)
+  if (options$folds > units) {
+    abort("argument", "`folds` is ", options$folds, ", but only ", units, " units were randomized. Use fewer folds.")
   }
   mtry <- options$learner$settings$mtry
   columns <- length(trial$covariates$columns)

@@ -17,7 +17,7 @@
 #' @inheritParams adjust_linear
 #' @param formula A formula such as `Surv(time, event) ~ arm + x`, of right-censored times. The event is 0/1, 1/2
 #'   or logical. survival need not be attached. Here `strata(site)` is a factor like any other.
-#' @param horizon A positive time, within every arm's follow-up.
+#' @param horizon A positive time, within the follow-up of every arm whose curve has not reached zero.
 #' @param estimand `"rmst"` or `"survival"`.
 #' @param censoring A one-sided formula such as `~ arm + x`, or `NULL`.
 #' @param variance `"hc2"` or `"hc3"`, with t quantiles; or `"hc0"`, which with no covariates is Greenwood's.
@@ -36,7 +36,8 @@ adjust_survival <- function(formula, data, treatment, design = design_simple(), 
                             estimand = c("rmst", "survival"), censoring = NULL,
                             calibration = c("none", "strata", "linear", "joint"), variance = c("hc2", "hc3", "hc0"),
                             missing_outcome = "error", min_probability = 0.01,
-                            missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL, ...) {
+                            missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
+                            event = NULL, ...) {
   check_call(...)
   if (missing(horizon)) {
     abort("argument", "The argument `horizon` is missing. Give the time at which the arms are compared.")
@@ -55,10 +56,10 @@ prepare_survival <- function(given) {
     min_probability = check_probability(given$min_probability, "min_probability")
   )
   options <- check_options_agree(c(options, common_options(given, variances = c("hc2", "hc3", "hc0"))))
-  read_trial <- trial_reader(given, options, read_times, if (!is.null(censoring)) options["censoring"])
-  new_analysis("survival", options, function(trial, data) {
-    trial <- read_trial(trial, data)
-    refuse_offset(trial, "adjust_survival()")
+  check <- function(model, design) refuse_offset(model, "adjust_survival()")
+  reader <- trial_reader(given, options, check, read_times, if (!is.null(censoring)) options["censoring"])
+  new_analysis("survival", options, resolve = reader$resolve, function(trial, data) {
+    trial <- reader$read(trial, data)
     check_events(trial)
     check_horizon(trial, options$horizon)
     warn_idle_calibration(options$calibration, trial)
@@ -74,7 +75,9 @@ prepare_survival <- function(given) {
 }
 
 check_horizon <- function(trial, horizon) {
-  last <- vapply(split(trial$outcome$y, trial$arm), max, 1)
+  # A curve that has reached zero is known for ever after.
+  known_until <- function(time, status) if (all(status[time == max(time)] == 1)) Inf else max(time)
+  last <- unlist(Map(known_until, split(trial$outcome$y, trial$arm), split(trial$outcome$status, trial$arm)))
   if (horizon > min(last)) {
     abort(
       "horizon", "`horizon` is ", horizon, ", past the follow-up of `", trial$outcome$name, "` in arm ",

@@ -145,7 +145,7 @@ core_errors <- list(
   infinite_hazard_ratio = function(x, labels) {
     c(
       "The hazard ratio of `", labels$outcome, "` in ", name_arm(labels, x$arm), " to ", name_arm(labels, x$reference),
-      " is 0, infinite or undefined: too few events happen while both arms are at risk. ",
+      " is 0 or infinite once adjusted: too few events happen while both arms are at risk. ",
       "Use fewer strata or covariates, or `adjust_survival()`."
     )
   },
@@ -211,6 +211,14 @@ core_notes <- list(
       "The model for `", labels$outcome, "` shows separation: some fitted values run to the edge of their ",
       "range. The estimates are finite, but their standard errors may be too small. ",
       "Consider `firth = TRUE`, or fewer covariates."
+    )
+  },
+  unbounded_hazard_ratio = function(x, labels) {
+    c(
+      "The hazard ratio of `", labels$outcome, "` in ", name_arm(labels, x$arm), " to ", name_arm(labels, x$reference),
+      " is ", if (is.nan(x$log_ratio)) "undefined" else if (x$log_ratio > 0) "infinite" else "zero",
+      ", since an arm has no events while both are at risk. It has no standard error or interval. ",
+      "The test of `test_arms()` is valid; for an estimate, use `adjust_survival()`."
     )
   },
   few_events = function(x, labels) {

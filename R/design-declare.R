@@ -27,7 +27,9 @@
 #'   With `NULL`, [randomize()] uses twice the ratio's sum, and an analysis judges the balance from
 #'   the observed assignments.
 #' @param order A one-sided formula naming the column that gives the order of enrolment. Without it,
-#'   [randomize()] goes down the rows, and an analysis does not depend on their order.
+#'   [randomize()] goes down the rows, and an analysis does not depend on their order. It may hold numbers, dates, an
+#'   ordered factor, ISO dates as text, or identifiers such as `"P2"` and `"P10"`, whose digits sort as numbers. Other
+#'   text, such as `"03JAN2021"`, is refused.
 #' @param p The probability of the favoured arm: at most 1, and above one over the number of virtual arms.
 #' @param alpha,beta The urn's numbers of balls; `alpha` may be 0.
 #' @param factors A one-sided formula naming the factors whose margins are balanced.
@@ -107,7 +109,7 @@ design_rerandomization <- function(covariates, threshold = NULL, acceptance = NU
                                    size = NULL, distance = "mahalanobis", max_draws = 1e6, order = NULL, ...) {
   check_call(...)
   tiers <- if (is.list(force_argument(covariates, "covariates", "~ age"))) covariates else list(covariates)
-  tiers <- lapply(unname(tiers), check_one_sided, "covariates", optional = FALSE)
+  tiers <- lapply(unname(tiers), function(tier) portable_formula(check_one_sided(tier, "covariates", optional = FALSE)))
   check_tier_limits(threshold, acceptance, length(tiers))
   if (length(ratio) > 2L) {
     abort("design", "Rerandomization is for two arms, and `ratio` has ", length(ratio), " parts.")
@@ -122,8 +124,8 @@ design_rerandomization <- function(covariates, threshold = NULL, acceptance = NU
 
 new_design <- function(type, strata, ratio, order = NULL, ...) {
   design <- list(
-    type = type, strata = check_one_sided(strata, "strata"), ratio = check_ratio(ratio),
-    order = check_one_sided(order, "order"), ...
+    type = type, strata = portable_formula(check_one_sided(strata, "strata")), ratio = check_ratio(ratio),
+    order = portable_formula(check_one_sided(order, "order")), ...
   )
   if (!is.null(design$ratio)) {
     check_fits_ratio(design, design$ratio)

@@ -33,7 +33,7 @@ randomize <- function(design, data, arms = c("control", "treatment"), cluster = 
 }
 
 check_arms <- function(arms) {
-  labels <- if (is.atomic(arms)) clean_text(as.character(arms))
+  labels <- if (is.atomic(arms)) clean_text(as_label(arms))
   if (length(labels) < 2L || length(labels) > size_limits$arms || anyNA(labels) || anyDuplicated(labels) > 0L) {
     refuse_argument("arms", paste("from 2 to", size_limits$arms, "distinct names"), arms)
   }

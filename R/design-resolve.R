@@ -70,7 +70,9 @@ rerandomization_rule <- function(design, data, arms, clusters, sizes) {
 }
 
 balanced_columns <- function(formula, data) {
-  model <- remember(formula_key(formula, data, "covariates"), parse_formula(formula, data, "covariates"))
+  model <- remember(formula_key(formula, data, "covariates"), {
+    split_by_treatment(parse_formula(formula, data, "covariates"), NULL, required = FALSE)
+  })
   values <- Map(function(variable, name) {
     value <- as_covariate(evaluate_variable(variable, data, environment(formula)), name)
     if (anyNA(unclass(value))) {
@@ -81,7 +83,7 @@ balanced_columns <- function(formula, data) {
     }
     value
   }, model$variables, names(model$variables))
-  model_columns(values, list(), model$terms, nrow(data), most = 200L)$columns
+  model_columns(values, model, nrow(data), most = 200L)$columns
 }
 
 tier_distance <- function(distance, columns) {
@@ -117,18 +119,6 @@ formula_variables <- function(formula, data = NULL) {
     model <- parse_formula(formula, data, "design")
     model$variables[unique(unlist(model$terms))]
   })
-}
-
-# The units in order of enrolment. Ties keep the order of the rows, and a cluster enrols with its first.
-read_order <- function(formula, data, clusters) {
-  keys <- read_factors(formula_variables(formula), environment(formula), data, "the order of enrolment")
-  keys <- lapply(keys, function(key) {
-    numbers <- suppressWarnings(as.numeric(levels(key)))
-    # Numbers stored as text must not put "10" before "2".
-    if (anyNA(numbers)) as.integer(key) else numbers[key]
-  })
-  rows <- do.call(order, c(unname(keys), method = "radix"))
-  if (is.null(clusters)) rows else unique(clusters$code[rows])
 }
 
 detached_design <- function(design) {

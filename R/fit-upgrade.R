@@ -10,3 +10,8 @@ upgrade_sampling <- function(sampling) {
     sampling[c("values", "of_arms", "vcov", "truncation")], list(arms = length(sampling$arm_squares), freedom = freedom)
   )
 }
+
+# The scores of an estimator's own test. Release 0.1.0 kept them as `test`.
+fit_scores <- function(fit) {
+  if ("scores" %in% names(fit)) fit[["scores"]] else fit[["test"]]
+}

@@ -19,7 +19,11 @@ new_table <- function(columns, rows = length(columns[[1L]])) {
   `attributes<-`(columns, list(names = names(columns), row.names = c(NA, -rows), class = "data.frame"))
 }
 
-get_column <- function(data, name) {
+empty_table <- function(names) {
+  new_table(stats::setNames(rep(list(logical()), length(names)), names), 0L)
+}
+
+find_column <- function(data, name) {
   names <- attr(data, "names")
   count <- sum(names == name, na.rm = TRUE)
   if (count == 0L) {
@@ -28,8 +32,41 @@ get_column <- function(data, name) {
   if (count > 1L) {
     abort("column", "`data` has ", count, " columns named `", name, "`. Rename all but one.")
   }
-  column <- .subset2(data, match(name, names))
+  .subset2(data, match(name, names))
+}
+
+get_column <- function(data, name) {
+  column <- find_column(data, name)
   if (is.object(column)) plain_column(column, name) else check_atomic(column, name)
+}
+
+# A column as the user's own functions expect it: haven's keeps its class, with SPSS's missing codes as NA.
+users_column <- function(data, name) {
+  column <- find_column(data, name)
+  if (inherits(column, "haven_labelled")) {
+    return(structure(as_codes(column), labels = attr(column, "labels", exact = TRUE), class = class(column)))
+  }
+  if (inherits(column, "integer64")) integer64_values(column, name) else column
+}
+
+take_rows <- function(values, rows) {
+  if (is.null(rows)) {
+    return(values)
+  }
+  kept <- if (length(dim(values)) == 2L) values[rows, , drop = FALSE] else values[rows]
+  # Without haven loaded, its columns have no method to keep these.
+  for (name in c(
+    "value_labels", if (inherits(values, "haven_labelled")) c("labels", "na_values", "na_range", "class")
+  )) {
+    attr(kept, name) <- attr(values, name, exact = TRUE)
+  }
+  kept
+}
+
+# These columns and rows of `data`, as a plain data frame.
+select_rows <- function(data, names, rows) {
+  columns <- lapply(stats::setNames(nm = names), function(name) take_rows(users_column(data, name), rows))
+  new_table(columns, length(rows))
 }
 
 check_atomic <- function(column, name) {
@@ -50,19 +87,38 @@ plain_column <- function(column, name) {
     return(as.POSIXct(column))
   }
   if (inherits(column, "integer64")) {
-    return(as.double(column))
+    return(integer64_values(column, name))
   }
   check_atomic(column, name)
 }
 
-# haven's columns keep their value labels, for where they turn out to be categories.
-plain_labelled <- function(column) {
+# bit64 keeps each integer in a double's bits. They are read here, since that package may not be loaded.
+integer64_values <- function(column, name) {
+  bytes <- writeBin(as.vector(unclass(column)), raw(), endian = "little")
+  parts <- matrix(readBin(bytes, "integer", 4L * length(column), 2L, signed = FALSE, endian = "little"), 4L)
+  parts[4L, ] <- parts[4L, ] - 65536L * (parts[4L, ] >= 32768L)
+  values <- (parts[4L, ] * 65536 + parts[3L, ]) * 2^32 + (parts[2L, ] * 65536 + parts[1L, ])
+  values[values == -2^63] <- NA
+  if (any(abs(values) >= 2^53, na.rm = TRUE)) {
+    abort("type", "`", name, "` has integers too large to hold exactly. If they are codes, make them text.")
+  }
+  values
+}
+
+# One of haven's columns as plain values.
+as_codes <- function(column) {
   values <- as.vector(unclass(column))
   range <- attr(column, "na_range")
   values[values %in% attr(column, "na_values")] <- NA
   if (!is.null(range)) {
     values[which(values >= range[1L] & values <= range[2L])] <- NA
   }
+  values
+}
+
+# haven's columns keep their value labels, for where they turn out to be categories.
+plain_labelled <- function(column) {
+  values <- as_codes(column)
   labels <- attr(column, "labels", exact = TRUE)
   if (length(labels) > 0L && all(values %in% c(labels, NA))) {
     attr(values, "value_labels") <- labels
@@ -118,8 +174,22 @@ count_levels <- function(factor, rows = NULL) {
   tabulate(if (is.null(rows)) factor else .subset(factor, rows), length(attr(factor, "levels")))
 }
 
+# Values as text, whatever the options for printing. Long codes keep all their digits.
+as_label <- function(values) {
+  if (!is.double(values) || is.object(values)) {
+    return(as.character(values))
+  }
+  old <- options(OutDec = ".", scipen = 0L)
+  on.exit(options(old))
+  ifelse(is.finite(values) & abs(values) >= 1e15, sprintf("%.0f", values), as.character(values))
+}
+
 distinct_labels <- function(distinct, value_labels) {
-  labels <- as.character(distinct)
+  labels <- as_label(distinct)
+  # Instants print to the second, and in their own time zone.
+  if (inherits(distinct, "POSIXct")) {
+    labels <- make.unique(labels, " ")
+  }
   if (!is.null(value_labels)) {
     named <- clean_text(names(value_labels))[match(distinct, value_labels)]
     labels <- if (anyNA(named) || anyDuplicated(named) > 0L) labels else named
@@ -131,16 +201,12 @@ new_factor <- function(code, levels) {
   `attributes<-`(code, list(levels = levels, class = "factor"))
 }
 
-# A column as users' expressions see it: `sex == "F"` must match a padded "F ".
-cleaned_column <- function(data, name) {
-  column <- get_column(data, name)
-  if (is.factor(column)) {
-    return(if (identical(clean_text(levels(column)), levels(column))) column else as_categories(column, TRUE))
+# `addNA()` makes missing values a level like any other.
+name_missing_level <- function(values) {
+  if (is.factor(values) && anyNA(levels(values))) {
+    attr(values, "levels")[is.na(levels(values))] <- "<NA>"
   }
-  if (is.character(column) && is.null(dim(column))) {
-    return(as.character(as_categories(column)))
-  }
-  column
+  values
 }
 
 check_no_infinite <- function(values, name) {
@@ -157,7 +223,7 @@ check_no_infinite <- function(values, name) {
 as_complete_categories <- function(values, name, role) {
   ranked <- if (is.null(attributes(values))) rank_rows(list(values))
   if (!is.null(ranked)) {
-    return(new_factor(ranked$code, as.character(values[ranked$first])))
+    return(new_factor(ranked$code, as_label(values[ranked$first])))
   }
   if (!is.null(attr(values, "dim"))) {
     abort("type", "`", name, "` is a matrix, and ", role, " must be one column.")
@@ -167,14 +233,14 @@ as_complete_categories <- function(values, name, role) {
     abort(
       "missing", "`", name, "` is missing in ", which_rows(is.na(categories)), ", but ", role,
       " must be known for everyone randomized. Fill it in from the randomization list, ",
-      "or remove rows that were never randomized."
+      "or remove rows that were never randomized.", flag_hint(values, name)
     )
   }
   categories
 }
 
 # The joint levels that occur, told apart by their codes and never by pasted labels. No factor has an unused level.
-joint_levels <- function(factors, rows) {
+joint_levels <- function(factors, rows = 0L) {
   if (length(factors) == 0L) {
     return(rep.int(1L, rows))
   }
@@ -202,4 +268,13 @@ refuse_text_numbers <- function(name, levels) {
     ". Convert it with `as.numeric()`, after deciding what decimal commas, limits such as \"<0.1\" and ",
     "codes such as \".\" stand for."
   )
+}
+
+# A blank is a missing value, which a flag's user may not expect.
+flag_hint <- function(values, name) {
+  text <- if (is.character(values) || is.factor(values)) unique(as.character(values))
+  other <- unique(stats::na.omit(clean_text(text)))
+  if (length(other) == 1L && anyNA(clean_text(text[!is.na(text)]))) {
+    paste0(" If a blank means no, write `I(", name, " == \"", other, "\")`.")
+  }
 }

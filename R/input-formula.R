@@ -11,7 +11,7 @@ formula_terms <- function(formula, data, name = "formula", exclude = NULL) {
   withCallingHandlers(
     if ("." %in% all.vars(formula)) {
       usable <- setdiff(names(data), c(exclude, "", NA))
-      stats::terms(formula, data = list2DF(stats::setNames(rep(list(logical()), length(usable)), usable)))
+      stats::terms(formula, data = empty_table(usable))
     } else {
       stats::terms(formula)
     },
@@ -25,7 +25,7 @@ called_function <- function(expression) {
     return("")
   }
   head <- expression[[1L]]
-  if (is.call(head) && identical(head[[1L]], quote(`::`))) {
+  if (is.call(head) && (identical(head[[1L]], quote(`::`)) || identical(head[[1L]], quote(`:::`)))) {
     head <- head[[3L]]
   }
   if (is.name(head)) as.character(head) else ""
@@ -35,7 +35,7 @@ variable_label <- function(expression) {
   if (is.name(expression)) as.character(expression) else deparse1(expression)
 }
 
-# The variables of a formula, and each term as the indices of its variables.
+# The variables of a formula; each term as the indices of its variables; and how `terms()` codes each of those.
 parse_formula <- function(formula, data, name = "formula", exclude = NULL) {
   terms <- formula_terms(formula, data, name, exclude)
   variables <- as.list(attr(terms, "variables"))[-1L]
@@ -46,10 +46,12 @@ parse_formula <- function(formula, data, name = "formula", exclude = NULL) {
       "and write a logical \"or\" inside `I()`."
     )
   }
-  membership <- attr(terms, "factors")
+  codes <- attr(terms, "factors")
+  members <- lapply(seq_along(attr(terms, "order")), function(j) which(codes[, j] > 0L, useNames = FALSE))
+  # Every model has an intercept, so a main effect is coded by contrasts.
+  coding <- function(term, j) if (length(term) == 1L) 1L else unname(codes[term, j])
   list(
-    variables = variables,
-    terms = lapply(seq_along(attr(terms, "order")), function(j) which(membership[, j] > 0L, useNames = FALSE)),
+    variables = variables, terms = members, codings = Map(coding, members, seq_along(members)),
     offsets = attr(terms, "offset")
   )
 }
@@ -96,13 +98,25 @@ count_terms <- function(expression, dot) {
 resolve_formula <- function(formula, data, treatment, exclude = NULL, stratified = FALSE) {
   check_two_sided(formula, treatment)
   model <- remember(formula_key(formula, data, treatment, exclude, stratified), {
-    parsed <- parse_formula(formula, data, exclude = exclude)
-    if (any(unlist(parsed$terms) == 1L)) {
-      abort("formula", "The outcome `", names(parsed$variables)[1L], "` is also a covariate. Remove it there.")
-    }
-    split_by_treatment(take_strata(parsed, stratified), treatment)
+    split_by_treatment(take_strata(parse_formula(formula, data, exclude = exclude), stratified), treatment)
   })
   model$environment <- environment(formula)
+  refuse_outcome_as_covariate(model, model, data, "formula")
+}
+
+# The outcome, or its time or its event, must not follow from the covariates. A baseline within it, as in
+# `I(post - pre)`, does not give it away.
+refuse_outcome_as_covariate <- function(model, outcome_model, data, name) {
+  outcome <- outcome_model$variables[[1L]]
+  for (part in if (called_function(outcome) == "Surv") as.list(outcome)[-1L] else list(outcome)) {
+    columns <- if (is.name(part)) as.character(part) else intersect(free_names(part), names(data))
+    if (length(columns) > 0L && all(columns %in% model$covariate_names)) {
+      abort(
+        "formula", "`", name, "` has ", backticked(columns), " among its covariates, and the outcome `",
+        names(outcome_model$variables)[1L], "` is made from that. Keep only what was known before randomization."
+      )
+    }
+  }
   model
 }
 
@@ -110,65 +124,48 @@ resolve_formula <- function(formula, data, treatment, exclude = NULL, stratified
 resolve_auxiliary <- function(formula, name, data, outcome_model, treatment, exclude) {
   outcome <- all.vars(outcome_model$variables[[1L]])
   parsed <- parse_formula(formula, data, name, c(exclude, outcome))
-  if (length(parsed$offsets) > 0L || any(names(parsed$variables) == names(outcome_model$variables)[1L])) {
-    abort(
-      "formula", "`", name,
-      "` may hold only the treatment and baseline covariates. Remove the outcome and offsets."
-    )
+  if (length(parsed$offsets) > 0L) {
+    abort("formula", "`", name, "` may hold only the treatment and baseline covariates. Remove the offsets.")
   }
   model <- split_by_treatment(take_strata(parsed, FALSE), treatment, name, required = FALSE)
   model$environment <- environment(formula)
-  model
+  refuse_outcome_as_covariate(model, outcome_model, data, name)
 }
 
-# Where the estimator stratifies, `strata()` terms leave the model. Elsewhere they are factors.
-take_strata <- function(model, stratified) {
-  special <- which(vapply(model$variables, called_function, "") == "strata")
-  if (!stratified) {
-    for (i in special) {
-      model$variables[[i]] <- as.call(c(interaction, as.list(model$variables[[i]])[-1L], sep = " & ", drop = TRUE))
-    }
-    return(model)
-  }
-  involved <- vapply(model$terms, function(term) any(term %in% special), NA)
-  if (any(lengths(model$terms[involved]) > 1L)) {
-    abort("formula", "`strata()` cannot be part of an interaction. Add it by itself, as in `+ strata(site)`.")
-  }
-  model$terms <- model$terms[!involved]
-  model$strata <- c(list(), unlist(lapply(unname(model$variables[special]), function(call) as.list(call)[-1L])))
-  names(model$strata) <- vapply(model$strata, variable_label, "")
-  model
-}
-
+# Takes the treatment out of the terms, and says whose `slopes` each term then has.
 split_by_treatment <- function(model, treatment, name = "formula", required = TRUE) {
-  arm <- treatment_variables(model$variables, treatment, name)
+  used <- c(unlist(model$terms), model$offsets, if (required) 1L)
+  arm <- treatment_variables(model$variables, treatment, name, used)
   with_arm <- vapply(model$terms, function(term) any(term %in% arm), NA)
-  by_arm <- lapply(model$terms[with_arm], function(term) as.vector(term[!term %in% arm]))
-  if (required && !any(lengths(by_arm) == 0L)) {
+  by_contrast <- as.logical(Map(function(term, coding) any(coding[term %in% arm] == 1L), model$terms, model$codings))
+  model$codings <- Map(function(term, coding) coding[!term %in% arm], model$terms, model$codings)
+  model$terms <- lapply(model$terms, function(term) term[!term %in% arm])
+  kept <- lengths(model$terms) > 0L
+  if (required && all(kept)) {
     abort(
       "formula", "The treatment `", treatment, "` must be a term of `", name, "`, as in `~ ", treatment,
       " + x` or `~ ", treatment, " * x`."
     )
   }
-  model$by_arm <- unique(by_arm[lengths(by_arm) > 0L])
-  shared <- lapply(model$terms[!with_arm], as.vector)
-  model$shared <- shared[!shared %in% model$by_arm]
+  model$by_arm <- unique(model$terms[with_arm & kept])
+  model$shared <- model$terms[!with_arm & !model$terms %in% model$by_arm]
+  model$slopes <- ifelse(with_arm, ifelse(by_contrast, "from_reference", "by_arm"), "shared")[kept]
+  model[c("terms", "codings")] <- list(model$terms[kept], model$codings[kept])
   model$covariates <- unique(unlist(c(model$by_arm, model$shared)))
   model$has_arm <- any(with_arm)
   variables <- model$variables[model$covariates]
-  if (all(lengths(c(model$by_arm, model$shared)) == 1L) && all(vapply(variables, is.name, NA))) {
+  model$covariate_names <- unique(unlist(lapply(c(variables, model$strata), free_names)))
+  if (all(lengths(model$terms) == 1L) && all(vapply(variables, is.name, NA))) {
     model$plain_columns <- names(variables)
   }
-  model$terms <- NULL
   model
 }
 
-treatment_variables <- function(variables, treatment, name) {
-  symbol <- as.name(treatment)
-  arm <- which(vapply(variables, function(variable) treatment %in% all.vars(variable), NA))
+treatment_variables <- function(variables, treatment, name, used) {
+  arm <- intersect(which(vapply(variables, function(variable) any(free_names(variable) == treatment), NA)), used)
   for (variable in variables[arm]) {
     wrapped <- called_function(variable) %in% c("factor", "as.factor") && length(variable) == 2L
-    if (!identical(if (wrapped) variable[[2L]] else variable, symbol)) {
+    if (!identical(if (wrapped) variable[[2L]] else variable, as.name(treatment))) {
       abort(
         "formula", "`", name, "` uses the treatment inside `", deparse1(variable), "`. Write `", treatment,
         "` by itself, and set its levels in `data`."
@@ -176,10 +173,4 @@ treatment_variables <- function(variables, treatment, name) {
     }
   }
   arm
-}
-
-# A formula to keep in a result, without the data that its environment may hold.
-detached_formula <- function(formula) {
-  environment(formula) <- globalenv()
-  formula
 }

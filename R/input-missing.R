@@ -1,36 +1,55 @@
 # Missing covariates. Imputation works on the data's own columns, before any transformation, and never
 # looks at the arm or the outcome.
 
-# Each model learns which of its variables have `gaps`, and the columns to blame. A variable such as
-# `is.na(z)` has none, however incomplete `z` is.
+# Each model learns which of its variables have `gaps`. A variable such as `is.na(z)` has none, however incomplete
+# `z` is.
 find_gaps <- function(model, data) {
-  model$gaps <- lapply(model$variables[model$covariates], function(variable) {
-    used <- columns_used(variable, data, model$environment)
-    used <- used[vapply(used, function(name) anyNA(cleaned_column(data, name)), NA)]
-    if (length(used) == 0L) {
-      return(NULL)
-    }
-    value <- tryCatch(
-      suppressWarnings(evaluate_variable(variable, data, model$environment)),
-      trialadjust_error_formula = function(error) NA
-    )
-    categorical <- is.factor(value) || is.character(value)
-    if (anyNA(if (categorical) as_categories(value) else value)) {
-      stats::setNames(rep(categorical && called_function(variable) != "cut", length(used)), used)
-    }
-  })
+  model$gaps <- lapply(model$variables[model$covariates], variable_gaps, data, model$environment)
   model
 }
 
-# For each column with gaps, whether a formula treats it as categories.
-gap_columns <- function(models) {
-  columns <- unlist(lapply(unname(models), function(model) unlist(unname(model$gaps))))
-  vapply(stats::setNames(nm = unique(names(columns))), function(name) any(columns[names(columns) == name]), NA)
+# The `rows` where a variable is missing; where each of the `columns` to blame is; and whether it is `categorical`.
+variable_gaps <- function(variable, data, environment) {
+  columns <- if (is.name(variable)) {
+    stats::setNames(list(get_column(data, as.character(variable))), as.character(variable))
+  } else {
+    expression_columns(variable, data, environment)
+  }
+  columns <- Filter(is.atomic, columns)
+  blank <- Filter(any, lapply(columns, lacks_value))
+  if (length(blank) == 0L) {
+    return(NULL)
+  }
+  value <- tryCatch(
+    suppressWarnings(evaluate_variable(variable, data, environment)),
+    trialadjust_error_formula = function(error) rep(NA, row_count(data))
+  )
+  undefined <- lacks_value(value)
+  # One missing value can spoil every row, as it does a median. Then its own row is to blame.
+  spoilt <- any(undefined & !Reduce(`|`, blank))
+  # A blank that was compared as text is not missing.
+  missing <- Map(
+    function(column, blank) missing_rows(column) | (blank & undefined & !spoilt), columns[names(blank)], blank
+  )
+  missing <- Filter(any, if (is.name(variable)) blank else missing)
+  if (!any(undefined) || length(missing) == 0L) {
+    return(NULL)
+  }
+  categorical <- is.factor(value) || is.character(value) || !is.null(attr(value, "value_labels"))
+  list(
+    rows = if (spoilt) Reduce(`|`, missing) else undefined, columns = missing,
+    categorical = categorical && called_function(variable) != "cut"
+  )
+}
+
+lacks_value <- function(values) {
+  is_text <- (is.factor(values) || is.character(values)) && is.null(dim(values))
+  if (is_text) is.na(as_categories(name_missing_level(values))) else missing_rows(values)
 }
 
 # Wang's rule: the median of a number, and the mode of anything binary or categorical.
-impute_column <- function(column, name, categorical) {
-  missing <- is.na(column)
+impute_column <- function(data, name, missing, categorical) {
+  column <- get_column(data, name)
   if (all(missing) || is.matrix(column)) {
     abort(
       "missing", "`", name, "` cannot be imputed, because it is ",
@@ -40,38 +59,36 @@ impute_column <- function(column, name, categorical) {
   }
   categories <- as_categories(column)
   if (categorical || !is.numeric(unclass(column)) || is.factor(column) || nlevels(categories) <= 2L) {
-    column[missing] <- column[match(which.max(tabulate(categories)), as.integer(categories))]
-  } else {
-    column[missing] <- stats::median(column[!missing])
+    # A flag's blank is a category too.
+    code <- replace(as.integer(categories), is.na(categories), nlevels(categories) + 1L)
+    commonest <- which(!missing & code == which.max(tabulate(code[!missing])))[1L]
+    return(take_rows(users_column(data, name), replace(seq_along(code), missing, commonest)))
   }
+  column[missing] <- stats::median(column[!missing])
   column
 }
 
-# The data that the models see: `plain`, `imputed`, the rows to keep, and where each column was missing.
+# Where each column is `missing`, the rows to `keep`, and the `imputed` columns.
 treat_missing_covariates <- function(models, data, policy) {
-  columns <- gap_columns(models)
-  values <- lapply(stats::setNames(nm = names(columns)), cleaned_column, data = data)
-  missing <- lapply(values, missing_rows)
+  gaps <- Filter(length, unlist(lapply(unname(models), function(model) unname(model$gaps)), recursive = FALSE))
+  names <- stats::setNames(nm = unique(unlist(lapply(gaps, function(gap) names(gap$columns)))))
+  blaming <- lapply(names, function(name) Filter(function(gap) name %in% names(gap$columns), gaps))
+  missing <- Map(function(name, gaps) Reduce(`|`, lapply(gaps, function(gap) gap$columns[[name]])), names, blaming)
   if (policy == "drop") {
-    return(list(missing = missing, keep = !Reduce(`|`, missing, FALSE)))
+    return(list(missing = missing, keep = !Reduce(`|`, lapply(gaps, `[[`, "rows"), FALSE)))
   }
-  list(missing = missing, keep = TRUE, imputed = Map(impute_column, values, names(values), columns))
-}
-
-# The columns that `names` refers to, as a plain data frame of the given rows.
-select_rows <- function(data, names, rows, replaced = NULL) {
-  columns <- lapply(stats::setNames(nm = names[names %in% names(data)]), function(name) {
-    column <- if (name %in% names(replaced)) replaced[[name]] else get_column(data, name)
-    kept <- if (is.matrix(column)) column[rows, , drop = FALSE] else column[rows]
-    attr(kept, "value_labels") <- attr(column, "value_labels")
-    kept
-  })
-  new_table(columns, length(rows))
+  categorical <- lapply(blaming, function(gaps) any(vapply(gaps, `[[`, NA, "categorical")))
+  list(
+    missing = missing, keep = TRUE,
+    imputed = Map(impute_column, names, missing, categorical, MoreArgs = list(data = data))
+  )
 }
 
 # An indicator varies by arm where its column does. Those that repeat another, or are constant, add nothing.
 add_indicators <- function(covariates, model, missing) {
-  blamed <- function(variables) unique(unlist(lapply(model$gaps[match(variables, model$covariates)], names)))
+  blamed <- function(variables) {
+    unique(unlist(lapply(model$gaps[match(variables, model$covariates)], function(gap) names(gap$columns))))
+  }
   own <- blamed(unlist(model$by_arm))
   names <- union(own, blamed(model$covariates))
   indicators <- stats::setNames(lapply(missing[names], as.double), sprintf("is.na(%s)", names))

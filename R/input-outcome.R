@@ -1,12 +1,58 @@
 # The outcome as numbers. A binary one also says which of its values is the event.
 
-read_outcome <- function(model, data) {
-  outcome <- outcome_values(model, data)
+check_event <- function(event) {
+  label <- if (is.atomic(force_argument(event, "event", "\"Y\"")) && length(event) == 1L) clean_text(as_label(event))
+  if (!is.null(event) && !is_string(label)) {
+    refuse_argument("event", "one value of the outcome, such as \"Y\"", event)
+  }
+  label
+}
+
+check_outcome_form <- function(model, of_times) {
+  outcome <- model$variables[[1L]]
+  if (called_function(outcome) != "Surv") {
+    return(invisible())
+  }
+  if (!of_times) {
+    abort(
+      "type", "The outcome `", deparse1(outcome), "` is an event time. Use `adjust_survival()` or `adjust_hazard()`."
+    )
+  }
+  surv_arguments(outcome, names(model$variables)[1L])
+}
+
+read_outcome <- function(model, data, event) {
+  outcome <- outcome_values(model, data, event)
   outcome$missing <- if (anyNA(outcome$y)) which(is.na(outcome$y))
   outcome
 }
 
-outcome_values <- function(model, data) {
+# 1 where `value` is the `event`, and 0 where it is the other value. A flag's blank is that other value.
+named_event <- function(value, name, event) {
+  is_text <- is.factor(value) || is.character(value)
+  categories <- as_categories(check_no_infinite(value, name), keep_unused = TRUE)
+  seen <- levels(categories)[count_levels(categories) > 0L]
+  labels <- attr(value, "value_labels")
+  # One of haven's codes stands for its label.
+  level <- if (event %in% levels(categories)) event else NA
+  if (is.na(level) && !is.factor(value)) {
+    level <- as.character(categories[match(event, as_label(unclass(value)))])
+  }
+  if (is.na(level) || length(union(seen, level)) > 2L || anyDuplicated(tolower(seen)) > 0L) {
+    abort(
+      "event", "`event` is ", quoted(event), ", and `", name, "` has the values ", quoted(seen),
+      ". It needs two values, one of them the event. With more, write the outcome as in `I(", name, " == \"",
+      seen[length(seen)], "\")`."
+    )
+  }
+  y <- as.double(categories == level)
+  if (is_text && nlevels(categories) == 1L) {
+    y[is.na(y) & !is.na(as.character(value))] <- 0
+  }
+  list(y = y, name = name, event = if (is_text || !is.null(labels)) quoted(level) else level)
+}
+
+outcome_values <- function(model, data, event) {
   name <- names(model$variables)[1L]
   value <- evaluate_variable(model$variables[[1L]], data, model$environment)
   if (!is.null(attr(value, "dim")) && NCOL(value) > 1L) {
@@ -14,6 +60,9 @@ outcome_values <- function(model, data) {
       "type", "The outcome `", name, "` has ", ncol(value), " columns. Give one row and one value for each ",
       "patient; for event times, use `adjust_survival()` or `adjust_hazard()`."
     )
+  }
+  if (!is.null(event)) {
+    return(named_event(value, name, event))
   }
   if (is.factor(value) || is.character(value)) {
     return(categorical_outcome(value, name))
@@ -47,14 +96,15 @@ categorical_outcome <- function(value, name) {
       "recode it, or name the event, as in `I(", name, " == \"", levels[length(levels)], "\")`."
     )
   }
-  list(y = as.double(as.integer(categories) == 2L), name = name, event = quoted(levels[length(levels)]))
+  y <- as.double(as.integer(categories) == 2L)
+  list(y = y, name = name, event = quoted(levels[length(levels)]), hint = if (anyNA(y)) flag_hint(value, name))
 }
 
 check_outcome_varies <- function(outcome) {
   if (is.null(outcome$status) && min(outcome$y, Inf, na.rm = TRUE) >= max(outcome$y, -Inf, na.rm = TRUE)) {
     abort(
       "constant_outcome", "The outcome `", outcome$name, "` does not vary, so the arms cannot be compared. ",
-      "Check the column, and the filter that made `data`."
+      "Check the column, and the filter that made `data`.", outcome$hint
     )
   }
 }

@@ -1,7 +1,7 @@
 # Right-censored times. `Surv()` is read here and never called, so survival need not be attached, and
 # a status that it would turn into NA is an error.
 
-read_times <- function(model, data) {
+read_times <- function(model, data, event) {
   expression <- model$variables[[1L]]
   name <- names(model$variables)[1L]
   if (called_function(expression) == "Surv") {
@@ -13,7 +13,16 @@ read_times <- function(model, data) {
     values <- surv_columns(evaluate_variable(expression, data, model$environment), name)
   }
   time <- check_times(values[[1L]], labels[1L])
-  status <- if (length(values) == 1L) rep(1, length(time)) else check_status(values[[2L]], labels[2L])
+  if (!is.null(event) && (length(values) == 1L || called_function(expression) != "Surv")) {
+    abort("event", "`event` names a value of the status, so write the outcome as `Surv(time, status)`.")
+  }
+  status <- if (length(values) == 1L) {
+    rep(1, length(time))
+  } else if (is.null(event)) {
+    check_status(values[[2L]], labels[2L])
+  } else {
+    named_event(values[[2L]], labels[2L], event)$y
+  }
   list(y = time, status = status, name = name, missing = if (anyNA(time + status)) which(is.na(time + status)))
 }
 
@@ -97,11 +106,7 @@ check_status <- function(status, name) {
 }
 
 check_events <- function(trial) {
-  none <- count_levels(trial$arm, trial$outcome$status == 1) == 0L
-  if (any(none)) {
-    abort(
-      "no_events", "`", trial$outcome$name, "` has no events in arm ", quoted(levels(trial$arm)[none]),
-      ". Check the event indicator, or compare the risks by a fixed time with `adjust_glm()`."
-    )
+  if (!any(trial$outcome$status == 1)) {
+    abort("no_events", "`", trial$outcome$name, "` has no events in any arm. Check the event indicator.")
   }
 }

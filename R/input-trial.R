@@ -53,28 +53,36 @@ warn_repeated_subjects <- function(data) {
   }
 }
 
-# A function that adds the outcome and the models' columns to a trial's randomization. It resolves the formulas
-# once for all data that have the same columns. `auxiliary` holds further one-sided models, by argument name.
-trial_reader <- function(given, options, outcome_reader = read_outcome, auxiliary = NULL, most = size_limits$columns,
-                         stratified = FALSE) {
+# `resolve(data, treatment, design)` reads the formulas against the data's names alone, so a plan can do it before there
+# are any. `read(trial, data)` adds the outcome and the models' columns to a trial's randomization.
+# `check(model, design)` is the estimator's own. `auxiliary` holds further one-sided models, by argument name.
+trial_reader <- function(given, options, check, outcome_reader = read_outcome, auxiliary = NULL,
+                         most = size_limits$columns, stratified = FALSE) {
+  resolve <- function(data, treatment, design) {
+    exclude <- c(all.vars(.subset2(design, "order")), options[["cluster"]])
+    models <- list(formula = resolve_formula(given$formula, data, treatment, exclude, stratified))
+    for (name in names(auxiliary)) {
+      models[[name]] <- resolve_auxiliary(auxiliary[[name]], name, data, models$formula, treatment, exclude)
+    }
+    check_outcome_form(models$formula, identical(outcome_reader, read_times))
+    check(models$formula, design)
+    models
+  }
+  # The formulas are resolved once for all data that have the same columns.
   models <- columns <- formula <- NULL
-  function(trial, data) {
+  read <- function(trial, data) {
     if (is.null(models) || !identical(attr(data, "names"), columns)) {
-      exclude <- c(all.vars(.subset2(trial$design$declared, "order")), options[["cluster"]])
-      resolved <- list(formula = resolve_formula(given$formula, data, trial$treatment, exclude, stratified))
-      for (name in names(auxiliary)) {
-        resolved[[name]] <- resolve_auxiliary(auxiliary[[name]], name, data, resolved$formula, trial$treatment, exclude)
-      }
-      models <<- resolved
+      models <<- resolve(data, trial$treatment, trial$design$declared)
       columns <<- attr(data, "names")
       formula <<- detached_formula(given$formula)
     }
     trial$formula <- formula
-    trial$outcome <- outcome_reader(models$formula, data)
+    trial$outcome <- outcome_reader(models$formula, data, options[["event"]])
     trial <- read_models(trial, models, data, options, most)
     check_outcome_varies(trial$outcome)
     trial
   }
+  list(resolve = resolve, read = read)
 }
 
 # Settles which rows are analysed, and gives each model its columns on those rows.
@@ -89,23 +97,23 @@ read_models <- function(trial, models, data, options, most) {
     trial$missing_covariates <- vapply(gaps$missing, sum, 1L)
     keep <- keep & gaps$keep
   }
+  if (!all(keep)) {
+    trial <- keep_rows(trial, keep)
+  }
   imputed <- data
-  if (!all(keep) || length(gaps$imputed) > 0L) {
-    trial <- keep_rows(trial, rep_len(keep, length(trial$arm)))
-    used <- unique(unlist(lapply(models, function(model) lapply(model$variables, all.vars))))
-    imputed <- select_rows(data, used, trial$rows, gaps$imputed)
-    data <- select_rows(data, used, trial$rows)
+  if (length(gaps$imputed) > 0L) {
+    imputed <- new_table(replace(c(unclass(data)), names(gaps$imputed), gaps$imputed), row_count(data))
   }
   for (name in names(models)) {
-    covariates <- read_covariates(models[[name]], data, trial$arm, most, imputed)
+    covariates <- read_covariates(models[[name]], data, trial$arm, most, imputed, trial$rows)
     if (options$missing_covariates == "indicator" && length(gaps$missing) > 0L) {
-      covariates <- add_indicators(covariates, models[[name]], lapply(gaps$missing, `[`, trial$rows))
+      covariates <- add_indicators(covariates, models[[name]], lapply(gaps$missing, take_rows, trial$rows))
     }
     trial$models[[name]] <- list(covariates = covariates, by_arm = models[[name]]$has_arm)
   }
   trial$covariates <- trial$models$formula$covariates
-  trial$offset <- read_offset(models$formula, data)
-  trial$strata <- read_model_strata(models$formula, data)
+  trial$offset <- read_offset(models$formula, data, trial$rows)
+  trial$strata <- read_model_strata(models$formula, data, trial$rows)
   trial
 }
 
@@ -113,7 +121,9 @@ rows_with_outcome <- function(trial, policy) {
   missing <- trial$outcome$missing
   if (identical(policy, "error")) {
     ways <- if (is.null(trial$outcome$status)) ", or to a model for being observed where the estimator takes one"
-    refuse_missing(trial$outcome$name, missing, trial$arm, "missing_outcome", paste0("\"drop\"", ways))
+    refuse_missing(
+      trial$outcome$name, missing, trial$arm, "missing_outcome", paste0("\"drop\"", ways), trial$outcome$hint
+    )
   }
   observed <- count_levels(trial$arm, -missing)
   if (any(observed < 2L)) {
@@ -147,8 +157,8 @@ unit_layout <- function(trial, cluster_weight) {
   list(unit = unit, clustered = TRUE, weight = if (!is.null(weight)) weight / mean(weight))
 }
 
-refuse_offset <- function(trial, estimator) {
-  if (!is.null(trial$offset)) {
+refuse_offset <- function(model, estimator) {
+  if (length(model$offsets) > 0L) {
     abort("formula", "`", estimator, "` takes no `offset()`. Make it a covariate, or use `adjust_glm()` for rates.")
   }
 }

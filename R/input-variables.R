@@ -1,72 +1,15 @@
-# Evaluates a formula's variables in the data.
-
-# The columns that an expression reads. Any other name must be a constant, such as a spline's knots:
-# a stray vector from the workspace could be in another order than the data.
-columns_used <- function(expression, data, environment) {
-  names <- all.vars(expression)
-  for (name in names[!names %in% names(data)]) {
-    value <- get0(name, environment)
-    if (is.name(expression) || is.null(value) || is.function(value) || NROW(value) == nrow(data)) {
-      get_column(data, name)
-    }
-  }
-  names[names %in% names(data)]
-}
-
-evaluate_variable <- function(expression, data, environment) {
-  if (is.name(expression)) {
-    return(get_column(data, as.character(expression)))
-  }
-  used <- columns_used(expression, data, environment)
-  columns <- lapply(stats::setNames(nm = used), function(name) check_no_infinite(cleaned_column(data, name), name))
-  value <- evaluate_quietly(expression, columns, environment)
-  if (NROW(value) != nrow(data) || length(dim(value)) > 2L) {
-    abort(
-      "formula", "`", deparse1(expression), "` gives ", counted(NROW(value), "value"), " for ",
-      counted(nrow(data), "row"), ". It must give one for each row."
-    )
-  }
-  check_atomic(value, deparse1(expression))
-}
-
-evaluate_quietly <- function(expression, columns, environment) {
-  withCallingHandlers(
-    eval(expression, columns, environment),
-    error = function(error) {
-      if (!inherits(error, "trialadjust_error")) {
-        stop(evaluation_error(expression, columns, error))
-      }
-    },
-    warning = function(warning) {
-      if (!inherits(warning, "trialadjust_warning")) {
-        warn("formula", "`", deparse1(expression), "` warned: ", conditionMessage(warning))
-        tryInvokeRestart("muffleWarning")
-      }
-    }
-  )
-}
-
-evaluation_error <- function(expression, columns, error) {
-  text <- names(columns)[vapply(columns, is.character, NA)]
-  gaps <- names(columns)[vapply(columns, anyNA, NA)]
-  new_condition("error", "formula", paste0(
-    "`", deparse1(expression), "` could not be evaluated: ", conditionMessage(error), ".",
-    if (length(text) > 0L) paste0(" Text columns in it: ", backticked(text), "."),
-    if (length(gaps) > 0L) paste0(" There are missing values in ", backticked(gaps), ": see `missing_covariates`."),
-    " Correct the formula or the columns."
-  ))
-}
+# A formula's variables, as covariates or as categories.
 
 # Variables as categories that everyone has. `role` says what they are for.
-read_factors <- function(variables, environment, data, role) {
+read_factors <- function(variables, environment, data, role, rows = NULL) {
   for (i in seq_along(variables)) {
-    values <- evaluate_variable(variables[[i]], data, environment)
+    values <- name_missing_level(evaluate_variable(variables[[i]], data, environment, rows))
     variables[[i]] <- as_complete_categories(values, names(variables)[i], role)
   }
   variables
 }
 
-# A covariate is a factor, or a double vector or matrix.
+# A covariate is a factor, a logical vector, or a double vector or matrix.
 as_covariate <- function(value, name) {
   if (is.double(value) && is.null(attributes(value))) {
     return(check_no_infinite(value, name))
@@ -78,9 +21,17 @@ as_covariate <- function(value, name) {
     return(check_no_infinite(matrix(as.double(value), nrow(value)), name))
   }
   if (is.factor(value) || is.character(value) || !is.null(attr(value, "value_labels"))) {
-    return(check_levels(as_categories(value), name, is.character(value)))
+    return(keep_coding(check_levels(as_categories(name_missing_level(value)), name, is.character(value)), value))
   }
-  check_no_infinite(as.double(unclass(value)), name)
+  if (is.logical(value)) as.vector(value) else check_no_infinite(as.double(unclass(value)), name)
+}
+
+# As in `lm()`, a factor keeps its own contrasts unless it has lost a level.
+keep_coding <- function(categories, value) {
+  if (!is.null(attr(value, "contrasts")) && nlevels(categories) == nlevels(value)) {
+    attr(categories, "contrasts") <- attr(value, "contrasts")
+  }
+  if (is.ordered(value)) structure(categories, class = class(value)[class(value) != "AsIs"]) else categories
 }
 
 check_levels <- function(categories, name, from_text) {
@@ -109,10 +60,10 @@ missing_rows <- function(value) {
 }
 
 # `missing` holds row numbers.
-refuse_missing <- function(name, missing, arm, argument, ways) {
+refuse_missing <- function(name, missing, arm, argument, ways, hint = NULL) {
   per_arm <- paste0(count_levels(arm, missing), " in ", "\"", levels(arm), "\"")
   abort(
     "missing", "`", name, "` is missing in ", counted(length(missing), "row"), ": ", enumerate(per_arm),
-    ". No row is dropped unasked. Set `", argument, "` to ", ways, "."
+    ". No row is dropped unasked. Set `", argument, "` to ", ways, ".", hint
   )
 }

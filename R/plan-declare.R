@@ -7,8 +7,10 @@
 #' @param estimator The name of an estimator without its `adjust_`: `"linear"`, `"glm"`, `"ml"`, `"mixed"`,
 #'   `"survival"`, `"hazard"`, `"mh"` or `"custom"`.
 #' @param formula,treatment As for that estimator; `"custom"` takes no formula. A formula that calls only the
-#'   functions listed in [write_plan()] can see nothing but those and the data.
-#' @param ... The estimator's other arguments, by name. They are checked now. With no `design`, the trial is
+#'   functions listed in [write_plan()] can see nothing but those, the data, and the constants that it names, such
+#'   as a cutoff. Those are fixed now.
+#' @param ... The estimator's other arguments, by name. They are checked now, and so are the formulas. With
+#'   a binary outcome, give `event`. With no `design`, the trial is
 #'   taken to be simply randomized. With no `seed`, one is drawn now.
 #' @param compare A named list of arguments for [compare_arms()].
 #' @param plan A `trial_plan`.
@@ -16,6 +18,8 @@
 #' @return `analysis_plan()` returns a `trial_plan`. `run_plan()` returns a [trial_fit] that also has the planned
 #'   `comparison`, and two SHA-256 hashes: `plan_hash`, of the plan's file as [write_plan()] writes it, and
 #'   `data_hash`, of the columns that the plan names. A plan that cannot be written has a `plan_hash` of `NA`.
+#'   A hazard plan's fit also has the planned `test`, as [test_arms()] gives it. With two arms and no margin, its
+#'   `p.value` is for the plan's `alternative`.
 #' @examples
 #' plan <- analysis_plan("glm", status ~ rx + age + extent, "rx", design = design_block(~ node4),
 #'                       family = binomial(), compare = list(scale = "ratio", multiplicity = "max_t"))
@@ -31,6 +35,9 @@ analysis_plan <- function(estimator, formula, treatment, ..., compare = list()) 
   if ("seed" %in% names(arguments)) {
     arguments$seed <- resolve_seed(arguments$seed)
   }
+  if ("event" %in% names(arguments)) {
+    arguments["event"] <- list(check_event(arguments$event))
+  }
   if (estimator == "glm") {
     family <- resolve_family(arguments$family, arguments$theta)
     arguments[c("family", "theta")] <- list(plain_family(as_family(arguments$family), family$name), family$theta)
@@ -40,7 +47,7 @@ analysis_plan <- function(estimator, formula, treatment, ..., compare = list()) 
     design_given = "design" %in% names(given), compare = plan_comparison(compare, estimator, arguments),
     version = plan_version
   )
-  structure(plan, class = "trial_plan")
+  check_plan_runs(structure(plan, class = "trial_plan"))
 }
 
 plan_estimators <- c("linear", "glm", "ml", "mixed", "survival", "hazard", "mh", "custom")
@@ -51,11 +58,22 @@ estimator_function <- function(estimator) {
 
 check_plan <- function(plan) {
   check_class(plan, "trial_plan", "plan", "the result of `analysis_plan()` or `read_plan()`")
-  if (is.null(plan[["version"]])) as_plan_version_1(plan) else plan
+  if (!is.null(plan[["version"]])) {
+    return(plan)
+  }
+  # Release 0.1.0 saved its own list of the functions in reach.
+  is_confined <- function(formula) {
+    is.environment(environment(formula)) && !exists("get", environment(formula))
+  }
+  plan$arguments <- map_formulas(
+    plan$arguments, function(formula) if (is_confined(formula)) in_plan(formula) else formula
+  )
+  as_plan_version_1(plan)
 }
 
-# Version 1 had only Wald's interval, and did not record it.
+# Version 1 had only Wald's interval, and did not record it. Nor had it an `event`.
 as_plan_version_1 <- function(plan) {
+  plan$arguments$event <- NULL
   plan$compare["interval"] <- list("wald")
   plan$version <- 1L
   plan
@@ -82,15 +100,6 @@ with_defaults <- function(given, fun, omitted) {
   })
 }
 
-check_without_data <- function(estimator, arguments) {
-  check_design(arguments$design)
-  check_column_name(arguments$treatment, "treatment")
-  if (estimator != "custom") {
-    check_two_sided(arguments$formula, arguments$treatment)
-  }
-  prepare_analysis(estimator, arguments)
-}
-
 prepare_analysis <- function(estimator, arguments) {
   get(paste0("prepare_", estimator), mode = "function")(list2env(arguments, parent = emptyenv()))
 }
@@ -113,10 +122,10 @@ plan_comparison <- function(compare, estimator, arguments) {
   if (!is_numbers(compare$scale, several = TRUE) && !is.function(compare$scale)) {
     compare$scale <- if (is.null(compare$scale)) scales[1L] else check_choice(compare$scale, scales, "scale")
   }
-  if (!is.null(compare$reference) && !is_string(if (is.atomic(compare$reference)) as.character(compare$reference))) {
+  if (!is.null(compare$reference) && !is_string(if (is.atomic(compare$reference)) as_label(compare$reference))) {
     refuse_argument("reference", "the name of one arm", compare$reference)
   }
-  compare["reference"] <- list(if (!is.null(compare$reference)) as.character(compare$reference))
+  compare["reference"] <- list(if (!is.null(compare$reference)) as_label(compare$reference))
   ratio <- is_string(compare$scale) && compare$scale %in% c("ratio", "odds_ratio")
   compare$null <- if (is.null(compare$null)) as.double(ratio) else check_number(compare$null, "null", several = TRUE)
   check_choice(compare$pairs, c("reference", "all"), "pairs")
@@ -138,36 +147,4 @@ map_formulas <- function(value, fun) {
     value[] <- lapply(value, map_formulas, fun)
   }
   value
-}
-
-#' @rdname analysis_plan
-#' @export
-run_plan <- function(plan, data, ...) {
-  check_call(...)
-  plan <- check_plan(plan)
-  estimator <- estimator_function(plan$estimator)
-  fit <- do.call(function(...) estimator(data = data, ...), plan$arguments)
-  fit$comparison <- do.call(function(...) compare_arms(fit, ...), plan$compare)
-  fit$plan_hash <- tryCatch(hash_bytes(plan_bytes(plan)), trialadjust_error_plan = function(error) NA_character_)
-  fit$data_hash <- hash_data(plan, data)
-  fit
-}
-
-hash_bytes <- function(bytes) {
-  call_core("hash", list(bytes = bytes))
-}
-
-# The values as they are analysed, so that the hash does not depend on the software that read them.
-hash_data <- function(plan, data) {
-  used <- c(plan$arguments$treatment, plan$arguments[["cluster"]], if (plan$estimator == "custom") ".")
-  map_formulas(plan$arguments, function(formula) used <<- c(used, all.vars(formula)))
-  used <- if ("." %in% used) names(data) else intersect(used, names(data))
-  bytes <- lapply(sort(enc2utf8(used), method = "radix"), function(name) {
-    column <- if (is.atomic(data[[name]])) get_column(data, name)
-    column <- if (is.character(column) || is.factor(column)) as_categories(column) else column
-    values <- as.double(unclass(column))
-    text <- writeBin(c(name, levels(column)), raw(), useBytes = TRUE)
-    c(text, writeBin(replace(values, is.na(values), Inf), raw(), endian = "little"))
-  })
-  hash_bytes(unlist(bytes))
 }

@@ -25,19 +25,32 @@ decode_plan <- function(document) {
     )
   }
   fields <- c("format", "version", "estimator", "arguments", "design_given", "compare")
-  check_fields(document, fields, "the top level", fields)
+  check_fields(document, c(fields, if (version > 1) "constants"), "the top level", fields)
   estimator <- check_choice(document$estimator, setdiff(plan_estimators, "custom"), "estimator")
-  known <- setdiff(names(formals(estimator_function(estimator))), c("data", "..."))
+  known <- setdiff(names(formals(estimator_function(estimator))), c("data", "...", if (version == 1) "event"))
   arguments <- decode_fields(
     check_fields(document$arguments, known, "`arguments`", intersect(known, c("formula", "treatment", "seed")))
   )
   compare <- decode_fields(check_fields(document$compare, comparison_fields(version), "`compare`"))
+  if (version == 1) {
+    compare$interval <- "wald"
+  }
+  constants <- decode_constants(document[["constants"]])
+  arguments <- map_formulas(arguments, function(formula) in_plan(formula, constants))
   if (estimator == "ml") {
     check_count(arguments$seed, "seed", least = -.Machine$integer.max)
   }
   plan <- do.call(analysis_plan, c(list(estimator = estimator, compare = compare), arguments))
   plan$design_given <- check_flag(document$design_given, "design_given")
   if (version == 1) as_plan_version_1(plan) else plan
+}
+
+decode_constants <- function(constants) {
+  constants <- lapply(check_fields(as.list(constants), setdiff(names(constants), ""), "`constants`"), unlist)
+  for (name in names(Filter(Negate(is_constant), constants))) {
+    abort("plan", "In the plan file, the constant `", name, "` must be a few numbers, strings or logicals.")
+  }
+  constants
 }
 
 decode_fields <- function(object) {

@@ -6,12 +6,14 @@ format.trial_plan <- function(x, ...) {
   cluster <- arguments[["cluster"]]
   sentences <- c(
     paste0("The estimand is the ", describe_target(outline), ", in the randomized population"),
+    if (x$version > 1L) c(plan_event_words(x), plan_constant_words(x)),
     if (!is.null(cluster)) paste("Clusters of", cluster, "are the units of randomization and of the variance"),
     if (!is.null(cluster)) sprintf("The effect is the %s-average one", as.character(arguments$cluster_weight)),
     paste("The analysis uses", describe_model(outline)),
     paste("Patients are assigned by", format(arguments$design)),
     paste("The variance allows for that design, and is", variance_words[[arguments$variance]]),
     plan_missing_words(arguments), plan_comparison_words(x$compare), plan_interval_words(x, outline),
+    if (x$version > 1L && x$estimator == "hazard") plan_test_words(x),
     paste("References:", plan_references(x))
   )
   paste0(sentences, ".", collapse = " ")
@@ -33,7 +35,10 @@ plan_outline <- function(plan) {
     survival = options$estimand, hazard = "hazard", mh = "risk", custom = "value",
     if (!is.null(family)) planned_glm_estimand(resolve_family(family), options) else "mean"
   )
+  named_risk <- !is.null(options[["event"]]) && estimand %in% c("mean", "risk")
+  estimand <- if (named_risk) "risk" else estimand
   list(
+    event = if (named_risk) quoted(options[["event"]]),
     estimator = plan$estimator, estimand = estimand, options = options, formula = options$formula, seed = options$seed,
     outcome = if (!is.null(options$formula)) variable_label(options$formula[[2L]]), treatment = options$treatment,
     parameters = options$start
@@ -45,6 +50,40 @@ planned_glm_estimand <- function(family, options) {
     return("rate")
   }
   if (family$variance == "binomial") "risk" else "mean"
+}
+
+plan_event_words <- function(plan) {
+  event <- plan$arguments[["event"]]
+  outcome <- plan$arguments$formula[[2L]]
+  if (!is.null(event)) {
+    return(paste("The event is the value", quoted(event)))
+  }
+  while (called_function(outcome) %in% c("I", "(")) outcome <- outcome[[2L]]
+  if (called_function(outcome) %in% c("==", "!=", "<", "<=", ">", ">=", "%in%", "&", "|", "!", "is.na")) {
+    return(paste("The event is that", deparse1(outcome)))
+  }
+  if (plan_outline(plan)$estimand %in% c("mean", "risk")) {
+    paste(
+      if (plans_risk(plan)) "Warning: the" else "Warning: if the outcome is binary, the",
+      "plan does not name the event, so the data's coding decides it: 1, TRUE or the second level"
+    )
+  }
+}
+
+plan_constant_words <- function(plan) {
+  constants <- tryCatch(all_plan_constants(plan), trialadjust_error_plan = function(error) NULL)
+  if (length(constants) > 0L) {
+    paste(
+      "Unless the data have such a column,", enumerate(paste(names(constants), "is", vapply(constants, deparse1, "")))
+    )
+  }
+}
+
+plan_test_words <- function(plan) {
+  paste0(
+    "The hypothesis that the arms are equal is tested by the ", hazard_test_words[[plan$arguments$test]],
+    ". The hazard ratios' own intervals and p-values are Wald's, and those test a margin or several comparisons"
+  )
 }
 
 plan_missing_words <- function(arguments) {

@@ -12,6 +12,8 @@ plan_bytes <- function(plan) {
     arguments = lapply(plan$arguments, encode_value), design_given = plan$design_given,
     compare = lapply(plan$compare[comparison_fields(plan$version)], encode_value)
   )
+  constants <- if (plan$version > 1L) all_plan_constants(plan)
+  document$constants <- if (length(constants) > 0L) lapply(constants, encode_vector)
   charToRaw(call_core("print_json", list(document = document)))
 }
 

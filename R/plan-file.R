@@ -4,16 +4,17 @@
 #' Writing is atomic. A file reads the same with a byte-order mark, Windows line ends or UTF-16, and however it
 #' is indented or its keys are ordered.
 #'
-#' The format is version 2, which records the comparison's `interval`. A file of version 1, or a plan saved by
+#' The format is version 2, which records the comparison's `interval`, the `event`, and any `constants` that the
+#' formulas name: numbers, strings or logicals, up to 30 in each. A file of version 1, or a plan saved by
 #' trialadjust 0.1.0, means `interval = "wald"`. It is written and hashed as version 1 still, byte for byte.
 #'
 #' A plan file is data, and may come from someone else. Unknown or repeated fields, a newer version, a file over
 #' 256 KiB and nesting past 24 levels are refused. Its formulas are evaluated where nothing is in reach but the
-#' data, arithmetic, comparisons, logic, and these functions: `I`, `c`, `abs`, `sqrt`, `exp`, `expm1`, `log`, `log2`,
-#' `log10`, `log1p`, `floor`, `ceiling`, `round`, `sign`, `pmin`, `pmax`, `is.na`, `ifelse`, `as.numeric`,
-#' `as.integer`, `as.logical`, `as.character`, `factor`, `as.factor`, `interaction`, `cut`, `scale`, `poly`,
-#' `relevel`, `plogis`, `qlogis`, `pnorm`, `qnorm`, `ns`, `bs`, `offset`, `strata` and `Surv`. Users' own functions,
-#' as learners, estimating equations or scales, cannot be written.
+#' data, those constants, arithmetic, `:`, comparisons, logic, and these functions: `I`, `c`, `abs`, `sqrt`, `exp`,
+#' `expm1`, `log`, `log2`, `log10`, `log1p`, `floor`, `ceiling`, `round`, `sign`, `pmin`, `pmax`, `is.na`, `ifelse`,
+#' `as.numeric`, `as.integer`, `as.logical`, `as.character`, `factor`, `as.factor`, `interaction`, `cut`, `scale`,
+#' `poly`, `relevel`, `plogis`, `qlogis`, `pnorm`, `qnorm`, `ns`, `bs`, `offset`, `strata` and `Surv`. Users' own
+#' functions, as learners, estimating equations or scales, cannot be written.
 #'
 #' @param plan The result of [analysis_plan()].
 #' @param path A string: the file's path.

@@ -7,12 +7,12 @@ plan_functions <- list(
     "is.na", "ifelse", "as.numeric", "as.integer", "as.logical", "as.character", "factor", "as.factor", "interaction",
     "cut", "scale"
   ),
-  stats = c("poly", "relevel", "plogis", "qlogis", "pnorm", "qnorm"),
+  stats = c("offset", "poly", "relevel", "plogis", "qlogis", "pnorm", "qnorm"),
   splines = c("ns", "bs")
 )
 
-# These are read by the package, and never called.
-formula_syntax <- c("~", ":", "offset", "strata", "Surv")
+# These are read by the package, or are its own.
+formula_syntax <- c("~", ":", "strata", "Surv")
 
 plan_environment <- function() {
   if (is.null(cache$plan_environment)) {
@@ -20,13 +20,55 @@ plan_environment <- function() {
     for (package in names(plan_functions)) {
       for (name in plan_functions[[package]]) assign(name, getExportedValue(package, name), environment)
     }
+    environment$strata <- joint_factor
+    environment[[":"]] <- short_sequence
     lockEnvironment(environment, bindings = TRUE)
     cache$plan_environment <- environment
   }
   cache$plan_environment
 }
 
-formula_limits <- list(names = 10000L, depth = 300L)
+formula_limits <- list(names = 10000L, depth = 300L, sequence = 1e6, constant = 30L)
+
+short_sequence <- function(from, to) {
+  if (!is.factor(from) && isTRUE(abs(as.numeric(to[1L]) - as.numeric(from[1L])) > formula_limits$sequence)) {
+    abort("too_large", "A plan's `:` makes at most ", format_count(formula_limits$sequence), " numbers. Use `<=`.")
+  }
+  from:to
+}
+
+# The formula, where only the listed functions and these `constants` are in reach.
+in_plan <- function(formula, constants = list()) {
+  functions <- plan_environment()
+  environment(formula) <- if (length(constants) == 0L) functions else list2env(constants, parent = functions)
+  formula
+}
+
+# A few plain numbers, strings or logicals. Anything else that shares a name with a column is not the plan's.
+is_constant <- function(value) {
+  is_plain <- class(value)[1L] %in% c("numeric", "integer", "character", "logical") && is.null(dim(value))
+  is_plain && length(value) %in% seq_len(formula_limits$constant) && !any(is.na(value) | is.infinite(value))
+}
+
+# The constants that a formula's calls name. As in any formula, a column of the same name comes first.
+plan_constants <- function(formula) {
+  names <- unique(unlist(lapply(computed_variables(formula), free_names)))
+  values <- lapply(stats::setNames(nm = names), function(name) {
+    tryCatch(get0(name, environment(formula)), error = function(error) NULL)
+  })
+  lapply(Filter(is_constant, values), function(value) if (is.numeric(value)) as.double(value) else as.vector(value))
+}
+
+# Those of all of a plan's formulas.
+all_plan_constants <- function(plan) {
+  constants <- list()
+  map_formulas(plan$arguments, function(formula) constants <<- c(constants, plan_constants(formula)))
+  constants <- constants[!duplicated(Map(list, names(constants), constants))]
+  for (name in names(constants)[duplicated(names(constants))]) {
+    abort("plan", "The plan's formulas give `", name, "` two values. Write the values in the formulas.")
+  }
+  constants
+}
 
 # Why a formula may not be in a plan file; NULL where it may.
 formula_fault <- function(formula) {
@@ -90,11 +132,7 @@ drop_namespaces <- function(expression, depth = 0L) {
 
 confine_formula <- function(formula) {
   plain <- drop_namespaces(formula)
-  if (!is.null(formula_fault(plain))) {
-    return(formula)
-  }
-  environment(plain) <- plan_environment()
-  plain
+  if (is.null(formula_fault(plain))) in_plan(plain, plan_constants(formula)) else portable_formula(formula)
 }
 
 formula_text <- function(formula) {

@@ -99,7 +99,7 @@ contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {
   request <- c(list(sampling = upgrade_sampling(sampling)), comparison_request(fit, contrasts, test, guard))
   result <- call_core("compare", request, fit_labels(fit), guard)
   table <- new_table(c(list(contrast = contrasts$labels), result$columns))
-  attr(table, "vcov") <- result$vcov
+  attr(table, "vcov") <- undefined_where(result$vcov, is.na(table$std.error))
   attr(table, "interval") <- if (result$score) "score" else "wald"
   table
 }
@@ -133,7 +133,7 @@ resolve_null <- function(null, contrasts) {
 #' @export
 test_arms <- function(fit, test = NULL, ...) {
   check_call(...)
-  own <- check_fit(fit)[["test"]]$sampling
+  own <- fit_scores(check_fit(fit))$sampling
   if (!is.null(check_interval(test, "test")) && !is.null(own)) {
     abort("argument", "A hazard fit has the test that `adjust_hazard()` was given. Leave `test` out here.")
   }

@@ -24,17 +24,31 @@ resolve_contrasts <- function(fit, scale, reference, pairs, log_interval, interv
     contrasts <- pair_contrasts(fit$arms, scale, reference_position(reference, fit), pairs, log_interval)
     return(c(contrasts, interval = interval))
   }
+  check_own_contrasts(reference, pairs)
+  if (is.function(scale)) function_contrasts(scale, fit$estimate) else matrix_contrasts(scale, fit$arms)
+}
+
+check_own_contrasts <- function(reference, pairs) {
   if (!is.null(reference) || pairs == "all") {
     abort("argument", "A matrix or function as `scale` sets its own contrasts. Leave out `reference` and `pairs`.")
   }
-  if (is.function(scale)) function_contrasts(scale, fit$estimate) else matrix_contrasts(scale, fit$arms)
+}
+
+check_stored_scale <- function(estimator, scale) {
+  scales <- estimator_scales(estimator)
+  if (estimator %in% c("hazard", "mh") && !is.null(scale) && !(is_string(scale) && scale %in% scales)) {
+    abort(
+      "argument", "This fit holds contrasts and no arm values, so `scale` must be ", quoted(scales, last = "or"),
+      ". For other scales, use `", if (estimator == "hazard") "adjust_survival" else "adjust_glm", "()`."
+    )
+  }
 }
 
 reference_position <- function(reference, fit) {
   if (is.null(reference)) {
     return(1L)
   }
-  label <- if (is.atomic(reference) && length(reference) == 1L) clean_text(as.character(reference)) else reference
+  label <- if (is.atomic(reference) && length(reference) == 1L) clean_text(as_label(reference)) else reference
   match(check_choice(if (is_string(label)) label else list(), fit$arms, "reference"), fit$arms)
 }
 
@@ -54,13 +68,8 @@ pair_contrasts <- function(arms, scale, reference, pairs, log_interval) {
 
 # Hazard and Mantel-Haenszel fits hold one contrast for every pair, in the order of `combn()`.
 stored_contrasts <- function(fit, scale, reference, pairs, log_interval) {
+  check_stored_scale(fit$estimator, scale)
   scales <- estimator_scales(fit$estimator)
-  if (!is.null(scale) && !(is_string(scale) && scale %in% scales)) {
-    abort(
-      "argument", "This fit holds contrasts and no arm values, so `scale` must be ", quoted(scales, last = "or"),
-      ". For other scales, use `", if (fit$estimator == "hazard") "adjust_survival" else "adjust_glm", "()`."
-    )
-  }
   contrasts <- pair_contrasts(fit$arms, c(scale, scales)[1L], reference, pairs, log_interval)
   low <- pmin(contrasts$arm, contrasts$reference)
   place <- (low - 1L) * length(fit$arms) - choose(low, 2L) + abs(contrasts$arm - contrasts$reference)

@@ -88,7 +88,7 @@ describe_model <- function(fit) {
     },
     hazard = paste(
       "the covariate-adjusted log-rank score with Breslow's ties, and the",
-      c(logrank = "log-rank test", score = "robust Cox score test")[[options$test]]
+      hazard_test_words[[options$test]]
     ),
     mh = paste(
       "Mantel-Haenszel weights, for the",
@@ -141,6 +141,8 @@ describe_learning <- function(fit) {
     }
   )
 }
+
+hazard_test_words <- c(logrank = "log-rank test", score = "robust Cox score test")
 
 calibration_words <- c(
   none = "", strata = ", calibrated on the strata", linear = ", with linear calibration",

@@ -39,7 +39,7 @@ score_conditions <- paste(
 )
 
 warn_incomplete_rows <- function(table, outcome) {
-  untested <- is.na(table$statistic)
+  untested <- is.na(table$statistic) & !is.na(table$std.error)
   if (any(untested)) {
     warn(
       "no_variance", "The contrast ", quoted(table$contrast[untested]), " of `", outcome,
@@ -50,8 +50,21 @@ warn_incomplete_rows <- function(table, outcome) {
   if (anyNA(table$std.error)) {
     warn(
       "boundary", "The contrast ", quoted(table$contrast[is.na(table$std.error)]), " of `", outcome,
-      "` has no standard error: an arm's risk is at the end of its range, so the ratio is 0, infinite or undefined. ",
-      "Its score interval and test are valid. For a finite estimate, use `firth = TRUE` in `adjust_glm()`."
+      "` is 0, infinite or undefined as a ratio, and has no standard error. ",
+      if (anyNA(table$statistic[is.na(table$std.error)])) {
+        "An arm has no events while the other is at risk. Use `test_arms()`, or `adjust_survival()`."
+      } else {
+        "Its score interval and test are valid. For a finite estimate, use `firth = TRUE` in `adjust_glm()`."
+      }
     )
   }
+}
+
+# An estimator's own test has a side only for two arms, and only tests that they are equal.
+is_one_sided_test <- function(about, test) {
+  about$test$alternative != "two.sided" && !is.null(test[["z"]]) && all(about$test$null == about$contrasts$is_ratio)
+}
+
+one_sided_p_value <- function(two_sided, direction, alternative) {
+  if ((direction > 0) == (alternative == "greater")) two_sided / 2 else 1 - two_sided / 2
 }

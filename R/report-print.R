@@ -23,7 +23,19 @@ print.trial_fit <- function(x, digits = 3L, ...) {
     cat("\n")
     print(printed_comparison(x), digits = digits)
   }
+  if (is.data.frame(x[["test"]])) {
+    cat("", strwrap(describe_planned_test(x)), sep = "\n")
+  }
   invisible(x)
+}
+
+describe_planned_test <- function(fit) {
+  test <- fit[["test"]]
+  sides <- if (is_one_sided_test(attr(fit$comparison, "comparison"), test)) "one-sided" else "two-sided"
+  sprintf(
+    "Planned test: the %s; statistic %.2f on %d df, %s p-value %s", hazard_test_words[[fit$options$test]],
+    test$statistic, as.integer(test$df), sides, format_p(test$p.value)
+  )
 }
 
 event_counts <- function(fit) {
@@ -32,7 +44,11 @@ event_counts <- function(fit) {
 }
 
 printed_comparison <- function(fit) {
-  if (!is.null(fit[["comparison"]])) fit[["comparison"]] else if (!fit$sampling$of_arms) compare_arms(fit)
+  if (!is.null(fit[["comparison"]])) {
+    return(fit[["comparison"]])
+  }
+  # The fit's own warning is in the printout.
+  if (!fit$sampling$of_arms) suppressWarnings(compare_arms(fit), classes = "trialadjust_warning_boundary")
 }
 
 #' @export

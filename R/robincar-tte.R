@@ -36,13 +36,13 @@ robincar_tte <- function(df, treat_col, response_col, event_col, adj_method, car
   analyse <- hazard_analyser(df, treat_col, response_col, event_col, car_strata_cols, covariate_cols, settings)
   fit <- analyse()
   n <- nobs(fit)
-  score <- fit$test$sampling$values
-  rows <- fit$test$influence[, 1L] / n
+  score <- fit$scores$sampling$values
+  rows <- fit$scores$influence[, 1L] / n
   if (adj_method == "coxscore") {
     error <- sqrt(robincar_score_variance(fit, rows, settings))
   } else {
-    plain <- analyse(adjusted = FALSE)$test
-    error <- sqrt(at_planned_share(plain$sampling$vcov[1L], fit$test$sampling$vcov[1L], fit, p_trt)) / n
+    plain <- analyse(adjusted = FALSE)$scores
+    error <- sqrt(at_planned_share(plain$sampling$vcov[1L], fit$scores$sampling$vcov[1L], fit, p_trt)) / n
     score <- score / n
     excess <- fit$request$arm - 1 - fit$n[[2L]] / n
     rows <- rows + (rows - plain$influence[, 1L] / n) * (fit$n[[2L]] / n - p_trt) / excess
@@ -113,7 +113,7 @@ robincar_score_variance <- function(fit, rows, settings) {
   if (settings$car_scheme == "simple") {
     variance <- variance + length(rows) * diff(tapply(rows, cells[[2L]], mean))[[1L]]^2 / 4
   }
-  if (is.na(variance) || settings$car_scheme %in% c("urn", "pocock-simon")) fit$test$sampling$vcov[1L] else variance
+  if (is.na(variance) || settings$car_scheme %in% c("urn", "pocock-simon")) fit$scores$sampling$vcov[1L] else variance
 }
 
 #' @rdname robincar_tte

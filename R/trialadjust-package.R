@@ -1,20 +1,16 @@
 #' @description
 #' Every estimator gives each arm's value and an influence matrix. The design turns those into a
 #' covariance, and [compare_arms()] turns that into a table. Start with [adjust_linear()] or
-#' [adjust_glm()], and declare how the trial was randomized with one of the [designs].
+#' [adjust_glm()], and declare how the trial was randomized with one of the [designs]. [formulas] says how
+#' columns are read.
 #'
 #' @section Conditions:
 #' Errors inherit from `trialadjust_error`, and warnings from `trialadjust_warning`. Each also has a
 #' class for its cause, such as `trialadjust_error_missing` or `trialadjust_warning_separation`.
 #'
-#' @section Input:
-#' Text is trimmed, and a blank is a missing value. Text sorts as in the C locale. One of haven's labelled columns
-#' is categorical where all its values have labels. A repeated `USUBJID` without `cluster` gives a warning.
-#'
 #' @section Limits:
 #' 100 arms; 2,000 model columns, or 50,000 for [adjust_ml()]; 500 million cells in the model matrix; and 200
-#' rerandomization covariates. Past one, the error comes before the memory is taken. A factor of over 10 levels
-#' with more than one level for every two rows is refused, as an identifier.
+#' rerandomization covariates. Past one, the error comes before the memory is taken.
 #'
 #' @section Threads and random numbers:
 #' Long work runs on every core, or on `options(trialadjust.threads = )` threads. It shows progress, stops

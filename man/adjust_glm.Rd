@@ -20,13 +20,14 @@ adjust_glm(
   cluster = NULL,
   cluster_weight = c("participant", "cluster"),
   offset_as = c("exposure", "covariate"),
+  event = NULL,
   ...
 )
 }
 \arguments{
 \item{formula}{A two-sided formula that names the outcome, the treatment and the covariates, as
-in \code{\link[=lm]{lm()}}. The outcome is numeric or binary: 0/1, logical, or two levels of which the second is
-the event. Covariates must be measured before randomization.}
+in \code{\link[=lm]{lm()}}. The outcome is numeric or binary: 0/1, logical, or two levels, of which one is
+the \code{event}. Covariates must be measured before randomization. \link{formulas} says how columns are read.}
 
 \item{data}{A data frame with one row per randomized patient.}
 
@@ -43,8 +44,8 @@ binomial with the log link; \code{MASS::negative.binomial()} gives it with other
 \code{mu + mu^2 / theta}. With \code{NULL} it is estimated by maximum likelihood.}
 
 \item{firth}{\code{TRUE} applies Firth's bias reduction to a binomial or Poisson model, or to a negative
-binomial of known \code{theta}. Each arm's value is then the mean of the predictions, so it is
-positive even in an arm with no events.}
+binomial of known \code{theta}. The estimand stays the same. Under a canonical link each arm's value is then the
+mean of the predictions, so it is positive even in an arm with no events.}
 
 \item{calibration}{A second regression, of each arm's outcomes on the working model's predictions.
 \code{"strata"} adds back the mean residual in each of the design's strata, which makes the variance
@@ -83,6 +84,10 @@ the design and of the variance, which takes the CR2 form.}
 weight. They differ where large clusters respond differently: see \code{vignette("clusters")}.}
 
 \item{offset_as}{\code{"covariate"} takes a count model's offset as known at baseline, and gives mean counts.}
+
+\item{event}{The value of a binary outcome that counts as the event, such as \code{"Y"}; for event times, that of the
+status. With \code{NULL} it is 1, \code{TRUE} or the second level. In a column that holds only this value and blanks, a blank
+is the other value.}
 
 \item{...}{Must be empty. Pass the arguments after \code{design} by name.}
 }

@@ -13,6 +13,7 @@ adjust_hazard(
   variance = c("hc2", "hc3", "hc0"),
   missing_outcome = "error",
   missing_covariates = c("error", "indicator", "impute", "drop"),
+  event = NULL,
   ...
 )
 }
@@ -39,6 +40,10 @@ the square of that; they give the hazard ratio t quantiles.}
 \code{"indicator"}, which imputes and adds an indicator of being missing; or \code{"drop"}. Imputation comes before
 any transformation, and never looks at the arm or the outcome.}
 
+\item{event}{The value of a binary outcome that counts as the event, such as \code{"Y"}; for event times, that of the
+status. With \code{NULL} it is 1, \code{TRUE} or the second level. In a column that holds only this value and blanks, a blank
+is the other value.}
+
 \item{...}{Must be empty. Pass the arguments after \code{design} by name.}
 }
 \value{
@@ -52,7 +57,8 @@ estimate is that of \code{coxph(ties = "breslow")}, and the test that of \code{s
 \details{
 The test does not need proportional hazards. Without them, the hazard ratio is an average that depends on the
 follow-up; consider \code{\link[=adjust_survival]{adjust_survival()}}. Both assume that censoring is independent of the event time within
-each arm. Ties follow Breslow.
+each arm. Ties follow Breslow. Where an arm has no events, its hazard ratio is 0 or infinite, with a warning and no
+interval; the test still stands.
 }
 \examples{
 deaths <- subset(survival::colon, etype == 2)

@@ -17,13 +17,14 @@ adjust_linear(
   missing_covariates = c("error", "indicator", "impute", "drop"),
   cluster = NULL,
   cluster_weight = c("participant", "cluster"),
+  event = NULL,
   ...
 )
 }
 \arguments{
 \item{formula}{A two-sided formula that names the outcome, the treatment and the covariates, as
-in \code{\link[=lm]{lm()}}. The outcome is numeric or binary: 0/1, logical, or two levels of which the second is
-the event. Covariates must be measured before randomization.}
+in \code{\link[=lm]{lm()}}. The outcome is numeric or binary: 0/1, logical, or two levels, of which one is
+the \code{event}. Covariates must be measured before randomization. \link{formulas} says how columns are read.}
 
 \item{data}{A data frame with one row per randomized patient.}
 
@@ -71,6 +72,10 @@ the design and of the variance, which takes the CR2 form.}
 
 \item{cluster_weight}{\code{"participant"} averages over participants, and \code{"cluster"} gives each cluster the same
 weight. They differ where large clusters respond differently: see \code{vignette("clusters")}.}
+
+\item{event}{The value of a binary outcome that counts as the event, such as \code{"Y"}; for event times, that of the
+status. With \code{NULL} it is 1, \code{TRUE} or the second level. In a column that holds only this value and blanks, a blank
+is the other value.}
 
 \item{...}{Must be empty. Pass the arguments after \code{design} by name.}
 }

@@ -12,6 +12,7 @@ adjust_mh(
   estimand = c("ate", "mh"),
   variance = c("mgr", "gr", "sato"),
   missing_outcome = "error",
+  event = NULL,
   ...
 )
 }
@@ -32,6 +33,10 @@ these strata and weights. The estimate is the same, and the variance differs.}
 two are for \code{estimand = "mh"}. All use normal quantiles.}
 
 \item{missing_outcome}{\code{"error"} or \code{"drop"}.}
+
+\item{event}{The value of a binary outcome that counts as the event, such as \code{"Y"}; for event times, that of the
+status. With \code{NULL} it is 1, \code{TRUE} or the second level. In a column that holds only this value and blanks, a blank
+is the other value.}
 
 \item{...}{Must be empty. Pass the arguments after \code{design} by name.}
 }

@@ -14,6 +14,7 @@ adjust_mixed(
   missing_outcome = "error",
   missing_covariates = c("error", "indicator", "impute", "drop"),
   cluster_weight = c("participant", "cluster"),
+  event = NULL,
   ...
 )
 }
@@ -39,6 +40,10 @@ large-sample sandwich.}
 any transformation, and never looks at the arm or the outcome.}
 
 \item{cluster_weight}{Whether predictions are averaged over participants or, as by Wang and Li, over clusters.}
+
+\item{event}{The value of a binary outcome that counts as the event, such as \code{"Y"}; for event times, that of the
+status. With \code{NULL} it is 1, \code{TRUE} or the second level. In a column that holds only this value and blanks, a blank
+is the other value.}
 
 \item{...}{Must be empty. Pass the arguments after \code{design} by name.}
 }

@@ -21,6 +21,7 @@ adjust_ml(
   missing_covariates = c("error", "indicator", "impute", "drop"),
   cluster = NULL,
   cluster_weight = c("participant", "cluster"),
+  event = NULL,
   ...
 )
 }
@@ -80,6 +81,10 @@ the design and of the variance, which takes the CR2 form.}
 
 \item{cluster_weight}{\code{"participant"} averages over participants, and \code{"cluster"} gives each cluster the same
 weight. They differ where large clusters respond differently: see \code{vignette("clusters")}.}
+
+\item{event}{The value of a binary outcome that counts as the event, such as \code{"Y"}; for event times, that of the
+status. With \code{NULL} it is 1, \code{TRUE} or the second level. In a column that holds only this value and blanks, a blank
+is the other value.}
 
 \item{...}{Must be empty. Pass the arguments after \code{design} by name.}
 }

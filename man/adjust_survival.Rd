@@ -18,6 +18,7 @@ adjust_survival(
   min_probability = 0.01,
   missing_covariates = c("error", "indicator", "impute", "drop"),
   cluster = NULL,
+  event = NULL,
   ...
 )
 }
@@ -32,7 +33,7 @@ the C locale.}
 
 \item{design}{How the trial was randomized: one of the \link{designs}.}
 
-\item{horizon}{A positive time, within every arm's follow-up.}
+\item{horizon}{A positive time, within the follow-up of every arm whose curve has not reached zero.}
 
 \item{estimand}{\code{"rmst"} or \code{"survival"}.}
 
@@ -54,6 +55,10 @@ randomization cannot lose precision in large samples. \code{"joint"} does both a
 any transformation, and never looks at the arm or the outcome.}
 
 \item{cluster}{A string: the column of clusters, where those were randomized.}
+
+\item{event}{The value of a binary outcome that counts as the event, such as \code{"Y"}; for event times, that of the
+status. With \code{NULL} it is 1, \code{TRUE} or the second level. In a column that holds only this value and blanks, a blank
+is the other value.}
 
 \item{...}{Must be empty. Pass the arguments after \code{design} by name.}
 }

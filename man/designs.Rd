@@ -57,7 +57,9 @@ With \code{NULL}, \code{\link[=randomize]{randomize()}} uses twice the ratio's s
 the observed assignments.}
 
 \item{order}{A one-sided formula naming the column that gives the order of enrolment. Without it,
-\code{\link[=randomize]{randomize()}} goes down the rows, and an analysis does not depend on their order.}
+\code{\link[=randomize]{randomize()}} goes down the rows, and an analysis does not depend on their order. It may hold numbers, dates, an
+ordered factor, ISO dates as text, or identifiers such as \code{"P2"} and \code{"P10"}, whose digits sort as numbers. Other
+text, such as \code{"03JAN2021"}, is refused.}
 
 \item{p}{The probability of the favoured arm: at most 1, and above one over the number of virtual arms.}
 

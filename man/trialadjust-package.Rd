@@ -8,7 +8,8 @@
 \description{
 Every estimator gives each arm's value and an influence matrix. The design turns those into a
 covariance, and \code{\link[=compare_arms]{compare_arms()}} turns that into a table. Start with \code{\link[=adjust_linear]{adjust_linear()}} or
-\code{\link[=adjust_glm]{adjust_glm()}}, and declare how the trial was randomized with one of the \link{designs}.
+\code{\link[=adjust_glm]{adjust_glm()}}, and declare how the trial was randomized with one of the \link{designs}. \link{formulas} says how
+columns are read.
 }
 \section{Conditions}{
 
@@ -16,17 +17,10 @@ Errors inherit from \code{trialadjust_error}, and warnings from \code{trialadjus
 class for its cause, such as \code{trialadjust_error_missing} or \code{trialadjust_warning_separation}.
 }
 
-\section{Input}{
-
-Text is trimmed, and a blank is a missing value. Text sorts as in the C locale. One of haven's labelled columns
-is categorical where all its values have labels. A repeated \code{USUBJID} without \code{cluster} gives a warning.
-}
-
 \section{Limits}{
 
 100 arms; 2,000 model columns, or 50,000 for \code{\link[=adjust_ml]{adjust_ml()}}; 500 million cells in the model matrix; and 200
-rerandomization covariates. Past one, the error comes before the memory is taken. A factor of over 10 levels
-with more than one level for every two rows is refused, as an identifier.
+rerandomization covariates. Past one, the error comes before the memory is taken.
 }
 
 \section{Threads and random numbers}{

@@ -25,16 +25,17 @@ Writing is atomic. A file reads the same with a byte-order mark, Windows line en
 is indented or its keys are ordered.
 }
 \details{
-The format is version 2, which records the comparison's \code{interval}. A file of version 1, or a plan saved by
+The format is version 2, which records the comparison's \code{interval}, the \code{event}, and any \code{constants} that the
+formulas name: numbers, strings or logicals, up to 30 in each. A file of version 1, or a plan saved by
 trialadjust 0.1.0, means \code{interval = "wald"}. It is written and hashed as version 1 still, byte for byte.
 
 A plan file is data, and may come from someone else. Unknown or repeated fields, a newer version, a file over
 256 KiB and nesting past 24 levels are refused. Its formulas are evaluated where nothing is in reach but the
-data, arithmetic, comparisons, logic, and these functions: \code{I}, \code{c}, \code{abs}, \code{sqrt}, \code{exp}, \code{expm1}, \code{log}, \code{log2},
-\code{log10}, \code{log1p}, \code{floor}, \code{ceiling}, \code{round}, \code{sign}, \code{pmin}, \code{pmax}, \code{is.na}, \code{ifelse}, \code{as.numeric},
-\code{as.integer}, \code{as.logical}, \code{as.character}, \code{factor}, \code{as.factor}, \code{interaction}, \code{cut}, \code{scale}, \code{poly},
-\code{relevel}, \code{plogis}, \code{qlogis}, \code{pnorm}, \code{qnorm}, \code{ns}, \code{bs}, \code{offset}, \code{strata} and \code{Surv}. Users' own functions,
-as learners, estimating equations or scales, cannot be written.
+data, those constants, arithmetic, \code{:}, comparisons, logic, and these functions: \code{I}, \code{c}, \code{abs}, \code{sqrt}, \code{exp},
+\code{expm1}, \code{log}, \code{log2}, \code{log10}, \code{log1p}, \code{floor}, \code{ceiling}, \code{round}, \code{sign}, \code{pmin}, \code{pmax}, \code{is.na}, \code{ifelse},
+\code{as.numeric}, \code{as.integer}, \code{as.logical}, \code{as.character}, \code{factor}, \code{as.factor}, \code{interaction}, \code{cut}, \code{scale},
+\code{poly}, \code{relevel}, \code{plogis}, \code{qlogis}, \code{pnorm}, \code{qnorm}, \code{ns}, \code{bs}, \code{offset}, \code{strata} and \code{Surv}. Users' own
+functions, as learners, estimating equations or scales, cannot be written.
 }
 \examples{
 path <- tempfile(fileext = ".json")

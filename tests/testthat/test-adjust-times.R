@@ -131,13 +131,50 @@ test_that("times that cannot be analysed are refused by cause", {
   expect_refusal(analyse(Surv(time, time + 1, type = "interval2") ~ arm), "censoring", "interval")
   expect_refusal(analyse(Surv(time, status + event) ~ arm), "censoring", "competing")
   expect_refusal(analyse(Surv(time, site) ~ arm), "censoring", "competing")
-  expect_refusal(analyse(Surv(time, status * (x > 9)) ~ arm), "no_events", "Placebo")
+  expect_refusal(analyse(Surv(time, status * (x > 9)) ~ arm), "no_events", "any arm")
   expect_refusal(analyse(time ~ arm), "type", "Surv")
   expect_note(analyse(Surv(time, CNSR) ~ arm), "censoring", "1 - CNSR")
   expect_refusal(adjust_survival(Surv(time, status) ~ arm, trial, "arm", horizon = 9), "horizon", "at most")
   expect_refusal(compare_arms(analyse(Surv(time, status) ~ arm), "difference"), "argument", "no arm values")
   trial$outcome <- Surv(trial$time, trial$status)
   expect_same_fit(analyse(outcome ~ arm), analyse(survival::Surv(time, event = status + 1) ~ arm))
+})
+
+test_that("an arm with no events gets survival's log-rank test, curve and restricted mean", {
+  trial <- transform(clean_trial(), status = status * (arm == "Placebo"))
+  times <- Surv(time, status) ~ arm
+  fit <- expect_note(adjust_hazard(times, trial, "arm", variance = "hc0"), "unbounded_hazard_ratio")
+  untied <- transform(trial, time = time + 1e-3 * z)
+  expect_close(
+    test_arms(quietly(adjust_hazard(times, untied, "arm", variance = "hc0")))$statistic,
+    survival::survdiff(times, untied)$chisq
+  )
+  expect_close(quietly(compare_arms(fit))[c("estimate", "conf.low", "conf.high")], c(0, 0, Inf))
+  expect_identical(quietly(compare_arms(fit, reference = "Drug"))$estimate, Inf)
+  curves <- survival::survfit(times, trial)
+  analyse <- function(...) coef(quietly(adjust_survival(times, trial, "arm", horizon = 2, ...)))
+  expect_close(analyse(), summary(curves, rmean = 2)$table[, "rmean"])
+  expect_close(analyse(estimand = "survival"), summary(curves, times = 2)$surv)
+})
+
+test_that("an arm with no events leaves the other hazard ratios as they were", {
+  trial <- transform(three_arms(), status = status * (arm != "Low"))
+  three <- quietly(compare_arms(adjust_hazard(Surv(time, status) ~ arm, trial, "arm")))
+  cox <- survival::coxph(Surv(time, status) ~ arm, droplevels(trial[trial$arm != "Low", ]), ties = "breslow")
+  expect_close(three$estimate, c(0, exp(coef(cox))), 1e-7)
+  expect_gt(three$std.error[2], 0)
+})
+
+test_that("a horizon may lie past a curve that has reached zero, but not past a censored one", {
+  trial <- clean_trial()
+  late <- trial$arm == "Drug" & trial$time >= 1
+  trial <- transform(trial, time = ifelse(late, 1, time), status = ifelse(late, 1, status))
+  analyse <- function(...) quietly(adjust_survival(Surv(time, status) ~ arm, trial, "arm", horizon = 2, ...))
+  curves <- summary(survival::survfit(Surv(time, status) ~ arm, trial), rmean = 2)$table
+  expect_close(coef(analyse()), curves[, "rmean"])
+  expect_equal(coef(analyse(estimand = "survival"))[["Drug"]], 0)
+  trial$status[which(late)[1]] <- 0
+  expect_refusal(analyse(), "horizon", "at most")
 })
 
 test_that("the Mantel-Haenszel difference has RobinCar's four variances", {

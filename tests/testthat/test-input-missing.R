@@ -37,7 +37,9 @@ test_that("an arm with nothing missing gets weights of 1, and the floor gives a 
 test_that("dropping analyses the observed outcomes, while the design rests on everyone", {
   trial <- with_dropout()
   dropped <- adjust_linear(y ~ arm * splines::ns(x, 2), trial, "arm", missing_outcome = "drop")
-  expect_same_fit(dropped, adjust_linear(y ~ arm * splines::ns(x, 2), trial[trial$seen, ], "arm"))
+  # As in `lm()`, the knots come from every row.
+  trial$basis <- splines::ns(trial$x, 2)
+  expect_same_fit(dropped, adjust_linear(y ~ arm * basis, trial[trial$seen, ], "arm"))
   expect_output(print(dropped), "completely\\s+at\\s+random")
   fit <- adjust_linear(y ~ arm, trial, "arm", design_block(~ site), missing_outcome = "drop", variance = "hc0")
   rows <- matrix(0, 300, 2)

@@ -135,6 +135,6 @@ test_that("a plan may name hundreds of covariates", {
   write_plan(analysis_plan("ml", formula, "arm", learner = learner_forest(5), seed = 1), path)
   direct <- adjust_ml(formula, trial, "arm", learner = learner_forest(5), seed = 1)
   expect_identical(coef(run_plan(read_plan(path), trial)), coef(direct))
-  nested <- reformulate(c("arm", paste0("X", 1:600, collapse = ":")), "y")
+  nested <- as.formula(call("~", quote(y), call("+", quote(arm), Reduce(\(x, i) call("abs", x), 1:310, quote(X1)))))
   expect_refusal(write_plan(analysis_plan("linear", nested, "arm"), path), "plan", "nested too deeply")
 })

@@ -74,7 +74,7 @@ pub fn fit(record: Record) -> Result<Robj> {
     Ok(list!(
         sampling = sampling::write(&sampling),
         unadjusted = output::optional(unadjusted.as_ref(), sampling::write),
-        test = output::optional(test.as_ref(), |(scores, law)| {
+        scores = output::optional(test.as_ref(), |(scores, law)| {
             list!(sampling = sampling::write(law), influence = output::matrix(&scores.rows)).into()
         }),
         influence = output::matrix(&estimate.rows),

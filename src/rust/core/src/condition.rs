@@ -157,6 +157,12 @@ pub enum Note {
         patients: usize,
         slopes: usize,
     },
+    /// One of two arms has no events while both are at risk.
+    UnboundedHazardRatio {
+        arm: usize,
+        reference: usize,
+        log_ratio: f64,
+    },
     FewDf {
         df: f64,
     },

@@ -62,7 +62,15 @@ impl Hazard<'_> {
             let found = root::of_decreasing(score, start, 25.0, 1e-13).filter(|_| !tables.is_empty());
             found.ok_or(Error::InfiniteHazardRatio { arm: pair[1], reference: pair[0] })
         };
-        let unadjusted = solve(0.0, 0.0)?;
+        let Ok(unadjusted) = solve(0.0, 0.0) else {
+            // The likelihood rises for ever, or is flat.
+            let log_ratio = sum_over(0.0, |share, own, all| own - all * share) * f64::INFINITY;
+            notes.push(Note::UnboundedHazardRatio { arm: pair[1], reference: pair[0], log_ratio });
+            return Ok((
+                PairEstimate { value: log_ratio, terms: vec![0.0; setting.trial.rows()], variance: 0.0 },
+                f64::NAN,
+            ));
+        };
         let risk = [1.0, unadjusted.exp()];
         let score = comparison.score(|_, arm| risk[arm], false);
         let mut own_notes = Vec::new();

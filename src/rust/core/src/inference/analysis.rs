@@ -6,7 +6,7 @@ use crate::design::region::Truncation;
 use crate::design::{Design, Effect};
 use crate::estimator::{Crude, Estimate, Estimator, Setting, Stratification, Variant};
 use crate::influence::Variance;
-use crate::linalg::{Matrix, add_outer, diagonal, difference};
+use crate::linalg::{Matrix, add_outer, diagonal, difference, sum};
 use crate::trial::{Groups, Layout, Trial};
 use std::sync::OnceLock;
 
@@ -164,7 +164,9 @@ impl<'a> Run<'a> {
 
     fn under_design(&self, mut estimate: Estimate, notes: &mut Vec<Note>) -> Result<(Estimate, Sampling)> {
         let (trial, influence) = (self.trial, &estimate.influence);
-        if !influence.covariance.is_all_finite() || estimate.values.iter().any(|value| !value.is_finite()) {
+        // A hazard ratio may be infinite, and says so.
+        let of_arms = self.analysis.estimator.gives_arm_values();
+        if !influence.covariance.is_all_finite() || (of_arms && !sum(&estimate.values).is_finite()) {
             return Err(Error::Overflow);
         }
         // Minimization gains nothing for a calibrated estimator, so its reruns are spared.
@@ -183,7 +185,7 @@ impl<'a> Run<'a> {
         let per_unit = 1.0 / trial.units() as f64;
         let sampling = Sampling {
             values: estimate.values.clone(),
-            of_arms: self.analysis.estimator.gives_arm_values(),
+            of_arms,
             arms: trial.arms(),
             vcov: (&vcov + vcov.transpose()) * (0.5 * per_unit),
             freedom: freedom.or(estimate.influence.freedom.take()),

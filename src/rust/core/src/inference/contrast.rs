@@ -3,7 +3,7 @@
 use super::sampling::{Bounded, Sampling};
 use super::score::RiskPair;
 use crate::condition::{Error, Result};
-use crate::linalg::{Mat, Matrix, View, dot, max_abs, row, sandwich, scaled};
+use crate::linalg::{Mat, Matrix, View, max_abs, row, sandwich, scaled, sum_over};
 use crate::numeric::derivative::jacobian;
 use serde::Deserialize;
 
@@ -125,7 +125,9 @@ impl Contrast {
 
     /// One contrast for each row of `weights`.
     pub fn of_matrix(fit: &Sampling, weights: View) -> Vec<Self> {
-        let of_row = |gradient: Vec<f64>| Contrast::plain(dot(&gradient, &fit.values), gradient);
+        // A value that has no weight plays no part, even if it is infinite.
+        let term = |weight: f64, value: f64| if weight == 0.0 { 0.0 } else { weight * value };
+        let of_row = |gradient: Vec<f64>| Contrast::plain(sum_over((&gradient, &fit.values), term), gradient);
         (0..weights.nrows()).map(|i| of_row(row(weights, i))).collect()
     }
 
@@ -156,7 +158,7 @@ impl Contrast {
 
     /// The ratio whose logarithm this contrast is.
     pub fn into_ratio(self, log_interval: bool) -> Self {
-        if log_interval {
+        if log_interval || !self.estimate.is_finite() {
             return Contrast { exponentiate: true, ..self };
         }
         let ratio = self.estimate.exp();

@@ -29,7 +29,7 @@ pub struct Test {
 }
 
 /// A contrast with no variance has NaN for everything after its standard error. A ratio of risks that is
-/// zero or infinite has NaN for its standard error alone.
+/// zero or infinite has NaN for its standard error alone; such a hazard ratio has an interval without limits.
 #[derive(Debug, Clone, Copy)]
 pub struct Row {
     pub estimate: f64,
@@ -47,7 +47,8 @@ pub fn std_error(fit: &Sampling, contrast: &Contrast) -> Result<f64> {
     let rounding = |(j, slope): (usize, &f64)| {
         slope * slope * (1e-14 * fit.vcov[(j, j)] + (1e-15 * fit.values[j]).powi(2))
     };
-    let rounding: f64 = contrast.gradient.iter().enumerate().map(rounding).sum();
+    let rounding: f64 =
+        contrast.gradient.iter().enumerate().filter(|(_, slope)| **slope != 0.0).map(rounding).sum();
     match variance {
         variance if !variance.is_finite() => Err(Error::Overflow),
         variance if variance < -100.0 * rounding => Err(Error::NegativeVariance),
@@ -69,7 +70,8 @@ pub fn table(fit: &Sampling, contrasts: &[Contrast], test: &Test) -> Result<Vec<
 fn row(fit: &Sampling, contrast: &Contrast, null: f64, test: &Test, adjustment: &Adjustment) -> Result<Row> {
     let report = |value: f64| if contrast.exponentiate { value.exp() } else { value };
     let tested_null = if contrast.exponentiate { null.ln() } else { null };
-    let has_gradient = contrast.estimate.is_finite() || !matches!(contrast.interval, Interval::Score(_));
+    let has_gradient =
+        contrast.estimate.is_finite() || (fit.of_arms && !matches!(contrast.interval, Interval::Score(_)));
     let se = if has_gradient { std_error(fit, contrast)? } else { f64::NAN };
     let (estimate, nan) = (report(contrast.estimate), f64::NAN);
     let std_error = if contrast.exponentiate { estimate * se } else { se };
@@ -86,15 +88,10 @@ fn row(fit: &Sampling, contrast: &Contrast, null: f64, test: &Test, adjustment: 
         Interval::OfArm(_) if bounded.is_some() && se == 0.0 => f64::INFINITY,
         Interval::Wald | Interval::OfArm(_) if se > 0.0 => fit.degrees_of_freedom(&contrast.gradient),
         _ => {
-            return Ok(Row {
-                estimate,
-                std_error: 0.0,
-                statistic: nan,
-                df: nan,
-                p_value: nan,
-                low: nan,
-                high: nan,
-            });
+            let [low, high] =
+                if has_gradient { [nan; 2] } else { [f64::NEG_INFINITY, f64::INFINITY].map(report) };
+            let std_error = if has_gradient { 0.0 } else { nan };
+            return Ok(Row { estimate, std_error, statistic: nan, df: nan, p_value: nan, low, high });
         }
     };
     let reference = Reference::new(fit, contrast.test_gradient(), df)?;

@@ -1,0 +1,61 @@
+# A formula keeps its environment, and a saved object would take every variable there with it.
+
+formula_operators <- c("~", "+", "-", "*", "/", ":", "^", "(", "%in%")
+
+# A formula's variables that are calls. The others are columns, and are never looked up outside the data.
+computed_variables <- function(expression) {
+  if (!is.call(expression)) {
+    return(list())
+  }
+  if (!called_function(expression) %in% formula_operators) {
+    return(list(expression))
+  }
+  parts <- if (is_sum(expression)) summands(expression)$terms else as.list(expression)[-1L]
+  # A long product nests as deep as a long sum, and has nothing to compute.
+  parts <- parts[vapply(parts, function(part) !all(all.names(part) %in% c(formula_operators, all.vars(part))), NA)]
+  c(list(), unlist(lapply(parts, computed_variables), recursive = FALSE))
+}
+
+# The formula, with only those of its caller's objects that its calls name.
+portable_formula <- function(formula) {
+  if (is.null(formula) || !is.environment(environment(formula))) {
+    return(formula)
+  }
+  local <- environment(formula)
+  top <- topenv(local)
+  calls <- computed_variables(formula)
+  values <- unlist(lapply(calls, free_names))
+  kept <- list()
+  for (name in unique(unlist(lapply(calls, all.names)))) {
+    mode <- if (name %in% values) "any" else "function"
+    found <- tryCatch(get0(name, local, mode), error = function(error) NULL)
+    if (!identical(found, get0(name, top, mode))) kept[[name]] <- found
+  }
+  environment(formula) <- if (length(kept) == 0L) top else list2env(kept, parent = top)
+  formula
+}
+
+# A formula that is only kept to be shown.
+detached_formula <- function(formula) {
+  environment(formula) <- globalenv()
+  formula
+}
+
+# data.table changes columns in place, and would change those that a fit shares with it. Other data frames can be
+# made data.tables later, so they are copied too, unless that would cost as much as the fit.
+own_copy <- function(request, data) {
+  estimator <- request$estimator
+  if (length(estimator$y) * length(estimator$covariates$columns) > 2e5 && !inherits(data, "data.table")) {
+    return(request)
+  }
+  copy <- function(values) {
+    if (is.atomic(values) && length(values) > 1L) {
+      attributes <- attributes(values)
+      values <- c(unclass(values), use.names = FALSE)
+      attributes(values) <- attributes
+    }
+    values
+  }
+  request[c("estimator", "design")] <- rapply(request[c("estimator", "design")], copy, how = "replace")
+  request
+}

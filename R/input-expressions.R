@@ -1,0 +1,168 @@
+# Evaluates a formula's variables as `model.frame()` does, on columns that still behave as the user's own.
+
+# The names that an expression looks up: not a list's fields, a package, or a function's own arguments.
+free_names <- function(expression) {
+  if (!any(all.names(expression) %in% c("$", "@", "::", ":::", "function"))) {
+    return(all.vars(expression))
+  }
+  in_parts <- function(parts) unique(unlist(lapply(parts[nzchar(as.character(parts))], free_names)))
+  if (!is.call(expression)) {
+    return(all.vars(expression))
+  }
+  as.character(switch(if (is.name(expression[[1L]])) as.character(expression[[1L]]) else "",
+    "$" = , "@" = free_names(expression[[2L]]),
+    "::" = , ":::" = character(),
+    "function" = setdiff(in_parts(c(as.list(expression[[2L]]), list(expression[[3L]]))), names(expression[[2L]])),
+    in_parts(if (is_sum(expression)) summands(expression)$terms else as.list(expression)[-1L])
+  ))
+}
+
+string_constants <- function(expression) {
+  if (is.call(expression)) {
+    return(unlist(lapply(as.list(expression), string_constants)))
+  }
+  if (is.character(expression)) expression
+}
+
+# What an expression reads from outside the data. It may be a constant, such as a spline's knots, but not a value for
+# each patient, which could be in another order than the data.
+outside_values <- function(names, data, environment) {
+  per_row <- function(value) !is.function(value) && NROW(value) == row_count(data)
+  lapply(names, function(name) {
+    value <- tryCatch(get0(name, environment), error = function(error) NULL)
+    if (per_row(value) || (is.list(value) && any(vapply(value, per_row, NA)))) {
+      abort(
+        "column", "`data` has no column `", name, "`, and a variable from outside it could be in another order than ",
+        "its rows. Add that variable to `data` as a column.", suggest_nearest(name, names(data))
+      )
+    }
+    value
+  })
+}
+
+# The columns that an expression reads, as it is to see them.
+expression_columns <- function(expression, data, environment) {
+  names <- free_names(expression)
+  outside <- outside_values(names[!names %in% names(data)], data, environment)
+  columns <- lapply(stats::setNames(nm = names[names %in% names(data)]), users_column, data = data)
+  is_text <- vapply(columns, function(column) is.factor(column) || is.character(column), NA)
+  if (any(is_text)) {
+    # `nzchar()` asks about the empty text without spelling it.
+    named <- c(string_constants(expression), text_within(outside), if ("nzchar" %in% all.names(expression)) "")
+    columns[is_text] <- lapply(columns[is_text], text_as_compared, as.character(named))
+  }
+  columns
+}
+
+text_within <- function(values) {
+  text <- function(value) c(names(value), levels(value), if (is.character(value)) value)
+  unlist(rapply(values, function(value) if (is.atomic(value)) text(value), how = "list"), use.names = FALSE)
+}
+
+# Text without its padding, but spelt as the expression spells it among `named`. A blank is missing, unless the
+# expression names it or the column is a flag, such as "Y" or blank.
+text_as_compared <- function(column, named) {
+  values <- if (is.factor(column)) levels(column) else unique(as.vector(unclass(column)))
+  cleaned <- clean_text(values)
+  named <- named[!is.na(named)]
+  spelt <- ifelse(validEnc(values), cleaned, gsub("^ +| +$", "", values, useBytes = TRUE))
+  if (length(unique(cleaned[!is.na(cleaned)])) <= 1L) {
+    spelt[is.na(cleaned)] <- ""
+  }
+  place <- ifelse(values %in% named, match(values, named), match(cleaned, clean_text(named)))
+  spelt[!is.na(place)] <- named[place[!is.na(place)]]
+  spelt[is.na(values)] <- NA
+  if (identical(spelt, values)) {
+    return(column)
+  }
+  if (is.factor(column)) {
+    levels(column) <- spelt
+    return(column)
+  }
+  respelt <- spelt[match(unclass(column), values)]
+  attributes(respelt) <- attributes(column)
+  respelt
+}
+
+is_blank <- function(values) {
+  if (is.factor(values) || is.character(values)) is.na(clean_text(as.character(values))) else is.na(values)
+}
+
+# A variable on the analysed `rows`; `NULL` stands for all. As in `lm()`, it is computed from every row. Where the
+# others' missing values would spoil that, as they do `poly()`, it is computed from the analysed rows alone.
+evaluate_variable <- function(expression, data, environment, rows = NULL) {
+  if (is.name(expression)) {
+    return(take_rows(get_column(data, as.character(expression)), rows))
+  }
+  columns <- expression_columns(expression, data, environment)
+  analysed <- lapply(columns, take_rows, rows)
+  Map(check_no_infinite, analysed, names(analysed))
+  if (!is.null(rows)) {
+    value <- tryCatch(
+      take_rows(evaluate_on(expression, columns, environment, data), rows),
+      trialadjust_error_formula = function(error) NA
+    )
+    if (!anyNA(value)) {
+      return(value)
+    }
+  }
+  evaluate_on(expression, analysed, environment, data, if (is.null(rows)) row_count(data) else length(rows))
+}
+
+evaluate_on <- function(expression, columns, environment, data, count = row_count(data)) {
+  label <- deparse1(expression)
+  evaluate <- function(columns) eval(expression, c(columns, is.na = is_blank), environment)
+  labelled <- vapply(columns, inherits, NA, "haven_labelled")
+  value <- withCallingHandlers(
+    # Functions such as `poly()` refuse haven's columns, and then get their codes. A comparison with text does not.
+    if (any(labelled) && length(string_constants(expression)) == 0L) {
+      tryCatch(evaluate(columns), error = function(error) {
+        evaluate(replace(columns, labelled, lapply(columns[labelled], as_codes)))
+      })
+    } else {
+      evaluate(columns)
+    },
+    error = function(error) {
+      if (!inherits(error, "trialadjust_error")) refuse_expression(expression, columns, environment, data, error)
+    },
+    warning = function(warning) {
+      if (!inherits(warning, "trialadjust_warning")) {
+        warn("formula", "`", label, "` warned: ", conditionMessage(warning))
+        tryInvokeRestart("muffleWarning")
+      }
+    }
+  )
+  if (NROW(value) != count || length(dim(value)) > 2L) {
+    abort(
+      "formula", "`", label, "` gives ", counted(NROW(value), "value"), " for ", counted(count, "row"),
+      ". It must give one for each row."
+    )
+  }
+  plain_result(value, label)
+}
+
+# Value labels describe a column, and not what is computed from it.
+plain_result <- function(value, label) {
+  value <- if (inherits(value, "haven_labelled")) as_codes(value) else plain_column(value, label)
+  attr(value, "value_labels") <- NULL
+  if (length(dim(value)) == 1L) {
+    dim(value) <- NULL
+  }
+  value
+}
+
+refuse_expression <- function(expression, columns, environment, data, error) {
+  for (name in setdiff(free_names(expression), names(columns))) {
+    # A misspelt column may share its name with a function, as `time` does.
+    value <- tryCatch(get0(name, environment), error = function(error) NULL)
+    if (is.null(value) || (is.function(value) && length(columns) == 0L)) get_column(data, name)
+  }
+  text <- names(columns)[vapply(columns, is.character, NA)]
+  gaps <- names(columns)[vapply(columns, anyNA, NA)]
+  abort(
+    "formula", "`", deparse1(expression), "` could not be evaluated: ", conditionMessage(error), ".",
+    if (length(text) > 0L) paste0(" Text columns in it: ", backticked(text), "."),
+    if (length(gaps) > 0L) paste0(" There are missing values in ", backticked(gaps), ": see `missing_covariates`."),
+    " Correct the formula or the columns."
+  )
+}

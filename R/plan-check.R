@@ -1,0 +1,87 @@
+# What can be known to fail before there are any data is refused when the plan is made, and not after unblinding.
+
+check_without_data <- function(estimator, arguments) {
+  check_design(arguments$design)
+  check_column_name(arguments$treatment, "treatment")
+  if (estimator != "custom") {
+    check_two_sided(arguments$formula, arguments$treatment)
+  }
+  prepare_analysis(estimator, arguments)
+}
+
+check_plan_runs <- function(plan) {
+  arguments <- plan$arguments
+  map_formulas(arguments, function(formula) {
+    for (variable in computed_variables(formula)) check_variable_calls(variable, environment(formula))
+  })
+  map_formulas(arguments$design, formula_variables)
+  analysis <- prepare_analysis(plan$estimator, arguments)
+  if (!is.null(analysis$resolve)) {
+    names <- character()
+    map_formulas(
+      arguments, function(formula) names <<- c(names, setdiff(all.vars(formula), names(plan_constants(formula))))
+    )
+    # One more column stands for whatever `.` will find.
+    names <- unique(c(arguments$treatment, sub("^\\.$", "other columns", names)))
+    analysis$resolve(empty_table(names), arguments$treatment, if (plan$design_given) arguments$design)
+  }
+  check_plan_comparison(plan)
+  plan
+}
+
+check_variable_calls <- function(variable, environment) {
+  is_read <- called_function(variable) %in% c("Surv", "strata", "offset", "cluster", "|")
+  for (part in if (is_read) as.list(variable)[-1L] else list(variable)) check_calls(part, environment)
+}
+
+# Every function is in reach, and takes the arguments that it is given.
+check_calls <- function(expression, environment, depth = 0L) {
+  if (!is.call(expression) || called_function(expression) %in% c("function", "quote") || depth > formula_limits$depth) {
+    return(invisible())
+  }
+  refuse <- function(reason) {
+    abort("formula", "The plan could never run: `", deparse1(expression), "` ", reason, ". Correct the formula.")
+  }
+  if (is.name(expression[[1L]])) {
+    fun <- get0(as.character(expression[[1L]]), environment, "function")
+    if (is.null(fun)) {
+      refuse("calls a function that cannot be found")
+    }
+    if (!is.null(args(fun)) && !called_function(expression) %in% c(formula_operators, "round")) {
+      tryCatch(
+        match.call(args(fun), expression), error = function(error) refuse(paste("has an", conditionMessage(error)))
+      )
+    }
+  }
+  parts <- if (is_sum(expression)) summands(expression)$terms else as.list(expression)[-1L]
+  for (i in seq_along(parts)) {
+    if (is.call(parts[[i]])) check_calls(parts[[i]], environment, depth + 1L)
+  }
+}
+
+check_plan_comparison <- function(plan) {
+  compare <- plan$compare
+  scale <- compare$scale
+  if (!is_string(scale)) {
+    check_own_contrasts(compare$reference, compare$pairs)
+    check_stored_scale(plan$estimator, scale)
+  } else if (scale %in% c("ratio", "odds_ratio") && compare$log_interval && any(compare$null <= 0)) {
+    refuse_argument("null", "positive, for a ratio", compare$null)
+  } else if (scale == "difference" && any(abs(compare$null) >= 1) && plans_score(plan)) {
+    refuse_argument("null", "a difference of two risks, between -1 and 1", compare$null)
+  }
+  arms <- names(plan$arguments$design$ratio)
+  if (!is.null(arms)) {
+    reference_position(compare$reference, list(arms = clean_text(arms)))
+    if (is.numeric(scale)) matrix_contrasts(scale, clean_text(arms))
+  }
+}
+
+plans_score <- function(plan) {
+  allows_score(plan$estimator, plan$arguments) && !identical(plan$compare$interval, "wald") && plans_risk(plan)
+}
+
+# Whether the plan itself says that the outcome is binary.
+plans_risk <- function(plan) {
+  plan_outline(plan)$estimand == "risk"
+}
