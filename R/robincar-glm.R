@@ -3,6 +3,9 @@
 #' These take the arguments of RobinCar 1.2.0 and return its results, so that its scripts run unchanged. Each calls
 #' [adjust_glm()]. `vignette("migration")` lists the differences.
 #'
+#' The arms are in the order of `factor()` on their column, and contrasts compare each with the first. For text, that
+#' order depends on the locale: make the column a factor to get the same reference on every machine.
+#'
 #' @param df A data frame.
 #' @param treat_col,response_col Strings: the columns of the arm and of the outcome.
 #' @param formula The working model, as a formula or a string.
@@ -14,7 +17,7 @@
 #' @param g_accuracy The decimals to which residuals must vanish in every stratum under `"pocock-simon"`, for there
 #'   to be no warning that they were calibrated.
 #' @param contrast_h `"diff"`, `"ratio"`, `"odds_ratio"`, `"log_ratio"`, `"log_odds_ratio"`, or a function of the
-#'   arm means.
+#'   arm means. `"ratio"` and `"odds_ratio"` warn that their logarithms have the more reliable standard errors.
 #' @param contrast_dh That function's Jacobian, with one row per contrast; `NULL` finds it numerically.
 #' @param variance_type 1, 2 or 3: the `"decomposed"`, `"residual"` or `"within_arm"` variance.
 #' @param adj_method `"ANOVA"`, `"ANCOVA"` or `"ANHECOVA"`.
@@ -23,6 +26,8 @@
 #' @param ... Must be empty.
 #' @return A `GLMModelResult`: a list of `result`, `varcov`, `settings`, `data`, `mod`, `mu_a`, `g.estimate` and
 #'   `original_df`. `mod` is fitted by [glm()] when it is read. With `contrast_h`, a list of `main` and `contrast`.
+#'   The estimates are named `X1`, `X2` and so on, except under `"pocock-simon"`. `settings$pu_joint_z` is `TRUE`
+#'   under that scheme alone, and says that the predictions must be unbiased in every stratum.
 #'   `as_trial_fit()` returns the [trial_fit] behind any such result.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- robincar_linear(MASS::anorexia, "Treat", "Postwt", covariate_cols = "Prewt",
@@ -55,9 +60,10 @@ robincar_formula <- function(formula, df, treat_col, response_col, environment) 
 robincar_working_model <- function(df, treat_col, formula, strata_cols, settings) {
   family <- if (identical(settings$g_family, "nb")) "negbin" else settings$g_family
   design <- robincar_design(settings$car_scheme, strata_cols)
+  trial <- with_text_arms_ordered(df, treat_col)
   analyse <- function(variance, calibration = robincar_calibration(settings)) {
     adjust_glm(
-      formula, df, treat_col, design, family, calibration = calibration, variance = variance,
+      formula, trial, treat_col, design, family, calibration = calibration, variance = variance,
       offset_as = "covariate"
     )
   }
@@ -107,6 +113,10 @@ robincar_calibrate <- function(result, joint = FALSE, add_x = NULL, ...) {
   about <- result$data
   df <- as.data.frame(result$original_df)
   added <- utils::tail(make.unique(c(names(df), paste0("mu_", seq_len(about$k)), "joint_strata")), about$k + 1L)
+  # The fit's arms keep their order, should the locale have changed since.
+  if (is.character(df[[about$treat_col]])) {
+    df[[about$treat_col]] <- about$treat
+  }
   df[added] <- c(as.list(as.data.frame(result$mu_a)), list(about$joint_strata))
   regressors <- c(if (check_flag(joint, "joint")) added else utils::head(added, -1L), add_x)
   settings <- result$settings
@@ -132,12 +142,14 @@ robincar_contrast <- function(result, contrast_h, contrast_dh = NULL, ...) {
   fit <- as_trial_fit(
     check_class(result, "GLMModelResult", "result", "the result of `robincar_glm()` with no contrast")
   )
+  means <- result$result$estimate
   if (is.function(contrast_h)) {
-    estimate <- as.vector(call_scale(contrast_h, unname(coef(fit))))
-    scale <- function(values) as.vector(contrast_h(unname(values)))
+    estimate <- as.vector(call_scale(contrast_h, means))
+    estimate_names <- names(suppressWarnings(contrast_h(means)))
+    scale <- function(values) as.vector(contrast_h(stats::setNames(values, names(means))))
     if (!is.null(contrast_dh)) {
       slopes <- matrix(
-        call_scale(check_function(contrast_dh, "contrast_dh"), unname(coef(fit)), length(estimate) * length(fit$arms)),
+        call_scale(check_function(contrast_dh, "contrast_dh"), means, length(estimate) * length(fit$arms)),
         length(estimate)
       )
       scale <- function(values) estimate + drop(slopes %*% (values - coef(fit)))
@@ -147,11 +159,21 @@ robincar_contrast <- function(result, contrast_h, contrast_dh = NULL, ...) {
     name <- check_choice(contrast_h, names(robincar_contrast_formats), "contrast_h")
     scale <- if (name == "diff") "difference" else name
     labels <- sprintf(robincar_contrast_formats[[name]], fit$arms[-1L], fit$arms[1L])
+    estimate_names <- names(means)[-1L]
+    if (!is.null(contrast_dh)) {
+      warn("ignored", "`contrast_dh` is used only where `contrast_h` is a function. Leave it out.")
+    }
   }
   table <- compare_arms(fit, scale, log_interval = FALSE, interval = "wald")
+  if (is.character(scale) && scale %in% c("ratio", "odds_ratio")) {
+    warn(
+      "skewed_ratio", "A ratio's distribution is skewed, so its standard error and p-value are rough. ",
+      "`contrast_h = \"log_", scale, "\"` gives better ones."
+    )
+  }
   structure(
     list(
-      result = robincar_table("contrast", labels, table), varcov = attr(table, "vcov"),
+      result = robincar_table("contrast", labels, table, estimate_names), varcov = attr(table, "vcov"),
       settings = list(h = contrast_h, dh = contrast_dh)
     ),
     class = "ContrastResult"
@@ -165,6 +187,9 @@ robincar_contrast_formats <- c(
 
 with_contrast <- function(result, contrast_h, contrast_dh) {
   if (is.null(contrast_h)) {
+    if (!is.null(contrast_dh)) {
+      warn("ignored", "`contrast_dh` is not used without `contrast_h`. Give that function too, or leave it out.")
+    }
     return(result)
   }
   list(main = result, contrast = robincar_contrast(result, contrast_h, contrast_dh))

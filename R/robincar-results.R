@@ -1,11 +1,22 @@
 # Our fits, in the shapes that RobinCar's users read.
 
-robincar_table <- function(key, labels, table) {
+as_tibble_table <- function(columns) {
+  `class<-`(new_table(columns), c("tbl_df", "tbl", "data.frame"))
+}
+
+robincar_table <- function(key, labels, table, estimate_names = NULL) {
   table <- unclass(table)
-  columns <- list(labels, table$estimate, table$std.error, table$p.value)
-  table <- new_table(stats::setNames(columns, c(key, "estimate", "se", "pval (2-sided)")))
-  class(table) <- c("tbl_df", "tbl", "data.frame")
-  table
+  named <- function(values) stats::setNames(values, estimate_names)
+  columns <- list(labels, named(table$estimate), table$std.error, named(table$p.value))
+  as_tibble_table(stats::setNames(columns, c(key, "estimate", "se", "pval (2-sided)")))
+}
+
+# Scripts index the means by these names, which RobinCar gives by position and drops where it calibrates.
+robincar_mean_names <- function(fit, settings) {
+  if (settings$car_scheme == "pocock-simon") {
+    return(NULL)
+  }
+  if (fit$estimator == "ml") paste0("mu", seq_along(fit$arms) - 1L) else paste0("X", seq_along(fit$arms))
 }
 
 new_mean_result <- function(fit, df, strata_cols, settings, class = "GLMModelResult") {
@@ -20,9 +31,9 @@ new_mean_result <- function(fit, df, strata_cols, settings, class = "GLMModelRes
   predictions <- fit$predictions
   dimnames(predictions) <- list(NULL, paste0("X", seq_along(fit$arms)))
   result <- list(
-    result = robincar_table("treat", fit$arms, value_table(fit)), varcov = `dimnames<-`(fit$vcov, list(fit$arms, NULL)),
-    settings = settings, data = data, mod = NULL, mu_a = predictions, g.estimate = unname(colMeans(predictions)),
-    original_df = df
+    result = robincar_table("treat", fit$arms, value_table(fit), robincar_mean_names(fit, settings)),
+    varcov = `dimnames<-`(fit$vcov, list(fit$arms, NULL)), settings = settings, data = data, mod = NULL,
+    mu_a = predictions, g.estimate = unname(colMeans(predictions)), original_df = df
   )
   structure(result, class = class, trial_fit = structure(fit, class = "trial_fit"))
 }

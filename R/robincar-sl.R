@@ -11,7 +11,7 @@
 #' @param SL_learners A list of results of SuperLearner's `create.Learner()`.
 #' @param k_split The number of folds.
 #' @param n_times,seed The number of splits whose median is taken, and their seed.
-#' @return As for [robincar_glm()]; `mod` is the [trial_fit].
+#' @return As for [robincar_glm()]; `mod` is the [trial_fit], and the estimates are named `mu0`, `mu1` and so on.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' robincar_SL(MASS::anorexia, "Treat", "Postwt", covariate_cols = "Prewt",
 #'             SL_libraries = c("SL.glm", "SL.gam"))
@@ -50,9 +50,10 @@ robincar_cross_fit <- function(given, caller) {
   learner <- super_learner(library_names(given$SL_libraries, given$SL_learners), caller)
   repeats <- if ("n_times" %in% names(given)) check_count(given$n_times, "n_times", most = 1000L) else 1L
   seed <- resolve_seed(given[["seed"]])
+  trial <- with_text_arms_ordered(given$df, given$treat_col)
   fit <- with_robincar_variance(function(variance) {
     adjust_ml(
-      formula, given$df, given$treat_col, robincar_design(settings$car_scheme, given$car_strata_cols), learner,
+      formula, trial, given$treat_col, robincar_design(settings$car_scheme, given$car_strata_cols), learner,
       given$k_split, repeats, seed = seed, calibration = robincar_calibration(settings),
       variance = variance
     )

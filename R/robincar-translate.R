@@ -10,8 +10,60 @@ robincar_settings <- function(car_scheme, strata_cols, variance_type = 1, g_accu
   }
   list(
     vcovHC = "HC0", g_accuracy = check_number(g_accuracy, "g_accuracy"), car_scheme = scheme,
-    variance_type = check_count(variance_type, "variance_type", most = 3L) + 0
+    pu_joint_z = scheme == "pocock-simon", variance_type = check_count(variance_type, "variance_type", most = 3L) + 0
   )
+}
+
+# RobinCar orders text as `factor()` does, by the user's locale, where `adjust_*()` use the C locale.
+robincar_categories <- function(categories, column) {
+  if (!is.character(column)) {
+    return(categories)
+  }
+  distinct <- which(!duplicated(column))
+  sorted <- unique(as.integer(categories)[distinct][order(as.vector(column[distinct]))])
+  new_factor(match(as.integer(categories), sorted), levels(categories)[sorted])
+}
+
+robincar_arm <- function(df, treat_col) {
+  arm <- read_arm(check_data(df), check_column_name(treat_col, "treat_col"))
+  robincar_categories(arm, get_column(df, treat_col))
+}
+
+# Other arms already have RobinCar's order, and a formula may need them as they are.
+with_text_arms_ordered <- function(df, treat_col) {
+  is_text <- is.character(get_column(check_data(df), check_column_name(treat_col, "treat_col")))
+  if (is_text) with_arm(df, treat_col, robincar_arm(df, treat_col)) else df
+}
+
+with_arm <- function(df, treat_col, arm) {
+  columns <- as.list(unclass(df))
+  columns[[treat_col]] <- arm
+  new_table(columns, length(arm))
+}
+
+with_two_arms <- function(df, treat_col, reference = NULL) {
+  arm <- robincar_arm(df, treat_col)
+  if (nlevels(arm) != 2L) {
+    abort(
+      "arms", "`", treat_col, "` has ", nlevels(arm),
+      " arms, and this function compares two. Use `adjust_hazard()` or `adjust_mh()`."
+    )
+  }
+  if (is_second_arm(reference, arm, get_column(df, treat_col))) {
+    arm <- new_factor(3L - as.integer(arm), rev(levels(arm)))
+  }
+  with_arm(df, treat_col, arm)
+}
+
+# RobinCar knows a labelled column's arms by their codes, and we by their labels. Either names the reference.
+is_second_arm <- function(reference, arm, column) {
+  is_code <- is.numeric(reference) && length(reference) == 1L && is.numeric(column) && reference %in% column
+  position <- if (is_code) {
+    as.integer(arm)[match(reference, column)]
+  } else {
+    reference_position(reference, list(arms = levels(arm)))
+  }
+  position == 2L
 }
 
 # Built from names, never parsed, so that any column's name will do.

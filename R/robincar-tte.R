@@ -8,16 +8,25 @@
 #' @param adj_method `"CL"`, the covariate-adjusted log-rank test; `"CSL"`, its stratified form; or `"coxscore"`.
 #' @param car_scheme As in [robincar_glm()]. Under a stratified scheme, `"CL"` also adjusts for the strata.
 #' @param p_trt The planned share of the treated arm.
-#' @param ref_arm The reference arm; by default the first level of a factor, or else the first value in the data.
-#' @param sparse_remove,interval Accepted, and not needed: a stratum with no events adds nothing, and the root is
-#'   found without an interval.
-#' @param return_influence,id_col `TRUE` adds each patient's influence on the score, identified by `id_col`.
+#' @param ref_arm The reference arm. By default it is the first level of `factor()` on the arms' column, whatever the
+#'   order of the rows: the smaller number, `FALSE`, or the text that sorts first in the locale. `robincar_mh()` always
+#'   takes that level.
+#' @param sparse_remove What `"coxscore"` does with a stratum that has fewer than two patients in an arm. `TRUE` leaves
+#'   it out of the variance but not out of the score, as RobinCar does, so the standard error is too small where such
+#'   strata are many. `FALSE` keeps it, by the design's variance in [adjust_hazard()]. Both warn. The log-rank tests
+#'   keep every stratum either way.
+#' @param interval Accepted, and not needed: the root is found without an interval.
+#' @param return_influence `TRUE` adds `inf_func`, each patient's influence on the score, in the order of `df`.
+#' @param id_col The column that identifies patients in `inf_func`. No value may repeat. Without it, row numbers are
+#'   used, with a warning.
 #' @param strata_cols The names of the stratifying columns.
 #' @param estimand `"ATE"` or `"MH"`.
 #' @param ci_type `"mGR"`, `"GR"` or `"Sato"`.
 #' @param ... For `robincar_logrank()` and `robincar_coxscore()`, arguments of `robincar_tte()`. Otherwise empty.
 #' @return A list with `result` and `settings`. For a test, `result` has `U`, `se` and `statistic`; for a hazard
-#'   ratio, `theta_L`, `se_theta_L`, `theta_CL` and `se_theta_CL`.
+#'   ratio, `theta_L`, `se_theta_L`, `theta_CL` and `se_theta_CL`. Except for `"coxscore"`, it also has `strata_sum`,
+#'   with a row for each stratum of `"CSL"` and otherwise one row. There `var_adj` is the variance of the score that
+#'   the covariates explain, and for a test `U_SL_z` is the score; neither is divided by the number of patients.
 #' @examples
 #' set.seed(1)
 #' trial <- data_gen2(200, theta = 0.5, "permuted_block", p_trt = 0.5, "case2")
@@ -34,27 +43,50 @@ robincar_tte <- function(df, treat_col, response_col, event_col, adj_method, car
     return_influence = check_flag(return_influence, "return_influence")
   )
   analyse <- hazard_analyser(df, treat_col, response_col, event_col, car_strata_cols, covariate_cols, settings)
+  id <- patient_identifiers(df, id_col, return_influence)
   fit <- analyse()
   n <- nobs(fit)
   score <- fit$test$sampling$values
   rows <- fit$test$influence[, 1L] / n
+  strata <- robincar_strata(df, car_strata_cols, settings)
   if (adj_method == "coxscore") {
-    error <- sqrt(robincar_score_variance(fit, rows, settings))
+    error <- sqrt(robincar_score_variance(fit, rows, strata, settings))
+    result <- list(U = score, se = error, statistic = score / error)
   } else {
     plain <- analyse(adjusted = FALSE)$test
-    error <- sqrt(at_planned_share(plain$sampling$vcov[1L], fit$test$sampling$vcov[1L], fit, p_trt)) / n
-    score <- score / n
+    plain_rows <- plain$influence[, 1L] / n
+    variance <- at_planned_share(plain$sampling$vcov[1L], fit$test$sampling$vcov[1L], fit, p_trt)
     excess <- fit$request$arm - 1 - fit$n[[2L]] / n
-    rows <- rows + (rows - plain$influence[, 1L] / n) * (fit$n[[2L]] / n - p_trt) / excess
+    rows <- rows + (rows - plain_rows) * (fit$n[[2L]] / n - p_trt) / excess
+    result <- list(U = score / n, se = sqrt(variance) / n, statistic = score / sqrt(variance))
+    strata_sum <- strata_table(strata, plain$sampling$vcov[1L] - variance, fit, plain_rows, rows)
   }
-  result <- list(U = score, se = error, statistic = score / error)
   if (return_influence) {
-    result$inf_func <- data.frame(
-      id = if (is.null(id_col)) seq_len(n) else get_column(df, check_column_name(id_col, "id_col")),
-      inf_func = rows
+    result$inf_func <- data.frame(id = id, inf_func = rows)
+  }
+  # It comes last, where RobinCar has it first, so that the fields of version 0.1.0 keep their places.
+  result$strata_sum <- if (adj_method != "coxscore") strata_sum
+  structure(list(result = result, settings = settings, original_df = df), class = "TTEResult", trial_fit = fit)
+}
+
+patient_identifiers <- function(df, id_col, return_influence) {
+  if (is.null(id_col)) {
+    if (return_influence) {
+      warn(
+        "no_identifier", "Without `id_col`, `inf_func` identifies patients by row number, which may not match ",
+        "between two cuts of the data. Name the column of identifiers."
+      )
+    }
+    return(seq_len(row_count(df)))
+  }
+  id <- get_column(df, check_column_name(id_col, "id_col"))
+  if (anyDuplicated(id) > 0L) {
+    abort(
+      "repeated_identifier", "`", id_col, "` repeats an earlier value in ", which_rows(duplicated(id)),
+      ", so it does not identify patients. Keep one row for each patient, or name another column as `id_col`."
     )
   }
-  structure(list(result = result, settings = settings, original_df = df), class = "TTEResult", trial_fit = fit)
+  id
 }
 
 # The log-rank forms hold under every scheme, since they adjust for its strata or stratify by them.
@@ -65,8 +97,7 @@ hazard_analyser <- function(df, treat_col, response_col, event_col, strata_cols,
   if (settings$method == "CSL" && is.null(strata_cols)) {
     warn("ignored", "\"CSL\" is not stratified without `car_strata_cols` and a stratified `car_scheme`.")
   }
-  df <- structure(check_data(df), class = "data.frame")
-  df[[treat_col]] <- two_arms(df, treat_col, settings$ref_arm, first_seen = TRUE)
+  df <- with_two_arms(df, treat_col, settings$ref_arm)
   strata <- if (!is.null(strata_cols)) as.call(c(quote(strata), lapply(strata_cols, as.name)))
   times <- call(
     "Surv", as.name(check_column_name(response_col, "response_col")),
@@ -85,35 +116,9 @@ hazard_analyser <- function(df, treat_col, response_col, event_col, strata_cols,
   }
 }
 
-two_arms <- function(df, treat_col, reference = NULL, first_seen = FALSE) {
-  arm <- read_arm(check_data(df), check_column_name(treat_col, "treat_col"))
-  if (nlevels(arm) != 2L) {
-    abort(
-      "arms", "`", treat_col, "` has ", nlevels(arm),
-      " arms, and this function compares two. Use `adjust_hazard()` or `adjust_mh()`."
-    )
-  }
-  if (is.null(reference) && first_seen && !is.factor(df[[treat_col]])) {
-    reference <- as.character(arm[1L])
-  }
-  is_first <- reference_position(reference, list(arms = levels(arm))) == 1L
-  if (is_first) arm else new_factor(3L - as.integer(arm), rev(levels(arm)))
-}
-
 # The variance that covariates explain is proportional to pi (1 - pi), for which RobinCar takes `p_trt`.
 at_planned_share <- function(unadjusted, adjusted, fit, p_trt) {
   unadjusted - (unadjusted - adjusted) * p_trt * (1 - p_trt) / prod(fit$n / sum(fit$n))
-}
-
-# RobinCar's form of the score's variance. It has none for the urn or minimization, which take ours.
-robincar_score_variance <- function(fit, rows, settings) {
-  cells <- list(fit$request$design$strata, fit$request$arm)
-  sizes <- tabulate(cells[[1L]])
-  variance <- sum(sizes * tapply(rows, cells, stats::var) %*% c(settings$p_trt, 1 - settings$p_trt))
-  if (settings$car_scheme == "simple") {
-    variance <- variance + length(rows) * diff(tapply(rows, cells[[2L]], mean))[[1L]]^2 / 4
-  }
-  if (is.na(variance) || settings$car_scheme %in% c("urn", "pocock-simon")) fit$test$sampling$vcov[1L] else variance
 }
 
 #' @rdname robincar_tte
@@ -140,11 +145,17 @@ robincar_covhr <- function(df, treat_col, response_col, event_col, car_strata_co
     p_trt = check_probability(p_trt, "p_trt"), ref_arm = ref_arm,
     interval = check_number(interval, "interval", several = TRUE)
   )
-  fit <- hazard_analyser(df, treat_col, response_col, event_col, car_strata_cols, covariate_cols, settings)()
+  analyse <- hazard_analyser(df, treat_col, response_col, event_col, car_strata_cols, covariate_cols, settings)
+  fit <- analyse()
   plain <- fit$unadjusted
+  variance <- at_planned_share(plain$vcov[1L], fit$variance_at_unadjusted, fit, p_trt)
+  # The unadjusted variance is the inverse of the information, which turns the rest into the score's units.
+  explained <- (plain$vcov[1L] - variance) / plain$vcov[1L]^2
+  strata <- robincar_strata(df, car_strata_cols, settings)
+  plain_rows <- function() suppressWarnings(analyse(adjusted = FALSE), classes = "trialadjust_warning")$influence[, 1L]
   result <- list(
     theta_L = plain$values, se_theta_L = sqrt(plain$vcov[1L]), theta_CL = unname(coef(fit)),
-    se_theta_CL = sqrt(at_planned_share(plain$vcov[1L], fit$variance_at_unadjusted, fit, p_trt))
+    se_theta_CL = sqrt(variance), strata_sum = strata_table(strata, explained, fit, plain_rows())
   )
   structure(
     list(result = result, settings = settings, original_df = df), class = c("TTEResultEst", "TTEResult"),
@@ -160,7 +171,7 @@ robincar_mh <- function(df, treat_col, response_col, strata_cols, estimand = "AT
     estimand = check_choice(estimand, c("ATE", "MH"), "estimand"),
     ci_type = check_choice(ci_type, c("mGR", "GR", "Sato"), "ci_type"), strata_cols = strata_cols
   )
-  two_arms(df, treat_col)
+  df <- with_two_arms(df, treat_col)
   formula <- columns_formula(response_col, treat_col, NULL)
   formula[[3L]] <- call(
     "+", formula[[3L]], as.call(c(quote(strata), lapply(all.vars(column_sum(strata_cols)), as.name)))

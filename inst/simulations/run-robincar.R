@@ -6,6 +6,22 @@ if (!requireNamespace("RobinCar", quietly = TRUE)) {
   quit()
 }
 
+# Text must be tried under a collation that differs from the C locale's.
+if (capabilities("ICU")) {
+  Sys.setlocale("LC_COLLATE", "C.UTF-8")
+  icuSetCollate(locale = "en_US")
+}
+stopifnot(sort(c("Treated", "placebo"))[1] == "placebo")
+
+recode_arms <- function(arm) {
+  type <- sample(c("factor", "numeric", "text", if (nlevels(arm) == 2) "logical"), 1)
+  text <- sample(c("placebo", "Treated", "active", "Low"))
+  switch(type,
+    factor = factor(text[arm], sample(text[seq_len(nlevels(arm))])), numeric = sample(c(0, 1, 9, 10))[arm],
+    text = text[arm], logical = sample(c(TRUE, FALSE))[arm]
+  )
+}
+
 random_case <- function(kind) {
   n <- sample(150:300, 1)
   arms <- if (kind %in% c("linear", "glm", "calibrate")) sample(2:4, 1) else 2
@@ -16,19 +32,20 @@ random_case <- function(kind) {
   signal <- 0.2 * as.integer(df$arm) + 0.5 * df$x + 0.5 * (df$s == 1) - 0.5
   family <- sample(c("gaussian", "binomial", "poisson"), 1)
   df$y <- switch(family, gaussian = signal + rnorm(n), binomial = rbinom(n, 1, plogis(signal)), rpois(n, exp(signal)))
-  df <- transform(df, time = rexp(n, exp(signal)), status = rbinom(n, 1, 0.7))
+  df <- transform(df, time = rexp(n, exp(signal)), status = rbinom(n, 1, 0.7), id = seq_len(n))
+  df$arm <- recode_arms(df$arm)
+  df <- df[sample(n), ]
   scheme <- sample(c("simple", "permuted-block", "biased-coin", if (kind != "coxscore") "pocock-simon"), 1)
-  common <- list(
-    df = df, treat_col = "arm", car_scheme = scheme,
-    car_strata_cols = if (scheme != "simple") c("s", "u")[seq_len(sample(2, 1))]
-  )
+  strata <- sample(c(list("s", c("s", "u")), if (kind == "coxscore") "many"), 1)[[1]]
+  common <- list(df = df, treat_col = "arm", car_scheme = scheme, car_strata_cols = if (scheme != "simple") strata)
   model <- c(
     common, response_col = "y", formula = sample(c(y ~ arm + x + w, y ~ arm * x), 1), g_family = get(family),
     variance_type = sample(3, 1)
   )
   times <- c(
     common,
-    list(response_col = "time", event_col = "status", covariate_cols = c("x", "w"), p_trt = sample(c(0.5, 0.45), 1))
+    list(response_col = "time", event_col = "status", covariate_cols = c("x", "w"), p_trt = sample(c(0.5, 0.45), 1)),
+    if (runif(1) < 0.3) list(ref_arm = as.vector(df$arm[1]))
   )
   method <- sample(c("CL", "CSL"), 1)
   linear <- c(
@@ -41,15 +58,21 @@ random_case <- function(kind) {
   )
   joint <- runif(1) < 0.5 && scheme != "simple"
   function(package) {
-    run <- function(name, arguments) do.call(getExportedValue(package, paste0("robincar_", name)), arguments)
+    run <- function(name, arguments) {
+      # RobinCar's linear models and GLMs stop on numeric and logical arms, so there it is given their factor.
+      if (package == "RobinCar" && name %in% c("linear", "glm") && !is.character(df$arm)) {
+        arguments$df$arm <- factor(df$arm)
+      }
+      do.call(getExportedValue(package, paste0("robincar_", name)), arguments)
+    }
     result <- switch(kind,
       linear = run("contrast", list(run("linear", linear), "diff")), glm = run("glm", model),
       calibrate = run("calibrate", list(run("glm", model), joint)), mh = run("mh", mh),
       coxscore = run("coxscore", times), run(kind, c(times, adj_method = method))
     )$result
-    unlist(
-      result[intersect(c("estimate", "se", "U", "theta_L", "se_theta_L", "theta_CL", "se_theta_CL"), names(result))]
-    )
+    fields <- c("estimate", "se", "U", "theta_L", "se_theta_L", "theta_CL", "se_theta_CL")
+    by_stratum <- unlist(as.list(result[["strata_sum"]])[c("U_SL_z", "var_adj")]) / n
+    c(unlist(result[intersect(fields, names(result))]), by_stratum)
   }
 }
 
@@ -58,7 +81,9 @@ rows <- lapply(seq_along(kinds), function(i) {
   gaps <- replicate_trials(c(50, 70, 50, 35, 25, 35, 35)[i], i, function() {
     case <- random_case(kinds[i])
     ours <- suppressWarnings(case("trialadjust"))
-    max(abs(ours - tryCatch(suppressMessages(suppressWarnings(case("RobinCar"))), error = function(error) NA)))
+    theirs <- tryCatch(suppressMessages(suppressWarnings(case("RobinCar"))), error = function(error) NA)
+    stopifnot(!anyNA(ours), anyNA(theirs) || identical(names(ours), names(theirs)))
+    max(abs(ours - theirs))
   })
   data.frame(
     call = kinds[i], trials = length(gaps), robincar_failed = sum(is.na(gaps)),
