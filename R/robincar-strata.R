@@ -1,18 +1,16 @@
 # What RobinCar's time-to-event functions work out stratum by stratum.
 
-# Each patient's joint stratum, with RobinCar's labels and order. NULL where the method has no strata of its own.
+# Each patient's joint stratum, in the order of its pasted label. NULL where the method has no strata of its own.
 robincar_strata <- function(df, strata_cols, settings) {
   if (settings$car_scheme == "simple" || settings$method == "CL") {
     return(NULL)
   }
-  factors <- lapply(strata_cols, function(name) {
-    column <- get_column(df, name)
-    robincar_categories(as_complete_categories(column, name, "a stratum"), column)
-  })
+  factors <- lapply(strata_cols, function(name) as_complete_categories(get_column(df, name), name, "a stratum"))
   code <- joint_levels(factors, row_count(df))
   first <- match(seq_len(max(code)), code)
   labels <- do.call(paste, c(lapply(unname(factors), function(factor) as.character(factor[first])), sep = "-"))
-  new_factor(code, make.unique(labels))
+  sorted <- order(labels)
+  new_factor(match(code, sorted), make.unique(labels[sorted]))
 }
 
 # `plain_rows` are the patients' unadjusted influences, and are evaluated only where several strata share `explained`.

@@ -15,18 +15,18 @@ robincar_settings <- function(car_scheme, strata_cols, variance_type = 1, g_accu
 }
 
 # RobinCar orders text as `factor()` does, by the user's locale, where `adjust_*()` use the C locale.
-robincar_categories <- function(categories, column) {
-  if (!is.character(column)) {
-    return(categories)
-  }
-  distinct <- which(!duplicated(column))
-  sorted <- unique(as.integer(categories)[distinct][order(as.vector(column[distinct]))])
-  new_factor(match(as.integer(categories), sorted), levels(categories)[sorted])
-}
-
 robincar_arm <- function(df, treat_col) {
   arm <- read_arm(check_data(df), check_column_name(treat_col, "treat_col"))
-  robincar_categories(arm, get_column(df, treat_col))
+  column <- get_column(df, treat_col)
+  if (!is.character(column)) {
+    return(arm)
+  }
+  # Padding counts in that order, as in " 9" before "10". R cannot collate text that is marked as bytes.
+  distinct <- !duplicated(column)
+  text <- as.vector(column[distinct])
+  Encoding(text)[Encoding(text) == "bytes"] <- "unknown"
+  sorted <- unique(as.integer(arm)[distinct][order(text)])
+  new_factor(match(as.integer(arm), sorted), levels(arm)[sorted])
 }
 
 # Other arms already have RobinCar's order, and a formula may need them as they are.
@@ -57,11 +57,17 @@ with_two_arms <- function(df, treat_col, reference = NULL) {
 
 # RobinCar knows a labelled column's arms by their codes, and we by their labels. Either names the reference.
 is_second_arm <- function(reference, arm, column) {
-  is_code <- is.numeric(reference) && length(reference) == 1L && is.numeric(column) && reference %in% column
-  position <- if (is_code) {
+  if (is.null(reference)) {
+    return(FALSE)
+  }
+  is_single <- is.atomic(reference) && length(reference) == 1L
+  position <- if (is_single && is.numeric(reference) && is.numeric(column) && reference %in% column) {
     as.integer(arm)[match(reference, column)]
-  } else {
-    reference_position(reference, list(arms = levels(arm)))
+  } else if (is_single) {
+    match(clean_text(as.character(reference)), levels(arm))
+  }
+  if (!isTRUE(position %in% 1:2)) {
+    refuse_argument("ref_arm", paste("one of the arms,", quoted(levels(arm), "or")), reference)
   }
   position == 2L
 }

@@ -64,7 +64,7 @@ the estimator is calibrated on the strata, as in RobinCar.}
 to be no warning that they were calibrated.}
 
 \item{contrast_h}{\code{"diff"}, \code{"ratio"}, \code{"odds_ratio"}, \code{"log_ratio"}, \code{"log_odds_ratio"}, or a function of the
-arm means.}
+arm means. \code{"ratio"} and \code{"odds_ratio"} warn that their logarithms have the more reliable standard errors.}
 
 \item{contrast_dh}{That function's Jacobian, with one row per contrast; \code{NULL} finds it numerically.}
 
@@ -75,7 +75,7 @@ arm means.}
 \item{n_times, seed}{The number of splits whose median is taken, and their seed.}
 }
 \value{
-As for \code{\link[=robincar_glm]{robincar_glm()}}; \code{mod} is the \link{trial_fit}.
+As for \code{\link[=robincar_glm]{robincar_glm()}}; \code{mod} is the \link{trial_fit}, and the estimates are named \code{mu0}, \code{mu1} and so on.
 }
 \description{
 These take the arguments of RobinCar 1.2.0, and call \code{\link[=adjust_ml]{adjust_ml()}}, for any number of arms. \code{SL.glm}, \code{SL.mean},

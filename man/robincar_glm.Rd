@@ -60,7 +60,7 @@ the estimator is calibrated on the strata, as in RobinCar.}
 to be no warning that they were calibrated.}
 
 \item{contrast_h}{\code{"diff"}, \code{"ratio"}, \code{"odds_ratio"}, \code{"log_ratio"}, \code{"log_odds_ratio"}, or a function of the
-arm means.}
+arm means. \code{"ratio"} and \code{"odds_ratio"} warn that their logarithms have the more reliable standard errors.}
 
 \item{contrast_dh}{That function's Jacobian, with one row per contrast; \code{NULL} finds it numerically.}
 
@@ -79,11 +79,17 @@ arm means.}
 \value{
 A \code{GLMModelResult}: a list of \code{result}, \code{varcov}, \code{settings}, \code{data}, \code{mod}, \code{mu_a}, \code{g.estimate} and
 \code{original_df}. \code{mod} is fitted by \code{\link[=glm]{glm()}} when it is read. With \code{contrast_h}, a list of \code{main} and \code{contrast}.
+The estimates are named \code{X1}, \code{X2} and so on, except under \code{"pocock-simon"}. \code{settings$pu_joint_z} is \code{TRUE}
+under that scheme alone, and says that the predictions must be unbiased in every stratum.
 \code{as_trial_fit()} returns the \link{trial_fit} behind any such result.
 }
 \description{
 These take the arguments of RobinCar 1.2.0 and return its results, so that its scripts run unchanged. Each calls
 \code{\link[=adjust_glm]{adjust_glm()}}. \code{vignette("migration")} lists the differences.
+}
+\details{
+The arms are in the order of \code{factor()} on their column, and contrasts compare each with the first. For text, that
+order depends on the locale: make the column a factor to get the same reference on every machine.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

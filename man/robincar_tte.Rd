@@ -67,16 +67,25 @@ robincar_mh(
 
 \item{p_trt}{The planned share of the treated arm.}
 
-\item{ref_arm}{The reference arm; by default the first level of a factor, or else the first value in the data.}
+\item{ref_arm}{The reference arm. By default it is the first level of \code{factor()} on the arms' column, whatever the
+order of the rows: the smaller number, \code{FALSE}, or the text that sorts first in the locale. \code{robincar_mh()} always
+takes that level.}
 
-\item{sparse_remove, interval}{Accepted, and not needed: a stratum with no events adds nothing, and the root is
-found without an interval.}
+\item{sparse_remove}{What \code{"coxscore"} does with a stratum that has fewer than two patients in an arm. \code{TRUE} leaves
+it out of the variance but not out of the score, as RobinCar does, so the standard error is too small where such
+strata are many. \code{FALSE} keeps it, by the design's variance in \code{\link[=adjust_hazard]{adjust_hazard()}}. Both warn. The log-rank tests
+keep every stratum either way.}
 
 \item{car_scheme}{As in \code{\link[=robincar_glm]{robincar_glm()}}. Under a stratified scheme, \code{"CL"} also adjusts for the strata.}
 
-\item{return_influence, id_col}{\code{TRUE} adds each patient's influence on the score, identified by \code{id_col}.}
+\item{return_influence}{\code{TRUE} adds \code{inf_func}, each patient's influence on the score, in the order of \code{df}.}
+
+\item{id_col}{The column that identifies patients in \code{inf_func}. No value may repeat. Without it, row numbers are
+used, with a warning.}
 
 \item{...}{For \code{robincar_logrank()} and \code{robincar_coxscore()}, arguments of \code{robincar_tte()}. Otherwise empty.}
+
+\item{interval}{Accepted, and not needed: the root is found without an interval.}
 
 \item{strata_cols}{The names of the stratifying columns.}
 
@@ -86,7 +95,9 @@ found without an interval.}
 }
 \value{
 A list with \code{result} and \code{settings}. For a test, \code{result} has \code{U}, \code{se} and \code{statistic}; for a hazard
-ratio, \code{theta_L}, \code{se_theta_L}, \code{theta_CL} and \code{se_theta_CL}.
+ratio, \code{theta_L}, \code{se_theta_L}, \code{theta_CL} and \code{se_theta_CL}. Except for \code{"coxscore"}, it also has \code{strata_sum},
+with a row for each stratum of \code{"CSL"} and otherwise one row. There \code{var_adj} is the variance of the score that
+the covariates explain, and for a test \code{U_SL_z} is the score; neither is divided by the number of patients.
 }
 \description{
 These take the arguments of RobinCar 1.2.0, and call \code{\link[=adjust_hazard]{adjust_hazard()}} or \code{\link[=adjust_mh]{adjust_mh()}}. They compare two arms.
