@@ -77,7 +77,7 @@ robincar_working_model <- function(df, treat_col, formula, strata_cols, settings
   }
   result <- new_mean_result(fit, df, strata_cols, settings)
   result$g.estimate <- colMeans(working$predictions)
-  attr(result, "formula") <- formula
+  attr(result, "formula") <- portable_formula(formula)
   result
 }
 

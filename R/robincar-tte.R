@@ -42,7 +42,9 @@ robincar_tte <- function(df, treat_col, response_col, event_col, adj_method, car
     sparse_remove = check_flag(sparse_remove, "sparse_remove"),
     return_influence = check_flag(return_influence, "return_influence")
   )
-  analyse <- hazard_analyser(df, treat_col, response_col, event_col, car_strata_cols, covariate_cols, settings)
+  estimate <- hazard_analyser(df, treat_col, response_col, event_col, car_strata_cols, covariate_cols, settings)
+  # Only the test is reported, and it holds where the hazard ratio is 0 or infinite.
+  analyse <- function(...) suppressWarnings(estimate(...), classes = "trialadjust_warning_unbounded_hazard_ratio")
   id <- patient_identifiers(df, id_col, return_influence)
   fit <- analyse()
   n <- nobs(fit)

@@ -159,7 +159,8 @@ test_that("a saved object holds none of its caller's other variables", {
       design, fit, compare_arms(fit), summary(fit), design_rerandomization(~ x, 1, strata = ~ site),
       analysis_plan("linear", y ~ arm + rank(x), "arm", design = design), balance_table(~ x, trial, "arm"),
       adjust_survival(Surv(time, status) ~ arm, trial, "arm", horizon = 1, censoring = ~ x),
-      randomize(design, trial, seed = 1), randomization_test(fit, 10, seed = 1)
+      randomize(design, trial, seed = 1), randomization_test(fit, 10, seed = 1),
+      robincar_glm(trial, "arm", "y", y ~ arm + I(z > cutoff))
     )
   }
   for (object in quietly(make(clean_trial(), paste("private", "words")))) {
