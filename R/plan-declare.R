@@ -118,7 +118,8 @@ plan_comparison <- function(compare, estimator, arguments) {
   }
   compare["reference"] <- list(if (!is.null(compare$reference)) as.character(compare$reference))
   ratio <- is_string(compare$scale) && compare$scale %in% c("ratio", "odds_ratio")
-  compare$null <- if (is.null(compare$null)) as.double(ratio) else check_number(compare$null, "null", several = TRUE)
+  null <- if (is.null(compare$null)) as.double(ratio) else check_number(compare$null, "null", several = TRUE)
+  compare$null <- stats::setNames(null, check_contrast_names(names(compare$null), "null"))
   check_choice(compare$pairs, c("reference", "all"), "pairs")
   check_flag(compare$log_interval, "log_interval")
   interval <- resolve_interval(compare$interval, compare$scale, compare$log_interval)

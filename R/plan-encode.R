@@ -12,6 +12,10 @@ plan_bytes <- function(plan) {
     arguments = lapply(plan$arguments, encode_value), design_given = plan$design_given,
     compare = lapply(plan$compare[comparison_fields(plan$version)], encode_value)
   )
+  # A margin's name says which contrast it is for. Any other single value is written without its name.
+  if (!is.null(names(plan$compare$null))) {
+    document$compare$null <- encode_named(plan$compare$null)
+  }
   charToRaw(call_core("print_json", list(document = document)))
 }
 
@@ -45,6 +49,9 @@ encode_vector <- function(value) {
   if (length(value) <= 1L) {
     return(unname(value))
   }
-  values <- as.list(unname(value))
-  if (is.null(names(value))) values else list(names = as.list(enc2utf8(names(value))), values = values)
+  if (is.null(names(value))) as.list(unname(value)) else encode_named(value)
+}
+
+encode_named <- function(value) {
+  list(names = as.list(enc2utf8(names(value))), values = as.list(unname(value)))
 }

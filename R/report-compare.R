@@ -31,7 +31,8 @@
 #' @param reference The name of the reference arm; by default the first level.
 #' @param pairs `"reference"` compares each arm with the reference, and `"all"` every pair.
 #' @param null The value under the null hypothesis, on the scale of the estimate: a margin, for
-#'   non-inferiority. One number, or one for each contrast. By default 1 for ratios, and otherwise 0.
+#'   non-inferiority. One number, or one for each contrast. By default 1 for ratios, and otherwise 0. Named numbers,
+#'   as in `c("b - a" = -2)`, go to the contrasts of those names, and any other contrast keeps the default.
 #' @param alternative `"two.sided"`, `"less"` or `"greater"`. A one-sided test has a one-sided
 #'   interval.
 #' @param level The confidence level, between 0 and 1.
@@ -106,12 +107,37 @@ contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {
 
 resolve_null <- function(null, contrasts) {
   count <- length(contrasts$labels)
+  none <- rep.int(as.double(contrasts$is_ratio), count)
   if (is.null(null)) {
-    return(rep.int(as.double(contrasts$is_ratio), count))
+    return(none)
   }
   logged <- contrasts$is_ratio && contrasts$log_interval
   wanted <- paste0("one ", if (logged) "positive ", "number, or one for each contrast")
-  rep_len(check_number(null, "null", wanted, length(null) %in% c(1L, count) & (!logged | null > 0), TRUE), count)
+  fits <- !is.null(names(null)) || length(null) %in% c(1L, count)
+  values <- check_number(null, "null", wanted, fits & (!logged | null > 0), TRUE)
+  values <- by_contrast(values, names(null), contrasts$labels, "null")
+  ifelse(is.na(values), none, values)
+}
+
+# One value for each contrast: by name where there are names, and then NA for a contrast that is not named.
+by_contrast <- function(values, names, labels, argument) {
+  if (is.null(names)) {
+    return(rep_len(values, length(labels)))
+  }
+  for (name in setdiff(check_contrast_names(names, argument), labels)) {
+    abort(
+      "argument", "`", argument, "` names ", quoted(name), ", which is not among the contrasts: ", quoted(labels),
+      ". Use those names, or remove the names with `unname()`."
+    )
+  }
+  values[match(labels, names)]
+}
+
+check_contrast_names <- function(names, argument) {
+  if (anyNA(names) || !all(nzchar(names)) || anyDuplicated(names) > 0L) {
+    abort("argument", "`", argument, "` has an empty or repeated name. Give each number its own contrast's, or none.")
+  }
+  names
 }
 
 #' Test that all arms are equal

@@ -43,37 +43,50 @@ assign_batch <- function(study, replicates) {
   }, call_core("assign_batch", request, labels, activity = "Assigning"), patients, clusters, designs)
 }
 
-# Adds a replicate's randomization as each of the study's designs sees it.
-add_randomizations <- function(assigned, study) {
-  treatment <- .subset2(study$scenario, "treatment")
-  arm <- .subset2(assigned$data, treatment)
-  empty <- count_levels(arm) == 0L
+check_arms_filled <- function(assigned, scenario) {
+  empty <- count_levels(.subset2(assigned$data, scenario$treatment)) == 0L
   if (any(empty)) {
-    abort("arms", "Nobody was assigned to arm ", quoted(study$scenario$arms[empty]), ".")
+    abort("arms", "Nobody was assigned to arm ", quoted(scenario$arms[empty]), ".")
   }
-  assigned$trials <- lapply(study$designs, function(design) {
-    clusters <- if (!is.null(design$cluster)) read_clusters(assigned$data, design$cluster)
-    resolved <- design$resolve(assigned$data, clusters, if (design$as_assigned) assigned$design)
-    new_randomization(treatment, arm, clusters, resolved)
-  })
   assigned
 }
 
-model_request <- function(replicate, model, guard) {
-  trial <- model$analysis$read(replicate$trials[[model$design]], replicate$data)
-  with_callbacks(analysis_request(model$analysis, trial), guard)
+# A replicate's randomization, as one of the study's designs sees it.
+replicate_randomization <- function(assigned, design, treatment) {
+  clusters <- if (!is.null(design$cluster)) read_clusters(assigned$data, design$cluster)
+  resolved <- design$resolve(assigned$data, clusters, if (design$as_assigned) assigned$design)
+  new_randomization(treatment, .subset2(assigned$data, treatment), clusters, resolved)
+}
+
+# A model is read under the first of its plans' designs that the replicate's data allow.
+model_requests <- function(model, trials, assigned, guard) {
+  usable <- trials[[model$designs[1L]]]
+  for (design in unique(model$designs)[-1L]) {
+    failed <- vapply(usable, is_error, NA)
+    usable[failed] <- trials[[design]][failed]
+  }
+  map_attempts(seq_along(usable), function(i) {
+    if (is_error(usable[[i]])) {
+      return(usable[[i]])
+    }
+    trial <- model$analysis$read(usable[[i]], assigned[[i]]$data)
+    with_callbacks(analysis_request(model$analysis, trial), guard)
+  })
 }
 
 # A matrix of figures with one row per replicate, plan and contrast, and the reasons for those that failed.
 run_batch <- function(study, replicates) {
   guard <- new_guard()
-  assigned <- assign_batch(study, replicates)
+  scenario <- unclass(study$scenario)
+  assigned <- map_attempts(assign_batch(study, replicates), check_arms_filled, scenario)
   suppressWarnings(classes = "trialadjust_warning", {
-    trials <- map_attempts(assigned, add_randomizations, study)
-    requests <- lapply(study$models, function(model) map_attempts(trials, model_request, model, guard))
+    trials <- lapply(study$designs, function(design) {
+      map_attempts(assigned, replicate_randomization, design, scenario$treatment)
+    })
+    requests <- lapply(study$models, model_requests, trials, assigned, guard)
   })
   batch <- list(
-    designs = lapply(trials, function(replicate) lapply(replicate$trials, function(trial) trial$design$request)),
+    designs = lapply(seq_along(replicates), function(i) lapply(trials, function(trial) trial[[i]]$design$request)),
     models = Map(function(model, requests) {
       c(model$shared, list(requests = replace(requests, vapply(requests, is_error, NA), list(NULL))))
     }, study$models, requests),
@@ -91,17 +104,19 @@ run_batch <- function(study, replicates) {
       plan <- shared$plans[[at[1L]]]
       outcomes[[plan$comparison, at[2L]]] <- failure_reason(
         results[[m]][[place]], requests[[m]][[at[2L]]], study$comparisons[[plan$comparison]]$outline,
-        trials[[at[2L]]]$trials[[plan$design]]
+        trials[[plan$design]][[at[2L]]]
       )
     }
   }
-  tabulate_outcomes(outcomes, vapply(study$comparisons, function(one) length(one$contrasts$labels), 1L))
+  batch <- tabulate_outcomes(outcomes, vapply(study$comparisons, function(one) length(one$contrasts$labels), 1L))
+  # Kept with the figures, since a checkpoint of an earlier release has Wald's p-values for every plan.
+  c(batch, list(own_test = names(Filter(function(one) !is.null(one$own_test), study$comparisons))))
 }
 
-# The core has no result for a request that R refused.
+# The core has no result for a design or a request that R refused.
 failure_reason <- function(result, request, outline, trial) {
   if (is.null(result)) {
-    return(conditionMessage(request))
+    return(conditionMessage(if (is_error(trial)) trial else request))
   }
   outline$request <- request
   outline$request$design <- trial$design$request

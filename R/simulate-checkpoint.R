@@ -50,6 +50,7 @@ study_key <- function(study, reps) {
   plans <- lapply(study$plans, function(plan) {
     # As version 1 had it, so that the keys of old checkpoints still match.
     plan$compare$interval <- plan$version <- NULL
+    plan$compare$null <- unname(plan$compare$null)
     tryCatch(hash_bytes(plan_bytes(check_plan(plan))), trialadjust_error_plan = function(error) as_text(plan))
   })
   patients <- as.list(draw_patients(study$scenario, study$n, replicate_seeds(study$seed, 1L))[[1L]])
@@ -79,8 +80,8 @@ resumable_batches <- function(saved, state, path, compute) {
   }
   complete <- length(finished) == length(saved$done)
   warn(
-    "old_checkpoint", "The checkpoint ", quoted(path), " is from an earlier release, whose standard errors or ",
-    "intervals have since been corrected. ",
+    "old_checkpoint", "The checkpoint ", quoted(path), " is from an earlier release, whose standard errors, ",
+    "intervals or tests have since been corrected. ",
     if (complete) "These are its stored results: name another file to get new ones." else "The simulation starts again."
   )
   if (complete) saved$done else state$done

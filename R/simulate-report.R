@@ -6,7 +6,9 @@ new_simulation <- function(study, truth, reps, done) {
     failure = unlist(lapply(done, `[[`, "reasons"))
   )
   replicates$warned <- replicates$warned == 1
-  replicates$failure[is.na(replicates$failure) & is.na(replicates$p.value)] <- "The contrast has no variance."
+  # A hazard ratio of 0 or Inf has no Wald p-value, but has an interval, and so counts.
+  untested <- is.na(replicates$p.value) & is.na(replicates$conf.low)
+  replicates$failure[is.na(replicates$failure) & untested] <- "The contrast has no variance."
   failed <- !is.na(replicates$failure)
   if (any(failed)) {
     warn(
@@ -17,7 +19,7 @@ new_simulation <- function(study, truth, reps, done) {
   }
   simulation <- c(
     study[c("scenario", "n", "design", "plans", "seed")],
-    list(reps = reps, truth = truth, replicates = replicates)
+    list(reps = reps, truth = truth, replicates = replicates, own_test = done[[1L]]$own_test)
   )
   structure(simulation, class = "trial_simulation")
 }
@@ -37,7 +39,7 @@ summary.trial_simulation <- function(object, ...) {
     figures <- c(
       average(errors), spread, average(kept$std.error[finite]),
       average(kept$conf.low <= truth$truth[i] & truth$truth[i] <= kept$conf.high),
-      average(kept$p.value < 1 - object$plans[[truth$plan[i]]]$compare$level)
+      average(!is.na(kept$p.value) & kept$p.value < 1 - object$plans[[truth$plan[i]]]$compare$level)
     )
     names(figures) <- paste0(rep(c("bias", "sd", "se", "coverage", "power"), each = 2L), c("", ".mcse"))
     data.frame(t(replace(figures, is.nan(figures), NA)), failed = nrow(results) - nrow(kept))
@@ -60,7 +62,22 @@ print.trial_simulation <- function(x, ...) {
     SE = number(table$se),
     Coverage = share(table$coverage), Power = share(table$power), Failed = format_count(table$failed)
   ))
+  writeLines(strwrap(hazard_power_words(x)))
   invisible(x)
+}
+
+hazard_power_words <- function(simulation) {
+  plans <- Filter(function(plan) plan$estimator == "hazard", simulation$plans)
+  tests <- vapply(names(plans), function(name) {
+    if (name %in% simulation[["own_test"]]) {
+      c(logrank = "the log-rank test", score = "the robust score test")[[plans[[name]]$arguments$test]]
+    } else if (plan_uses_own_test(plans[[name]], simulation$scenario$arms)) {
+      "Wald's test, as an earlier release stored it"
+    } else {
+      "Wald's test, since the plan has a margin or several comparisons"
+    }
+  }, "")
+  sprintf("The power of `%s` is that of %s.", names(plans), tests)
 }
 
 #' @rdname simulate_trials

@@ -5,13 +5,20 @@
 #' one again alone. A replicate that fails is counted, and its reason kept.
 #'
 #' Where a `future::plan()` with several workers is set, batches of 50 replicates go to those workers, and report
-#' their progress through progressr. Otherwise they run in this process, on all threads.
+#' their progress through progressr. Otherwise they run in this process, on all threads. The workers get the
+#' global objects and attached packages that your functions and formulas name, and your global S3 methods. They do
+#' not get an object that is reached only through a string, as by `get()`.
+#'
+#' @section Hazard plans:
+#' With two arms and no margin, `p.value` and the power are those of the plan's `test`, as [test_arms()] gives it. A
+#' one-sided plan takes its signed `z`. With a margin or several comparisons they are Wald's, and the printout says
+#' so. Intervals are always Wald's.
 #'
 #' @section Checkpoints:
 #' A damaged file, or one from another simulation, is refused. To tell, resuming computes the first 50 finished
 #' replicates again and compares them. That is a check and not a proof: give each simulation a file of its own.
-#' Where an earlier release wrote the file, and only its standard errors and intervals differ, there is a warning. A
-#' finished simulation then gives its stored results, and an unfinished one starts again.
+#' Where an earlier release wrote the file, and only its standard errors, intervals and tests differ, there is a
+#' warning. A finished simulation then gives its stored results, and an unfinished one starts again.
 #'
 #' Unlike a plan file, a checkpoint holds serialized R objects, so open one only from someone whom you trust.
 #'
@@ -28,7 +35,8 @@
 #' @return A `trial_simulation`. Its `replicates` has one row per replicate, plan and contrast, with `warned` and any
 #'   `failure`. `summary()` has one row per plan and contrast: `bias`, `sd`, the mean standard error `se`,
 #'   `coverage`, `power` and `truth`, each with its Monte Carlo error in a `.mcse` column; and the count `failed`.
-#'   A ratio of risks that is 0 or infinite has a score interval, and counts for `coverage` and `power` alone.
+#'   A ratio of risks that is 0 or infinite has a score interval, and counts for `coverage` and `power` alone. So
+#'   does such a hazard ratio, which Wald's test never rejects.
 #' @examples
 #' patients <- scenario(function(n) {
 #'   x <- rnorm(n)
@@ -100,7 +108,7 @@ run_here <- function(study, batches, waiting, keep) {
 # A worker that dies loses only its own batch: the others are collected before the run stops.
 run_on_workers <- function(study, batches, waiting, keep) {
   step <- if (requireNamespace("progressr", quietly = TRUE)) progressr::progressor(length(waiting)) else invisible
-  needed <- future::getGlobalsAndPackages(quote(generate), list2env(study$scenario["generate"]))
+  needed <- find_globals(study[c("scenario", "design", "plans")])
   running <- list()
   lost <- NULL
   while (length(running) > 0L || (length(waiting) > 0L && is.null(lost))) {
@@ -109,7 +117,7 @@ run_on_workers <- function(study, batches, waiting, keep) {
       # Replicates seed themselves, so future's streams are not wanted.
       running[[as.character(waiting[1L])]] <- future::future(
         quote(.job$work(.job$study, .job$replicates)), substitute = FALSE, seed = NULL,
-        globals = c(list(.job = job), as.list(needed$globals)), packages = c("trialadjust", needed$packages)
+        globals = c(list(.job = job), needed$globals), packages = c("trialadjust", needed$packages)
       )
       waiting <- waiting[-1L]
       next

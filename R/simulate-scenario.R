@@ -1,14 +1,24 @@
 #' Describe the patients of a simulated trial
 #'
+#' @section An estimated truth:
+#' It is the plan's estimand, and not its estimator's limit, so that a biased estimator shows its bias. Means, risks,
+#' rates and survival come from the outcomes of 200,000 patients under every arm. Of the plan, only the outcome, the
+#' exposure, the horizon and `cluster_weight` count. That needs outcomes that are never missing, and censoring that is
+#' independent within each arm: otherwise give `truth`.
+#'
+#' Some estimands depend on the assignment, and come from as many patients in trials of the simulation's own size and
+#' design: a hazard ratio, the Mantel-Haenszel `estimand = "mh"`, and the root of your own equations. A plan with a
+#' `censoring` model does not take censoring as independent. Its truth comes from its own models, on 10,000 patients
+#' for each arm, with a warning.
+#'
 #' @param generate A function of `n` that returns a data frame of covariates, with one column for each outcome
 #'   under each arm, named `<outcome>.<arm>`. Event times take `time.<arm>` and `status.<arm>`, and a missing
 #'   outcome is `NA`. Or a data frame, such as an earlier trial, whose rows or clusters are resampled. An outcome
 #'   that has no such columns is the same under every arm.
 #' @param arms The names of the arms, the reference first.
 #' @param truth The true arm values, in the order of `arms` or named; or a list of them by plan, where a hazard
-#'   plan's are each arm's log hazard ratio. Without one, a plan's truth is estimated from 200,000 patients under
-#'   every arm, and `summary()` gives its error. That needs outcomes that are never missing, and independent
-#'   censoring.
+#'   plan's are each arm's log hazard ratio. Without one, each plan's truth is estimated, and `summary()` gives its
+#'   error.
 #' @param treatment A string: the column that is to hold the assigned arm.
 #' @param cluster A string: the column of clusters, where those are to be randomized.
 #' @param ... Must be empty.

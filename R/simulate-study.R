@@ -13,25 +13,30 @@ prepare_study <- function(study) {
   })
   place <- function(item, items) Position(function(other) identical(item, other), items)
   keys <- Map(working_model_key, plans, designs)
+  study$comparisons <- lapply(plans, planned_comparison, study$scenario)
   study$models <- unname(lapply(split(seq_along(plans), vapply(keys, place, 1L, keys)), function(members) {
     variants <- lapply(members, function(i) {
-      list(calibration = plans[[i]]$arguments$calibration, design = place(settings[[i]], distinct), comparison = i)
+      list(
+        calibration = plans[[i]]$arguments$calibration, design = place(settings[[i]], distinct), comparison = i,
+        own_test = study$comparisons[[i]]$own_test
+      )
     })
     first <- plans[[members[1L]]]
     list(
-      analysis = prepare_analysis(first$estimator, first$arguments), design = variants[[1L]]$design,
+      analysis = prepare_analysis(first$estimator, first$arguments), designs = vapply(variants, `[[`, 1L, "design"),
       shared = list(plans = variants, members = members, arms = length(arms))
     )
   }))
-  study$comparisons <- lapply(plans, planned_comparison, study$scenario)
   study
 }
 
-# Folds depend on the strata, and DR-WLS must refuse a calibration for itself.
+# A formula's `.` leaves out the order of enrolment, folds depend on the strata, and DR-WLS must refuse a
+# calibration for itself.
 working_model_key <- function(plan, design) {
   varying <- c("design", if (!is.object(plan$arguments$missing_outcome)) "calibration")
   arguments <- plan$arguments[!names(plan$arguments) %in% varying]
-  list(plan$estimator, arguments, if (plan$estimator == "ml") strata_key(design))
+  has_dot <- "." %in% unlist(lapply(Filter(is.call, arguments), all.vars))
+  list(plan$estimator, arguments, if (has_dot) all.vars(design$order), if (plan$estimator == "ml") strata_key(design))
 }
 
 # Bare columns are the same strata in whatever environment their formula was written.
@@ -54,5 +59,18 @@ planned_comparison <- function(plan, scenario) {
     outline, compare$scale, compare$reference, compare$pairs, compare$log_interval, compare$interval
   )
   test <- c(list(null = resolve_null(compare$null, contrasts)), compare[c("alternative", "level", "multiplicity")])
-  list(outline = outline, contrasts = contrasts, test = test)
+  own_test <- if (plan_uses_own_test(plan, arms)) own_alternative(compare$alternative, contrasts$reference)
+  list(outline = outline, contrasts = contrasts, test = test, own_test = own_test)
+}
+
+# A hazard fit's own test is of no difference between any of the `arms`, which are given by name. So it is the
+# plan's test only where there are two, and no margin.
+plan_uses_own_test <- function(plan, arms) {
+  no_effect <- as.double(identical(plan$compare$scale, "ratio"))
+  plan$estimator == "hazard" && length(arms) == 2L && all(plan$compare$null == no_effect)
+}
+
+# The test's sign is that of the second arm against the first, whichever is the reference.
+own_alternative <- function(alternative, reference) {
+  if (alternative == "two.sided") "two_sided" else if ((alternative == "less") == (reference == 1L)) "less" else "greater"
 }

@@ -4,7 +4,7 @@ true_contrasts <- function(plan, name, comparison, study) {
   # Arm values say nothing about a hazard ratio.
   truth <- if (is.list(truth)) truth[[name]] else if (plan$estimator != "hazard") truth
   if (is.null(truth)) {
-    sampling <- large_draw_fit(plan, study)$sampling
+    sampling <- estimate_truth(plan, name, study)
   } else {
     values <- if (comparison$outline$sampling$of_arms) truth else utils::combn(truth, 2L, diff)
     vcov <- diag(1e-12 * max(abs(values), 1e-3)^2, length(values))
@@ -18,42 +18,131 @@ true_contrasts <- function(plan, name, comparison, study) {
   )
 }
 
-# The plan's estimand without covariates, with everyone under every arm.
-large_draw_fit <- function(plan, study) {
-  scenario <- study$scenario
-  arguments <- plan$arguments
-  cluster <- arguments[["cluster"]]
-  formula <- arguments$formula
-  if (!is.null(formula)) {
-    kept <- Filter(
-      function(term) called_function(term) %in% c("offset", "strata"),
-      parse_formula(formula, list(x = 1))$variables
+# The plan's estimand in a large draw, as the `sampling` of a fit.
+estimate_truth <- function(plan, name, study) {
+  target <- estimand_analysis(plan, study$scenario)
+  arguments <- target$arguments
+  modelled <- !is.null(arguments$censoring)
+  if (modelled) {
+    warn(
+      "assumed_truth", "The truth of the plan `", name, "` is estimated with its own models, since censored times ",
+      "hide it. It is right only if one of those is. Give `truth` in `scenario()`."
     )
-    formula[[3L]] <- Reduce(function(left, right) call("+", left, right), kept, as.name(scenario$treatment))
-    arguments$formula <- formula
   }
-  pieces <- list()
-  rows <- 0
-  while (rows < 2e5) {
-    patients <- draw_patients(scenario, study$n, replicate_seeds(study$seed, -length(pieces) - 1))[[1L]]
-    rows <- rows + nrow(patients)
-    pieces <- c(pieces, lapply(seq_along(scenario$arms), function(arm) {
-      trial <- observe(patients, scenario, rep(arm, nrow(patients)))
-      trial[cluster] <- lapply(trial[cluster], paste, length(pieces), arm)
-      if (is.null(formula)) trial else trial[intersect(names(trial), c(all.vars(formula), cluster))]
-    }))
-  }
-  plain <- list(
-    design = design_simple(), calibration = "none", slopes = "arm", learner = learner_glm(), folds = 1,
-    by_stratum = FALSE, missing_outcome = "error", min_probability = 0.01, censoring = NULL
-  )
-  plain <- plain[names(plain) %in% names(arguments)]
-  arguments[names(plain)] <- plain
-  data <- list2DF(do.call(Map, c(f = c, unname(pieces))))
-  tryCatch(
-    do.call(estimator_function(plan$estimator), c(arguments, list(data = data))),
+  weighted <- identical(plan$arguments$estimand, "mh")
+  draw <- if (modelled || plan$estimator %in% c("hazard", "custom")) assigned_trials else under_every_arm
+  # The time of a censoring model grows as patients times events.
+  trials <- draw_enough(function(draws) draw(study, draws, weighted), if (modelled) 1e4 else 2e5, study)
+  used <- if (!modelled && !is.null(arguments$formula)) c(all.vars(arguments$formula), arguments$cluster, ".assigned")
+  data <- stack_trials(trials, used, arguments$cluster, ".trial" %in% used)
+  fit <- tryCatch(
+    suppressWarnings(
+      do.call(estimator_function(target$estimator), c(arguments, list(data = data))), classes = "trialadjust_warning"
+    ),
     trialadjust_error_missing = function(error) {
-      abort("argument", "The truth cannot be estimated where outcomes are missing. Give `truth` in `scenario()`.")
+      abort(
+        "argument", "The truth of the plan `", name, "` cannot be estimated where outcomes are missing. ",
+        "Give `truth` in `scenario()`."
+      )
     }
   )
+  if (weighted) {
+    fit$sampling$values <- weighted_differences(fit$request$estimator, data[[arguments$treatment]], data$.assigned)
+  }
+  fit$sampling
+}
+
+# The analysis that has the plan's estimand and no working model. It keeps only the arguments that define the estimand.
+estimand_analysis <- function(plan, scenario) {
+  given <- plan$arguments
+  if (plan$estimator == "custom" || !is.null(given$censoring)) {
+    # Here there is no such analysis. The estimand is still of everyone, so nobody is dropped.
+    plain <- list(design = design_simple(), variance = "hc0", calibration = "none", missing_outcome = "error")
+    if (given$missing_covariates == "drop") plain$missing_covariates <- "impute"
+    plain <- plain[names(plain) %in% names(given)]
+    return(list(estimator = plan$estimator, arguments = replace(given, names(plain), plain)))
+  }
+  rate <- plan_outline(plan)$estimand == "rate"
+  estimator <- if (rate || plan$estimator %in% c("survival", "hazard", "mh")) plan$estimator else "linear"
+  defining <- c("formula", "treatment", "event", "cluster", "cluster_weight", "horizon", "estimand")
+  arguments <- given[names(given) %in% defining]
+  stratified <- estimator == "hazard" || identical(given$estimand, "mh")
+  kept <- Filter(
+    function(term) called_function(term) %in% c(if (rate) "offset", if (stratified) "strata"),
+    parse_formula(given$formula, list(x = 1))$variables
+  )
+  # One trial's site is not another's, though it has the same label.
+  kept <- c(kept, if (stratified && length(kept) > 0L) quote(strata(.trial)))
+  arguments$formula[[3L]] <- Reduce(function(left, right) call("+", left, right), kept, as.name(scenario$treatment))
+  if (rate) arguments$family <- "poisson"
+  if (estimator != "mh") arguments$variance <- "hc0"
+  if (is.null(given[["cluster"]]) && "cluster" %in% names(given)) arguments["cluster"] <- list(scenario$cluster)
+  list(estimator = estimator, arguments = arguments)
+}
+
+# Trials with `patients` for each arm in all. Their numbers are negative, so that none is a replicate.
+draw_enough <- function(draw, patients, study) {
+  arms <- length(study$scenario$arms)
+  trials <- list()
+  drawn <- rows <- 0
+  while (rows < patients * arms) {
+    count <- if (drawn == 0) 1 else min(10 * drawn, ceiling(drawn * (patients * arms / rows - 1)))
+    more <- draw(-1 - arms * (drawn + seq_len(count) - 1))
+    trials <- c(trials, more)
+    drawn <- drawn + count
+    rows <- rows + sum(vapply(more, row_count, 1))
+  }
+  trials
+}
+
+assigned_trials <- function(study, draws, ...) {
+  lapply(assign_batch(study, draws), function(assigned) {
+    if (is_error(assigned)) {
+      abort("argument", "The truth cannot be estimated. ", conditionMessage(assigned), " Or give `truth`.")
+    }
+    assigned$data
+  })
+}
+
+# Each draw's patients, once under each arm. Where they are `marked`, `.assigned` says which copy the design chose.
+under_every_arm <- function(study, draws, marked) {
+  scenario <- unclass(study$scenario)
+  patients <- draw_patients(scenario, study$n, replicate_seeds(study$seed, draws))
+  chosen <- if (marked) lapply(assigned_trials(study, draws), function(trial) as.integer(trial[[scenario$treatment]]))
+  copies <- lapply(seq_along(draws), function(i) {
+    lapply(seq_along(scenario$arms), function(arm) {
+      trial <- observe(patients[[i]], scenario, rep(arm, row_count(patients[[i]])))
+      if (marked) trial$.assigned <- chosen[[i]] == arm
+      structure(trial, draw = draws[i])
+    })
+  })
+  unlist(copies, recursive = FALSE)
+}
+
+# One data frame of the columns that are `used`, or of all. No two trials share a cluster.
+stack_trials <- function(trials, used, cluster, numbered) {
+  names <- names(trials[[1L]])
+  rows <- vapply(trials, row_count, 1)
+  columns <- lapply(stats::setNames(nm = if (is.null(used)) names else intersect(names, used)), function(name) {
+    parts <- lapply(trials, .subset2, name)
+    do.call(if (is.matrix(parts[[1L]]) && !is.object(parts[[1L]])) rbind else c, parts)
+  })
+  for (name in intersect(cluster, names)) {
+    columns[[name]] <- paste(columns[[name]], rep(seq_along(trials), rows))
+  }
+  if (numbered) {
+    columns$.trial <- rep(vapply(seq_along(trials), function(i) c(attr(trials[[i]], "draw"), i)[1L], 1), rows)
+  }
+  new_table(columns, sum(rows))
+}
+
+# Each pair of arms' true differences within strata, averaged with the Mantel-Haenszel weights of the assignment.
+weighted_differences <- function(request, arm, assigned) {
+  cells <- list(if (is.null(request$strata)) rep(1L, length(arm)) else request$strata, arm)
+  risks <- tapply(request$y, cells, mean)
+  sizes <- tapply(assigned, cells, sum)
+  as.vector(utils::combn(nlevels(arm), 2L, function(pair) {
+    weights <- as.double(sizes[, pair[1L]]) * sizes[, pair[2L]] / pmax(sizes[, pair[1L]] + sizes[, pair[2L]], 1)
+    stats::weighted.mean(risks[, pair[2L]] - risks[, pair[1L]], weights)
+  }))
 }

@@ -23,7 +23,9 @@ pub fn assign(request: Record) -> Result<Robj> {
 fn plan(field: &Field) -> Result<Plan> {
     let plan = field.record()?;
     let (design, comparison) = (plan.get("design")?.indices()?[0], plan.get("comparison")?.indices()?[0]);
-    Ok(Plan { calibration: plan.maybe("calibration", Field::parse)?, design, comparison })
+    let (calibration, own_test) =
+        (plan.maybe("calibration", Field::parse)?, plan.maybe("own_test", Field::parse)?);
+    Ok(Plan { calibration, design, comparison, own_test })
 }
 
 fn shared_model<'a>(field: &Field<'a>) -> Result<SharedModel<'a>> {
@@ -45,8 +47,9 @@ fn shared_model<'a>(field: &Field<'a>) -> Result<SharedModel<'a>> {
 
 /// For each model, its plans' outcomes in one replicate after another; `NULL` where R sent no request.
 pub fn analyse(request: Record) -> Result<Robj> {
+    let read_design = |field: &Field| Ok((!field.is_null()).then(|| design::read(field)));
     let batch = Batch {
-        designs: request.get("designs")?.each(|designs| designs.each(design::read))?,
+        designs: request.get("designs")?.each(|designs| designs.each(read_design))?,
         models: request.get("models")?.each(shared_model)?,
         comparisons: request.get("comparisons")?.each(|field| contrast::comparison(&field.record()?))?,
     };
@@ -59,9 +62,9 @@ pub fn analyse(request: Record) -> Result<Robj> {
             output::numbers(&figures.collect::<Vec<f64>>())
         })
     };
-    let of_model = |(m, model): (usize, &SharedModel)| {
-        let places = outcomes.iter().flat_map(|models| (0..model.plans.len()).map(|i| models[m].get(i)));
+    let of_model = |m: usize| {
+        let places = outcomes.iter().flat_map(|models| models[m].iter().map(Option::as_ref));
         output::list(places.map(|outcome| output::optional(outcome, write)))
     };
-    Ok(output::list(batch.models.iter().enumerate().map(of_model)))
+    Ok(output::list((0..batch.models.len()).map(of_model)))
 }

@@ -124,7 +124,7 @@ impl Estimator for CrossFit<'_> {
             Information::drop_aliased(&mut model, None, notes);
         }
         let mut stack_weights = vec![Vec::new(); folds.len()];
-        let splits = setting.working(|| {
+        let splits = setting.working(notes, |_| {
             let target = Target { learner: &options.learner, values: &y, binary: options.binary };
             let splits = self.predict(setting, &folds, target)?.into_iter().zip(&mut stack_weights);
             let unpack = |(OutOfFold { mean, weights }, kept): (OutOfFold, &mut Vec<Vec<f64>>)| {

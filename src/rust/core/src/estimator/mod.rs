@@ -51,17 +51,30 @@ pub struct Setting<'a> {
 pub struct Variant<'a> {
     /// Takes the place of the estimator's own.
     pub calibration: Option<Calibration>,
-    pub working: &'a OnceLock<Vec<Predictions>>,
+    /// The working model's predictions, and the notes that fitting it raised.
+    pub working: &'a OnceLock<(Vec<Predictions>, Vec<Note>)>,
 }
 
 impl Setting<'_> {
-    /// The working model's predictions, one set for each split. Variants fit them once.
-    fn working(&self, fit: impl FnOnce() -> Result<Vec<Predictions>>) -> Result<Vec<Predictions>> {
-        match self.variant.map(|variant| (variant.working, variant.working.get())) {
-            None => fit(),
-            Some((_, Some(known))) => Ok(known.clone()),
-            Some((slot, None)) => fit().inspect(|fitted| _ = slot.set(fitted.clone())),
-        }
+    /// The working model's predictions, one set for each split. Variants fit them once, and each gets the notes.
+    fn working(
+        &self,
+        notes: &mut Vec<Note>,
+        fit: impl FnOnce(&mut Vec<Note>) -> Result<Vec<Predictions>>,
+    ) -> Result<Vec<Predictions>> {
+        let Some(Variant { working, .. }) = self.variant else {
+            return fit(notes);
+        };
+        let (predictions, raised) = match working.get() {
+            Some(known) => known,
+            None => {
+                let mut raised = Vec::new();
+                let predictions = fit(&mut raised)?;
+                working.get_or_init(|| (predictions, raised))
+            }
+        };
+        notes.extend_from_slice(raised);
+        Ok(predictions.clone())
     }
 }
 

@@ -49,7 +49,7 @@ impl Estimator for Regression<'_> {
             offset.as_ref().filter(|_| options.rate).map(|offset| offset.iter().map(|o| o.exp()).collect());
 
         let mut theta = None;
-        let mut fitted = setting.working(|| {
+        let mut fitted = setting.working(notes, |notes| {
             let working = Working::fit(self, trial, (&y, &trial.weight), offset.as_deref(), notes)?;
             let mut mean = working.predict(offset.as_deref().filter(|_| !options.rate), notes)?;
             theta = working.theta;

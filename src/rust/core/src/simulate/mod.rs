@@ -5,8 +5,9 @@ use crate::design::Design;
 use crate::estimator::calibration::Calibration;
 use crate::estimator::{Estimator, Variant};
 use crate::inference::analysis::Analysis;
+use crate::inference::joint;
 use crate::inference::sampling::{Range, Sampling};
-use crate::inference::table::Row;
+use crate::inference::table::{Alternative, Row};
 use crate::influence::Variance;
 use crate::runtime::{parallel, random};
 use crate::trial::{Groups, Layout, Trial};
@@ -15,10 +16,13 @@ use std::sync::OnceLock;
 /// Turns a fit into a plan's table.
 pub type Comparison<'a> = dyn Fn(&Sampling) -> Result<Vec<Row>> + Sync + 'a;
 
+/// A design that fails on a replicate fails only its own plans.
+pub type ReadDesign = Result<Box<dyn Design>>;
+
 /// Several replicates of one study.
 pub struct Batch<'a> {
-    /// Each replicate's designs.
-    pub designs: Vec<Vec<Box<dyn Design>>>,
+    /// Each replicate's designs, where its data could be read for them.
+    pub designs: Vec<Vec<Option<ReadDesign>>>,
     pub models: Vec<SharedModel<'a>>,
     pub comparisons: Vec<Box<Comparison<'a>>>,
 }
@@ -35,6 +39,8 @@ pub struct Plan {
     /// Places among a replicate's designs, and among the batch's comparisons.
     pub design: usize,
     pub comparison: usize,
+    /// The p-value is that of the estimator's own test, with this alternative for the second arm.
+    pub own_test: Option<Alternative>,
 }
 
 /// One working model on one replicate.
@@ -62,33 +68,53 @@ pub fn assign(trials: &[(Box<dyn Design>, u64)]) -> Result<Vec<Result<Groups>>> 
     parallel::map(trials.len(), |i| kept(trials[i].0.assign(&mut random::stream(trials[i].1, 0))))
 }
 
+/// The p-value of the estimator's own test of two arms, where it has one. The statistic's law is symmetric.
+fn own_p_value(analysis: &Analysis, trial: &Trial, alternative: Alternative) -> Result<f64> {
+    let (_, law) = analysis.own_test(trial)?.ok_or_else(|| Error::internal("the estimator has no test"))?;
+    let two_sided = joint::test(&law, false)?.p_value;
+    Ok(match (alternative, law.values[0] > 0.0) {
+        (Alternative::TwoSided, _) => two_sided,
+        (Alternative::Greater, true) | (Alternative::Less, false) => two_sided / 2.0,
+        _ => 1.0 - two_sided / 2.0,
+    })
+}
+
 impl Batch<'_> {
-    /// The outcomes by replicate, model and plan. A model has none where it has no case.
-    pub fn analyse(&self) -> Result<Vec<Vec<Vec<Outcome>>>> {
+    /// The outcomes by replicate, model and plan. A plan has none where it has no case or no design.
+    pub fn analyse(&self) -> Result<Vec<Vec<Vec<Option<Outcome>>>>> {
         parallel::map_with_progress(self.designs.len(), |replicate| {
             self.models.iter().map(|model| self.outcomes(model, replicate)).collect()
         })
     }
 
-    fn outcomes(&self, model: &SharedModel, replicate: usize) -> Result<Vec<Outcome>> {
+    fn outcomes(&self, model: &SharedModel, replicate: usize) -> Result<Vec<Option<Outcome>>> {
         let Some(Case { estimator, layout, variance, range, assignment }) = &model.cases[replicate] else {
-            return Ok(Vec::new());
+            return Ok(vec![None; model.plans.len()]);
         };
-        let (trial, working, mut notes) =
-            (Trial::new(assignment.clone(), layout), OnceLock::new(), Vec::new());
-        let outcome = |plan: &Plan| {
+        let (trial, working) = (Trial::new(assignment.clone(), layout), OnceLock::new());
+        let outcome = |plan: &Plan, design: &ReadDesign| -> Outcome {
             let analysis = Analysis {
                 estimator: estimator.as_ref(),
-                design: self.designs[replicate][plan.design].as_ref(),
+                design: design.as_deref().map_err(Error::clone)?,
                 layout,
                 variance: *variance,
                 range: *range,
                 variant: Some(Variant { calibration: plan.calibration, working: &working }),
             };
-            let fit = trial.as_ref().map_err(Error::clone).and_then(|trial| analysis.run(trial, &mut notes));
-            let table = fit.and_then(|(_, sampling)| self.comparisons[plan.comparison](&sampling));
-            kept(table.map(|rows| (rows, !notes.is_empty())))
+            let (trial, mut notes) = (trial.as_ref().map_err(Error::clone)?, Vec::new());
+            let (_, sampling) = analysis.run(trial, &mut notes)?;
+            let mut rows = self.comparisons[plan.comparison](&sampling)?;
+            if let Some(alternative) = plan.own_test {
+                rows[0].p_value = own_p_value(&analysis, trial, alternative)?;
+            }
+            Ok((rows, !notes.is_empty()))
         };
-        model.plans.iter().map(outcome).collect()
+        let of_plan = |plan: &Plan| {
+            self.designs[replicate][plan.design]
+                .as_ref()
+                .map(|design| kept(outcome(plan, design)))
+                .transpose()
+        };
+        model.plans.iter().map(of_plan).collect()
     }
 }

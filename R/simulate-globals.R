@@ -1,0 +1,75 @@
+# What the functions and formulas within `value` need on a worker: the `globals` and the attached `packages`.
+# An object in a local environment travels with its function, and is only searched in turn. future's own search
+# would make it a global too, where it could replace another function's global of the same name.
+find_globals <- function(value) {
+  globals <- list()
+  packages <- character()
+  seen <- utils::hashtab("address")
+  waiting <- list(value)
+  look_up <- function(name, environment) {
+    for (home in binding_homes(name, environment)) {
+      label <- environmentName(home)
+      if (startsWith(label, "package:")) {
+        packages <<- union(packages, sub("^package:", "", label))
+      } else if (!is_package_code(home)) {
+        # Reading forces a promise, which would otherwise look for its own globals on the worker.
+        found <- tryCatch(if (name == "...") eval(quote(list(...)), home) else home[[name]], error = function(e) NULL)
+        if (is_on_search_path(home) && !name %in% names(globals)) globals[name] <<- list(found)
+        waiting[length(waiting) + 1L] <<- list(found)
+      }
+    }
+  }
+  lapply(global_methods(), look_up, globalenv())
+  done <- 0L
+  while (done < length(waiting)) {
+    item <- waiting[[done <- done + 1L]]
+    if (is.atomic(item) || !is.null(utils::gethash(seen, item))) next
+    utils::sethash(seen, item, TRUE)
+    if (is.list(item)) {
+      waiting <- c(waiting, Filter(Negate(is.atomic), unname(as.list(unclass(item)))))
+    } else {
+      lapply(names_used(item), look_up, if (is.environment(item)) item else environment(item))
+    }
+  }
+  list(globals = globals, packages = packages)
+}
+
+names_used <- function(item) {
+  if (is.environment(item)) {
+    return(if (!is_package_code(item) && !is_on_search_path(item)) ls(item, all.names = TRUE))
+  }
+  if (!is.environment(environment(item)) || is_package_code(environment(item))) {
+    return(NULL)
+  }
+  if (is.function(item)) union(globals::findGlobals(item), "...") else if (is.call(item)) unique(all.names(item))
+}
+
+# Where R finds `name` as a value, and where as a function, which may be further up.
+binding_homes <- function(name, environment) {
+  homes <- list()
+  while (!identical(environment, emptyenv())) {
+    if (exists(name, environment, inherits = FALSE)) {
+      callable <- tryCatch(is.function(environment[[name]]), error = function(error) FALSE)
+      if (callable || length(homes) == 0L) homes <- c(homes, environment)
+      if (callable) break
+    }
+    environment <- parent.env(environment)
+  }
+  homes
+}
+
+is_package_code <- function(environment) {
+  isNamespace(environment) || identical(environment, baseenv()) || startsWith(environmentName(environment), "imports:")
+}
+
+is_on_search_path <- function(environment) {
+  any(vapply(seq_along(search()), function(place) identical(as.environment(place), environment), NA))
+}
+
+# No code names a method, such as the `predict()` of a learner's own class.
+global_methods <- function() {
+  Filter(function(name) {
+    is.function(globalenv()[[name]]) &&
+      isTRUE(tryCatch(suppressWarnings(utils::isS3method(name, envir = globalenv())), error = function(error) FALSE))
+  }, ls(globalenv(), pattern = "\\."))
+}
