@@ -13,23 +13,39 @@ risk_law <- function(fit, sampling, moved) {
   binomial <- function(risks) risks * (1 - risks) / observed_sizes(fit)
   # A variance from residuals reflects the crude risks, and not the adjusted ones.
   seen <- crude_risks(fit)
-  bounded_law(fit, sampling$vcov, seen, binomial(seen), binomial, 1)
+  saved <- saved_shares(sampling$vcov, binomial(seen))
+  shares <- pmin(diag(saved) / (1 - fit$randomized / sum(fit$randomized)), 0.95)
+  latent <- mapply(latent_share, seen, shares)
+  explained <- function(risks) {
+    if (fit$estimator %in% c("linear", "mixed")) {
+      return(normal_density_at(risks)^2 / (risks * (1 - risks)))
+    }
+    ifelse(is.na(latent), 1, mapply(explained_share, risks, latent))
+  }
+  bounded_law(saved, binomial, function(risks) explained(risks) / explained(seen), 1)
 }
 
-# `plain(values)` gives the arms' variances without covariates or design, which were `crude` at the pilot's `seen`.
-# The adjustment saves `sd(prediction)^2 * (1 - allocation)` of an arm's variance, and adds a covariance of
-# the arms' predictions; so both are scaled as the predictions' spread is.
-bounded_law <- function(fit, vcov, seen, crude, plain, top) {
-  varies <- crude > 0
-  saved <- diag(length(seen)) - vcov / sqrt(outer(crude, crude))
-  saved[!outer(varies, varies)] <- 0
-  share <- pmin(diag(saved) / (1 - fit$randomized / sum(fit$randomized)), 0.95)
-  latent <- mapply(latent_share, seen / top, share)
+# What the adjustment took from the covariance, in units of the `crude` variances. An arm with none shows no saving.
+saved_shares <- function(vcov, crude) {
+  saved <- diag(length(crude)) - vcov / sqrt(outer(crude, crude))
+  replace(saved, outer(crude, crude) <= 0, 0)
+}
+
+# `plain(values)` gives the arms' variances without covariates or design. What is `saved` of them is made of the
+# variances and covariances of the arms' predictions, and `growth(values)` multiplies each arm's share. A loss, as
+# from clusters, stays in proportion.
+bounded_law <- function(saved, plain, growth, top) {
   list(top = top, vcov = function(values) {
-    spread <- ifelse(is.na(latent), 1, sqrt(mapply(explained_share, values / top, latent) / pmax(share, 1e-3)))
+    # What is left is never less than half of what the pilot left.
+    spread <- sqrt(ifelse(diag(saved) > 0, pmin(growth(values), (1 + diag(saved)) / (2 * diag(saved))), 1))
     errors <- sqrt(plain(values))
     (diag(length(values)) - saved * outer(spread, spread)) * outer(errors, errors)
   })
+}
+
+# The covariance of a standard normal score with the event that it is in a tail of this chance.
+normal_density_at <- function(chance) {
+  stats::dnorm(stats::qnorm(chance))
 }
 
 # The share of a binary outcome's variance that covariates explain, where they explain `latent` of a probit model's.
@@ -110,25 +126,33 @@ survival_law <- function(fit, sampling, moved) {
   pilot <- pilot_hazards(fit)
   horizon <- fit$options$horizon
   within <- pilot$time <= horizon
-  # A curve's value, and Greenwood's variance for one patient.
+  widths <- diff(c(pilot$time[within], horizon))
+  # A curve's value; Greenwood's variance for one patient; and the covariance with the time's normal score, whose
+  # square is in proportion to what a line in the covariates explains.
   greenwood <- function(hazard) {
     curve <- cumprod(1 - hazard)
-    after <- rev(cumsum(rev(curve * diff(c(pilot$time[within], horizon)))))
-    value <- if (fit$estimand == "rmst") c(pilot$time[within], horizon)[1L] + sum(after[1L], na.rm = TRUE)
-    if (is.null(value)) after <- value <- prod(1 - hazard)
-    c(value, sum((after^2 * hazard / (curve * pilot$followed[within]))[curve > 1e-100]))
+    variance <- function(after) sum((after^2 * hazard / (curve * pilot$followed[within]))[curve > 1e-100])
+    if (fit$estimand == "survival") {
+      last <- prod(1 - hazard)
+      return(c(last, variance(last), normal_density_at(last)))
+    }
+    areas <- curve * widths
+    c(horizon - sum(widths - areas), variance(rev(cumsum(rev(areas)))), sum(normal_density_at(curve) * widths))
   }
   hazards <- lapply(pilot$hazard, `[`, within)
-  seen <- vapply(hazards, greenwood, numeric(2L))
+  seen <- vapply(hazards, greenwood, numeric(3L))
   base <- which(if (any(moved$from)) moved$from else moved$arms)[1L]
   if (!isTRUE(seen[2L, base] > 0)) {
     refuse_pilot(fit, base)
   }
-  family <- vapply(exp(seq(-8, 5, 0.05)), function(ratio) greenwood(1 - (1 - hazards[[base]])^ratio), numeric(2L))
-  variance <- stats::approxfun(family[1L, ], family[2L, ], rule = 2L, ties = mean)
+  family <- vapply(exp(seq(-8, 5, 0.05)), function(ratio) greenwood(1 - (1 - hazards[[base]])^ratio), numeric(3L))
+  along <- function(row) stats::approxfun(family[1L, ], family[row, ], rule = 2L, ties = mean)
+  variance <- along(2L)
+  covariance <- along(3L)
   plain <- function(values) pmax(variance(values), 1e-12 * seen[2L, base]) / pilot$sizes
+  growth <- function(values) (covariance(values) / seen[3L, ])^2 * seen[2L, ] / (plain(values) * pilot$sizes)
   top <- if (fit$estimand == "rmst") horizon else 1
-  bounded_law(fit, sampling$vcov, seen[1L, ], seen[2L, ] / pilot$sizes, plain, top)
+  bounded_law(saved_shares(sampling$vcov, seen[2L, ] / pilot$sizes), plain, growth, top)
 }
 
 # The values are the logarithms of what multiplies the pilot's reference hazard: in the reference, and in the other arm.
@@ -162,6 +186,11 @@ planned_hazards <- function(fit, sampling, contrasts, test, i, effect) {
   weights <- contrasts$matrix[i, ]
   seen <- expected(function(pilot, j) pilot$hazard[[pair[j]]])
   design_effect <- drop(weights %*% sampling$vcov %*% weights) * information(seen, sum(weights * sampling$values))
+  values <- c(0, on_log_scale(effect))
+  if (design_effect < 1) {
+    reach <- function(table) explainable_share(sum(table[, 3:4]) / sum(arm %in% pair))
+    design_effect <- max(1 - (1 - design_effect) * reach(under(values)) / reach(seen), design_effect / 2)
+  }
   statistic <- function(values, multiple) {
     table <- under(values)
     if (null != 0 || length(fit$arms) > 2L) {
@@ -170,8 +199,17 @@ planned_hazards <- function(fit, sampling, contrasts, test, i, effect) {
     score <- sum(table[, 4L] - (table[, 3L] + table[, 4L]) * share(table, 0))
     score * sqrt(multiple / (design_effect * information(table, 0)))
   }
-  values <- c(0, on_log_scale(effect))
   parts <- 1 / colSums(under(values)[, 3:4, drop = FALSE])
   variance <- design_effect / information(under(values), values[2L])
   list(values = values, vcov = diag(variance * parts / sum(parts)), statistic = statistic)
+}
+
+# With fewer events, covariates explain less. This is the squared correlation of the log-rank residual with the normal
+# score of the event time, where follow-up ends when a share `events` of the patients have had theirs.
+explainable_share <- function(events) {
+  events <- min(events, 0.999)
+  rank <- events * stats::ppoints(1000L)
+  # Less that of the censored, who then add nothing to the covariance. The residual's variance is `events`.
+  residual <- 1 + log1p(-rank) - log1p(-events)
+  events * mean(residual * stats::qnorm(rank))^2
 }

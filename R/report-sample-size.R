@@ -10,14 +10,15 @@
 #'
 #' * **Means**, and the values of [adjust_custom()], keep the pilot's variance; on a ratio scale, that of the log ratio.
 #' * **Risks** have the binomial variance, less the share that the covariates and the design saved in the pilot. That
-#'   share changes with the risk as in a probit model. What clusters add stays in proportion. The test is the
-#'   score test wherever [compare_arms()], or the fit's plan, takes it.
+#'   share changes with the risk as if a normal score lay behind the outcome. What clusters add stays in proportion.
+#'   The test is the score test wherever [compare_arms()], or the fit's plan, takes it.
 #' * **Rates**, and counts in a Poisson or negative binomial model, have the Poisson variance, plus the overdispersion
 #'   that the adjustment left in the pilot. That grows as the square of the rate. Exposure stays as it was.
 #' * **Survival probabilities and restricted means** have Greenwood's variance, under hazards that are proportional to
 #'   the reference's and the pilot's censoring. The share saved is kept as for risks.
-#' * **Hazard ratios** have the events that such hazards and censoring give, and the pilot's share saved. With two arms
-#'   and no margin the test is the log-rank test, even for a fit with `test = "score"`. Otherwise it is Wald's.
+#' * **Hazard ratios** have the events that such hazards and censoring give, and the pilot's share saved, which
+#'   falls with the events. With two arms and no margin the test is the log-rank test, even for a fit with
+#'   `test = "score"`. Otherwise it is Wald's.
 #'
 #' With a matrix as `scale`, the arms of positive weight move to give the effect. With a function, all the arms that
 #' it uses move, but the first. These are large-sample approximations: where an arm expects under about 20 events,
@@ -138,12 +139,14 @@ planned_values <- function(fit, sampling, contrasts, test, i, effect) {
     contrast_table(fit, replace(contrasts, "interval", interval), test, at)[i, ]
   }
   start <- inside(sampling$values)
-  if (!any(moved$from) && !any(moved$arms)) {
+  if (!any(moved$arms)) {
     abort("argument", "The contrast ", quoted(contrasts$labels[i]), " does not change with the arms. Check `scale`.")
   }
   if (any(moved$from & start != sampling$values)) {
     refuse_pilot(fit, moved$from & start != sampling$values)
   }
+  # An arm with no events has no odds to multiply.
+  start[moved$arms & start != sampling$values] <- mean(start)
   # The odds, or the rates, of the arms that move are all multiplied by one factor.
   shifted <- function(shift) {
     factor <- exp(shift * moved$arms)
@@ -153,7 +156,7 @@ planned_values <- function(fit, sampling, contrasts, test, i, effect) {
   if (miss(-20) * miss(20) >= 0) {
     abort(
       "argument", "`effect` is ", effect, ", which ", quoted(contrasts$labels[i]), " cannot reach from the pilot's ",
-      enumerate(signif(start[!moved$arms], 3L)), " in arm ", quoted(fit$arms[!moved$arms]),
+      enumerate(signif(sampling$values, 3L)), " in the arms ", quoted(fit$arms),
       ". Check its sign, `scale` and `reference`."
     )
   }

@@ -15,7 +15,7 @@ find_globals <- function(value) {
         # Reading forces a promise, which would otherwise look for its own globals on the worker.
         found <- tryCatch(if (name == "...") eval(quote(list(...)), home) else home[[name]], error = function(e) NULL)
         if (is_on_search_path(home) && !name %in% names(globals)) globals[name] <<- list(found)
-        waiting[length(waiting) + 1L] <<- list(found)
+        if (is.recursive(found)) waiting[[length(waiting) + 1L]] <<- found
       }
     }
   }
@@ -23,10 +23,10 @@ find_globals <- function(value) {
   done <- 0L
   while (done < length(waiting)) {
     item <- waiting[[done <- done + 1L]]
-    if (is.atomic(item) || !is.null(utils::gethash(seen, item))) next
+    if (!is.null(utils::gethash(seen, item))) next
     utils::sethash(seen, item, TRUE)
     if (is.list(item)) {
-      waiting <- c(waiting, Filter(Negate(is.atomic), unname(as.list(unclass(item)))))
+      waiting <- c(waiting, Filter(is.recursive, unname(as.list(unclass(item)))))
     } else {
       lapply(names_used(item), look_up, if (is.environment(item)) item else environment(item))
     }

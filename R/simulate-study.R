@@ -72,5 +72,6 @@ plan_uses_own_test <- function(plan, arms) {
 
 # The test's sign is that of the second arm against the first, whichever is the reference.
 own_alternative <- function(alternative, reference) {
-  if (alternative == "two.sided") "two_sided" else if ((alternative == "less") == (reference == 1L)) "less" else "greater"
+  sides <- if (reference == 1L) c("less", "greater") else c("greater", "less")
+  switch(alternative, two.sided = "two_sided", less = sides[1L], greater = sides[2L])
 }

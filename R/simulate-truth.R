@@ -86,8 +86,11 @@ draw_enough <- function(draw, patients, study) {
   trials <- list()
   drawn <- rows <- 0
   while (rows < patients * arms) {
+    if (rows == 0 && drawn > 100) {
+      abort("argument", "The truth cannot be estimated, since `design` assigned no trial. Check it, or give `truth`.")
+    }
     count <- if (drawn == 0) 1 else min(10 * drawn, ceiling(drawn * (patients * arms / rows - 1)))
-    more <- draw(-1 - arms * (drawn + seq_len(count) - 1))
+    more <- Filter(Negate(is.null), draw(-1 - arms * (drawn + seq_len(count) - 1)))
     trials <- c(trials, more)
     drawn <- drawn + count
     rows <- rows + sum(vapply(more, row_count, 1))
@@ -95,13 +98,9 @@ draw_enough <- function(draw, patients, study) {
   trials
 }
 
+# NULL for a trial that the design failed to assign.
 assigned_trials <- function(study, draws, ...) {
-  lapply(assign_batch(study, draws), function(assigned) {
-    if (is_error(assigned)) {
-      abort("argument", "The truth cannot be estimated. ", conditionMessage(assigned), " Or give `truth`.")
-    }
-    assigned$data
-  })
+  lapply(assign_batch(study, draws), function(assigned) if (!is_error(assigned)) assigned$data)
 }
 
 # Each draw's patients, once under each arm. Where they are `marked`, `.assigned` says which copy the design chose.
@@ -109,7 +108,7 @@ under_every_arm <- function(study, draws, marked) {
   scenario <- unclass(study$scenario)
   patients <- draw_patients(scenario, study$n, replicate_seeds(study$seed, draws))
   chosen <- if (marked) lapply(assigned_trials(study, draws), function(trial) as.integer(trial[[scenario$treatment]]))
-  copies <- lapply(seq_along(draws), function(i) {
+  copies <- lapply(if (marked) which(lengths(chosen) > 0L) else seq_along(draws), function(i) {
     lapply(seq_along(scenario$arms), function(arm) {
       trial <- observe(patients[[i]], scenario, rep(arm, row_count(patients[[i]])))
       if (marked) trial$.assigned <- chosen[[i]] == arm

@@ -31,7 +31,8 @@ numbers. Hazard fits take \code{"ratio"} (their default) and \code{"log_ratio"};
 \item{pairs}{\code{"reference"} compares each arm with the reference, and \code{"all"} every pair.}
 
 \item{null}{The value under the null hypothesis, on the scale of the estimate: a margin, for
-non-inferiority. One number, or one for each contrast. By default 1 for ratios, and otherwise 0.}
+non-inferiority. One number, or one for each contrast. By default 1 for ratios, and otherwise 0. Named numbers,
+as in \code{c("b - a" = -2)}, go to the contrasts of those names, and any other contrast keeps the default.}
 
 \item{alternative}{\code{"two.sided"}, \code{"less"} or \code{"greater"}. A one-sided test has a one-sided
 interval.}

@@ -18,7 +18,7 @@ sample_size(
 \arguments{
 \item{fit}{A \link{trial_fit}.}
 
-\item{effect}{The effect to detect, on \code{scale}: one number, or one for each contrast.}
+\item{effect}{The effect to detect, on \code{scale}: one number, or one for each contrast, in order or by name.}
 
 \item{power}{The power wanted.}
 
@@ -37,6 +37,29 @@ Scales the variance of a fit to pilot or historical data. The new trial is taken
 population, design, allocation, missing values and, for event times, follow-up. Data from one arm can be given
 arms with \code{\link[=randomize]{randomize()}}. A small pilot's variance is itself uncertain, and that is not allowed for.
 }
+\section{What is assumed}{
+
+The reference arm is as in the pilot, and the other arm differs from it by \code{effect}, whatever the pilot shows. Each
+contrast is sized by itself. The variance is the one under that effect:
+\itemize{
+\item \strong{Means}, and the values of \code{\link[=adjust_custom]{adjust_custom()}}, keep the pilot's variance; on a ratio scale, that of the log ratio.
+\item \strong{Risks} have the binomial variance, less the share that the covariates and the design saved in the pilot. That
+share changes with the risk as if a normal score lay behind the outcome. What clusters add stays in proportion.
+The test is the score test wherever \code{\link[=compare_arms]{compare_arms()}}, or the fit's plan, takes it.
+\item \strong{Rates}, and counts in a Poisson or negative binomial model, have the Poisson variance, plus the overdispersion
+that the adjustment left in the pilot. That grows as the square of the rate. Exposure stays as it was.
+\item \strong{Survival probabilities and restricted means} have Greenwood's variance, under hazards that are proportional to
+the reference's and the pilot's censoring. The share saved is kept as for risks.
+\item \strong{Hazard ratios} have the events that such hazards and censoring give, and the pilot's share saved, which
+falls with the events. With two arms and no margin the test is the log-rank test, even for a fit with
+\code{test = "score"}. Otherwise it is Wald's.
+}
+
+With a matrix as \code{scale}, the arms of positive weight move to give the effect. With a function, all the arms that
+it uses move, but the first. These are large-sample approximations: where an arm expects under about 20 events,
+or there are few clusters, check the size with \code{\link[=simulate_trials]{simulate_trials()}}.
+}
+
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 pilot <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")

@@ -15,9 +15,8 @@ that has no such columns is the same under every arm.}
 \item{arms}{The names of the arms, the reference first.}
 
 \item{truth}{The true arm values, in the order of \code{arms} or named; or a list of them by plan, where a hazard
-plan's are each arm's log hazard ratio. Without one, a plan's truth is estimated from 200,000 patients under
-every arm, and \code{summary()} gives its error. That needs outcomes that are never missing, and independent
-censoring.}
+plan's are each arm's log hazard ratio. Without one, each plan's truth is estimated, and \code{summary()} gives its
+error.}
 
 \item{treatment}{A string: the column that is to hold the assigned arm.}
 
@@ -31,6 +30,19 @@ A \code{trial_scenario}, for \code{\link[=simulate_trials]{simulate_trials()}}.
 \description{
 Describe the patients of a simulated trial
 }
+\section{An estimated truth}{
+
+It is the plan's estimand, and not its estimator's limit, so that a biased estimator shows its bias. Means, risks,
+rates and survival come from the outcomes of 200,000 patients under every arm. Of the plan, only the outcome, the
+exposure, the horizon and \code{cluster_weight} count. That needs outcomes that are never missing, and censoring that is
+independent within each arm: otherwise give \code{truth}.
+
+Some estimands depend on the assignment, and come from as many patients in trials of the simulation's own size and
+design: a hazard ratio, the Mantel-Haenszel \code{estimand = "mh"}, and the root of your own equations. A plan with a
+\code{censoring} model does not take censoring as independent. Its truth comes from its own models, on 10,000 patients
+for each arm, with a warning.
+}
+
 \examples{
 scenario(function(n) {
   x <- rnorm(n)

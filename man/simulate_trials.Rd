@@ -49,7 +49,8 @@ replicate_data(simulation, replicate, ...)
 A \code{trial_simulation}. Its \code{replicates} has one row per replicate, plan and contrast, with \code{warned} and any
 \code{failure}. \code{summary()} has one row per plan and contrast: \code{bias}, \code{sd}, the mean standard error \code{se},
 \code{coverage}, \code{power} and \code{truth}, each with its Monte Carlo error in a \code{.mcse} column; and the count \code{failed}.
-A ratio of risks that is 0 or infinite has a score interval, and counts for \code{coverage} and \code{power} alone.
+A ratio of risks that is 0 or infinite has a score interval, and counts for \code{coverage} and \code{power} alone. So
+does such a hazard ratio, which Wald's test never rejects.
 }
 \description{
 Generates each replicate, assigns it by the design, and analyses it by every plan. Every replicate has its own
@@ -58,14 +59,23 @@ one again alone. A replicate that fails is counted, and its reason kept.
 }
 \details{
 Where a \code{future::plan()} with several workers is set, batches of 50 replicates go to those workers, and report
-their progress through progressr. Otherwise they run in this process, on all threads.
+their progress through progressr. Otherwise they run in this process, on all threads. The workers get the
+global objects and attached packages that your functions and formulas name, and your global S3 methods. They do
+not get an object that is reached only through a string, as by \code{get()}.
 }
+\section{Hazard plans}{
+
+With two arms and no margin, \code{p.value} and the power are those of the plan's \code{test}, as \code{\link[=test_arms]{test_arms()}} gives it. A
+one-sided plan takes its signed \code{z}. With a margin or several comparisons they are Wald's, and the printout says
+so. Intervals are always Wald's.
+}
+
 \section{Checkpoints}{
 
 A damaged file, or one from another simulation, is refused. To tell, resuming computes the first 50 finished
 replicates again and compares them. That is a check and not a proof: give each simulation a file of its own.
-Where an earlier release wrote the file, and only its standard errors and intervals differ, there is a warning. A
-finished simulation then gives its stored results, and an unfinished one starts again.
+Where an earlier release wrote the file, and only its standard errors, intervals and tests differ, there is a
+warning. A finished simulation then gives its stored results, and an unfinished one starts again.
 
 Unlike a plan file, a checkpoint holds serialized R objects, so open one only from someone whom you trust.
 }

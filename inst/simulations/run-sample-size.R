@@ -24,10 +24,13 @@ frail <- function(score, shift) censor(rexp(length(score), exp(shift + 2 * round
 
 patients <- function(model, shifts, by_site = FALSE) {
   generate <- function(n) {
-    baseline <- data.frame(site = rbinom(n, 1, 0.5), x = rnorm(n))
+    baseline <- list(site = rbinom(n, 1, 0.5), x = rnorm(n))
     score <- if (by_site) 4 * baseline$site else baseline$x + baseline$site - 0.5
-    data.frame(baseline, Map(function(outcome, arm) setNames(outcome, paste0(names(outcome), ".", arm)),
-                             lapply(shifts, model, score = score), c("a", "b")))
+    under <- function(arm, shift) {
+      outcomes <- model(score, shift)
+      setNames(outcomes, paste0(names(outcomes), ".", arm))
+    }
+    list2DF(c(baseline, under("a", shifts[1L]), under("b", shifts[2L])))
   }
   # Only the power is wanted, so any truth will do.
   scenario(generate, c("a", "b"), list(plan = c(0.5, 0.5)))
@@ -53,7 +56,9 @@ cell <- function(outcome, case, model, shifts, effect, estimator, formula, ..., 
   pilot <- run_plan(plan(formula), replicate_data(run(shifts[-2L], 2e5, plain, 1, seed = 1), 1))
   size <- sample_size(pilot, effect, scale = scale, null = null)
   # A failed analysis detects nothing.
-  power <- function(n, formula) percent(sum(run(shifts[-3L], n, formula, 1e4, 2)$replicates$p.value < 0.05, na.rm = TRUE) / 1e4)
+  power <- function(n, formula) {
+    round(100 * mean((run(shifts[-3L], n, formula, 1e4, seed = 2)$replicates$p.value < 0.05) %in% TRUE), 1L)
+  }
   row <- data.frame(
     outcome, case, n = size$n, power = power(size$n, formula),
     n.unadjusted = size$n.unadjusted, power.unadjusted = power(size$n.unadjusted, plain)
@@ -71,11 +76,11 @@ strata <- function(case, values, effect, ...) {
 rates <- function(case, size, values, ...) {
   cell("Rate", case, counts(size), log(values), ..., "glm", y ~ arm + x + offset(log(t)), family = poisson())
 }
-hazards <- function(case, last, ratios, ...) {
-  cell("Hazard ratio", case, times(last), log(c(1, ratios)), ratios[1L], "hazard", Surv(t, y) ~ arm + x, ...)
+hazards <- function(case, last, values, ...) {
+  cell("Hazard ratio", case, times(last), log(c(1, values)), values[1L], "hazard", Surv(t, y) ~ arm + x, ...)
 }
-curves <- function(outcome, case, ratios, effect, ...) {
-  cell(outcome, case, times(2), log(c(1, ratios)), effect, "survival", Surv(t, y) ~ arm + x, horizon = 1, ...)
+curves <- function(outcome, case, values, effect, ...) {
+  cell(outcome, case, times(2), log(c(1, values)), effect, "survival", Surv(t, y) ~ arm + x, horizon = 1, ...)
 }
 rmst <- function(hazard) (1 - exp(-hazard)) / hazard
 

@@ -39,7 +39,8 @@ test_that("a trial of rates has Zhu and Lakkis's size for the negative binomial"
   pilot <- adjust_glm(y ~ arm + offset(log(t)), trial, "arm", family = poisson())
   expected <- 2 * (1 / 1 + 1 / 0.9 + 2 / 2) * ((qnorm(0.975) + qnorm(0.9)) / log(0.9))^2
   expect_close(sample_size(pilot, 0.9, scale = "ratio")$n, expected, 0.01)
-  expect_close(sample_size(adjust_glm(y ~ arm, trial, "arm", family = poisson()), 0.9, scale = "ratio")$n, expected, 0.01)
+  no_offset <- adjust_glm(y ~ arm, trial, "arm", family = poisson())
+  expect_close(sample_size(no_offset, 0.9, scale = "ratio")$n, expected, 0.01)
 })
 
 test_that("event times have the sizes that exponential laws give", {

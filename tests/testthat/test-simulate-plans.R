@@ -6,8 +6,8 @@ simulate <- function(patients, plans, reps = 2, n = 100, design = design_simple(
 
 expect_truth <- function(generate, plans, expected, ..., cluster = NULL) {
   table <- simulate(scenario(generate, c("a", "b"), cluster = cluster), plans, 1, ...)$truth
-  expect_lt(max(abs(table$truth - expected) / table$truth.mcse), 3.5)
-  expect_lt(max(table$truth.mcse), 0.03)
+  testthat::expect_lt(max(abs(table$truth - expected) / table$truth.mcse), 3.5)
+  testthat::expect_lt(max(table$truth.mcse), 0.03)
 }
 
 event_times <- function(truth, arms = c("a", "b")) {

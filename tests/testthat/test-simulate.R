@@ -37,7 +37,10 @@ test_that("every replicate equals its plan run alone, for every estimator", {
     if (!alone$design_given) alone$arguments$design <- design
     columns <- c("estimate", "std.error", "p.value", "conf.low", "conf.high")
     row <- subset(simulation$replicates, replicate == 2 & plan == name)
-    expect_close(row[columns], run_plan(alone, trial)$comparison[columns], 1e-14)
+    fit <- run_plan(alone, trial)
+    expected <- as.list(fit$comparison)[columns]
+    if (name == "hazard") expected$p.value <- test_arms(fit)$p.value
+    expect_close(row[columns], expected, 1e-14)
   }
   expect_close(summary(simulation)$truth[8:11], c(2, 1, 0, 2))
 })
