@@ -92,6 +92,7 @@ table <- rbind(
   risks("0.85, margin -0.1, 1:2, pilot 0.6", c(0.85, 0.85, 0.6), 0, null = -0.1, ratio = 1:2),
   risks("0.2 to 0.16, ratio, margin 1.5", c(0.2, 0.16, 0.2), 0.8, scale = "ratio", null = 1.5),
   risks("0.2 to 0.08, log ratio, Wald", c(0.2, 0.08, 0.2), log(0.4), scale = "log_ratio", variance = "hc0"),
+  cell("Risk", "0.2 to 0.08, linear model", binary, risk(c(0.2, 0.08, 0.2)), -0.12, "linear", y ~ arm * x),
   strata("0.2 to 0.08", c(0.2, 0.08, 0.2), -0.12),
   strata("0.1 to 0.25, 1:2, pilot 0.05", c(0.1, 0.25, 0.05), 0.15, ratio = 1:2),
   rates("halved, ratio", 50, c(0.3, 0.15, 0.3), effect = 0.5, scale = "ratio"),
