@@ -14,6 +14,10 @@ plan_bytes <- function(plan) {
   )
   constants <- if (plan$version > 1L) all_plan_constants(plan)
   document$constants <- if (length(constants) > 0L) lapply(constants, encode_vector)
+  # A margin's name says which contrast it is for. Any other single value is written without its name.
+  if (!is.null(names(plan$compare$null))) {
+    document$compare$null <- encode_named(plan$compare$null)
+  }
   charToRaw(call_core("print_json", list(document = document)))
 }
 
@@ -47,6 +51,9 @@ encode_vector <- function(value) {
   if (length(value) <= 1L) {
     return(unname(value))
   }
-  values <- as.list(unname(value))
-  if (is.null(names(value))) values else list(names = as.list(enc2utf8(names(value))), values = values)
+  if (is.null(names(value))) as.list(unname(value)) else encode_named(value)
+}
+
+encode_named <- function(value) {
+  list(names = as.list(enc2utf8(names(value))), values = as.list(unname(value)))
 }
