@@ -72,8 +72,38 @@ check_plan_comparison <- function(plan) {
   }
   arms <- names(plan$arguments$design$ratio)
   if (!is.null(arms)) {
-    reference_position(compare$reference, list(arms = clean_text(arms)))
-    if (is.numeric(scale)) matrix_contrasts(scale, clean_text(arms))
+    check_plan_contrasts(compare, clean_text(arms))
+  } else if (is_string(scale)) {
+    check_margin_forms(compare)
+  }
+}
+
+check_plan_contrasts <- function(compare, arms) {
+  reference_position(compare$reference, list(arms = arms))
+  if (is.numeric(compare$scale)) {
+    resolve_null(compare$null, matrix_contrasts(compare$scale, arms))
+  } else if (is_string(compare$scale)) {
+    in_order <- function(arms) {
+      reference <- reference_position(compare$reference, list(arms = arms))
+      pair_contrasts(arms, compare$scale, reference, compare$pairs, compare$log_interval)
+    }
+    contrasts <- in_order(arms)
+    if (!is.null(names(compare$null))) {
+      # The data will give the arms their order, and any arm may come first.
+      contrasts$labels <- unique(unlist(lapply(arms, function(first) in_order(union(first, arms))$labels)))
+    }
+    resolve_null(compare$null, contrasts)
+  }
+}
+
+# Without the arms, a margin's name can still be seen to be of another scale or reference.
+check_margin_forms <- function(compare) {
+  names <- names(compare$null)
+  reference <- if (is.null(compare$reference) || compare$pairs == "all") "\\E.+\\Q" else clean_text(compare$reference)
+  form <- paste0("^\\Q", sprintf(scale_formats[[compare$scale]], "\\E.+\\Q", reference), "\\E$")
+  if (!all(grepl(form, names, perl = TRUE)) && !is_incidental_name(names, NULL)) {
+    example <- sprintf(scale_formats[[compare$scale]], "arm", c(compare$reference, "reference")[1L])
+    abort("argument", "`null` names ", quoted(names), ". Name the plan's own contrasts, as in ", quoted(example), ".")
   }
 }
 

@@ -121,6 +121,12 @@ resolve_null <- function(null, contrasts) {
 
 # One value for each contrast: by name where there are names, and then NA for a contrast that is not named.
 by_contrast <- function(values, names, labels, argument) {
+  if (is_incidental_name(names, labels)) {
+    if (length(labels) > 1L) {
+      warn("argument", "`", argument, "` names ", quoted(names), ", which is no contrast, so it applies to them all.")
+    }
+    names <- NULL
+  }
   if (is.null(names)) {
     return(rep_len(values, length(labels)))
   }
@@ -131,6 +137,11 @@ by_contrast <- function(values, names, labels, argument) {
     )
   }
   values[match(labels, names)]
+}
+
+# A single number often has a name from where it was kept, as `margins["primary"]` does.
+is_incidental_name <- function(names, labels) {
+  length(names) == 1L && !names %in% labels && !grepl(" [-/] ", names)
 }
 
 check_contrast_names <- function(names, argument) {

@@ -109,7 +109,8 @@ describe_comparison <- function(about) {
 }
 
 describe_test <- function(test) {
-  null <- enumerate(signif(unique(test$null), 6L))
+  null <- signif(test$null, 6L)
+  null <- enumerate(if (is.null(names(null))) unique(null) else paste(null, "for", names(null)))
   side <- switch(test$alternative,
     two.sided = paste("Tests are two-sided, against", null),
     less = paste("Tests are one-sided, for a value below", null),

@@ -49,7 +49,7 @@ study_key <- function(study, reps) {
   as_text <- function(value) deparse(value, control = c("digits17", "niceNames"))
   plans <- lapply(study$plans, function(plan) {
     # As version 1 had it, so that the keys of old checkpoints still match.
-    plan$compare$interval <- plan$version <- NULL
+    plan$compare$interval <- plan$arguments$event <- plan$version <- NULL
     plan$compare$null <- unname(plan$compare$null)
     tryCatch(hash_bytes(plan_bytes(check_plan(plan))), trialadjust_error_plan = function(error) as_text(plan))
   })

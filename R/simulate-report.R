@@ -70,7 +70,7 @@ hazard_power_words <- function(simulation) {
   plans <- Filter(function(plan) plan$estimator == "hazard", simulation$plans)
   tests <- vapply(names(plans), function(name) {
     if (name %in% simulation[["own_test"]]) {
-      c(logrank = "the log-rank test", score = "the robust score test")[[plans[[name]]$arguments$test]]
+      paste("the", hazard_test_words[[plans[[name]]$arguments$test]])
     } else if (plan_uses_own_test(plans[[name]], simulation$scenario$arms)) {
       "Wald's test, as an earlier release stored it"
     } else {

@@ -46,6 +46,15 @@ test_that("what could never run is refused when the plan is made", {
   refused("type", "glm", Surv(time, status) ~ arm)
   refused("argument", "linear", y ~ arm, compare = list(scale = "ratio", null = 0))
   refused("argument", "glm", event ~ arm, family = binomial(), compare = list(null = -10))
+  refused("argument", "linear", y ~ arm, compare = list(reference = "a", null = c("a - b" = 1)))
+  refused("argument", "linear", y ~ arm, compare = list(scale = "ratio", null = c("b - a" = 2, "c - a" = 3)))
+  three <- design_block(ratio = c(a = 1, b = 1, c = 1))
+  refused("argument", "linear", y ~ arm, design = three, compare = list(null = c("d - a" = 1)))
+  refused("argument", "linear", y ~ arm, design = three, compare = list(null = 1:3))
+  for (design in list(three, design_block())) {
+    plan <- analysis_plan("linear", y ~ arm, "arm", design = design, compare = list(null = c("a - c" = 1)))
+    expect_match(format(plan), "against 1 for a - c")
+  }
 })
 
 test_that("a plan's text names the event, or warns that the data's coding will", {

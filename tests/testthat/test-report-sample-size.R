@@ -75,6 +75,8 @@ test_that("named margins and effects go to their contrasts", {
     sample_size(fit, c("c - a" = 0.2, "b - a" = 0.1), null = c("c - a" = 0.05)),
     sample_size(fit, c(0.1, 0.2), null = c(0, 0.05))
   )
+  kept <- expect_note(compare_arms(fit, null = c(margin = 0.05)), "argument", "applies to them all")
+  expect_identical(kept$p.value, compare_arms(fit, null = 0.05)$p.value)
   expect_refusal(compare_arms(fit, null = c("a - c" = 0.05)), "argument", "not among")
   expect_refusal(compare_arms(fit, null = c("c - a" = 0.05, "c - a" = 0)), "argument", "repeated")
   expect_refusal(compare_arms(fit, null = c("c - a" = 0.05, 0)), "argument", "empty")

@@ -49,7 +49,7 @@ test_that("a hazard plan has the p-value of its own test, on the side that it na
     expect_close(rows$p.value, expected)
     expect_close(rows$conf.low, lapply(fits, function(fit) fit$comparison$conf.low))
   }
-  expect_output(print(run), "`score` is that of the robust score test.*`margin` is that of Wald's")
+  expect_output(print(run), "`score` is that of the robust Cox score test.*`margin` is that of Wald's")
   several <- simulate(event_times(list(score = c(0, 0, 0)), c("a", "b", "c")), plans[1], 1)
   expect_close(several$replicates$p.value, run_plan(plans$score, replicate_data(several, 1))$comparison$p.value)
   expect_output(print(several), "Wald's")
