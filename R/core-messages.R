@@ -167,6 +167,18 @@ core_errors <- list(
   no_score = function(x, labels) {
     c(score_conditions, ". This fit is of another kind, or was saved by version 0.1.0. Ask for \"wald\", or fit again.")
   },
+  pilot_without_events = function(x, labels) {
+    c(
+      "`", labels$outcome, "` has no events, or nothing else, in ", name_arm(labels, x$arm),
+      " of the pilot, so its variance under the effect is unknown. Use more data, or another `reference`."
+    )
+  },
+  effect_out_of_reach = function(x, labels) {
+    c(
+      "`effect` is ", x$effect, ", which ", quoted(labels$contrasts[x$contrast + 1L]), " cannot reach from the pilot's ",
+      enumerate(signif(x$values, 3L)), " in the arms ", quoted(labels$arms), ". Check its sign, `scale` and `reference`."
+    )
+  },
   impossible_null = function(x, labels) {
     c(
       "`null` is ", x$value, ", which two risks of `", labels$outcome, "` cannot give on this scale. ",

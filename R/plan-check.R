@@ -88,7 +88,7 @@ check_plan_contrasts <- function(compare, arms) {
       pair_contrasts(arms, compare$scale, reference, compare$pairs, compare$log_interval)
     }
     contrasts <- in_order(arms)
-    if (!is.null(names(compare$null))) {
+    if (!is.null(names(compare$null)) && !is_incidental_name(names(compare$null), contrasts$labels)) {
       # The data will give the arms their order, and any arm may come first.
       contrasts$labels <- unique(unlist(lapply(arms, function(first) in_order(union(first, arms))$labels)))
     }

@@ -85,14 +85,18 @@ check_test <- function(alternative, level, multiplicity) {
   )
 }
 
-comparison_request <- function(fit, contrasts, test, guard) {
+with_scale_callback <- function(contrasts, arms, guard) {
   if (!is.null(contrasts$fun)) {
     contrasts$callback <- guard_callback(function(values) {
-      as.double(call_scale(contrasts$fun, stats::setNames(values, fit$arms), length(contrasts$labels)))
+      as.double(call_scale(contrasts$fun, stats::setNames(values, arms), length(contrasts$labels)))
     }, guard)
   }
+  contrasts
+}
+
+comparison_request <- function(fit, contrasts, test, guard) {
   test$alternative <- if (test$alternative == "two.sided") "two_sided" else test$alternative
-  list(contrasts = contrasts, test = test)
+  list(contrasts = with_scale_callback(contrasts, fit$arms, guard), test = test)
 }
 
 contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {
@@ -141,7 +145,11 @@ by_contrast <- function(values, names, labels, argument) {
 
 # A single number often has a name from where it was kept, as `margins["primary"]` does.
 is_incidental_name <- function(names, labels) {
-  length(names) == 1L && !names %in% labels && !grepl(" [-/] ", names)
+  if (length(names) != 1L || names %in% labels || grepl(" [-/] ", names)) {
+    return(FALSE)
+  }
+  # An arm's name would be meant for that arm's contrast alone.
+  length(labels) <= 1L || !any(grepl(names, labels, fixed = TRUE))
 }
 
 check_contrast_names <- function(names, argument) {

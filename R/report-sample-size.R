@@ -39,31 +39,23 @@
 sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, reference = NULL, null = NULL, ...) {
   check_call(...)
   contrasts <- resolve_contrasts(check_fit(fit), scale, reference, "reference", TRUE, "wald")
-  test <- list(null = resolve_null(null, contrasts), alternative = "two.sided", level = 0.95, multiplicity = "none")
+  null <- resolve_null(null, contrasts)
   critical <- stats::qnorm(1 - check_probability(alpha, "alpha") / 2)
-  check_number(power, "power", "a number between `alpha` and 1", power > alpha && power < 1)
-  effect <- resolve_effect(effect, test$null, contrasts)
-  gap <- if (contrasts$is_ratio) log(effect / test$null) else effect - test$null
+  power <- check_number(power, "power", "a number between `alpha` and 1", power > alpha && power < 1)
+  effect <- resolve_effect(effect, null, contrasts)
   step <- if (is.null(fit$design$ratio)) length(fit$arms) else sum(lowest_terms(fit$design$ratio))
-  planned <- planned_trial(fit)
-  contrasts$arms <- fit$arms
+  goal <- list(
+    kind = variance_kind(fit), horizon = fit$options[["horizon"]], alpha = alpha, power = power,
+    score = tests_by_score(fit, contrasts), is_ratio = contrasts$is_ratio
+  )
   # Guenther's allowance for t quantiles, which the score test does not take.
-  allowance <- if (tests_by_score(fit, contrasts)) 0 else critical^2 / 2
+  allowance <- if (goal$score) 0 else critical^2 / 2
   size <- function(sampling) {
-    multiple <- if (is.null(planned)) {
-      table <- contrast_table(fit, contrasts, test, sampling)
-      error <- if (contrasts$is_ratio) table$std.error / table$estimate else table$std.error
-      (error * (critical + stats::qnorm(power)) / gap)^2
-    } else {
-      vapply(seq_along(effect), function(i) {
-        trial <- planned(fit, upgrade_sampling(sampling), contrasts, test, i, effect[i])
-        multiple_of_pilot(trial, sign(gap[i]), critical, stats::qnorm(power))
-      }, 1)
-    }
+    multiple <- multiple_of_pilot(fit, sampling, contrasts, goal, effect, null)
     step * pmax(2, ceiling((sum(fit$randomized) * multiple + allowance) / step))
   }
   n <- size(fit$sampling)
-  unadjusted <- if (is.null(fit$unadjusted)) rep(NA_real_, length(gap)) else size(fit$unadjusted)
+  unadjusted <- if (is.null(fit$unadjusted)) rep(NA_real_, length(effect)) else size(fit$unadjusted)
   new_table(list(contrast = contrasts$labels, effect = effect, n = n, n.unadjusted = unadjusted))
 }
 
@@ -86,109 +78,31 @@ tests_by_score <- function(fit, contrasts) {
   has_score(fit) && contrasts$scale != "contrast" && !identical(interval_of(fit[["comparison"]]), "wald")
 }
 
-# The function that describes the new trial for one contrast; NULL where the effect leaves the variance alone.
-#
-# It returns the arms' true `values`; their `vcov` at the pilot's size; and the test's `statistic(values, multiple)`,
-# in a trial of `multiple` times that size whose estimates are `values`.
-planned_trial <- function(fit) {
-  if (fit$estimand == "hazard") {
-    planned_hazards
-  } else if (fit$estimand %in% c("risk", "rate", "survival", "rmst") || has_counts(fit)) {
-    planned_values
+# How the variance depends on the arms' values.
+variance_kind <- function(fit) {
+  if (fit$estimand == "risk" && fit$estimator %in% c("linear", "mixed")) {
+    return("linear_risk")
   }
-}
-
-has_counts <- function(fit) {
+  if (fit$estimand %in% c("risk", "rate", "survival", "rmst", "hazard")) {
+    return(fit$estimand)
+  }
   y <- fit$request$estimator$y
-  isTRUE(fit$options$family %in% c("poisson", "quasipoisson", "negbin")) && all(y == round(y), na.rm = TRUE)
+  of_counts <- isTRUE(fit$options$family %in% c("poisson", "quasipoisson", "negbin"))
+  if (of_counts && all(y == round(y), na.rm = TRUE)) "rate" else "mean"
 }
 
-# A trial has power `pnorm(shortfall)` if it is just significant when its estimates fall that many standard errors
-# short of the truth. Unlike the usual formula, this allows for a standard error that moves with the estimates.
-multiple_of_pilot <- function(trial, side, critical, shortfall) {
-  statistic <- function(values, multiple = 1) side * trial$statistic(values, multiple)
-  steps <- diag(1e-4 * sqrt(diag(trial$vcov)), length(trial$values))
-  slopes <- apply(steps, 1L, function(step) {
-    (statistic(trial$values + step) - statistic(trial$values - step)) / (2 * max(step))
-  })
-  direction <- drop(trial$vcov %*% slopes) / sqrt(drop(slopes %*% trial$vcov %*% slopes))
-  excess <- function(log_multiple) {
-    statistic(trial$values - shortfall * direction * exp(-log_multiple / 2), exp(log_multiple)) - critical
-  }
-  usual <- 2 * log((critical + shortfall) / statistic(trial$values))
-  limits <- usual + c(-2, 2)
-  # Only in a trial of a few patients is the answer so far from the usual formula's.
-  if (excess(limits[1L]) * excess(limits[2L]) > 0) exp(usual) else exp(stats::uniroot(excess, limits, tol = 1e-8)$root)
-}
-
-planned_values <- function(fit, sampling, contrasts, test, i, effect) {
-  if (!sampling$of_arms) {
-    sampling <- arm_risks(fit, sampling, contrasts$matrix[i, ])
-    contrasts$matrix <- NULL
-  }
-  moved <- moved_arms(contrasts, i, sampling$values)
-  law <- switch(fit$estimand, risk = risk_law, survival = , rmst = survival_law, count_law)(fit, sampling, moved)
-  inside <- function(values) pmin(pmax(values, 1e-9 * max(sampling$values)), (1 - 1e-9) * law$top)
-  row_at <- function(values, multiple = 1, interval = "wald") {
-    values <- inside(values)
-    at <- list(values = values, of_arms = TRUE, arms = length(values), vcov = law$vcov(values) / multiple)
-    if (interval == "score") {
-      sizes <- multiple * observed_sizes(fit)
-      at$bounded <- list(range = "risk", crude = values, sizes = sizes, crude_variances = values * (1 - values) / sizes)
-    }
-    contrast_table(fit, replace(contrasts, "interval", interval), test, at)[i, ]
-  }
-  start <- inside(sampling$values)
-  if (!any(moved$arms)) {
-    abort("argument", "The contrast ", quoted(contrasts$labels[i]), " does not change with the arms. Check `scale`.")
-  }
-  if (any(moved$from & start != sampling$values)) {
-    refuse_pilot(fit, moved$from & start != sampling$values)
-  }
-  # An arm with no events has no odds to multiply.
-  start[moved$arms & start != sampling$values] <- mean(start)
-  # The odds, or the rates, of the arms that move are all multiplied by one factor.
-  shifted <- function(shift) {
-    factor <- exp(shift * moved$arms)
-    start * factor / (1 + start / law$top * (factor - 1))
-  }
-  miss <- function(shift) row_at(shifted(shift))$estimate - effect
-  if (miss(-20) * miss(20) >= 0) {
-    abort(
-      "argument", "`effect` is ", effect, ", which ", quoted(contrasts$labels[i]), " cannot reach from the pilot's ",
-      enumerate(signif(sampling$values, 3L)), " in the arms ", quoted(fit$arms),
-      ". Check its sign, `scale` and `reference`."
-    )
-  }
-  values <- shifted(stats::uniroot(miss, c(-20, 20), tol = 1e-11)$root)
-  interval <- if (tests_by_score(fit, contrasts)) "score" else "wald"
-  list(
-    values = values, vcov = law$vcov(values),
-    statistic = function(values, multiple) row_at(values, multiple, interval)$statistic
+multiple_of_pilot <- function(fit, sampling, contrasts, goal, effect, null) {
+  estimator <- fit$request$estimator
+  pilot <- list(
+    arm = row_arms(fit), y = estimator[["y"]], status = estimator[["status"]], strata = estimator[["strata"]],
+    weight = fit$request[["weight"]], log_exposure = if (fit$estimand == "rate") estimator$offset
   )
-}
-
-# The `arms` that move to give the effect, and those `from` which it is measured.
-moved_arms <- function(contrasts, i, values) {
-  places <- seq_along(values)
-  if (contrasts$scale != "contrast") {
-    return(list(arms = places == contrasts$arm[i], from = places == contrasts$reference[i]))
-  }
-  if (is.null(contrasts$fun)) {
-    used <- contrasts$matrix[i, ] != 0
-    from <- contrasts$matrix[i, ] < 0
-  } else {
-    at <- function(values) call_scale(contrasts$fun, stats::setNames(values, contrasts$arms))[i]
-    used <- vapply(places, function(arm) at(values * (1 - 1e-3 * (places == arm))) != at(values), NA)
-    from <- used & cumsum(used) == 1L
-  }
-  from <- from & any(used & !from)
-  list(arms = used & !from, from = from)
-}
-
-refuse_pilot <- function(fit, arms) {
-  abort(
-    "no_events", "`", fit$outcome, "` has no events, or nothing else, in arm ", quoted(fit$arms[arms]),
-    " of the pilot, so its variance under the effect is unknown. Use more data, or another `reference`."
+  # The new trial has arms, even where the fit holds only their contrasts, and `goal` chooses its test.
+  contrasts[c("interval", if (!is.null(contrasts[["arm"]])) "matrix")] <- NULL
+  guard <- new_guard()
+  request <- list(
+    sampling = upgrade_sampling(sampling), pilot = pilot, goal = goal, effect = effect, null = null,
+    contrasts = with_scale_callback(contrasts, fit$arms, guard)
   )
+  call_core("size", request, c(fit_labels(fit), list(contrasts = contrasts$labels)), guard)
 }

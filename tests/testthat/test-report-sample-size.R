@@ -61,8 +61,8 @@ test_that("event times have the sizes that exponential laws give", {
 })
 
 test_that("an effect out of reach, and a reference with no events, are refused", {
-  expect_refusal(sample_size(risk_pilot(c(0.1, 0.1)), -0.2), "argument", "cannot reach")
-  expect_refusal(sample_size(quietly(risk_pilot(c(0, 0.1))), 0.1), "no_events", "arm \"a\"")
+  expect_refusal(sample_size(risk_pilot(c(0.1, 0.1)), -0.2), "effect_out_of_reach", "cannot reach")
+  expect_refusal(sample_size(quietly(risk_pilot(c(0, 0.1))), 0.1), "pilot_without_events", "arm \"a\"")
   expect_equal(sample_size(quietly(risk_pilot(c(0.1, 0))), 0.1)$n, sample_size(risk_pilot(c(0.1, 0.1)), 0.1)$n)
 })
 

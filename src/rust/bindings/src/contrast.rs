@@ -13,7 +13,7 @@ use trialadjust_core::simulate::Comparison;
 
 type Contrasts = dyn Fn(&Sampling) -> Result<Vec<Contrast>> + Sync;
 
-fn read_contrasts(contrasts: &Field) -> Result<Box<Contrasts>> {
+pub fn read_contrasts(contrasts: &Field) -> Result<Box<Contrasts>> {
     let record = contrasts.record()?;
     let flag = |name| Ok(record.maybe(name, Field::parse)?.unwrap_or(false));
     let (is_ratio, log_interval): (bool, bool) = (flag("is_ratio")?, flag("log_interval")?);

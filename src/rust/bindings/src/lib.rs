@@ -16,6 +16,7 @@ mod plan;
 mod sampling;
 mod session;
 mod simulate;
+mod sizing;
 
 use extendr_api::prelude::*;
 use input::Record;
@@ -35,6 +36,7 @@ fn dispatch(task: &str, request: Record) -> condition::Result<Robj> {
         "rank_rows" => categories::rank_rows(request),
         "assign" => design::assign(request),
         "compare" => contrast::compare(request),
+        "size" => sizing::multiples(request),
         "joint_test" => contrast::joint_test(request),
         _ => Err(Error::internal(format!("unknown task {task}"))),
     }

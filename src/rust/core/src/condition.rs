@@ -98,6 +98,15 @@ pub enum Error {
     ImpossibleNull {
         value: f64,
     },
+    /// The arm shows no variance to scale to another effect.
+    PilotWithoutEvents {
+        arm: usize,
+    },
+    EffectOutOfReach {
+        contrast: usize,
+        effect: f64,
+        values: Vec<f64>,
+    },
 }
 
 /// Where in a cross-fit a learner was trained.

@@ -28,3 +28,4 @@ pub mod estimator;
 pub mod inference;
 
 pub mod simulate;
+pub mod sizing;
