@@ -175,8 +175,10 @@ core_errors <- list(
   },
   effect_out_of_reach = function(x, labels) {
     c(
-      "`effect` is ", x$effect, ", which ", quoted(labels$contrasts[x$contrast + 1L]), " cannot reach from the pilot's ",
-      enumerate(signif(x$values, 3L)), " in the arms ", quoted(labels$arms), ". Check its sign, `scale` and `reference`."
+      "`effect` is ", x$effect, ", which ", quoted(labels$contrasts[x$contrast + 1L]),
+      " cannot reach from the pilot's ",
+      enumerate(signif(x$values, 3L)), " in the arms ", quoted(labels$arms),
+      ". Check its sign, `scale` and `reference`."
     )
   },
   impossible_null = function(x, labels) {

@@ -25,11 +25,15 @@ portable_formula <- function(formula) {
   top <- topenv(local)
   calls <- computed_variables(formula)
   values <- unlist(lapply(calls, free_names))
+  # The global environment is never saved, so what it holds now is kept too, but for vectors that may be columns.
+  from_packages <- if (identical(top, globalenv())) parent.env(top) else top
+  short <- names(workspace_values(formula))
   kept <- list()
   for (name in unique(unlist(lapply(calls, all.names)))) {
     mode <- if (name %in% values) "any" else "function"
     found <- tryCatch(get0(name, local, mode), error = function(error) NULL)
-    if (!identical(found, get0(name, top, mode))) kept[[name]] <- found
+    elsewhere <- if (is.function(found) || name %in% short) from_packages else top
+    if (!identical(found, get0(name, elsewhere, mode))) kept[[name]] <- found
   }
   environment(formula) <- if (length(kept) == 0L) top else list2env(kept, parent = top)
   formula
@@ -43,19 +47,29 @@ detached_formula <- function(formula) {
 
 # data.table changes columns in place, and would change those that a fit shares with it. Other data frames can be
 # made data.tables later, so they are copied too, unless that would cost as much as the fit.
+needs_copy <- function(data, cells) {
+  cells <= 2e5 || inherits(data, "data.table")
+}
+
 own_copy <- function(request, data) {
-  estimator <- request$estimator
-  if (length(estimator$y) * length(estimator$covariates$columns) > 2e5 && !inherits(data, "data.table")) {
-    return(request)
+  if (needs_copy(data, length(request$estimator$y) * length(request$estimator$covariates$columns))) {
+    request[c("estimator", "design")] <- rapply(request[c("estimator", "design")], copy_values, how = "replace")
   }
-  copy <- function(values) {
-    if (is.atomic(values) && length(values) > 1L) {
-      attributes <- attributes(values)
-      values <- c(unclass(values), use.names = FALSE)
-      attributes(values) <- attributes
-    }
-    values
-  }
-  request[c("estimator", "design")] <- rapply(request[c("estimator", "design")], copy, how = "replace")
   request
+}
+
+own_table <- function(data) {
+  if (needs_copy(data, as.double(row_count(data)) * length(data))) {
+    data <- `attributes<-`(lapply(unclass(data), copy_values), attributes(data))
+  }
+  data
+}
+
+copy_values <- function(values) {
+  if (is.atomic(values) && length(values) > 1L) {
+    attributes <- attributes(values)
+    values <- c(unclass(values), use.names = FALSE)
+    attributes(values) <- attributes
+  }
+  values
 }

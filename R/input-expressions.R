@@ -17,18 +17,11 @@ free_names <- function(expression) {
   ))
 }
 
-string_constants <- function(expression) {
-  if (is.call(expression)) {
-    return(unlist(lapply(as.list(expression), string_constants)))
-  }
-  if (is.character(expression)) expression
-}
-
 # What an expression reads from outside the data. It may be a constant, such as a spline's knots, but not a value for
 # each patient, which could be in another order than the data.
-outside_values <- function(names, data, environment) {
+check_outside_values <- function(names, data, environment) {
   per_row <- function(value) !is.function(value) && NROW(value) == row_count(data)
-  lapply(names, function(name) {
+  for (name in names) {
     value <- tryCatch(get0(name, environment), error = function(error) NULL)
     if (per_row(value) || (is.list(value) && any(vapply(value, per_row, NA)))) {
       abort(
@@ -36,65 +29,38 @@ outside_values <- function(names, data, environment) {
         "its rows. Add that variable to `data` as a column.", suggest_nearest(name, names(data))
       )
     }
-    value
-  })
+  }
 }
 
 # The columns that an expression reads, as it is to see them.
 expression_columns <- function(expression, data, environment) {
   names <- free_names(expression)
-  outside <- outside_values(names[!names %in% names(data)], data, environment)
+  check_outside_values(names[!names %in% names(data)], data, environment)
   columns <- lapply(stats::setNames(nm = names[names %in% names(data)]), users_column, data = data)
-  is_text <- vapply(columns, function(column) is.factor(column) || is.character(column), NA)
-  if (any(is_text)) {
-    # `nzchar()` asks about the empty text without spelling it.
-    named <- c(string_constants(expression), text_within(outside), if ("nzchar" %in% all.names(expression)) "")
-    columns[is_text] <- lapply(columns[is_text], text_as_compared, as.character(named))
+  text <- vapply(columns, is_text, NA)
+  if (any(text)) {
+    columns[text] <- lapply(columns[text], text_as_compared, all_named_text(expression, environment, names(columns)))
   }
   columns
 }
 
-text_within <- function(values) {
-  text <- function(value) c(names(value), levels(value), if (is.character(value)) value)
-  unlist(rapply(values, function(value) if (is.atomic(value)) text(value), how = "list"), use.names = FALSE)
-}
-
-# Text without its padding, but spelt as the expression spells it among `named`. A blank is missing, unless the
-# expression names it or the column is a flag, such as "Y" or blank.
-text_as_compared <- function(column, named) {
-  values <- if (is.factor(column)) levels(column) else unique(as.vector(unclass(column)))
-  cleaned <- clean_text(values)
-  named <- named[!is.na(named)]
-  spelt <- ifelse(validEnc(values), cleaned, gsub("^ +| +$", "", values, useBytes = TRUE))
-  if (length(unique(cleaned[!is.na(cleaned)])) <= 1L) {
-    spelt[is.na(cleaned)] <- ""
-  }
-  place <- ifelse(values %in% named, match(values, named), match(cleaned, clean_text(named)))
-  spelt[!is.na(place)] <- named[place[!is.na(place)]]
-  spelt[is.na(values)] <- NA
-  if (identical(spelt, values)) {
-    return(column)
-  }
-  if (is.factor(column)) {
-    levels(column) <- spelt
-    return(column)
-  }
-  respelt <- spelt[match(unclass(column), values)]
-  attributes(respelt) <- attributes(column)
-  respelt
-}
-
-is_blank <- function(values) {
-  if (is.factor(values) || is.character(values)) is.na(clean_text(as.character(values))) else is.na(values)
-}
-
-# A variable on the analysed `rows`; `NULL` stands for all. As in `lm()`, it is computed from every row. Where the
-# others' missing values would spoil that, as they do `poly()`, it is computed from the analysed rows alone.
+# A variable on the analysed `rows`; `NULL` stands for all.
 evaluate_variable <- function(expression, data, environment, rows = NULL) {
   if (is.name(expression)) {
     return(take_rows(get_column(data, as.character(expression)), rows))
   }
   columns <- expression_columns(expression, data, environment)
+  evaluate <- function(columns) evaluate_rows(expression, columns, environment, data, rows)
+  value <- evaluate(columns)
+  if (!any(vapply(columns, is_text, NA))) {
+    return(value)
+  }
+  reconsider_text(value, evaluate, columns, expression, environment, data)
+}
+
+# As in `lm()`, it is computed from every row. Where the others' missing values would spoil that, as they do `poly()`,
+# it is computed from the analysed rows alone.
+evaluate_rows <- function(expression, columns, environment, data, rows) {
   analysed <- lapply(columns, take_rows, rows)
   Map(check_no_infinite, analysed, names(analysed))
   if (!is.null(rows)) {
@@ -115,7 +81,7 @@ evaluate_on <- function(expression, columns, environment, data, count = row_coun
   labelled <- vapply(columns, inherits, NA, "haven_labelled")
   value <- withCallingHandlers(
     # Functions such as `poly()` refuse haven's columns, and then get their codes. A comparison with text does not.
-    if (any(labelled) && length(string_constants(expression)) == 0L) {
+    if (any(labelled) && length(named_text(expression, environment, names(columns))) == 0L) {
       tryCatch(evaluate(columns), error = function(error) {
         evaluate(replace(columns, labelled, lapply(columns[labelled], as_codes)))
       })

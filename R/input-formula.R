@@ -46,6 +46,9 @@ parse_formula <- function(formula, data, name = "formula", exclude = NULL) {
       "and write a logical \"or\" inside `I()`."
     )
   }
+  for (offset in Filter(function(call) called_function(call) == "offset" && length(call) != 2L, variables)) {
+    abort("formula", "`", deparse1(offset), "` needs one argument, as in `offset(log(years))`.")
+  }
   codes <- attr(terms, "factors")
   members <- lapply(seq_along(attr(terms, "order")), function(j) which(codes[, j] > 0L, useNames = FALSE))
   # Every model has an intercept, so a main effect is coded by contrasts.

@@ -16,6 +16,9 @@
 #' - The column is a flag, with one other value. `I(SAFFL == "Y")` is `FALSE` for a blank.
 #' - The expression names `""`, as `I(AVALC %in% c("", "PD"))` does.
 #'
+#' A function that reads text by its characters, such as `substr()` or `grepl()`, gets the text as it is stored wherever
+#' the padding changes its result, and a warning says so.
+#'
 #' @section What is refused, though `lm()` would fit it:
 #' | Formula | Reason |
 #' |---|---|

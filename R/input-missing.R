@@ -15,7 +15,7 @@ variable_gaps <- function(variable, data, environment) {
   } else {
     expression_columns(variable, data, environment)
   }
-  columns <- Filter(is.atomic, columns)
+  columns <- Filter(function(column) is.atomic(column) || inherits(column, "POSIXlt"), columns)
   blank <- Filter(any, lapply(columns, lacks_value))
   if (length(blank) == 0L) {
     return(NULL)
@@ -43,8 +43,8 @@ variable_gaps <- function(variable, data, environment) {
 }
 
 lacks_value <- function(values) {
-  is_text <- (is.factor(values) || is.character(values)) && is.null(dim(values))
-  if (is_text) is.na(as_categories(name_missing_level(values))) else missing_rows(values)
+  is_column_of_text <- is_text(values) && is.null(dim(values))
+  if (is_column_of_text) is.na(as_categories(name_missing_level(values))) else missing_rows(values)
 }
 
 # Wang's rule: the median of a number, and the mode of anything binary or categorical.
@@ -65,7 +65,9 @@ impute_column <- function(data, name, missing, categorical) {
     return(take_rows(users_column(data, name), replace(seq_along(code), missing, commonest)))
   }
   column[missing] <- stats::median(column[!missing])
-  column
+  original <- users_column(data, name)
+  # An expression may ask for the labels.
+  if (inherits(original, "haven_labelled")) `attributes<-`(column, attributes(original)) else column
 }
 
 # Where each column is `missing`, the rows to `keep`, and the `imputed` columns.

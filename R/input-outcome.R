@@ -8,8 +8,11 @@ check_event <- function(event) {
   label
 }
 
-check_outcome_form <- function(model, of_times) {
+check_outcome_form <- function(model, of_times, event) {
   outcome <- model$variables[[1L]]
+  if (of_times && is_condition(outcome)) {
+    abort("type", "The outcome `", deparse1(outcome), "` is binary. Write an event time as `Surv(time, event)`.")
+  }
   if (called_function(outcome) != "Surv") {
     return(invisible())
   }
@@ -18,7 +21,18 @@ check_outcome_form <- function(model, of_times) {
       "type", "The outcome `", deparse1(outcome), "` is an event time. Use `adjust_survival()` or `adjust_hazard()`."
     )
   }
-  surv_arguments(outcome, names(model$variables)[1L])
+  if (length(surv_arguments(outcome, names(model$variables)[1L])) == 1L && !is.null(event)) {
+    abort("event", "`", deparse1(outcome), "` has no status for `event` to name. Add one, or leave `event` out.")
+  }
+}
+
+without_brackets <- function(expression) {
+  while (called_function(expression) %in% c("I", "(") && length(expression) == 2L) expression <- expression[[2L]]
+  expression
+}
+
+is_condition <- function(expression) {
+  called_function(without_brackets(expression)) %in% c("==", "!=", "<", "<=", ">", ">=", "%in%", "&", "|", "!", "is.na")
 }
 
 read_outcome <- function(model, data, event) {
@@ -29,7 +43,6 @@ read_outcome <- function(model, data, event) {
 
 # 1 where `value` is the `event`, and 0 where it is the other value. A flag's blank is that other value.
 named_event <- function(value, name, event) {
-  is_text <- is.factor(value) || is.character(value)
   categories <- as_categories(check_no_infinite(value, name), keep_unused = TRUE)
   seen <- levels(categories)[count_levels(categories) > 0L]
   labels <- attr(value, "value_labels")
@@ -46,10 +59,10 @@ named_event <- function(value, name, event) {
     )
   }
   y <- as.double(categories == level)
-  if (is_text && nlevels(categories) == 1L) {
+  if (is_text(value) && nlevels(categories) == 1L) {
     y[is.na(y) & !is.na(as.character(value))] <- 0
   }
-  list(y = y, name = name, event = if (is_text || !is.null(labels)) quoted(level) else level)
+  list(y = y, name = name, event = if (is_text(value) || !is.null(labels)) quoted(level) else level)
 }
 
 outcome_values <- function(model, data, event) {

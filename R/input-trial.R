@@ -64,7 +64,7 @@ trial_reader <- function(given, options, check, outcome_reader = read_outcome, a
     for (name in names(auxiliary)) {
       models[[name]] <- resolve_auxiliary(auxiliary[[name]], name, data, models$formula, treatment, exclude)
     }
-    check_outcome_form(models$formula, identical(outcome_reader, read_times))
+    check_outcome_form(models$formula, identical(outcome_reader, read_times), options[["event"]])
     check(models$formula, design)
     models
   }

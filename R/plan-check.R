@@ -15,12 +15,13 @@ check_plan_runs <- function(plan) {
     for (variable in computed_variables(formula)) check_variable_calls(variable, environment(formula))
   })
   map_formulas(arguments$design, formula_variables)
+  if (identical(arguments[["cluster"]], arguments$treatment)) {
+    abort("argument", "`cluster` is the treatment, `", arguments$treatment, "`. Name the column of clusters.")
+  }
   analysis <- prepare_analysis(plan$estimator, arguments)
   if (!is.null(analysis$resolve)) {
     names <- character()
-    map_formulas(
-      arguments, function(formula) names <<- c(names, setdiff(all.vars(formula), names(plan_constants(formula))))
-    )
+    map_formulas(arguments, function(formula) names <<- c(names, all.vars(formula)))
     # One more column stands for whatever `.` will find.
     names <- unique(c(arguments$treatment, sub("^\\.$", "other columns", names)))
     analysis$resolve(empty_table(names), arguments$treatment, if (plan$design_given) arguments$design)
@@ -30,6 +31,9 @@ check_plan_runs <- function(plan) {
 }
 
 check_variable_calls <- function(variable, environment) {
+  if (length(all.vars(variable)) == 0L) {
+    abort("formula", "The plan could never run: `", deparse1(variable), "` names no column. Correct the formula.")
+  }
   is_read <- called_function(variable) %in% c("Surv", "strata", "offset", "cluster", "|")
   for (part in if (is_read) as.list(variable)[-1L] else list(variable)) check_calls(part, environment)
 }
@@ -42,10 +46,14 @@ check_calls <- function(expression, environment, depth = 0L) {
   refuse <- function(reason) {
     abort("formula", "The plan could never run: `", deparse1(expression), "` ", reason, ". Correct the formula.")
   }
-  if (is.name(expression[[1L]])) {
-    fun <- get0(as.character(expression[[1L]]), environment, "function")
+  if (nzchar(called_function(expression))) {
+    head <- expression[[1L]]
+    fun <- if (is.name(head)) get0(as.character(head), environment, "function") else exported_function(head)
     if (is.null(fun)) {
       refuse("calls a function that cannot be found")
+    }
+    if (lacks_setting(expression)) {
+      refuse("lacks its breaks or its reference level")
     }
     if (!is.null(args(fun)) && !called_function(expression) %in% c(formula_operators, "round")) {
       tryCatch(
@@ -57,6 +65,17 @@ check_calls <- function(expression, environment, depth = 0L) {
   for (i in seq_along(parts)) {
     if (is.call(parts[[i]])) check_calls(parts[[i]], environment, depth + 1L)
   }
+}
+
+exported_function <- function(call) {
+  tryCatch(eval(call, baseenv()), error = function(error) NULL)
+}
+
+# `cut()` and `relevel()` are generic, so their own arguments do not show what they need.
+lacks_setting <- function(expression) {
+  setting <- unname(c(cut = "breaks", relevel = "ref")[called_function(expression)])
+  names <- c(names(expression), character(length(expression)))[seq_along(expression)][-1L]
+  !is.na(setting) && sum(!nzchar(names) | names == "x" | startsWith(setting, names)) < 2L
 }
 
 check_plan_comparison <- function(plan) {

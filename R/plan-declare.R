@@ -17,7 +17,9 @@
 #' @param data A data frame.
 #' @return `analysis_plan()` returns a `trial_plan`. `run_plan()` returns a [trial_fit] that also has the planned
 #'   `comparison`, and two SHA-256 hashes: `plan_hash`, of the plan's file as [write_plan()] writes it, and
-#'   `data_hash`, of the columns that the plan names. A plan that cannot be written has a `plan_hash` of `NA`.
+#'   `data_hash`, of the values, labels and contrasts of the columns that the plan names. It is the same for text
+#'   and its factor, so it cannot see a type or a unit that an expression such as `as.numeric()` depends on. A plan
+#'   that cannot be written has a `plan_hash` of `NA`.
 #'   A hazard plan's fit also has the planned `test`, as [test_arms()] gives it. With two arms and no margin, its
 #'   `p.value` is for the plan's `alternative`.
 #' @examples
@@ -62,9 +64,6 @@ check_plan <- function(plan) {
     return(plan)
   }
   # Release 0.1.0 saved its own list of the functions in reach.
-  is_confined <- function(formula) {
-    is.environment(environment(formula)) && !exists("get", environment(formula))
-  }
   plan$arguments <- map_formulas(
     plan$arguments, function(formula) if (is_confined(formula)) in_plan(formula) else formula
   )

@@ -45,14 +45,6 @@ decode_plan <- function(document) {
   if (version == 1) as_plan_version_1(plan) else plan
 }
 
-decode_constants <- function(constants) {
-  constants <- lapply(check_fields(as.list(constants), setdiff(names(constants), ""), "`constants`"), unlist)
-  for (name in names(Filter(Negate(is_constant), constants))) {
-    abort("plan", "In the plan file, the constant `", name, "` must be a few numbers, strings or logicals.")
-  }
-  constants
-}
-
 decode_fields <- function(object) {
   Map(decode_value, object, names(object))
 }

@@ -58,9 +58,8 @@ plan_event_words <- function(plan) {
   if (!is.null(event)) {
     return(paste("The event is the value", quoted(event)))
   }
-  while (called_function(outcome) %in% c("I", "(")) outcome <- outcome[[2L]]
-  if (called_function(outcome) %in% c("==", "!=", "<", "<=", ">", ">=", "%in%", "&", "|", "!", "is.na")) {
-    return(paste("The event is that", deparse1(outcome)))
+  if (is_condition(outcome)) {
+    return(paste("The event is that", deparse1(without_brackets(outcome))))
   }
   if (plan_outline(plan)$estimand %in% c("mean", "risk")) {
     paste(

@@ -13,7 +13,7 @@ plan_bytes <- function(plan) {
     compare = lapply(plan$compare[comparison_fields(plan$version)], encode_value)
   )
   constants <- if (plan$version > 1L) all_plan_constants(plan)
-  document$constants <- if (length(constants) > 0L) lapply(constants, encode_vector)
+  document$constants <- if (length(constants) > 0L) lapply(constants, encode_constant)
   # A margin's name says which contrast it is for. Any other single value is written without its name.
   if (!is.null(names(plan$compare$null))) {
     document$compare$null <- encode_named(plan$compare$null)

@@ -44,32 +44,6 @@ in_plan <- function(formula, constants = list()) {
   formula
 }
 
-# A few plain numbers, strings or logicals. Anything else that shares a name with a column is not the plan's.
-is_constant <- function(value) {
-  is_plain <- class(value)[1L] %in% c("numeric", "integer", "character", "logical") && is.null(dim(value))
-  is_plain && length(value) %in% seq_len(formula_limits$constant) && !any(is.na(value) | is.infinite(value))
-}
-
-# The constants that a formula's calls name. As in any formula, a column of the same name comes first.
-plan_constants <- function(formula) {
-  names <- unique(unlist(lapply(computed_variables(formula), free_names)))
-  values <- lapply(stats::setNames(nm = names), function(name) {
-    tryCatch(get0(name, environment(formula)), error = function(error) NULL)
-  })
-  lapply(Filter(is_constant, values), function(value) if (is.numeric(value)) as.double(value) else as.vector(value))
-}
-
-# Those of all of a plan's formulas.
-all_plan_constants <- function(plan) {
-  constants <- list()
-  map_formulas(plan$arguments, function(formula) constants <<- c(constants, plan_constants(formula)))
-  constants <- constants[!duplicated(Map(list, names(constants), constants))]
-  for (name in names(constants)[duplicated(names(constants))]) {
-    abort("plan", "The plan's formulas give `", name, "` two values. Write the values in the formulas.")
-  }
-  constants
-}
-
 # Why a formula may not be in a plan file; NULL where it may.
 formula_fault <- function(formula) {
   if (length(all.names(formula)) > formula_limits$names) {
@@ -130,9 +104,14 @@ drop_namespaces <- function(expression, depth = 0L) {
   expression
 }
 
+is_confined <- function(formula) {
+  is.environment(environment(formula)) && !exists("get", environment(formula))
+}
+
 confine_formula <- function(formula) {
   plain <- drop_namespaces(formula)
-  if (is.null(formula_fault(plain))) in_plan(plain, plan_constants(formula)) else portable_formula(formula)
+  is_plain <- is.null(formula_fault(plain)) && length(unwritable_objects(formula)) == 0L
+  if (is_plain) in_plan(plain, plan_constants(formula)) else portable_formula(formula)
 }
 
 formula_text <- function(formula) {

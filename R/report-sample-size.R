@@ -8,17 +8,19 @@
 #' The reference arm is as in the pilot, and the other arm differs from it by `effect`, whatever the pilot shows. Each
 #' contrast is sized by itself. The variance is the one under that effect:
 #'
-#' * **Means**, and the values of [adjust_custom()], keep the pilot's variance; on a ratio scale, that of the log ratio.
-#' * **Risks** have the binomial variance, less the share that the covariates and the design saved in the pilot. That
-#'   share changes with the risk as if a normal score lay behind the outcome. What clusters add stays in proportion.
-#'   The test is the score test wherever [compare_arms()], or the fit's plan, takes it.
+#' * **Means**, and the values of [adjust_custom()], keep the pilot's variance. On a ratio scale that is the log
+#'   ratio's, so the standard deviation is taken to move with the mean. If it will not, give a difference.
+#' * **Risks** have the binomial variance, less the share that the covariates and the design saved in the pilot, plus
+#'   what clusters added. Both change with the risk as if a normal score lay behind the outcome. Where one binary
+#'   covariate explains most of the outcome, the power can be 3 points short. The test is the score test wherever
+#'   [compare_arms()], or the fit's plan, takes it.
 #' * **Rates**, and counts in a Poisson or negative binomial model, have the Poisson variance, plus the overdispersion
 #'   that the adjustment left in the pilot. That grows as the square of the rate. Exposure stays as it was.
 #' * **Survival probabilities and restricted means** have Greenwood's variance, under hazards that are proportional to
 #'   the reference's and the pilot's censoring. The share saved is kept as for risks.
 #' * **Hazard ratios** have the events that such hazards and censoring give, and the pilot's share saved, which
 #'   falls with the events. With two arms and no margin the test is the log-rank test, even for a fit with
-#'   `test = "score"`. Otherwise it is Wald's.
+#'   `test = "score"`. Otherwise it is Wald's. Small strata lose information, and that is allowed for.
 #'
 #' With a matrix as `scale`, the arms of positive weight move to give the effect. With a function, all the arms that
 #' it uses move, but the first. These are large-sample approximations: where an arm expects under about 20 events,
@@ -28,7 +30,7 @@
 #' @param effect The effect to detect, on `scale`: one number, or one for each contrast, in order or by name.
 #' @param power The power wanted.
 #' @param alpha The two-sided level of each test.
-#' @param scale,reference,null As in [compare_arms()].
+#' @param scale,reference,null As in [compare_arms()]. They are not taken from the fit's plan.
 #' @param ... Must be empty.
 #' @return A data frame with one row per contrast: `effect`; `n`, the patients or clusters to randomize over all
 #'   arms; and `n.unadjusted`, the same without covariates under the same design.
@@ -39,6 +41,7 @@
 sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, reference = NULL, null = NULL, ...) {
   check_call(...)
   contrasts <- resolve_contrasts(check_fit(fit), scale, reference, "reference", TRUE, "wald")
+  warn_unlike_plan(attr(fit[["comparison"]], "comparison"), contrasts, scale, null)
   null <- resolve_null(null, contrasts)
   critical <- stats::qnorm(1 - check_probability(alpha, "alpha") / 2)
   power <- check_number(power, "power", "a number between `alpha` and 1", power > alpha && power < 1)
@@ -57,6 +60,16 @@ sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, re
   n <- size(fit$sampling)
   unadjusted <- if (is.null(fit$unadjusted)) rep(NA_real_, length(effect)) else size(fit$unadjusted)
   new_table(list(contrast = contrasts$labels, effect = effect, n = n, n.unadjusted = unadjusted))
+}
+
+warn_unlike_plan <- function(planned, contrasts, scale, null) {
+  if (is.null(planned)) {
+    return(invisible())
+  }
+  has_margin <- any(planned$test$null != planned$contrasts$is_ratio)
+  if ((is.null(scale) && planned$contrasts$scale != contrasts$scale) || (is.null(null) && has_margin)) {
+    warn("argument", "The plan's own scale or margin is not used for the size. Give them as `scale` and `null`.")
+  }
 }
 
 resolve_effect <- function(effect, null, contrasts) {
@@ -95,6 +108,7 @@ multiple_of_pilot <- function(fit, sampling, contrasts, goal, effect, null) {
   estimator <- fit$request$estimator
   pilot <- list(
     arm = row_arms(fit), y = estimator[["y"]], status = estimator[["status"]], strata = estimator[["strata"]],
+    cluster_size = if (is.null(fit$options[["cluster"]])) 1 else length(row_arms(fit)) / sum(fit$randomized),
     weight = fit$request[["weight"]], log_exposure = if (fit$estimand == "rate") estimator$offset
   )
   # The new trial has arms, even where the fit holds only their contrasts, and `goal` chooses its test.

@@ -21,6 +21,7 @@ robincar_mean_names <- function(fit, settings) {
 
 new_mean_result <- function(fit, df, strata_cols, settings, class = "GLMModelResult") {
   fit <- unclass(fit)
+  df <- own_table(df)
   strata <- fit$request$design$strata
   data <- list(
     treat_col = fit$treatment, treat = new_factor(fit$request$arm, fit$arms), response_col = fit$outcome,

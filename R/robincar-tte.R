@@ -68,7 +68,9 @@ robincar_tte <- function(df, treat_col, response_col, event_col, adj_method, car
   }
   # It comes last, where RobinCar has it first, so that the fields of version 0.1.0 keep their places.
   result$strata_sum <- if (adj_method != "coxscore") strata_sum
-  structure(list(result = result, settings = settings, original_df = df), class = "TTEResult", trial_fit = fit)
+  structure(
+    list(result = result, settings = settings, original_df = own_table(df)), class = "TTEResult", trial_fit = fit
+  )
 }
 
 patient_identifiers <- function(df, id_col, return_influence) {
@@ -160,7 +162,7 @@ robincar_covhr <- function(df, treat_col, response_col, event_col, car_strata_co
     se_theta_CL = sqrt(variance), strata_sum = strata_table(strata, explained, fit, plain_rows())
   )
   structure(
-    list(result = result, settings = settings, original_df = df), class = c("TTEResultEst", "TTEResult"),
+    list(result = result, settings = settings, original_df = own_table(df)), class = c("TTEResultEst", "TTEResult"),
     trial_fit = fit
   )
 }

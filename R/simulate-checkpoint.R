@@ -55,6 +55,13 @@ study_key <- function(study, reps) {
   })
   patients <- as.list(draw_patients(study$scenario, study$n, replicate_seeds(study$seed, 1L))[[1L]])
   facts <- list(unclass(study$scenario), study$n, format(study$design), plans, study$seed, reps, patients)
+  constants <- list()
+  for (plan in study$plans) {
+    map_formulas(plan$arguments, function(formula) {
+      if (is_confined(formula)) constants <<- c(constants, plan_constants(formula))
+    })
+  }
+  facts <- c(facts, constants)
   hash_bytes(charToRaw(paste(as_text(facts), collapse = "")))
 }
 
@@ -62,7 +69,10 @@ study_key <- function(study, reps) {
 # computed again.
 resumable_batches <- function(saved, state, path, compute) {
   refuse <- function() {
-    abort("checkpoint", "The checkpoint ", quoted(path), " is from another simulation. Name another file.")
+    abort(
+      "checkpoint", "The checkpoint ", quoted(path), " is from another simulation. Name another file. ",
+      "A learner's plan that has no `seed` is another plan each time it is made."
+    )
   }
   if (!identical(saved$key, state$key)) {
     refuse()

@@ -7,7 +7,7 @@
 #' Where a `future::plan()` with several workers is set, batches of 50 replicates go to those workers, and report
 #' their progress through progressr. Otherwise they run in this process, on all threads. The workers get the
 #' global objects and attached packages that your functions and formulas name, and your global S3 methods. They do
-#' not get an object that is reached only through a string, as by `get()`.
+#' not get your `options()`, or an object that is reached only through a string, as by `get()`.
 #'
 #' @section Hazard plans:
 #' With two arms and no margin, `p.value` and the power are those of the plan's `test`, as [test_arms()] gives it. A

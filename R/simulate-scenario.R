@@ -90,6 +90,8 @@ potential_outcomes <- function(columns, arms) {
   remember(list("potential outcomes", columns, arms), {
     suffixes <- paste0(".", arms)
     first <- columns[endsWith(columns, suffixes[1L]) & !is.na(columns)]
+    # `y.2.5` is of the arm "2.5", and not of the arm "5".
+    for (longer in suffixes[nchar(suffixes) > nchar(suffixes[1L])]) first <- first[!endsWith(first, longer)]
     outcomes <- substr(first, 1L, nchar(first) - nchar(suffixes[1L]))
     lapply(stats::setNames(nm = outcomes), paste0, suffixes)
   })
@@ -101,14 +103,35 @@ observe <- function(patients, scenario, arm) {
   outcomes <- potential_outcomes(names(columns), scenario$arms)
   for (outcome in names(outcomes)) {
     potential <- outcomes[[outcome]]
-    observed <- get_column(patients, potential[1L])
-    for (other in seq_along(potential)[-1L]) {
-      rows <- which(arm == other)
-      observed[rows] <- get_column(patients, potential[other])[rows]
-    }
+    observed <- under_own_arm(lapply(stats::setNames(nm = potential), get_column, data = patients), arm)
     columns[potential] <- NULL
     columns[[outcome]] <- observed
   }
   columns[[scenario$treatment]] <- new_factor(arm, scenario$arms)
   new_table(columns, length(arm))
+}
+
+# Each row's value among its `potential` outcomes.
+under_own_arm <- function(potential, arm) {
+  is_factor <- vapply(potential, is.factor, NA)
+  of_text <- vapply(potential, is_text, NA)
+  if (any(of_text) && !all(of_text | vapply(potential, function(values) all(is.na(values)), NA))) {
+    abort("type", "Some of ", backticked(names(potential)), " are categories and some are numbers. Make them one type.")
+  }
+  if (any(is_factor)) {
+    levels <- lapply(potential, function(values) levels(as.factor(values)))
+    # An arm may lack a level by chance, so the fullest sets their order.
+    levels <- unique(unlist(levels[order(-lengths(levels))]))
+    potential <- lapply(potential, function(values) factor(values, levels))
+  }
+  observed <- potential[[1L]]
+  for (other in seq_along(potential)[-1L]) {
+    rows <- which(arm == other)
+    if (is.matrix(observed)) {
+      observed[rows, ] <- unclass(potential[[other]])[rows, ]
+    } else {
+      observed[rows] <- potential[[other]][rows]
+    }
+  }
+  observed
 }

@@ -31,6 +31,11 @@ estimate_truth <- function(plan, name, study) {
   }
   weighted <- identical(plan$arguments$estimand, "mh")
   draw <- if (modelled || plan$estimator %in% c("hazard", "custom")) assigned_trials else under_every_arm
+  relative <- if (!weighted) relative_outcome(arguments$formula, study)
+  if (!is.null(relative)) {
+    draw <- function(study, draws, ...) lapply(assigned_trials(study, draws), relative)
+    arguments$formula[[2L]] <- quote(.outcome)
+  }
   # The time of a censoring model grows as patients times events.
   trials <- draw_enough(function(draws) draw(study, draws, weighted), if (modelled) 1e4 else 2e5, study)
   used <- if (!modelled && !is.null(arguments$formula)) c(all.vars(arguments$formula), arguments$cluster, ".assigned")
@@ -50,6 +55,25 @@ estimate_truth <- function(plan, name, study) {
     fit$sampling$values <- weighted_differences(fit$request$estimator, data[[arguments$treatment]], data$.assigned)
   }
   fit$sampling
+}
+
+# An outcome such as `rank(y)` depends on the trial's other patients. For one, this is the function that adds it to a
+# trial as `.outcome`; otherwise NULL.
+relative_outcome <- function(formula, study) {
+  outcome <- formula[[2L]]
+  trial <- if (is.call(outcome) && called_function(outcome) != "Surv") assigned_trials(study, -1)[[1L]]
+  if (is.null(trial)) {
+    return(NULL)
+  }
+  compute <- function(trial) suppressWarnings(evaluate_variable(outcome, trial, environment(formula)))
+  moves <- function(rows) {
+    alone <- compute(select_rows(trial, intersect(all.vars(outcome), names(trial)), rows))
+    any(as.vector(alone) != as.vector(compute(trial)[rows]), na.rm = TRUE)
+  }
+  parts <- split(seq_len(row_count(trial)), seq_len(row_count(trial)) %% 5L)
+  if (tryCatch(any(vapply(parts, moves, NA)), trialadjust_error = function(error) FALSE)) {
+    function(trial) if (!is.null(trial)) replace(trial, ".outcome", list(compute(trial)))
+  }
 }
 
 # The analysis that has the plan's estimand and no working model. It keeps only the arguments that define the estimand.

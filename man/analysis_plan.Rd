@@ -30,7 +30,9 @@ taken to be simply randomized. With no \code{seed}, one is drawn now.}
 \value{
 \code{analysis_plan()} returns a \code{trial_plan}. \code{run_plan()} returns a \link{trial_fit} that also has the planned
 \code{comparison}, and two SHA-256 hashes: \code{plan_hash}, of the plan's file as \code{\link[=write_plan]{write_plan()}} writes it, and
-\code{data_hash}, of the columns that the plan names. A plan that cannot be written has a \code{plan_hash} of \code{NA}.
+\code{data_hash}, of the values, labels and contrasts of the columns that the plan names. It is the same for text
+and its factor, so it cannot see a type or a unit that an expression such as \code{as.numeric()} depends on. A plan
+that cannot be written has a \code{plan_hash} of \code{NA}.
 A hazard plan's fit also has the planned \code{test}, as \code{\link[=test_arms]{test_arms()}} gives it. With two arms and no margin, its
 \code{p.value} is for the plan's \code{alternative}.
 }

@@ -23,6 +23,9 @@ expression compares it as empty text:
 \item The column is a flag, with one other value. \code{I(SAFFL == "Y")} is \code{FALSE} for a blank.
 \item The expression names \code{""}, as \code{I(AVALC \%in\% c("", "PD"))} does.
 }
+
+A function that reads text by its characters, such as \code{substr()} or \code{grepl()}, gets the text as it is stored wherever
+the padding changes its result, and a warning says so.
 }
 
 \section{What is refused, though \code{lm()} would fit it}{

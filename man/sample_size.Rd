@@ -24,7 +24,7 @@ sample_size(
 
 \item{alpha}{The two-sided level of each test.}
 
-\item{scale, reference, null}{As in \code{\link[=compare_arms]{compare_arms()}}.}
+\item{scale, reference, null}{As in \code{\link[=compare_arms]{compare_arms()}}. They are not taken from the fit's plan.}
 
 \item{...}{Must be empty.}
 }
@@ -42,17 +42,19 @@ arms with \code{\link[=randomize]{randomize()}}. A small pilot's variance is its
 The reference arm is as in the pilot, and the other arm differs from it by \code{effect}, whatever the pilot shows. Each
 contrast is sized by itself. The variance is the one under that effect:
 \itemize{
-\item \strong{Means}, and the values of \code{\link[=adjust_custom]{adjust_custom()}}, keep the pilot's variance; on a ratio scale, that of the log ratio.
-\item \strong{Risks} have the binomial variance, less the share that the covariates and the design saved in the pilot. That
-share changes with the risk as if a normal score lay behind the outcome. What clusters add stays in proportion.
-The test is the score test wherever \code{\link[=compare_arms]{compare_arms()}}, or the fit's plan, takes it.
+\item \strong{Means}, and the values of \code{\link[=adjust_custom]{adjust_custom()}}, keep the pilot's variance. On a ratio scale that is the log
+ratio's, so the standard deviation is taken to move with the mean. If it will not, give a difference.
+\item \strong{Risks} have the binomial variance, less the share that the covariates and the design saved in the pilot, plus
+what clusters added. Both change with the risk as if a normal score lay behind the outcome. Where one binary
+covariate explains most of the outcome, the power can be 3 points short. The test is the score test wherever
+\code{\link[=compare_arms]{compare_arms()}}, or the fit's plan, takes it.
 \item \strong{Rates}, and counts in a Poisson or negative binomial model, have the Poisson variance, plus the overdispersion
 that the adjustment left in the pilot. That grows as the square of the rate. Exposure stays as it was.
 \item \strong{Survival probabilities and restricted means} have Greenwood's variance, under hazards that are proportional to
 the reference's and the pilot's censoring. The share saved is kept as for risks.
 \item \strong{Hazard ratios} have the events that such hazards and censoring give, and the pilot's share saved, which
 falls with the events. With two arms and no margin the test is the log-rank test, even for a fit with
-\code{test = "score"}. Otherwise it is Wald's.
+\code{test = "score"}. Otherwise it is Wald's. Small strata lose information, and that is allowed for.
 }
 
 With a matrix as \code{scale}, the arms of positive weight move to give the effect. With a function, all the arms that

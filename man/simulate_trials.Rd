@@ -61,7 +61,7 @@ one again alone. A replicate that fails is counted, and its reason kept.
 Where a \code{future::plan()} with several workers is set, batches of 50 replicates go to those workers, and report
 their progress through progressr. Otherwise they run in this process, on all threads. The workers get the
 global objects and attached packages that your functions and formulas name, and your global S3 methods. They do
-not get an object that is reached only through a string, as by \code{get()}.
+not get your \code{options()}, or an object that is reached only through a string, as by \code{get()}.
 }
 \section{Hazard plans}{
 

@@ -84,7 +84,39 @@ curves <- function(outcome, case, values, effect, ...) {
 }
 rmst <- function(hazard) (1 - exp(-hazard)) / hazard
 
+# Small strata, and clusters, have their own patients. `effect` is the ratio of hazards or the difference of risks.
+own_cell <- function(outcome, case, generate, plan, effect, pilot_size, cluster = NULL) {
+  run <- function(effect, n, reps, seed) {
+    patients <- scenario(function(n) generate(n, effect), c("a", "b"), list(plan = c(0.5, 0.5)), cluster = cluster)
+    simulate_trials(patients, n, design_simple(), list(plan = plan), reps, seed)
+  }
+  none <- as.numeric(plan$estimator == "hazard")
+  n <- sample_size(run_plan(plan, replicate_data(run(none, pilot_size, 1, seed = 1), 1)), effect)$n
+  power <- round(100 * mean((run(effect, n, 1e4, seed = 2)$replicates$p.value < 0.05) %in% TRUE), 1L)
+  message(paste(outcome, case, n, power))
+  data.frame(outcome, case, n, power, n.unadjusted = n, power.unadjusted = power)
+}
+small_strata <- function(strata) {
+  generate <- function(n, ratio) {
+    site <- sample(strata, n, TRUE)
+    time <- rexp(n, exp(5 * (site / strata - 0.5)))
+    data.frame(site, t.a = pmin(time, 1), y.a = time < 1, t.b = pmin(time / ratio, 1), y.b = time < ratio)
+  }
+  plan <- analysis_plan("hazard", Surv(t, y) ~ arm + strata(site), "arm")
+  own_cell("Hazard ratio", paste0("0.6, ", strata, " strata"), generate, plan, 0.6, 2e4)
+}
+clustered <- function(from, to) {
+  generate <- function(n, difference) {
+    id <- rep(seq_len(n), each = 50)
+    rank <- pnorm((0.5 * rnorm(n)[id] + rnorm(50 * n)) / sqrt(1.25))
+    data.frame(id, y.a = rank < from, y.b = rank < from + difference)
+  }
+  plan <- analysis_plan("linear", y ~ arm, "arm", cluster = "id")
+  own_cell("Risk in clusters", paste(from, "to", to, "in clusters of 50"), generate, plan, to - from, 2e4, "id")
+}
+
 table <- rbind(
+  small_strata(10), small_strata(40), clustered(0.03, 0.06), clustered(0.05, 0.15), clustered(0.15, 0.05),
   cell("Mean", "difference, 1:2", normal, c(0, 0.4, 0), 0.4, "linear", y ~ arm * x, ratio = 1:2),
   risks("0.1 to 0.05, ratio", c(0.1, 0.05, 0.1), 0.5, scale = "ratio"),
   risks("0.2 to 0.08, difference, 1:3, pilot 0.4", c(0.2, 0.08, 0.4), -0.12, ratio = c(1, 3)),

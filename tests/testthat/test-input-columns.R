@@ -70,11 +70,18 @@ test_that("enrolment follows identifiers' natural order, and text of unsure orde
     randomize(design_block(size = 4, order = ~ key), data.frame(key = key[patients$k]), seed = 1)
   }
   orders <- list(
-    paste0("P", 1:120), factor(paste0("P", 1:120)), paste0("01-", rep(9:11, each = 40), "-", 1:40), as.character(1:120),
+    paste0("P", 1:120), factor(paste0("P", 1:120)), paste0("01-", rep(99:101, each = 40), "-", 1:40),
+    as.character(1:120),
     days, format(days), as.POSIXct(days[1]) + 1:120 / 10, ordered(format(days, "%d%b%Y"), format(days, "%d%b%Y"))
   )
+  codes <- withr::with_seed(2, sample(1001:1120))
+  orders <- c(orders, list(ordered(codes, codes), paste0("2021-01-04T10:00:0", 1 + 1:120 / 100)))
+  expect_refusal(list_by(replace(format(days, "%d%b%Y"), 120, "2022")), "order")
+  expect_refusal(list_by(replace(format(days, "%d/%m/%Y"), 1, "2021-01-04")), "order")
   for (key in orders) expect_identical(as.integer(list_by(key)), as.integer(list_by(1:120)))
-  for (form in c("%d%b%Y", "%d/%m/%Y", "%m/%d/%y", "%B %d, %Y", "%d.%m.%Y", "%d%m%Y")) {
+  for (form in c(
+    "%d%b%Y", "%d/%m/%Y", "%m/%d/%y", "%B %d, %Y", "%d.%m.%Y", "%d%m%Y", "%d-%m", "%d_%m_%y", "10:00 %d/%m/%Y"
+  )) {
     expect_refusal(list_by(format(days, form)), "order", "`key`")
     expect_refusal(list_by(factor(format(days, form))), "order", "`key`")
   }
@@ -143,6 +150,7 @@ test_that("no change to a data.table reaches a fit", {
   fits <- list(
     adjust_linear(y ~ arm + x, table, "arm", design), adjust_hazard(Surv(time, status) ~ arm + x, table, "arm")
   )
+  fits$robincar <- robincar_linear(table, "arm", "y")$original_df$y
   before <- unserialize(serialize(fits, NULL))
   data.table::setorder(table, z)
   data.table::set(table, 1L, "y", 100)
@@ -166,4 +174,52 @@ test_that("a saved object holds none of its caller's other variables", {
   for (object in quietly(make(clean_trial(), paste("private", "words")))) {
     expect_length(grepRaw("private words", serialize(object, NULL), fixed = TRUE), 0)
   }
+})
+
+test_that("a factor with a blank level keeps its levels' numbers", {
+  trial <- transform(clean_trial(), answer = factor(ifelse(z > 2.8, "  ", c("No ", "Yes")[event + 1])))
+  known <- trial[trial$z <= 2.8, ]
+  for (formula in c(I(as.integer(answer) == 3) ~ arm, I(answer == levels(answer)[3]) ~ arm)) {
+    expect_close(effect_of(formula, trial, missing_outcome = "drop"), lm_effect(event ~ arm, known))
+  }
+})
+
+test_that("every way of asking finds a flag's blank missing", {
+  trial <- transform(clean_trial(), flag = factor(ifelse(event == 1, "Y", ""), c("", "N", "Y")))
+  has <- function(values) !is.na(values)
+  formulas <- c(
+    I(has(flag) & x > 0) ~ arm, I(complete.cases(flag) & x > 0) ~ arm, I(!base::is.na(flag) & x > 0) ~ arm,
+    I(!flag %in% NA & x > 0) ~ arm, I(flag == "Y" & has(x) & x > 0) ~ arm
+  )
+  for (formula in formulas) expect_close(effect_of(formula, trial), lm_effect(event * (x > 0) ~ arm, trial))
+})
+
+test_that("text is as it is stored for functions that spell or count its padding", {
+  trial <- transform(clean_trial(), answer = ifelse(z > 2.5, "", c("No ", "Yes")[event + 1]))
+  trial$fixed <- sprintf("%3d%s", c(1, 20, 300)[trial$site], c("F", "M")[trial$status + 1])
+  answered <- function(values) values %in% c("No ", "Yes")
+  not_yes <- function(values) values %in% c("", "No ")
+  for (formula in c(answered(answer) ~ arm, not_yes(answer) ~ arm)) {
+    expect_close(expect_silent(effect_of(formula, trial)), lm_effect(formula, trial))
+  }
+  formulas <- c(
+    y ~ arm + I(substr(fixed, 4, 4) == "F"), grepl("^$|Yes", answer) ~ arm, toupper(answer) %in% c("NO ", "YES") ~ arm
+  )
+  for (formula in formulas) expect_close(expect_note(effect_of(formula, trial), "padding"), lm_effect(formula, trial))
+  expect_close(effect_of(grepl("^No$", answer) ~ arm, trial), lm_effect(answer == "No " ~ arm, trial))
+  settings <- list(event = "Yes", note = "")
+  expect_refusal(effect_of(I(answer == settings$event) ~ arm, trial), "missing")
+})
+
+test_that("imputed columns keep their labels, and broken-down times can be imputed", {
+  skip_if_not_installed("haven")
+  trial <- transform(clean_trial(), code = replace(as.integer(site) + 0, 1:10, NA))
+  trial$score <- haven::labelled(trial$code, c(low = 1, mid = 2, high = 3))
+  trial$entry <- as.POSIXlt(as.Date("2020-01-01") + trial$code)
+  filled <- transform(trial, code = replace(code, 1:10, median(code, na.rm = TRUE)))
+  imputing <- function(formula) effect_of(formula, trial, missing_covariates = "impute")
+  expect_close(
+    imputing(y ~ arm + I(haven::as_factor(score) == "mid" | x > 1)), lm_effect(y ~ arm + I(code == 2 | x > 1), filled)
+  )
+  expect_close(imputing(y ~ arm + as.numeric(entry)), lm_effect(y ~ arm + code, filled))
 })

@@ -34,11 +34,46 @@ test_that("a plan fixes the constants that it names, and its file keeps them", {
   expect_match(format(plan), "cutoff is 2")
 })
 
+test_that("constants of every plain kind pass through a file, and others run but cannot be written", {
+  trial <- transform(
+    clean_trial(), code = as.character(100000L * as.integer(site)), day = as.Date("2020-01-01") + 9 * z
+  )
+  breaks <- c(-Inf, 1 / 3, Inf)
+  codes <- c(100000L, NA, 1:40)
+  start <- as.Date("2020-01-18")
+  log <- function(x) base::log(x + 1)
+  runs <- function(formula, pass = identity) {
+    fit <- run_plan(pass(analysis_plan("linear", formula, "arm")), trial)
+    expect_close(fit$comparison$estimate, coef(lm(formula, trial))[["armDrug"]])
+  }
+  runs(y ~ arm + cut(x, breaks) + I(code %in% codes), through_file)
+  for (formula in c(y ~ arm + I(day > start), y ~ arm + log(z))) {
+    runs(formula)
+    expect_refusal(runs(formula, through_file), "plan", "from the workspace")
+  }
+  y <- 3
+  runs(I(y - x) ~ arm + x, through_file)
+})
+
+test_that("designs and plans keep the values that global constants had", {
+  assign("global_cutoff", 2, globalenv())
+  withr::defer(rm("global_cutoff", envir = globalenv()))
+  plan <- analysis_plan("linear", as.formula("y ~ arm + I(rank(z) > 30 * global_cutoff)", globalenv()), "arm")
+  assign("global_cutoff", 1, globalenv())
+  trial <- clean_trial()
+  expect_close(run_plan(plan, trial)$comparison$estimate, coef(lm(y ~ arm + I(rank(z) > 60), trial))[[2]])
+})
+
 test_that("what could never run is refused when the plan is made", {
   refused <- function(cause, ...) expect_refusal(analysis_plan(..., treatment = "arm"), cause)
   refused("formula", "linear", y ~ x)
   refused("formula", "linear", y ~ arm + no_such_function(x))
-  refused("formula", "linear", y ~ arm + sqrt(x, 2))
+  for (term in c("sqrt(x, 2)", "splines::nss(x)", "cut(x, brakes = 3)", "relevel(site)", "log(2)", "offset()")) {
+    refused("formula", "linear", reformulate(c("arm", term), "y"))
+  }
+  refused("type", "hazard", I(time > 3) ~ arm)
+  refused("event", "hazard", Surv(time) ~ arm, event = "Y")
+  refused("argument", "linear", y ~ arm, cluster = "arm")
   refused("formula", "hazard", Surv(time, status) ~ arm + offset(x))
   refused("formula", "linear", y ~ arm + (1 | site))
   refused("formula", "hazard", Surv(time, status) ~ arm + time)

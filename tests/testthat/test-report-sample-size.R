@@ -82,3 +82,31 @@ test_that("named margins and effects go to their contrasts", {
   expect_refusal(compare_arms(fit, null = c("c - a" = 0.05, 0)), "argument", "empty")
   expect_refusal(sample_size(fit, c("c - a" = 0.2)), "argument", "b - a")
 })
+
+test_that("what clusters add follows the risk, as the intraclass correlation of a normal score does", {
+  effects <- qnorm(ppoints(400))
+  risks <- function(risk) pnorm((qnorm(risk) * sqrt(1.25) - 0.5 * effects))
+  variance <- function(risk) mean((risks(risk) - risk)^2) + mean(risks(risk) * (1 - risks(risk))) / 200
+  withr::local_seed(1)
+  trial <- data.frame(id = rep(1:3200, each = 200), arm = rep(1:2, each = 320000))
+  trial$y <- rbinom(640000, 1, rep(risks(0.1), 8)[trial$id])
+  pilot <- adjust_linear(y ~ arm, trial, "arm", cluster = "id")
+  expected <- 2 * (variance(0.1) + variance(0.13)) * ((qnorm(0.975) + qnorm(0.9)) / 0.03)^2
+  expect_close(sample_size(pilot, 0.03)$n, expected, 0.03)
+})
+
+test_that("small strata lose the information of the events that have few to be compared with", {
+  withr::local_seed(1)
+  trial <- data.frame(time = rexp(40000), event = 1, arm = 1:2, site = rep(1:40, each = 1000))
+  n <- sample_size(adjust_hazard(Surv(time, event) ~ arm + strata(site), trial, "arm"), 0.7)$n
+  # With no censoring, a stratum of m has the information of m - (1 + 1/2 + ... + 1/m) events.
+  events <- 40 * sum(dpois(1:100, n / 40) * (1:100 - cumsum(1 / 1:100)))
+  expect_close(events, 4 * ((qnorm(0.975) + qnorm(0.9)) / log(0.7))^2, 0.03)
+})
+
+test_that("a plan's scale or margin that the size leaves out is pointed out", {
+  plan <- analysis_plan("linear", cost ~ arm, "arm", compare = list(scale = "ratio", null = 0.9))
+  fit <- run_plan(plan, clean_trial())
+  expect_note(sample_size(fit, 1), "argument", "not used")
+  expect_silent(sample_size(fit, 1, scale = "ratio", null = 0.9))
+})

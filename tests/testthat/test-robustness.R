@@ -98,6 +98,8 @@ test_that("repeated calls keep neither R's objects nor the core's memory", {
     for (i in seq_len(rounds)) cross_the_bindings(trial)
     c(objects = gc()["Ncells", "used"], bytes = 4096 * scan("/proc/self/statm", quiet = TRUE)[2])
   }
+  # After large tests R lets more garbage pile up, and each collection lowers that limit.
+  for (i in 1:15) gc()
   # R compiles a function on its second call, which makes objects once.
   held(20)
   held(20)

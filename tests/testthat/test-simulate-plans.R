@@ -213,3 +213,35 @@ test_that("every function and formula finds its globals on the workers", {
   )
   expect_identical(run(), expected)
 })
+
+test_that("potential outcomes of every type are observed under their own arm", {
+  run <- function(generate, plan, arms = c("a", "b")) {
+    simulate_trials(scenario(generate, arms, list(p = 1:2)), 20, design_block(), list(p = plan), 1, seed = 1)
+  }
+  times <- function(n) list2DF(list(y.a = survival::Surv(1:n, rep(1, n)), y.b = survival::Surv(1:n, 1:n %% 2)))
+  seen <- replicate_data(run(times, plan_of("hazard", y ~ arm)), 1)
+  expect_close(seen$y[, "status"], ifelse(seen$arm == "a", 1, 1:20 %% 2))
+  answers <- function(n) data.frame(y.5 = factor(rep("Y", n)), y.2.5 = factor(c("N", "Y")))
+  seen <- replicate_data(run(answers, plan_of("linear", y ~ arm), c("5", "2.5")), 1)
+  expect_identical(seen$y, factor(ifelse(seen$arm == "5", "Y", c("N", "Y"))))
+  mixed <- function(n) data.frame(y.a = rep(0:1, n / 2), y.b = factor(0:1))
+  expect_refusal(run(mixed, plan_of("linear", y ~ arm)), "type", "one type")
+})
+
+test_that("the truth of an outcome that depends on the other patients is that of trials of this size", {
+  patients <- scenario(function(n) data.frame(y.a = rnorm(n), y.b = rnorm(n, 1)), c("a", "b"))
+  run <- simulate_trials(patients, 200, design_block(), list(p = plan_of("linear", rank(y) ~ arm)), 2, seed = 1)
+  # The mean ranks differ by n times the chance of a win, less a half.
+  expect_close(summary(run)$truth, 200 * (pnorm(1 / sqrt(2)) - 0.5), 0.01)
+})
+
+test_that("a checkpoint is refused where a plan's constant differs, even if its first replicates do not", {
+  patients <- scenario(function(n) data.frame(y = rnorm(n)), c("a", "b"), c(0, 0))
+  path <- withr::local_tempfile()
+  run <- function(cap) {
+    plans <- list(p = plan_of("linear", pmin(y, cap) ~ arm))
+    simulate_trials(patients, 20, design_block(), plans, 2, seed = 1, checkpoint = path)
+  }
+  run(40)
+  expect_refusal(run(50), "checkpoint", "another simulation")
+})

@@ -15,6 +15,7 @@ pub fn multiples(request: Record) -> Result<Robj> {
         y: rows.maybe("y", Field::numbers)?.unwrap_or_default(),
         status: rows.maybe("status", Field::numbers)?,
         strata: rows.maybe("strata", Field::groups)?,
+        cluster_size: rows.get("cluster_size")?.parse()?,
         weight: rows.maybe("weight", Field::numbers)?,
         log_exposure: rows.maybe("log_exposure", Field::numbers)?,
     };

@@ -9,6 +9,7 @@ use crate::condition::{Error, Result};
 use crate::inference::sampling::Sampling;
 use crate::linalg::diagonal;
 use crate::numeric::distribution::normal_critical;
+use crate::numeric::root;
 
 /// The two arms' expected patients at risk, and events, at one time.
 struct Expected {
@@ -16,14 +17,15 @@ struct Expected {
     events: [f64; 2],
 }
 
-/// `effect` and `null` are log hazard ratios.
-pub fn planned(
+/// `effect` and `null` are log hazard ratios. `solve` gives the multiple that large strata would need.
+pub fn multiple(
     pilot: &Pilot,
     fit: &Sampling,
     pair: [usize; 2],
     effect: f64,
     null: f64,
-) -> Result<Planned<'static>> {
+    solve: impl Fn(Planned) -> Result<f64>,
+) -> Result<f64> {
     let (events, sizes) = (pilot.totals(|i| pilot.events(i)), pilot.sizes());
     if let Some(&arm) = pair.iter().find(|&&arm| events[arm] == 0.0) {
         return Err(Error::PilotWithoutEvents { arm });
@@ -36,6 +38,9 @@ pub fn planned(
         }
         None => vec![pilot.hazards(|_| true)],
     };
+    // Where the strata's hazards are pooled, each stratum has this share of the patients at risk.
+    let per_stratum =
+        pilot.strata.as_ref().filter(|s| s.count > 1).map(|s| strata.len() as f64 / s.count as f64);
     let seen = expected(&strata, pair, pair, [1.0; 2]);
     let under =
         move |values: &[f64]| expected(&strata, pair, [pair[0]; 2], [values[0].exp(), values[1].exp()]);
@@ -63,7 +68,13 @@ pub fn planned(
     };
     let parts = [0, 1].map(|side| 1.0 / events_of(&planned, side));
     let per_part = design_effect / information(&planned, effect) / (parts[0] + parts[1]);
-    Ok(Planned { values, vcov: diagonal(&parts.map(|part| part * per_part)), statistic: Box::new(statistic) })
+    let vcov = diagonal(&parts.map(|part| part * per_part));
+    let needed = solve(Planned { values, vcov, statistic: Box::new(statistic) })?;
+    let Some(share) = per_stratum else { return Ok(needed) };
+    let worth =
+        |multiple: f64| multiple * kept_share(&planned, share * multiple) / kept_share(&planned, share);
+    let shortfall = |log_multiple: f64| needed - worth(log_multiple.exp());
+    root::of_decreasing(shortfall, needed.ln(), 30.0, 1e-11).map(f64::exp).ok_or(Error::Overflow)
 }
 
 /// The arms of `pair` keep their sizes, and have the hazards of the arms `like`, times `factors`.
@@ -100,6 +111,16 @@ fn information(table: &[Expected], log_ratio: f64) -> f64 {
         (time.events[0] + time.events[1]) * share * (1.0 - share)
     };
     table.iter().map(of_time).sum()
+}
+
+/// An event among `r` at risk has `(r - 1) / r` of a large stratum's information. The others at risk are taken to
+/// be Poisson, with `multiple` times the table's mean.
+fn kept_share(table: &[Expected], multiple: f64) -> f64 {
+    let kept = |time: &Expected| {
+        let others = multiple * (time.at_risk[0] + time.at_risk[1]);
+        (time.events[0] + time.events[1]) * (1.0 + (-others).exp_m1() / others)
+    };
+    table.iter().map(kept).sum::<f64>() / (events_of(table, 0) + events_of(table, 1))
 }
 
 /// With fewer events, covariates explain less. This is the squared correlation of the log-rank residual with the

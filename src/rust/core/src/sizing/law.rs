@@ -35,13 +35,13 @@ pub fn saved_shares(vcov: &Matrix, crude: &[f64]) -> Matrix {
 }
 
 /// `at(arm, value)` gives the arm's variance without covariates or design, and the factor by which the share
-/// `saved` of it has grown. A loss, as from clusters, stays in proportion.
+/// `saved` of it has grown. What is lost, as to clusters, is a negative share.
 pub fn bounded(saved: Matrix, top: f64, at: impl Fn(usize, f64) -> (f64, f64) + 'static) -> Law {
     let vcov = move |values: &[f64]| {
         let of_arm = |(arm, &value): (usize, &f64)| {
             let ((plain, growth), share) = (at(arm, value), saved[(arm, arm)]);
             // What is left is never less than half of what the pilot left.
-            let growth = if share > 0.0 { growth.min((1.0 + share) / (2.0 * share)) } else { 1.0 };
+            let growth = if share > 0.0 { growth.min((1.0 + share) / (2.0 * share)) } else { growth };
             (plain.sqrt(), growth.sqrt())
         };
         let (errors, spread): (Vec<f64>, Vec<f64>) = values.iter().enumerate().map(of_arm).unzip();
@@ -58,15 +58,22 @@ pub fn of_risks(pilot: &Pilot, fit: &Sampling, is_linear: bool) -> Result<Law> {
     let (seen, sizes) = (pilot.means(), pilot.sizes());
     let crude: Vec<f64> = seen.iter().zip(&sizes).map(|(risk, size)| risk * (1.0 - risk) / size).collect();
     let saved = saved_shares(&fit.vcov, &crude);
-    // It is `None` where next to nothing was saved, as when clusters add more, and the share then stays as it is.
-    let latent = |arm: usize| match (saved[(arm, arm)] / (1.0 - sizes[arm] / sum(&sizes))).min(0.95) {
+    let is_loss: Vec<bool> = (0..sizes.len()).map(|arm| saved[(arm, arm)] <= 0.0).collect();
+    // What clusters add comes from the share that they explain: the intraclass correlation.
+    let share = |arm: usize| match is_loss[arm] {
+        true if pilot.cluster_size > 1.0 => -saved[(arm, arm)] / (pilot.cluster_size - 1.0),
+        true => 0.0,
+        false => saved[(arm, arm)] / (1.0 - sizes[arm] / sum(&sizes)),
+    };
+    // It is `None` where next to nothing is explained, and the share then stays as it is.
+    let latent = |arm: usize| match share(arm).min(0.95) {
         share if share > 1e-3 => {
             root_within(|latent| Ok(explained_share(seen[arm], latent) - share), [0.0, 0.999])
         }
         _ => Ok(None),
     };
     let latent = (0..sizes.len()).map(latent).collect::<Result<Vec<_>>>()?;
-    let explained = move |arm: usize, risk: f64| match is_linear {
+    let explained = move |arm: usize, risk: f64| match is_linear && !is_loss[arm] {
         true => density_at(risk).powi(2) / (risk * (1.0 - risk)),
         false => latent[arm].map_or(1.0, |latent| explained_share(risk, latent)),
     };

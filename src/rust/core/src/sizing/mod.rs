@@ -81,16 +81,16 @@ pub fn multiple_of_pilot(pilot: &Pilot, fit: &Sampling, goal: &Goal, target: &Ta
     let tested = |value: f64| if goal.is_ratio { value.ln() } else { value };
     let (effect, null) = (tested(target.effect), tested(target.null));
     let (critical, shortfall) = (normal_critical(goal.alpha / 2.0), normal_critical(1.0 - goal.power));
-    let planned = match (goal.kind, &target.form) {
+    let solve = |planned: Planned| planned.multiple((effect - null).signum(), critical, shortfall);
+    match (goal.kind, &target.form) {
         (Kind::Mean, _) => {
             let error = std_error(fit, &target.contrast(fit)?)?;
-            return Ok((error * (critical + shortfall) / (effect - null)).powi(2));
+            Ok((error * (critical + shortfall) / (effect - null)).powi(2))
         }
-        (Kind::Hazard, Form::Pair(pair)) => hazard::planned(pilot, fit, *pair, effect, null)?,
-        (Kind::Hazard, _) => return Err(Error::internal("hazard ratios come in pairs")),
-        _ => alternative::planned(pilot, fit, goal, target, effect)?,
-    };
-    planned.multiple((effect - null).signum(), critical, shortfall)
+        (Kind::Hazard, Form::Pair(pair)) => hazard::multiple(pilot, fit, *pair, effect, null, solve),
+        (Kind::Hazard, _) => Err(Error::internal("hazard ratios come in pairs")),
+        _ => solve(alternative::planned(pilot, fit, goal, target, effect)?),
+    }
 }
 
 impl Planned<'_> {

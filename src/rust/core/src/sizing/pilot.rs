@@ -8,6 +8,8 @@ pub struct Pilot<'a> {
     pub y: &'a [f64],
     pub status: Option<&'a [f64]>,
     pub strata: Option<Groups>,
+    /// The mean number of rows in a unit.
+    pub cluster_size: f64,
     pub weight: Option<&'a [f64]>,
     pub log_exposure: Option<&'a [f64]>,
 }

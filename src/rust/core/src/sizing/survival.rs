@@ -26,15 +26,16 @@ pub fn law(pilot: &Pilot, fit: &Sampling, base: usize, horizon: f64, restricted_
     let family: Vec<Curve> = (-160..=100).map(|step| curve(base, (0.05 * f64::from(step)).exp())).collect();
     let crude: Vec<f64> =
         seen.iter().zip(&hazards.sizes).map(|(curve, size)| curve.variance / size).collect();
+    let saved = law::saved_shares(&fit.vcov, &crude);
+    let is_loss: Vec<bool> = (0..fit.arms).map(|arm| saved[(arm, arm)] <= 0.0).collect();
     let at = move |arm: usize, value: f64| {
         let Curve { variance, covariance, .. } = interpolate(&family, value);
         let variance = variance.max(1e-12 * seen[base].variance);
-        (
-            variance / hazards.sizes[arm],
-            (covariance / seen[arm].covariance).powi(2) * seen[arm].variance / variance,
-        )
+        let growth = (covariance / seen[arm].covariance).powi(2) * seen[arm].variance / variance;
+        // A loss stays in proportion.
+        (variance / hazards.sizes[arm], if is_loss[arm] { 1.0 } else { growth })
     };
-    Ok(law::bounded(law::saved_shares(&fit.vcov, &crude), if restricted_mean { horizon } else { 1.0 }, at))
+    Ok(law::bounded(saved, if restricted_mean { horizon } else { 1.0 }, at))
 }
 
 fn curve(hazards: &Hazards, arm: usize, factor: f64, horizon: f64, restricted_mean: bool) -> Curve {
