@@ -129,3 +129,12 @@ test_that("the data's hash covers what changes the result, and nothing else", {
   flagged <- y ~ arm + I(flag == "Y")
   expect_false(hash(flagged) == hash(flagged, flag = replace(flag, which(flag == "")[1:5], NA)))
 })
+
+test_that("a version 2 file keeps its event, constants and named margin", {
+  path <- test_path("fixtures", "plan-v2-constants.json")
+  trial <- clean_trial()
+  comparison <- run_plan(read_plan(path), trial)$comparison
+  expect_close(comparison$estimate, coef(lm(1 - event ~ arm + I(x > 1 / 3) + I(site != "b") + I(z > 2), trial))[[2]])
+  expect_identical(read_plan(path)$compare$null, c("Drug - Placebo" = 0.1))
+  expect_identical(readLines(write_plan(read_plan(path), withr::local_tempfile())), readLines(path))
+})
