@@ -55,9 +55,8 @@ take_rows <- function(values, rows) {
   }
   kept <- if (length(dim(values)) == 2L) values[rows, , drop = FALSE] else values[rows]
   # Without haven loaded, its columns have no method to keep these.
-  for (name in c(
-    "value_labels", if (inherits(values, "haven_labelled")) c("labels", "na_values", "na_range", "class")
-  )) {
+  of_haven <- if (inherits(values, "haven_labelled")) c("labels", "na_values", "na_range", "class")
+  for (name in c("value_labels", of_haven)) {
     attr(kept, name) <- attr(values, name, exact = TRUE)
   }
   kept
@@ -272,7 +271,7 @@ refuse_text_numbers <- function(name, levels) {
 
 # A blank is a missing value, which a flag's user may not expect.
 flag_hint <- function(values, name) {
-  text <- if (is.character(values) || is.factor(values)) unique(as.character(values))
+  text <- if (is_text(values)) unique(as.character(values))
   other <- unique(stats::na.omit(clean_text(text)))
   if (length(other) == 1L && anyNA(clean_text(text[!is.na(text)]))) {
     paste0(" If a blank means no, write `I(", name, " == \"", other, "\")`.")

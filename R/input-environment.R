@@ -2,6 +2,11 @@
 
 formula_operators <- c("~", "+", "-", "*", "/", ":", "^", "(", "%in%")
 
+# NULL where there is none, or where it is an argument that its function was not given.
+workspace_object <- function(name, environment, mode = "any") {
+  tryCatch(get0(name, environment, mode), error = function(error) NULL)
+}
+
 # A formula's variables that are calls. The others are columns, and are never looked up outside the data.
 computed_variables <- function(expression) {
   if (!is.call(expression)) {
@@ -10,7 +15,7 @@ computed_variables <- function(expression) {
   if (!called_function(expression) %in% formula_operators) {
     return(list(expression))
   }
-  parts <- if (is_sum(expression)) summands(expression)$terms else as.list(expression)[-1L]
+  parts <- operands(expression)
   # A long product nests as deep as a long sum, and has nothing to compute.
   parts <- parts[vapply(parts, function(part) !all(all.names(part) %in% c(formula_operators, all.vars(part))), NA)]
   c(list(), unlist(lapply(parts, computed_variables), recursive = FALSE))
@@ -31,7 +36,7 @@ portable_formula <- function(formula) {
   kept <- list()
   for (name in unique(unlist(lapply(calls, all.names)))) {
     mode <- if (name %in% values) "any" else "function"
-    found <- tryCatch(get0(name, local, mode), error = function(error) NULL)
+    found <- workspace_object(name, local, mode)
     elsewhere <- if (is.function(found) || name %in% short) from_packages else top
     if (!identical(found, get0(name, elsewhere, mode))) kept[[name]] <- found
   }

@@ -13,7 +13,7 @@ free_names <- function(expression) {
     "$" = , "@" = free_names(expression[[2L]]),
     "::" = , ":::" = character(),
     "function" = setdiff(in_parts(c(as.list(expression[[2L]]), list(expression[[3L]]))), names(expression[[2L]])),
-    in_parts(if (is_sum(expression)) summands(expression)$terms else as.list(expression)[-1L])
+    in_parts(operands(expression))
   ))
 }
 
@@ -22,7 +22,7 @@ free_names <- function(expression) {
 check_outside_values <- function(names, data, environment) {
   per_row <- function(value) !is.function(value) && NROW(value) == row_count(data)
   for (name in names) {
-    value <- tryCatch(get0(name, environment), error = function(error) NULL)
+    value <- workspace_object(name, environment)
     if (per_row(value) || (is.list(value) && any(vapply(value, per_row, NA)))) {
       abort(
         "column", "`data` has no column `", name, "`, and a variable from outside it could be in another order than ",
@@ -120,7 +120,7 @@ plain_result <- function(value, label) {
 refuse_expression <- function(expression, columns, environment, data, error) {
   for (name in setdiff(free_names(expression), names(columns))) {
     # A misspelt column may share its name with a function, as `time` does.
-    value <- tryCatch(get0(name, environment), error = function(error) NULL)
+    value <- workspace_object(name, environment)
     if (is.null(value) || (is.function(value) && length(columns) == 0L)) get_column(data, name)
   }
   text <- names(columns)[vapply(columns, is.character, NA)]

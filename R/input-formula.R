@@ -82,6 +82,11 @@ summands <- function(expression) {
   list(terms = c(list(expression), rev(terms)), operators = rev(operators))
 }
 
+# A call's arguments, with a long sum taken as one call.
+operands <- function(expression) {
+  if (is_sum(expression)) summands(expression)$terms else as.list(expression)[-1L]
+}
+
 # An upper bound on a formula's terms, found without expanding them.
 count_terms <- function(expression, dot) {
   count <- function(parts) vapply(parts, count_terms, 1, dot)

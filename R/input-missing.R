@@ -35,7 +35,7 @@ variable_gaps <- function(variable, data, environment) {
   if (!any(undefined) || length(missing) == 0L) {
     return(NULL)
   }
-  categorical <- is.factor(value) || is.character(value) || !is.null(attr(value, "value_labels"))
+  categorical <- is_text(value) || !is.null(attr(value, "value_labels"))
   list(
     rows = if (spoilt) Reduce(`|`, missing) else undefined, columns = missing,
     categorical = categorical && called_function(variable) != "cut"

@@ -6,7 +6,7 @@ read_order <- function(formula, data, clusters) {
   keys <- Map(function(variable, name) {
     values <- evaluate_variable(variable, data, environment(formula))
     categories <- as_complete_categories(values, name, "the order of enrolment")
-    if (is.character(values) || is.factor(values)) {
+    if (is_text(values)) {
       ranks <- if (is.ordered(values)) seq_len(nlevels(categories)) else enrolment_ranks(categories, name, values)
       ranks[categories]
     } else {

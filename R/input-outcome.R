@@ -77,7 +77,7 @@ outcome_values <- function(model, data, event) {
   if (!is.null(event)) {
     return(named_event(value, name, event))
   }
-  if (is.factor(value) || is.character(value)) {
+  if (is_text(value)) {
     return(categorical_outcome(value, name))
   }
   y <- check_no_infinite(as.double(unclass(value)), name)

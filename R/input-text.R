@@ -10,9 +10,7 @@ is_blank <- function(values) {
 
 # The user's own functions that an expression names, and those that they name in turn.
 own_functions <- function(expression, environment, depth = 3L) {
-  found <- lapply(unique(all.names(expression)), function(name) {
-    tryCatch(get0(name, environment, "function"), error = function(error) NULL)
-  })
+  found <- lapply(unique(all.names(expression)), workspace_object, environment, "function")
   found <- Filter(is_own_function, found)
   inner <- function(fun) own_functions(body(fun), environment(fun), depth - 1L)
   c(found, if (depth > 1L) unlist(lapply(found, inner)))
@@ -107,9 +105,8 @@ prefer_stored <- function(stored, cleaned, label, names) {
     return(cleaned)
   }
   warn(
-    "padding", "`", label, "` depends on the padding or blanks of ", backticked(names),
-    ". It was computed on the text ",
-    "as it is stored, as R does. If the padding means nothing, remove it with `trimws()`."
+    "padding", "`", label, "` depends on the padding or blanks of ", backticked(names), ". ",
+    "It was computed on the text as it is stored, as R does. If the padding means nothing, remove it with `trimws()`."
   )
   replace(stored, !known, NA)
 }

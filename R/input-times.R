@@ -68,7 +68,7 @@ surv_columns <- function(value, name) {
 }
 
 check_times <- function(time, name) {
-  if (is.character(time) || is.factor(time)) {
+  if (is_text(time)) {
     refuse_text_numbers(name, levels(as_categories(time)))
   }
   if (inherits(time, c("Date", "POSIXt")) || is.matrix(time)) {
@@ -82,7 +82,7 @@ check_times <- function(time, name) {
 }
 
 check_status <- function(status, name) {
-  if (is.character(status) || is.factor(status) || is.matrix(status)) {
+  if (is_text(status) || is.matrix(status)) {
     abort(
       "censoring", "The event indicator `", name, "` has categories, as competing-risk data do, and those are not ",
       "supported. Name the one event, as in `", name, " == \"death\"`."

@@ -20,7 +20,7 @@ as_covariate <- function(value, name) {
     }
     return(check_no_infinite(matrix(as.double(value), nrow(value)), name))
   }
-  if (is.factor(value) || is.character(value) || !is.null(attr(value, "value_labels"))) {
+  if (is_text(value) || !is.null(attr(value, "value_labels"))) {
     return(keep_coding(check_levels(as_categories(name_missing_level(value)), name, is.character(value)), value))
   }
   if (is.logical(value)) as.vector(value) else check_no_infinite(as.double(unclass(value)), name)

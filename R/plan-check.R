@@ -61,7 +61,7 @@ check_calls <- function(expression, environment, depth = 0L) {
       )
     }
   }
-  parts <- if (is_sum(expression)) summands(expression)$terms else as.list(expression)[-1L]
+  parts <- operands(expression)
   for (i in seq_along(parts)) {
     if (is.call(parts[[i]])) check_calls(parts[[i]], environment, depth + 1L)
   }

@@ -5,9 +5,7 @@
 workspace_values <- function(formula) {
   variables <- computed_variables(formula)
   names <- unique(unlist(lapply(variables, free_names)))
-  values <- lapply(stats::setNames(nm = names), function(name) {
-    tryCatch(get0(name, environment(formula)), error = function(error) NULL)
-  })
+  values <- lapply(stats::setNames(nm = names), workspace_object, environment(formula))
   is_short <- vapply(values, NROW, 1) <= formula_limits$constant | names %in% unlist(lapply(variables, setting_names))
   Filter(function(value) !is.null(value) && !is.function(value), values[is_short])
 }
@@ -17,7 +15,7 @@ setting_names <- function(expression) {
   if (!is.call(expression) || !any(all.names(expression) %in% with_settings)) {
     return(NULL)
   }
-  parts <- if (is_sum(expression)) summands(expression)$terms else as.list(expression)[-1L]
+  parts <- operands(expression)
   own <- if (called_function(expression) %in% with_settings) unlist(lapply(parts[-1L], all.vars))
   c(own, unlist(lapply(parts, setting_names)))
 }

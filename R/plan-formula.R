@@ -58,7 +58,7 @@ expression_fault <- function(expression, depth) {
     return(if (!plain) "holds an R object")
   }
   fault <- if (depth > formula_limits$depth) "is nested too deeply" else call_fault(expression)
-  parts <- if (is_sum(expression)) summands(expression)$terms else as.list(expression)[-1L]
+  parts <- operands(expression)
   for (i in seq_along(parts)) {
     if (is.null(fault)) fault <- expression_fault(parts[[i]], depth + 1L)
   }

@@ -56,7 +56,7 @@ flag_columns <- function(expression, data, environment) {
 }
 
 column_bytes <- function(text, values) {
-  values <- if (is.character(values) || is.factor(values)) as_categories(values) else values
+  values <- if (is_text(values)) as_categories(values) else values
   numbers <- as.double(unclass(values))
   c(
     writeBin(enc2utf8(c(text, levels(values))), raw(), useBytes = TRUE),

@@ -182,10 +182,9 @@ test_arms <- function(fit, test = NULL, ...) {
   if (!is.null(check_interval(test, "test")) && !is.null(own)) {
     abort("argument", "A hazard fit has the test that `adjust_hazard()` was given. Leave `test` out here.")
   }
-  by_default <- has_score(fit) && !identical(interval_of(fit[["comparison"]]), "wald")
   request <- list(
     sampling = upgrade_sampling(if (is.null(own)) fit$sampling else own),
-    score = if (is.null(test)) by_default else test == "score"
+    score = if (is.null(test)) defaults_to_score(fit) else test == "score"
   )
   test <- call_core("joint_test", request, fit_labels(fit))
   new_table(c(

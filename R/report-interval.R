@@ -10,6 +10,11 @@ interval_of <- function(comparison) {
   attr(comparison, "comparison")$contrasts$interval
 }
 
+# A fit's tests follow its plan's interval, where it has a plan.
+defaults_to_score <- function(fit) {
+  has_score(fit) && !identical(interval_of(fit[["comparison"]]), "wald")
+}
+
 check_interval <- function(interval, name = "interval") {
   if (!is.null(interval)) check_choice(interval, c("score", "wald"), name)
 }

@@ -49,7 +49,7 @@ sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, re
   step <- if (is.null(fit$design$ratio)) length(fit$arms) else sum(lowest_terms(fit$design$ratio))
   goal <- list(
     kind = variance_kind(fit), horizon = fit$options[["horizon"]], alpha = alpha, power = power,
-    score = tests_by_score(fit, contrasts), is_ratio = contrasts$is_ratio
+    score = defaults_to_score(fit) && contrasts$scale != "contrast", is_ratio = contrasts$is_ratio
   )
   # Guenther's allowance for t quantiles, which the score test does not take.
   allowance <- if (goal$score) 0 else critical^2 / 2
@@ -85,10 +85,6 @@ resolve_effect <- function(effect, null, contrasts) {
     refuse_argument("effect", wanted, effect)
   }
   values
-}
-
-tests_by_score <- function(fit, contrasts) {
-  has_score(fit) && contrasts$scale != "contrast" && !identical(interval_of(fit[["comparison"]]), "wald")
 }
 
 # How the variance depends on the arms' values.

@@ -31,8 +31,8 @@ robincar_arm <- function(df, treat_col) {
 
 # Other arms already have RobinCar's order, and a formula may need them as they are.
 with_text_arms_ordered <- function(df, treat_col) {
-  is_text <- is.character(get_column(check_data(df), check_column_name(treat_col, "treat_col")))
-  if (is_text) with_arm(df, treat_col, robincar_arm(df, treat_col)) else df
+  has_text <- is.character(get_column(check_data(df), check_column_name(treat_col, "treat_col")))
+  if (has_text) with_arm(df, treat_col, robincar_arm(df, treat_col)) else df
 }
 
 with_arm <- function(df, treat_col, arm) {

@@ -66,12 +66,12 @@ relative_outcome <- function(formula, study) {
     return(NULL)
   }
   compute <- function(trial) suppressWarnings(evaluate_variable(outcome, trial, environment(formula)))
-  moves <- function(rows) {
+  moves <- function(rows, whole) {
     alone <- compute(select_rows(trial, intersect(all.vars(outcome), names(trial)), rows))
-    any(as.vector(alone) != as.vector(compute(trial)[rows]), na.rm = TRUE)
+    any(as.vector(alone) != as.vector(whole[rows]), na.rm = TRUE)
   }
   parts <- split(seq_len(row_count(trial)), seq_len(row_count(trial)) %% 5L)
-  if (tryCatch(any(vapply(parts, moves, NA)), trialadjust_error = function(error) FALSE)) {
+  if (tryCatch(any(vapply(parts, moves, NA, compute(trial))), trialadjust_error = function(error) FALSE)) {
     function(trial) if (!is.null(trial)) replace(trial, ".outcome", list(compute(trial)))
   }
 }

@@ -220,11 +220,6 @@ impl Trial {
         self.by_row(&self.assignment)
     }
 
-    /// The rows of each unit.
-    pub fn unit_rows(&self) -> Vec<Vec<usize>> {
-        Groups { code: self.unit.clone(), count: self.units() }.members()
-    }
-
     /// A column of the data, in the trial's order.
     pub fn sort<T: Copy>(&self, column: &[T]) -> Vec<T> {
         gather(column, &self.source)
