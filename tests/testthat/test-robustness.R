@@ -94,17 +94,26 @@ test_that("repeated calls keep neither R's objects nor the core's memory", {
   skip_on_cran()
   skip_if_not(file.exists("/proc/self/statm"))
   trial <- cluster_trial(300)
-  held <- function(rounds) {
-    for (i in seq_len(rounds)) cross_the_bindings(trial)
-    c(objects = gc()["Ncells", "used"], bytes = 4096 * scan("/proc/self/statm", quiet = TRUE)[2])
+  measure <- function(trial, helpers) {
+    library(trialadjust)
+    for (helper in helpers) sys.source(helper, globalenv())
+    held <- function(rounds) {
+      for (i in seq_len(rounds)) cross_the_bindings(trial)
+      c(objects = gc()["Ncells", "used"], bytes = 4096 * scan("/proc/self/statm", quiet = TRUE)[2])
+    }
+    # R compiles a function on its second call, which makes objects once.
+    held(20)
+    held(20)
+    before <- held(1)
+    held(100) - before
   }
-  # After large tests R lets more garbage pile up, and each collection lowers that limit.
-  for (i in 1:15) gc()
-  # R compiles a function on its second call, which makes objects once.
-  held(20)
-  held(20)
-  before <- held(1)
-  growth <- held(100) - before
+  environment(measure) <- globalenv()
+  # In a process of its own, since the heap that large tests leave behind moves by more than a leak would.
+  process <- parallel::makePSOCKcluster(1L)
+  withr::defer(parallel::stopCluster(process))
+  parallel::clusterCall(process, eval, call(".libPaths", .libPaths()))
+  helpers <- normalizePath(test_path(c("helper-calls.R", "helper-expect.R")))
+  growth <- parallel::clusterCall(process, measure, trial, helpers)[[1L]]
   # One object kept in each round would show, and so would ten columns of the trial.
   expect_lt(growth[["objects"]], 100)
   expect_lt(growth[["bytes"]], 100 * 10 * 8 * nrow(trial))
