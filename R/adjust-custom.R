@@ -25,14 +25,14 @@
 #'
 #' psi <- function(theta, data) {
 #'   # The chances of reaching scores 1 and 2, with thresholds of each arm's own
-#'   reach <- function(arm) {
+#'   chances <- function(arm) {
 #'     arm <- rep_len(arm, nrow(data))
 #'     plogis(cbind(theta[3 + arm], theta[5 + arm]) + theta[7] * data$x)
 #'   }
-#'   residual <- outer(data$score, 1:2, ">=") - reach(data$arm)
+#'   residual <- outer(data$score, 1:2, ">=") - chances(data$arm)
 #'   arms <- cbind(1 - data$arm, data$arm)
 #'   cbind(
-#'     rowSums(reach(0)) - theta[1], rowSums(reach(1)) - theta[2],
+#'     rowSums(chances(0)) - theta[1], rowSums(chances(1)) - theta[2],
 #'     arms * residual[, 1], arms * residual[, 2], data$x * rowSums(residual)
 #'   )
 #' }
@@ -41,65 +41,73 @@
 #' @export
 adjust_custom <- function(psi, start, data, treatment, design = design_simple(), jacobian = NULL,
                           variance = c("hc2", "hc3", "hc0"), covariates = NULL,
-                          missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL, ...) {
+                          missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
+                          id = NULL, population = NULL, subgroups = NULL, ...) {
   check_call(...)
-  run_analysis(prepare_custom(environment()), data, treatment, design)
+  run_analysis("custom", given_arguments())
 }
 
-prepare_custom <- function(given) {
-  options <- common_options(given, variances = c("hc2", "hc3", "hc0"))
-  covariates <- check_one_sided(given$covariates, "covariates")
-  functions <- list(
-    psi = check_function(given$psi, "psi"),
-    jacobian = if (!is.null(given$jacobian)) check_function(given$jacobian, "jacobian")
+specify_custom <- function() {
+  new_specification(
+    "custom", adjust_custom, options = custom_options, read_outcome = NULL, read = read_custom_trial,
+    check_trial = function(trial, options, units) check_start(options, trial),
+    request = function(trial, options, setting) {
+      functions <- stats::setNames(nm = c("psi", if (!is.null(options$jacobian)) "jacobian"))
+      callbacks <- lapply(functions, equation_callback, trial, options, setting)
+      list(custom = c(callbacks, list(start = as.double(options$start))))
+    },
+    estimands = list(value = new_estimand(function(fit) "value defined by the estimating equations")),
+    estimand = function(options, binary, has_offset) "value",
+    finish = function(fit) {
+      names(fit$parameters) <- names(fit$options$start)
+      fit
+    },
+    model_words = function(fit) {
+      paste("the user's estimating equations in", counted(length(fit$options$start), "parameter"))
+    },
+    references = function(options) "Wang et al. (2019)",
+    truth = function(arguments, estimand) new_truth("custom", with_own_model(arguments), assigned = TRUE)
   )
-  start <- given$start
-  read <- function(trial, data) {
-    arms <- nlevels(trial$arm)
-    wanted <- paste("finite numbers: the", arms, "arm values, and then any other parameters")
-    values <- check_number(start, "start", wanted, length(start) >= arms, several = TRUE)
-    names(values) <- if (is.null(names(start))) sprintf("theta[%d]", seq_along(start)) else names(start)
-    trial <- read_custom_data(trial, data, covariates, options$missing_covariates)
-    equations <- c(functions, list(
-      data = trial$data, treatment = trial$treatment, names = names(start), arm_values = trial$arm_values
-    ))
-    check_finite_equations(equations, values)
-    c(trial, list(request = list(kind = "custom", start = values, equations = equations), estimand = "value"))
-  }
-  new_analysis("custom", options, read, function(fit) {
-    names(fit$parameters) <- names(start)
-    fit
-  })
 }
 
-read_custom_data <- function(trial, data, covariates, policy) {
-  if (is.null(covariates) && policy != "error") {
+custom_options <- function(given) {
+  options <- common_options(given, variances = sandwich_variances)
+  options$covariates <- check_one_sided(given$covariates, "covariates")
+  if (is.null(options$covariates) && options$missing_covariates != "error") {
     abort("argument", "`missing_covariates` needs `covariates`, to know which columns `psi` uses as such.")
   }
-  trial$arm_values <- data[[trial$treatment]][match(seq_len(nlevels(trial$arm)), as.integer(trial$arm))]
-  trial$missing <- integer(nlevels(trial$arm))
-  if (!is.null(covariates)) {
-    variables <- lapply(stats::setNames(nm = all.vars(covariates)), as.name)
-    model <- find_gaps(list(variables = variables, covariates = seq_along(variables), environment = baseenv()), data)
-    gaps <- treat_missing_covariates(list(model), data, if (policy == "error") "drop" else policy)
-    for (name in names(gaps$missing)) {
-      if (policy == "error") refuse_missing_covariate(name, gaps$missing[[name]], trial$arm, treated = FALSE)
-      if (policy != "drop") data[[name]] <- gaps$imputed[[name]]
-      if (policy == "indicator") data[[paste0(name, "_missing")]] <- as.double(gaps$missing[[name]])
-    }
-    trial$missing_covariates <- vapply(gaps$missing, sum, 1L)
-    trial <- keep_rows(trial, rep_len(gaps$keep, nrow(data)))
-    data <- data[trial$rows, , drop = FALSE]
+  options$psi <- check_function(given$psi, "psi")
+  options$jacobian <- if (!is.null(given$jacobian)) check_function(given$jacobian, "jacobian")
+  wanted <- "finite numbers: the arm values, and then any other parameters"
+  options$start <- stats::setNames(check_number(given$start, "start", wanted, several = TRUE), names(given$start))
+  options
+}
+
+read_custom_trial <- function(models, data, arm, outcome, options) {
+  outcome <- list(name = "psi")
+  policy <- options$missing_covariates
+  if (is.null(options$covariates)) {
+    return(new_trial(arm, outcome, data = data))
   }
-  trial$outcome <- list(name = "psi")
-  trial$data <- data
-  trial
+  variables <- lapply(stats::setNames(nm = all.vars(options$covariates)), as.name)
+  model <- find_gaps(list(variables = variables, covariates = seq_along(variables), environment = baseenv()), data)
+  gaps <- treat_missing_covariates(list(model), data, if (policy == "error") "drop" else policy)
+  for (name in names(gaps$missing)) {
+    if (policy == "error") refuse_missing_covariate(name, gaps$missing[[name]], arm, treated = FALSE)
+    if (policy != "drop") data[[name]] <- gaps$imputed[[name]]
+    if (policy == "indicator") data[[paste0(name, "_missing")]] <- as.double(gaps$missing[[name]])
+  }
+  rows <- kept_rows(gaps$keep)
+  new_trial(
+    take_rows(arm, rows), outcome, rows = rows, data = take_rows(data, rows),
+    missing_covariates = vapply(gaps$missing, sum, 1L)
+  )
 }
 
 # `psi` or `jacobian` at `theta`, as a matrix of the right shape.
-evaluate_equations <- function(equations, name, theta, data = equations$data) {
-  names(theta) <- equations$names
-  value <- as_user_code(equations[[name]](theta, data), paste0("`", name, "`"))
+evaluate_equations <- function(options, name, theta, data) {
+  names(theta) <- names(options$start)
+  value <- as_user_code(options[[name]](theta, data), paste0("`", name, "`"))
   value <- if (is.data.frame(value)) as.matrix(value) else value
   shape <- c(if (name == "psi") nrow(data) else length(theta), length(theta))
   if (!is.numeric(value) || !identical(dim(value), shape)) {
@@ -113,8 +121,12 @@ evaluate_equations <- function(equations, name, theta, data = equations$data) {
   value
 }
 
-check_finite_equations <- function(equations, start) {
-  bad <- rowSums(!is.finite(evaluate_equations(equations, "psi", start))) > 0L
+check_start <- function(options, trial) {
+  arms <- nlevels(trial$arm)
+  if (length(options$start) < arms) {
+    refuse_argument("start", paste("the", arms, "arm values, and then any other parameters"), options$start)
+  }
+  bad <- rowSums(!is.finite(evaluate_equations(options, "psi", options$start, trial$data))) > 0L
   if (any(bad)) {
     abort(
       "missing", "`psi` is missing or infinite at `start` in ", which_rows(bad), ". Start elsewhere, or handle ",
@@ -124,14 +136,14 @@ check_finite_equations <- function(equations, start) {
 }
 
 # The core passes every unit's arm too, since a randomization test redraws them.
-equation_callbacks <- function(equations, request) {
-  lapply(stats::setNames(nm = c("psi", if (!is.null(equations$jacobian)) "jacobian")), function(name) {
-    function(at) {
-      data <- equations$data
-      if (!identical(at$arm, request$arm)) {
-        data[[equations$treatment]] <- equations$arm_values[if (is.null(request$unit)) at$arm else at$arm[request$unit]]
-      }
-      as.double(evaluate_equations(equations, name, at$theta, data))
+equation_callback <- function(name, trial, options, setting) {
+  observed <- as.integer(trial$arm)
+  guard_callback(guard = setting$guard, function(at) {
+    data <- trial$data
+    arm <- take_rows(at$arm, setting$unit)
+    if (!identical(arm, observed)) {
+      data[[setting$treatment]] <- data[[setting$treatment]][match(arm, observed)]
     }
+    as.double(evaluate_equations(options, name, at$theta, data))
   })
 }

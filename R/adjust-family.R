@@ -26,15 +26,21 @@ resolve_family <- function(family, theta = NULL) {
       enumerate(c(names(family_variances), "quasi"), last = "or", most = 12L), "."
     )
   }
-  core <- list(variance = variance, link = core_link(family))
+  distribution <- list(variance = variance, link = core_link(family))
   if (!is.null(theta)) {
     if (name != "negbin") {
       abort("argument", "`theta` belongs to the negative binomial. Set `family = \"negbin\"`, or leave it out.")
     }
     theta <- check_positive(theta, "theta")
-    core$variance <- list(negative_binomial = theta)
+    distribution$variance <- list(negative_binomial = theta)
   }
-  list(name = name, link = family$link, variance = variance, theta = theta, counts = variance == "mu", core = core)
+  list(name = name, link = family$link, theta = theta, distribution = distribution)
+}
+
+# A negative binomial of known dispersion counts as the Poisson that it widens.
+variance_function <- function(options) {
+  variance <- options$distribution$variance
+  if (is.list(variance)) "mu" else variance
 }
 
 as_family <- function(family) {
@@ -65,20 +71,30 @@ core_link <- function(family) {
   abort("family", "The link ", quoted(link), " of `family` is not supported. Use one of R's own links.")
 }
 
-check_outcome_range <- function(outcome, family) {
+check_outcome_range <- function(outcome, options) {
+  variance <- variance_function(options)
   y <- outcome$y
   lowest <- min(y, na.rm = TRUE)
-  rule <- if (family$variance == "binomial" && (lowest < 0 || max(y, na.rm = TRUE) > 1)) {
+  rule <- if (variance == "binomial" && (lowest < 0 || max(y, na.rm = TRUE) > 1)) {
     list(bad = y < 0 | y > 1, is = "outside 0 to 1")
-  } else if (family$name %in% c("Gamma", "inverse.gaussian") && lowest <= 0) {
+  } else if (options$family %in% c("Gamma", "inverse.gaussian") && lowest <= 0) {
     list(bad = y <= 0, is = "zero or negative")
-  } else if (family$variance != "constant" && lowest < 0) {
+  } else if (variance != "constant" && lowest < 0) {
     list(bad = y < 0, is = "negative")
   }
   if (!is.null(rule)) {
     abort(
       "range", "The outcome `", outcome$name, "` is ", rule$is, " in ", which_rows(rule$bad), ", which the ",
-      family$name, " family does not allow. Recode it, or choose another `family`."
+      options$family, " family does not allow. Recode it, or choose another `family`."
     )
   }
+}
+
+plain_family <- function(family, name) {
+  link <- core_link(family)
+  new_plain_family(name, family$link, if (name == "quasi") unname(family$varfun), if (is.list(link)) link$power)
+}
+
+new_plain_family <- function(name, link, variance_function = NULL, power = NULL) {
+  structure(list(family = name, link = link, varfun = variance_function, power = power), class = "family")
 }

@@ -45,28 +45,79 @@ adjust_glm <- function(formula, data, treatment, design = design_simple(), famil
                        missing_outcome = "error", min_probability = 0.01,
                        missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
                        cluster_weight = c("participant", "cluster"), offset_as = c("exposure", "covariate"),
-                       event = NULL, ...) {
+                       event = NULL, id = NULL, population = NULL, subgroups = NULL, ...) {
   check_call(...)
-  run_analysis(prepare_glm(environment()), data, treatment, design)
+  run_analysis("glm", given_arguments())
 }
 
-prepare_glm <- function(given) {
-  family <- resolve_family(given$family, given$theta)
-  options <- c(
-    list(family = family$name, link = family$link, theta = family$theta, firth = check_firth(given$firth, family)),
-    offset_as = check_choice(given$offset_as, c("exposure", "covariate"), "offset_as"), common_options(given, "formula")
+specify_glm <- function() {
+  new_specification(
+    "glm", adjust_glm, options = glm_options, auxiliary = "missing_outcome",
+    check_model = function(model, options, design) {
+      check_weighted_regression(options, if (is_rate_model(options, length(model$offsets) > 0L)) {
+        "rates, whose exposure is an outcome too. Give each patient's events over the time observed"
+      })
+    },
+    check_trial = function(trial, options, units) check_outcome_range(trial$outcome, options),
+    request = function(trial, options, setting) {
+      regression_request(
+        trial, options, options$distribution, estimate_theta = options$family == "negbin" && is.null(options$theta),
+        firth = options$firth, rate = setting$estimand == "rate"
+      )
+    },
+    estimands = list(
+      mean = mean_estimand(law = law_of_glm_mean), risk = risk_estimand(),
+      rate = new_estimand(function(fit) paste("rate of", fit$outcome, "per unit of exposure"), "rate", "rate")
+    ),
+    estimand = function(options, binary, has_offset) {
+      if (is_rate_model(options, has_offset)) "rate" else if (binary) "risk" else "mean"
+    },
+    is_binary = function(options) variance_function(options) == "binomial",
+    score = TRUE,
+    model_words = glm_words, references = function(options) "Bannick et al. (2023)",
+    plan_arguments = function(arguments) {
+      family <- resolve_family(arguments$family, arguments$theta)
+      replace(arguments, c("family", "theta"), list(plain_family(as_family(arguments$family), family$name), family$theta))
+    },
+    truth = function(arguments, estimand) {
+      if (estimand != "rate") {
+        return(truth_of_means(arguments))
+      }
+      new_truth("glm", c(without_covariates(arguments, "offset"), family = "poisson"))
+    }
   )
-  is_rate <- function(has_offset) is_rate_model(family, has_offset, options$offset_as)
-  reader <- regression_reader(given, options, is_rate)
-  new_analysis("glm", options, resolve = reader$resolve, function(trial, data) {
-    trial <- reader$read(trial, data)
-    check_outcome_range(trial$outcome, family)
-    request_regression(trial, family$core, options, is_rate(!is.null(trial$offset)))
-  })
 }
 
-is_rate_model <- function(family, has_offset, offset_as) {
-  has_offset && family$counts && family$link == "log" && offset_as == "exposure"
+glm_options <- function(given) {
+  family <- resolve_family(given$family, given$theta)
+  c(
+    list(
+      family = family$name, link = family$link, theta = family$theta, firth = check_firth(given$firth, family),
+      offset_as = check_choice(given$offset_as, c("exposure", "covariate"), "offset_as"),
+      distribution = family$distribution
+    ),
+    common_options(given, "formula")
+  )
+}
+
+is_rate_model <- function(options, has_offset) {
+  has_offset && variance_function(options) == "mu" && options$link == "log" && options$offset_as == "exposure"
+}
+
+# Mean counts have a rate's variance.
+law_of_glm_mean <- function(trial, options) {
+  y <- trial$outcome$y
+  if (options$family %in% c("poisson", "quasipoisson", "negbin") && all(y == round(y), na.rm = TRUE)) "rate" else "mean"
+}
+
+glm_words <- function(fit) {
+  options <- fit$options
+  paste0(
+    "AIPW with a ", sub("negbin", "negative binomial", options$family), " model (", options$link, " link",
+    if (!is.null(options$theta)) paste(", theta fixed at", signif(options$theta, 4L)),
+    if (!is.null(fit[["theta"]])) paste(", theta estimated at", signif(fit[["theta"]], 4L)),
+    if (options$firth) ", Firth's correction", ")"
+  )
 }
 
 check_firth <- function(firth, family) {

@@ -1,8 +1,8 @@
 #' Adjust a hazard ratio and the log-rank test
 #'
-#' Estimates each arm's marginal hazard ratio against the reference, from those two arms' patients. The
-#' covariates add precision without changing the estimand, as they would in a Cox model. With no covariates the
-#' estimate is that of `coxph(ties = "breslow")`, and the test that of `survdiff()`.
+#' Estimates each arm's marginal hazard ratio against the reference, from those two arms' patients. It
+#' estimates what an unadjusted Cox model does, with more precision; covariates in a Cox model would change the
+#' estimand. With no covariates the estimate is that of `coxph(ties = "breslow")`, and the test that of `survdiff()`.
 #'
 #' The test does not need proportional hazards. Without them, the hazard ratio is an average that depends on the
 #' follow-up; consider [adjust_survival()]. Both assume that censoring is independent of the event time within
@@ -32,23 +32,45 @@
 #' @export
 adjust_hazard <- function(formula, data, treatment, design = design_simple(), test = c("logrank", "score"),
                           variance = c("hc2", "hc3", "hc0"), missing_outcome = "error",
-                          missing_covariates = c("error", "indicator", "impute", "drop"), event = NULL, ...) {
+                          missing_covariates = c("error", "indicator", "impute", "drop"), event = NULL,
+                          id = NULL, population = NULL, subgroups = NULL, ...) {
   check_call(...)
-  run_analysis(prepare_hazard(environment()), data, treatment, design)
+  run_analysis("hazard", given_arguments())
 }
 
-prepare_hazard <- function(given) {
-  test <- check_choice(given$test, c("logrank", "score"), "test")
-  options <- c(list(test = test), common_options(given, variances = c("hc2", "hc3", "hc0")))
-  check <- function(model, design) refuse_offset(model, "adjust_hazard()")
-  reader <- trial_reader(given, options, check, read_times, stratified = TRUE)
-  new_analysis("hazard", options, resolve = reader$resolve, function(trial, data) {
-    trial <- reader$read(trial, data)
-    check_events(trial)
-    request <- list(
-      kind = "hazard", y = trial$outcome$y, status = trial$outcome$status, covariates = trial$covariates,
-      strata = trial$strata$code, score_test = test == "score"
-    )
-    c(trial, list(request = request, estimand = "hazard"))
-  })
+specify_hazard <- function() {
+  new_specification(
+    "hazard", adjust_hazard,
+    options = function(given) {
+      test <- check_choice(given$test, c("logrank", "score"), "test")
+      c(list(test = test), common_options(given, variances = sandwich_variances))
+    },
+    read_outcome = read_times, stratified = TRUE,
+    check_trial = function(trial, options, units) check_events(trial),
+    request = function(trial, options, setting) {
+      list(hazard = list(
+        times = times_request(trial), covariates = trial$covariates$columns, strata = trial$strata,
+        score_test = options$test == "score"
+      ))
+    },
+    estimands = list(hazard = new_estimand(
+      function(fit) "hazard", law = "hazard", scale_words = c(ratio = "Hazard ratio", log_ratio = "Log hazard ratio"),
+      target_words = function(fit) paste("marginal hazard ratios between the arms of", fit$treatment)
+    )),
+    estimand = function(options, binary, has_offset) "hazard",
+    pairs = list(scales = c("ratio", "log_ratio"), others = "adjust_survival()"),
+    test_words = hazard_test_words,
+    model_words = function(fit) {
+      paste("the covariate-adjusted log-rank score with Breslow's ties, and the", hazard_test_words(fit$options))
+    },
+    references = function(options) "Ye, Shao and Yi (2024)",
+    # Arm values say nothing about a hazard ratio.
+    truth = function(arguments, estimand) {
+      new_truth("hazard", without_covariates(arguments, "strata"), assigned = TRUE, of_arms = FALSE)
+    }
+  )
+}
+
+hazard_test_words <- function(options) {
+  c(logrank = "log-rank test", score = "robust Cox score test")[[options$test]]
 }

@@ -49,6 +49,13 @@
 #' @param event The value of a binary outcome that counts as the event, such as `"Y"`; for event times, that of the
 #'   status. With `NULL` it is 1, `TRUE` or the second level. In a column that holds only this value and blanks, a blank
 #'   is the other value.
+#' @param id A string: the column that names the patient. It must not repeat. With `NULL`, `USUBJID` is used where there
+#'   is one, and gives a warning if it repeats.
+#' @param population A one-sided formula that is `TRUE` for the rows to analyse, such as `~ EFFFL == "Y"`. The design
+#'   still sees everyone in `data`, so use this and do not filter the rows: see `vignette("subgroups")`.
+#' @param subgroups A one-sided formula of baseline variables, such as `~ SEX + AGEGR1`. The whole population is
+#'   analysed, and then each level of each variable, with a model of its own. A level that is too small gets a row
+#'   with its counts and the reason. See [test_subgroups()].
 #' @param ... Must be empty. Pass the arguments after `design` by name.
 #' @return A [trial_fit]. Pass it to [compare_arms()] for the treatment effects.
 #' @references
@@ -67,16 +74,37 @@ adjust_linear <- function(formula, data, treatment, design = design_simple(), sl
                           variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"),
                           missing_outcome = "error", min_probability = 0.01,
                           missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
-                          cluster_weight = c("participant", "cluster"), event = NULL, ...) {
+                          cluster_weight = c("participant", "cluster"), event = NULL, id = NULL, population = NULL,
+                          subgroups = NULL, ...) {
   check_call(...)
-  run_analysis(prepare_linear(environment()), data, treatment, design)
+  run_analysis("linear", given_arguments())
 }
 
-prepare_linear <- function(given) {
-  slopes <- check_choice(given$slopes, c("arm", "pooled"), "slopes")
-  options <- c(list(slopes = slopes), common_options(given, "formula"))
-  reader <- regression_reader(given, options)
-  new_analysis("linear", options, resolve = reader$resolve, function(trial, data) {
-    request_regression(reader$read(trial, data), list(variance = "constant", link = "identity"), options)
-  })
+specify_linear <- function() {
+  new_specification(
+    "linear", adjust_linear,
+    options = function(given) {
+      c(list(slopes = check_choice(given$slopes, c("arm", "pooled"), "slopes")), common_options(given, "formula"))
+    },
+    auxiliary = "missing_outcome",
+    check_model = check_linear_model,
+    request = function(trial, options, setting) {
+      regression_request(trial, options, pooled_slopes = options$slopes == "pooled")
+    },
+    estimands = list(mean = mean_estimand(), risk = risk_estimand(law = "linear_risk")),
+    score = TRUE,
+    model_words = function(fit) paste0("least squares", if (fit$options$slopes == "pooled") " with pooled slopes"),
+    references = function(options) "Ye, Shao, Yi and Zhao (2023)"
+  )
+}
+
+check_linear_model <- function(model, options, design) {
+  pooled <- options$slopes == "pooled"
+  if (pooled && (length(model$by_arm) == 0L || length(model$shared) > 0L)) {
+    abort(
+      "argument", "`slopes = \"pooled\"` needs covariates that all interact with the treatment, as in ",
+      "`~ arm * (x + z)`. Change the formula, or use `slopes = \"arm\"`."
+    )
+  }
+  check_weighted_regression(options, if (pooled) "`slopes = \"pooled\"`. Use `slopes = \"arm\"`")
 }

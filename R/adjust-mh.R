@@ -17,12 +17,55 @@
 #' adjust_mh(status ~ rx + strata(sex, node4), deaths, "rx")
 #' @export
 adjust_mh <- function(formula, data, treatment, design = design_simple(), estimand = c("ate", "mh"),
-                      variance = c("mgr", "gr", "sato"), missing_outcome = "error", event = NULL, ...) {
+                      variance = c("mgr", "gr", "sato"), missing_outcome = "error", event = NULL, id = NULL,
+                      population = NULL, subgroups = NULL, ...) {
   check_call(...)
-  run_analysis(prepare_mh(environment()), data, treatment, design)
+  run_analysis("mh", given_arguments())
 }
 
-prepare_mh <- function(given) {
+specify_mh <- function() {
+  new_specification(
+    "mh", adjust_mh, options = mh_options, stratified = TRUE,
+    check_model = function(model, options, design) {
+      if (length(model$covariates) > 0L || length(model$offsets) > 0L) {
+        abort("formula", "`adjust_mh()` takes strata and no covariates. Write it as in `y ~ arm + strata(site)`.")
+      }
+    },
+    check_trial = function(trial, options, units) {
+      if (is.null(trial$outcome$event)) {
+        abort("range", "The outcome `", trial$outcome$name, "` must be binary. Recode it, or use `adjust_linear()`.")
+      }
+    },
+    request = function(trial, options, setting) {
+      list(mantel_haenszel = list(
+        y = trial$outcome$y, strata = trial$strata, ate = options$estimand == "ate", formula = options$variance
+      ))
+    },
+    estimands = list(risk = risk_estimand(target_words = function(fit) {
+      paste0("differences in ", risk_words(fit), ", between the arms of ", fit$treatment)
+    })),
+    estimand = function(options, binary, has_offset) "risk",
+    pairs = list(scales = "difference", others = "adjust_glm()"),
+    variance = function(options) "hc0",
+    variance_words = c(
+      mgr = "modified Greenland-Robins, with normal quantiles", gr = "Greenland-Robins, with normal quantiles",
+      sato = "Sato's, with normal quantiles"
+    ),
+    model_words = function(fit) {
+      targets <- c(ate = "average treatment effect", mh = "weighted average of these strata")
+      paste("Mantel-Haenszel weights, for the", targets[[fit$options$estimand]])
+    },
+    references = function(options) "Qiu et al. (2025)",
+    truth = function(arguments, estimand) {
+      if (arguments$estimand == "ate") {
+        return(new_truth("mh", without_covariates(arguments)))
+      }
+      new_truth("mh", without_covariates(arguments, "strata", "estimand"), marked = TRUE, values = weighted_differences)
+    }
+  )
+}
+
+mh_options <- function(given) {
   options <- c(
     list(estimand = check_choice(given$estimand, c("ate", "mh"), "estimand"), missing_covariates = "error"),
     common_options(given, variances = c("mgr", "gr", "sato"))
@@ -30,21 +73,18 @@ prepare_mh <- function(given) {
   if (options$estimand == "ate" && options$variance != "mgr") {
     abort("argument", "`variance = \"", options$variance, "\"` is for `estimand = \"mh\"`. Set that, or use \"mgr\".")
   }
-  check <- function(model, design) {
-    if (length(model$covariates) > 0L || length(model$offsets) > 0L) {
-      abort("formula", "`adjust_mh()` takes strata and no covariates. Write it as in `y ~ arm + strata(site)`.")
-    }
+  options
+}
+
+# Each pair of arms' true differences within strata, averaged with the Mantel-Haenszel weights of the assignment.
+weighted_differences <- function(fit, data) {
+  of_value <- function(block, arm, reference) {
+    trial <- fit$trials[[fit$blocks$trial[block]]]
+    cells <- list(if (is.null(trial$strata)) rep(1L, length(trial$arm)) else trial$strata, trial$arm)
+    risks <- tapply(trial$outcome$y, cells, mean)
+    sizes <- tapply(take_rows(data$.assigned, trial$rows), cells, sum)
+    weights <- as.double(sizes[, reference]) * sizes[, arm] / pmax(sizes[, reference] + sizes[, arm], 1)
+    stats::weighted.mean(risks[, arm] - risks[, reference], weights, na.rm = TRUE)
   }
-  reader <- trial_reader(given, options, check, stratified = TRUE)
-  new_analysis("mh", options, variance = "hc0", resolve = reader$resolve, function(trial, data) {
-    trial <- reader$read(trial, data)
-    if (is.null(trial$outcome$event)) {
-      abort("range", "The outcome `", trial$outcome$name, "` must be binary. Recode it, or use `adjust_linear()`.")
-    }
-    request <- list(
-      kind = "mantel_haenszel", y = trial$outcome$y, strata = trial$strata$code, ate = options$estimand == "ate",
-      formula = options$variance
-    )
-    c(trial, list(request = request, estimand = "risk"))
-  })
+  as.double(.mapply(of_value, fit$sampling$table, NULL))
 }

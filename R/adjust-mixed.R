@@ -27,25 +27,36 @@
 adjust_mixed <- function(formula, data, treatment, design = design_simple(), cluster,
                          variance = c("hc2", "hc3", "hc0"), missing_outcome = "error",
                          missing_covariates = c("error", "indicator", "impute", "drop"),
-                         cluster_weight = c("participant", "cluster"), event = NULL, ...) {
+                         cluster_weight = c("participant", "cluster"), event = NULL, id = NULL, population = NULL,
+                         subgroups = NULL, ...) {
   check_call(...)
   if (missing(cluster)) {
     abort("argument", "The argument `cluster` is missing. Name the column of clusters.")
   }
-  run_analysis(prepare_mixed(environment()), data, treatment, design)
+  run_analysis("mixed", given_arguments())
 }
 
-prepare_mixed <- function(given) {
-  check_column_name(given$cluster, "cluster")
-  options <- common_options(given, variances = c("hc2", "hc3", "hc0"))
-  reader <- trial_reader(given, options, function(model, design) refuse_offset(model, "adjust_mixed()"))
-  read <- function(trial, data) {
-    trial <- reader$read(trial, data)
-    request <- list(kind = "mixed", y = trial$outcome$y, covariates = trial$covariates)
-    c(trial, list(request = request, estimand = mean_or_risk(trial$outcome)))
-  }
-  new_analysis("mixed", options, read, resolve = reader$resolve, finish = function(fit) {
-    names(fit$components) <- c("cluster", "residual")
-    fit
-  })
+specify_mixed <- function() {
+  new_specification(
+    "mixed", adjust_mixed,
+    options = function(given) {
+      check_column_name(given[["cluster"]], "cluster")
+      common_options(given, variances = sandwich_variances)
+    },
+    request = function(trial, options, setting) list(mixed = list(y = trial$outcome$y, covariates = trial$covariates)),
+    estimands = list(mean = mean_estimand(), risk = risk_estimand(law = "linear_risk")),
+    finish = function(fit) {
+      names(fit$components) <- c("cluster", "residual")
+      fit
+    },
+    model_words = function(fit) {
+      paste0(
+        "maximum likelihood with a random intercept",
+        if (!is.null(fit$icc)) sprintf(" (intraclass correlation %.3f)", fit$icc),
+        ", which assumes that a cluster's size says nothing about its outcomes"
+      )
+    },
+    references = function(options) "Wang and Li",
+    truth = truth_of_means
+  )
 }

@@ -40,46 +40,55 @@ adjust_ml <- function(formula, data, treatment, design = design_simple(), learne
                       variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"),
                       missing_outcome = "error", min_probability = 0.01,
                       missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
-                      cluster_weight = c("participant", "cluster"), event = NULL, ...) {
+                      cluster_weight = c("participant", "cluster"), event = NULL, id = NULL, population = NULL,
+                      subgroups = NULL, ...) {
   check_call(...)
-  run_analysis(prepare_ml(environment()), data, treatment, design)
+  run_analysis("ml", given_arguments())
 }
 
-prepare_ml <- function(given) {
-  options <- list(
-    learner = check_learner(given$learner), folds = check_count(given$folds, "folds", most = 100000L),
-    repeats = check_count(given$repeats, "repeats", most = 1000L),
-    by_stratum = check_flag(given$by_stratum, "by_stratum")
+specify_ml <- function() {
+  new_specification(
+    "ml", adjust_ml, options = ml_options,
+    read = function(...) read_trial(..., most_columns = size_limits$learner_columns),
+    check_model = check_learned_model, check_trial = check_cross_fit, request = cross_fit_request,
+    score = TRUE, is_long = function(options) TRUE, uses_strata = TRUE, finish = name_learner_results,
+    model_words = cross_fit_words, notes = learning_notes,
+    references = function(options) "Bannick et al. (2023); Tu, Ma and Liu (2024)",
+    truth = truth_of_means
   )
-  options <- c(options, common_options(given, "learner"))
-  seed <- check_seed(given$seed)
+}
+
+ml_options <- function(given) {
+  c(
+    list(
+      learner = check_learner(given$learner), folds = check_count(given$folds, "folds", most = 100000L),
+      repeats = check_count(given$repeats, "repeats", most = 1000L),
+      by_stratum = check_flag(given$by_stratum, "by_stratum")
+    ),
+    common_options(given, "learner"), list(seed = resolve_seed(given$seed))
+  )
+}
+
+cross_fit_request <- function(trial, options, setting) {
   registry <- new.env()
-  learners <- c(
-    list(learner = core_learner(options$learner, registry)),
-    if (is.object(options$missing_outcome)) list(missingness = core_learner(options$missing_outcome, registry))
-  )
-  check <- function(model, design) check_learned_model(model, design, options)
-  reader <- trial_reader(given, options, check, most = size_limits$learner_columns)
-  read <- function(trial, data) {
-    trial <- reader$read(trial, data)
-    check_cross_fit(trial, options)
-    warn_idle_calibration(options$calibration, trial)
-    request <- list(
-      kind = "cross_fit", y = trial$outcome$y, covariates = trial$covariates, seed = resolve_seed(seed),
-      options = c(
-        learners, binary = !is.null(trial$outcome$event),
-        options[c("folds", "repeats", "by_stratum", "calibration", "min_probability")]
-      )
-    )
-    request$learners <- registry$functions
-    c(trial, list(request = request, estimand = mean_or_risk(trial$outcome)))
+  learners <- list(learner = core_learner(options$learner, registry))
+  if (is.object(options$missing_outcome)) {
+    learners$missingness <- core_learner(options$missing_outcome, registry)
   }
-  new_analysis("ml", options, read, name_learner_results, resolve = reader$resolve)
+  columns <- trial$covariates$columns
+  run_own <- function(task) run_custom_learner(task, registry$functions, names(columns))
+  list(cross_fit = list(
+    y = trial$outcome$y, covariates = columns, seed = options$seed,
+    options = c(
+      learners, binary = !is.null(trial$outcome$event),
+      options[c("folds", "repeats", "by_stratum", "calibration", "min_probability")]
+    ),
+    callback = if (!is.null(registry$functions)) guard_callback(run_own, setting$guard)
+  ))
 }
 
-# `design` is NULL in a plan that leaves it to a simulation.
-check_learned_model <- function(model, design, options) {
-  refuse_offset(model, "adjust_ml()")
+check_learned_model <- function(model, options, design) {
+  refuse_offset(model, "ml")
   if (options$by_stratum && !is.null(design) && is.null(design$strata)) {
     abort(
       "argument", "`by_stratum = TRUE` needs strata. Name them in the design, as in ",
@@ -88,8 +97,7 @@ check_learned_model <- function(model, design, options) {
   }
 }
 
-check_cross_fit <- function(trial, options) {
-  units <- length(trial$design$request$strata)
+check_cross_fit <- function(trial, options, units) {
   if (options$folds > units) {
     abort("argument", "`folds` is ", options$folds, ", but only ", units, " units were randomized. Use fewer folds.")
   }
@@ -106,4 +114,29 @@ name_learner_results <- function(fit) {
     dimnames(fit$stack_weights) <- list(fit$arms, names(fit$options$learner$settings$members))
   }
   fit
+}
+
+cross_fit_words <- function(fit) {
+  options <- fit$options
+  paste0(
+    "AIPW with ", format(options$learner), " in each arm", if (options$by_stratum) " and stratum",
+    if (options$folds > 1L) paste(", cross-fitted in", options$folds, "folds") else ", without cross-fitting",
+    if (options$repeats > 1L) paste(", taking the median of", options$repeats, "splits"),
+    " (seed ", options$seed, ")"
+  )
+}
+
+learning_notes <- function(fit) {
+  crossed <- fit$options$folds > 1L
+  by_arm <- function(values) paste(fit$arms, values, collapse = "; ")
+  weights <- function(row) paste0(names(row), " ", sprintf("%.2f", row), collapse = ", ")
+  c(
+    Fit = paste(
+      if (crossed) "out-of-fold" else "in-sample", "R-squared:", by_arm(sprintf("%.2f", fit$learner_r_squared))
+    ),
+    Weights = if (!is.null(fit$stack_weights)) by_arm(paste0("(", apply(fit$stack_weights, 1L, weights), ")")),
+    Note = if (!crossed) {
+      "without cross-fitting, flexible learners undercover: their intervals are too short (Tu et al., Tables 1 and 3)"
+    }
+  )
 }

@@ -1,47 +1,27 @@
-# What `adjust_linear()` and `adjust_glm()` share.
+# The core's regression, which `adjust_linear()` and `adjust_glm()` share.
 
-# `is_rate(has_offset)` says whether the estimand is a rate.
-regression_reader <- function(given, options, is_rate = function(has_offset) FALSE) {
-  modelled <- is.object(options$missing_outcome)
-  check <- function(model, design) {
-    pooled <- identical(options$slopes, "pooled")
-    if (pooled && (length(model$by_arm) == 0L || length(model$shared) > 0L)) {
-      abort(
-        "argument", "`slopes = \"pooled\"` needs covariates that all interact with the treatment, as in ",
-        "`~ arm * (x + z)`. Change the formula, or use `slopes = \"arm\"`."
-      )
-    }
-    if (modelled) check_weighted_regression(options$calibration, pooled, is_rate(length(model$offsets) > 0L))
-  }
-  trial_reader(given, options, check, auxiliary = if (modelled) options["missing_outcome"])
-}
-
-request_regression <- function(trial, family, options, rate = FALSE) {
-  warn_idle_calibration(options$calibration, trial)
-  request <- list(
-    kind = "regression", y = trial$outcome$y, covariates = trial$covariates, offset = trial$offset,
+regression_request <- function(trial, options, family = list(variance = "constant", link = "identity"),
+                               estimate_theta = FALSE, firth = FALSE, pooled_slopes = FALSE, rate = FALSE) {
+  regression <- list(
+    y = trial$outcome$y, covariates = trial$covariates, offset = trial$offset,
     options = list(
-      family = family, estimate_theta = identical(options$family, "negbin") && is.null(options$theta),
-      firth = isTRUE(options$firth), pooled_slopes = identical(options$slopes, "pooled"), rate = rate,
-      calibration = options$calibration
+      family = family, estimate_theta = estimate_theta, firth = firth, pooled_slopes = pooled_slopes, rate = rate,
+      calibration = if (is.null(options$calibration)) "none" else options$calibration
     )
   )
   # With nothing missing every weight is 1, and the plain estimator is the answer.
-  if (is.object(options$missing_outcome) && anyNA(request$y)) {
-    request$auxiliary <- c(trial$models$missing_outcome, floor = options$min_probability)
+  if (is.null(trial$auxiliary) || !anyNA(regression$y)) {
+    return(list(regression = regression))
   }
-  c(trial, list(request = request, estimand = if (rate) "rate" else mean_or_risk(trial$outcome)))
+  list(weighted_regression = list(outcome = regression, missingness = auxiliary_request(trial, options)))
 }
 
-check_weighted_regression <- function(calibration, pooled, rate) {
-  conflict <- if (calibration != "none") {
-    "`calibration`. Put the strata in the formula, interacting with the treatment, or use `adjust_ml()`"
-  } else if (pooled) {
-    "`slopes = \"pooled\"`. Use `slopes = \"arm\"`"
-  } else if (rate) {
-    "rates, whose exposure is an outcome too. Give each patient's events over the time observed"
+# `conflict` is what else the estimator was given that a model of missing outcomes does not allow.
+check_weighted_regression <- function(options, conflict) {
+  if (options$calibration != "none") {
+    conflict <- "`calibration`. Put the strata in the formula, interacting with the treatment, or use `adjust_ml()`"
   }
-  if (!is.null(conflict)) {
+  if (is.object(options$missing_outcome) && !is.null(conflict)) {
     abort("argument", "A model in `missing_outcome` cannot be combined with ", conflict, ".")
   }
 }

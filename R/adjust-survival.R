@@ -17,7 +17,8 @@
 #' @inheritParams adjust_linear
 #' @param formula A formula such as `Surv(time, event) ~ arm + x`, of right-censored times. The event is 0/1, 1/2
 #'   or logical. survival need not be attached. Here `strata(site)` is a factor like any other.
-#' @param horizon A positive time, within the follow-up of every arm whose curve has not reached zero.
+#' @param horizon A positive time, within the follow-up of every arm whose curve has not reached zero. With
+#'   several, each has its own rows in the tables, and the fit holds their covariance.
 #' @param estimand `"rmst"` or `"survival"`.
 #' @param censoring A one-sided formula such as `~ arm + x`, or `NULL`.
 #' @param variance `"hc2"` or `"hc3"`, with t quantiles; or `"hc0"`, which with no covariates is Greenwood's.
@@ -31,47 +32,82 @@
 #' fit <- adjust_survival(Surv(time, status) ~ rx + age + extent + node4, deaths, "rx", horizon = 1826)
 #' compare_arms(fit)
 #' plot(fit)
+#'
+#' yearly <- adjust_survival(Surv(time, status) ~ rx + age + extent + node4, deaths, "rx",
+#'                           horizon = c(365, 1096, 1826), estimand = "survival")
+#' compare_arms(yearly, at = list(horizon = c(1096, 1826)), multiplicity = "max_t")
 #' @export
 adjust_survival <- function(formula, data, treatment, design = design_simple(), horizon,
                             estimand = c("rmst", "survival"), censoring = NULL,
                             calibration = c("none", "strata", "linear", "joint"), variance = c("hc2", "hc3", "hc0"),
                             missing_outcome = "error", min_probability = 0.01,
                             missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
-                            event = NULL, ...) {
+                            event = NULL, id = NULL, population = NULL, subgroups = NULL, ...) {
   check_call(...)
   if (missing(horizon)) {
     abort("argument", "The argument `horizon` is missing. Give the time at which the arms are compared.")
   }
-  run_analysis(prepare_survival(environment()), data, treatment, design)
+  run_analysis("survival", given_arguments())
 }
 
-prepare_survival <- function(given) {
-  censoring <- force_argument(given$censoring, "censoring", "~ arm + x")
+specify_survival <- function() {
+  by_horizon <- function(what) function(fit) paste(what, enumerate(fit$options$horizon))
+  new_specification(
+    "survival", adjust_survival, options = survival_options, read_outcome = read_times, auxiliary = "censoring",
+    several = "horizon",
+    check_trial = function(trial, options, units) {
+      check_events(trial)
+      check_horizon(trial, options$horizon)
+    },
+    request = function(trial, options, setting) {
+      list(survival = list(
+        times = times_request(trial), covariates = trial$covariates, censoring = auxiliary_request(trial, options),
+        options = list(
+          horizon = options$horizon, restricted_mean = setting$estimand == "rmst", calibration = options$calibration
+        )
+      ))
+    },
+    estimands = list(
+      rmst = new_estimand(by_horizon("restricted mean survival time to"), law = "rmst"),
+      survival = new_estimand(by_horizon("chance of surviving past"), "probability", "survival")
+    ),
+    estimand = function(options, binary, has_offset) options$estimand,
+    is_long = function(options) !is.null(options$censoring),
+    curve = function(options, time) list(options = replace(options, "horizon", time), estimand = "survival"),
+    model_words = survival_words,
+    references = function(options) c("Wang et al. (2019)", if (!is.null(options$censoring)) "Diaz et al. (2019)"),
+    truth = function(arguments, estimand) {
+      if (!is.null(arguments$censoring)) {
+        return(new_truth("survival", with_own_model(arguments), assigned = TRUE, assumed = TRUE))
+      }
+      new_truth("survival", without_covariates(arguments, own = c("horizon", "estimand")))
+    }
+  )
+}
+
+survival_options <- function(given) {
+  censoring <- given$censoring
   if (!is.null(censoring) && !is_one_sided(censoring)) {
     refuse_argument("censoring", "a one-sided formula such as `~ arm + x`", censoring)
   }
+  horizon <- given$horizon
   options <- list(
-    horizon = check_positive(given$horizon, "horizon"),
+    horizon = check_number(
+      horizon, "horizon", "one or more distinct, positive times", horizon > 0 & !duplicated(as_label(horizon)), TRUE
+    ),
     estimand = check_choice(given$estimand, c("rmst", "survival"), "estimand"), censoring = censoring,
     min_probability = check_probability(given$min_probability, "min_probability")
   )
-  options <- check_options_agree(c(options, common_options(given, variances = c("hc2", "hc3", "hc0"))))
-  check <- function(model, design) refuse_offset(model, "adjust_survival()")
-  reader <- trial_reader(given, options, check, read_times, if (!is.null(censoring)) options["censoring"])
-  new_analysis("survival", options, resolve = reader$resolve, function(trial, data) {
-    trial <- reader$read(trial, data)
-    check_events(trial)
-    check_horizon(trial, options$horizon)
-    warn_idle_calibration(options$calibration, trial)
-    request <- list(
-      kind = "survival", y = trial$outcome$y, status = trial$outcome$status, covariates = trial$covariates,
-      auxiliary = if (!is.null(censoring)) c(trial$models$censoring, floor = options$min_probability),
-      options = list(
-        horizon = options$horizon, restricted_mean = options$estimand == "rmst", calibration = options$calibration
-      )
-    )
-    c(trial, list(request = request, estimand = options$estimand))
-  })
+  check_options_agree(c(options, common_options(given, variances = sandwich_variances)))
+}
+
+survival_words <- function(fit) {
+  censoring <- fit$options$censoring
+  if (is.null(censoring)) {
+    "Kaplan-Meier, augmented by each arm's regression on any covariates; censoring is taken to be independent"
+  } else {
+    paste("a doubly robust estimator with Cox models, where censoring depends on", deparse1(censoring))
+  }
 }
 
 check_horizon <- function(trial, horizon) {

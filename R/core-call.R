@@ -37,15 +37,6 @@ core_condition <- function(kind, sent, labels) {
   new_condition(kind, cause, paste(wording[[cause]](fields, labels), collapse = ""))
 }
 
-# Raises the core's notes as warnings, and returns their text.
-raise_notes <- function(notes, labels) {
-  conditions <- lapply(unique(notes), core_condition, kind = "warning", labels = labels)
-  for (condition in conditions) {
-    warning(condition)
-  }
-  vapply(conditions, conditionMessage, "")
-}
-
 new_guard <- function() {
   new.env(parent = emptyenv())
 }
@@ -69,32 +60,4 @@ guard_callback <- function(callback, guard) {
       error = keep, interrupt = keep
     )
   }
-}
-
-# Runs a task on an analysis, whose estimator may need users' functions.
-call_analysis <- function(task, request, labels, activity) {
-  guard <- if (!is.null(request$estimator$equations) || !is.null(request$estimator$learners)) new_guard()
-  call_core(task, with_callbacks(request, guard), labels, guard, activity)
-}
-
-with_callbacks <- function(request, guard) {
-  estimator <- request$estimator
-  if (!is.null(estimator$equations)) {
-    request$estimator <- c(estimator, lapply(equation_callbacks(estimator$equations, request), guard_callback, guard))
-  }
-  if (!is.null(estimator$learners)) {
-    request$estimator$callback <- guard_callback(function(task) {
-      run_custom_learner(task, estimator$learners, names(estimator$covariates$columns))
-    }, guard)
-  }
-  request
-}
-
-# Runs the user's own code, and names it in any error.
-as_user_code <- function(code, what, cause = "callback") {
-  withCallingHandlers(code, error = function(error) {
-    if (!inherits(error, "trialadjust_error")) {
-      abort(cause, what, " failed: ", conditionMessage(error))
-    }
-  })
 }

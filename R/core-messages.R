@@ -1,6 +1,13 @@
 # The wording of each error and note in the core's `condition.rs`. Each function takes the
 # condition's fields, whose indices count from zero, and the labels of the analysis.
 
+small_sample_variances <- c("hc2", "hc3")
+
+score_conditions <- paste(
+  "Score intervals and tests are for a binary outcome in `adjust_linear()`, `adjust_glm()` or `adjust_ml()`, with",
+  "no `cluster` and with `variance = \"hc2\"` or `\"hc3\"`"
+)
+
 name_arm <- function(labels, arm) {
   paste("arm", quoted(labels$arms[arm + 1L]))
 }
@@ -16,16 +23,34 @@ name_strata <- function(labels, strata) {
 
 # What follows from counts that contradict the design.
 contradiction_words <- function(labels) {
-  if (labels$variance %in% small_sample_variances) {
+  if (labels$options$variance %in% small_sample_variances) {
     "so the variance is that of simple randomization"
   } else {
     "so the standard errors may be too small"
   }
 }
 
+everyone_words <- paste(
+  "that `data` holds everyone randomized. To analyse only some of them, keep all the rows and use `population` or",
+  "`subgroups`."
+)
+
+parameter_names <- function(start) {
+  if (is.null(names(start))) sprintf("theta[%d]", seq_along(start)) else names(start)
+}
+
 core_errors <- list(
   internal = function(x, labels) {
     c("Internal error: ", x$reason, ". If the object was not changed by hand, this is a bug in trialadjust.")
+  },
+  not_estimated = function(x, labels) {
+    "The subgroup could not be analysed. Run the plan on this trial's `replicate_data()` for the reason."
+  },
+  too_few_levels = function(x, labels) {
+    "Fewer than two of its levels have an estimate on this scale."
+  },
+  callback = function(x, labels) {
+    x$reason
   },
   small_arm = function(x, labels) {
     c(
@@ -72,13 +97,13 @@ core_errors <- list(
   },
   negative_variance = function(x, labels) {
     c(
-      "The formula of `variance = \"", labels$variance, "\"` gives a negative variance for these data. ",
+      "The formula of `variance = \"", labels$options$variance, "\"` gives a negative variance for these data. ",
       "Use `variance = \"hc2\"`, which cannot."
     )
   },
   undefined_variance = function(x, labels) {
     c(
-      "The formula of `variance = \"", labels$variance, "\"` is undefined, because ",
+      "The formula of `variance = \"", labels$options$variance, "\"` is undefined, because ",
       name_strata(labels, x$stratum), " has nobody in ", name_arm(labels, x$arm),
       ". Use `variance = \"hc2\"`, which allows that."
     )
@@ -132,7 +157,7 @@ core_errors <- list(
   singular_jacobian = function(x, labels) {
     c(
       "The Jacobian of `psi` is singular at `start`: the equations do not determine `",
-      labels$parameters[x$parameter + 1L], "` apart from the parameters before it. ",
+      parameter_names(labels$options$start)[x$parameter + 1L], "` apart from the parameters before it. ",
       "Check for a missing or repeated equation, or start elsewhere."
     )
   },
@@ -217,7 +242,7 @@ core_notes <- list(
       "`", labels$outcome, "` ", what, " in ", name_arm(labels, x$arm), ", so that arm's standard error ",
       "is near zero", if (labels$score) ". Score intervals allow for that, but Wald's" else ", and",
       " intervals that involve it may be too short.",
-      if (binary && !isTRUE(labels$firth)) " For a finite ratio, consider `firth = TRUE` in `adjust_glm()`."
+      if (binary && !isTRUE(labels$options$firth)) " For a finite ratio, consider `firth = TRUE` in `adjust_glm()`."
     )
   },
   separation = function(x, labels) {
@@ -297,21 +322,22 @@ core_notes <- list(
     c(
       "The arms of `", labels$treatment, "` are far more unbalanced on the design's factors than any rerun of ",
       "its minimization, ", contradiction_words(labels), ". ",
-      "Check `factors`, `ratio` and `p`, and that `data` holds everyone randomized."
+      "Check `factors`, `ratio` and `p`, and ", everyone_words
     )
   },
   outside_threshold = function(x, labels) {
     c(
       "The arms of `", labels$treatment, "` are at a distance of ", signif(x$distance, 4L), " in tier ",
       x$tier + 1L, ", outside the threshold of ", signif(x$threshold, 4L), ". The stated design could not ",
-      "have produced them, so the standard errors may be too small. Check its covariates and threshold."
+      "have produced them, so the standard errors may be too small. Check its covariates and threshold, and ",
+      everyone_words
     )
   },
   unbalanced = function(x, labels) {
     c(
       "The arms of `", labels$treatment, "` are more unbalanced in ", name_strata(labels, x$strata),
       " than the stated design allows, ", contradiction_words(labels), ". ",
-      "Check the design's strata, `ratio` and other settings, and that `data` holds everyone randomized."
+      "Check the design's strata, `ratio` and other settings, and ", everyone_words
     )
   },
   ratio_contradicted = function(x, labels) {
@@ -319,8 +345,8 @@ core_notes <- list(
       "The arms of `", labels$treatment, "` have ",
       enumerate(paste0(labels$sizes, " (", labels$arms, ")")), " ", labels$unit,
       "s, which contradicts the design's `ratio`. The analysis uses the observed shares",
-      if (labels$variance %in% small_sample_variances) ", and the variance of simple randomization",
-      ". Check the ratio's order, or name it by arm."
+      if (labels$options$variance %in% small_sample_variances) ", and the variance of simple randomization",
+      ". Check the ratio's order, or name it by arm; and check ", everyone_words
     )
   }
 )

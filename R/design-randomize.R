@@ -23,8 +23,8 @@ randomize <- function(design, data, arms = c("control", "treatment"), cluster = 
   }
   arms <- check_arms(arms)
   clusters <- read_clusters(check_data(data), cluster)
-  resolve <- design_resolver(design, arms, assigning = TRUE)
-  request <- list(design = resolve(data, clusters)$request, seed = resolve_seed(seed))
+  rule <- design_rule(design, arms, assigning = TRUE)
+  request <- list(design = design_request(rule, read_enrolment(rule, data, clusters)), seed = resolve_seed(seed))
   arm <- call_core(
     "assign", request, list(balanced = names(request$design$covariates)),
     activity = if (design$type == "rerandomization") "Rerandomizing"

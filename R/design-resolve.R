@@ -1,75 +1,94 @@
-# A design together with the data, as the core needs it.
+# A design together with the data: who was randomized, in what order and strata, and to what.
 
-# A function that resolves the design on data. What does not depend on the data is checked once.
-design_resolver <- function(design, arms, assigning = FALSE) {
-  # Without its class, a list's fields are read without a search for methods.
-  design <- unclass(check_design(design))
-  declared <- detached_design(design)
-  ratio <- ratio_by_arm(design$ratio, arms)
+# What does not depend on the data is checked once.
+design_rule <- function(design, arms, assigning = FALSE) {
+  ratio <- ratio_by_arm(check_design(design)$ratio, arms)
   check_fits_ratio(design, ratio)
-  allocation <- list(
-    ratio = if (is.null(design$ratio)) ratio else lowest_terms(ratio), ratio_stated = !is.null(design$ratio)
-  )
   sizes <- as.integer(if (is.null(design[["size"]]) && assigning) 2L * sum(ratio) else design[["size"]])
   variables <- if (is.null(design$strata)) list() else formula_variables(design$strata)
-  # `like` is a design that has been resolved on the same strata and units.
-  function(data, clusters = NULL, like = NULL) {
-    factors <- if (is.null(like)) read_strata(variables, environment(design$strata), data, clusters) else like$factors
-    units <- if (is.null(clusters)) row_count(data) else length(clusters$first)
-    enrolment <- list(
-      strata = if (is.null(like)) joint_levels(factors, units) else like$request$strata,
-      order = if (!is.null(design$order)) read_order(design$order, data, clusters)
-    )
-    rule <- switch(design$type,
-      simple = list(scheme = "simple"),
-      block = list(scheme = list(block = list(sizes = sizes))),
-      coin = list(scheme = list(coin = design["p"])),
-      urn = list(scheme = list(urn = design[c("alpha", "beta")])),
-      minimization = minimization_rule(design, factors),
-      rerandomization = rerandomization_rule(design, data, arms, clusters, sizes)
-    )
-    list(declared = declared, request = c(allocation, enrolment, rule), factors = factors)
+  list(
+    design = unclass(design), arms = arms, sizes = sizes, strata = variables,
+    ratio = list(parts = if (is.null(design$ratio)) ratio else lowest_terms(ratio), stated = !is.null(design$ratio))
+  )
+}
+
+# The units' `factors`, and the `code` of their joint levels.
+read_design_strata <- function(rule, data, clusters) {
+  factors <- read_factors(rule$strata, environment(rule$design$strata), data, "a stratum")
+  if (!is.null(clusters)) {
+    factors <- Map(per_cluster, factors, names(factors), MoreArgs = list(clusters = clusters))
   }
+  list(factors = factors, code = joint_levels(factors, if (is.null(clusters)) row_count(data) else length(clusters$first)))
 }
 
-read_strata <- function(variables, environment, data, clusters) {
-  factors <- read_factors(variables, environment, data, "a stratum")
-  if (is.null(clusters)) factors else Map(per_cluster, factors, names(factors), MoreArgs = list(clusters = clusters))
+# The units as the design sees them. `tiers` holds the columns that rerandomization balances.
+read_enrolment <- function(rule, data, clusters, strata = read_design_strata(rule, data, clusters)) {
+  design <- rule$design
+  list(
+    strata = strata, order = if (!is.null(design$order)) read_order(design$order, data, clusters),
+    tiers = if (!is.null(design$covariates)) lapply(design$covariates, balanced_columns, data, clusters)
+  )
 }
 
-minimization_rule <- function(design, factors) {
-  weights <- if (is.null(design$weights)) rep(1, length(factors)) else design$weights
-  options <- list(p = design$p, weights = weights / sum(weights), measure = design$imbalance, reruns = design$reruns)
-  list(scheme = list(minimization = options), factors = lapply(factors, as.integer))
+# `arm` is each randomized unit's. Where the units are clusters, `cluster` is each row's.
+new_randomization <- function(arm, cluster, enrolment) {
+  list(arm = arm, cluster = cluster, enrolment = enrolment)
+}
+
+# `arm` is each row's.
+randomization_of <- function(arm, treatment, clusters, enrolment) {
+  new_randomization(if (is.null(clusters)) arm else per_cluster(arm, treatment, clusters), clusters$code, enrolment)
+}
+
+design_request <- function(rule, enrolment) {
+  design <- rule$design
+  scheme <- switch(design$type,
+    simple = "simple",
+    block = list(block = list(sizes = rule$sizes)),
+    coin = list(coin = design["p"]),
+    urn = list(urn = design[c("alpha", "beta")]),
+    minimization = list(minimization = minimization_options(design, length(rule$strata))),
+    rerandomization = list(rerandomization = rerandomization_options(rule, enrolment$tiers))
+  )
+  list(
+    scheme = scheme, ratio = rule$ratio, strata = enrolment$strata$code, order = enrolment$order,
+    factors = if (design$type == "minimization") enrolment$strata$factors, covariates = all_balanced(enrolment$tiers)
+  )
+}
+
+minimization_options <- function(design, factors) {
+  weights <- if (is.null(design$weights)) rep(1, factors) else design$weights
+  list(p = design$p, weights = weights / sum(weights), measure = design$imbalance, reruns = design$reruns)
 }
 
 uses_blocks <- function(design) {
   design$type == "block" || (design$type == "rerandomization" && length(c(design$strata, design$size)) > 0L)
 }
 
-rerandomization_rule <- function(design, data, arms, clusters, sizes) {
-  if (length(arms) != 2L) {
-    abort("design", "Rerandomization is for two arms, and there are ", length(arms), ". Use another design.")
+rerandomization_options <- function(rule, tiers) {
+  design <- rule$design
+  if (length(rule$arms) != 2L) {
+    abort("design", "Rerandomization is for two arms, and there are ", length(rule$arms), ". Use another design.")
   }
-  by_tier <- lapply(design$covariates, balanced_columns, data)
-  columns <- unlist(by_tier, recursive = FALSE)
-  columns <- columns[!duplicated(names(columns))]
-  if (!is.null(clusters)) {
-    columns <- lapply(columns, function(column) as.vector(rowsum(column, clusters$code)) / tabulate(clusters$code))
-  }
+  columns <- names(all_balanced(tiers))
   limit <- if (is.null(design$threshold)) "acceptance" else "threshold"
-  tiers <- lapply(seq_along(by_tier), function(i) {
+  criteria <- lapply(seq_along(tiers), function(i) {
     list(
-      columns = match(names(by_tier[[i]]), names(columns)) - 1L,
-      distance = tier_distance(design$distance[[i]], names(by_tier[[i]])),
+      columns = match(names(tiers[[i]]), columns) - 1L, distance = tier_distance(design$distance[[i]], names(tiers[[i]])),
       limit = stats::setNames(list(design[[limit]][i]), limit)
     )
   })
-  options <- list(tiers = tiers, blocked = uses_blocks(design), sizes = sizes, max_draws = design$max_draws + 0)
-  list(scheme = list(rerandomization = options), covariates = columns)
+  list(tiers = criteria, blocked = uses_blocks(design), sizes = rule$sizes, max_draws = as.double(design$max_draws))
 }
 
-balanced_columns <- function(formula, data) {
+# The columns of all the tiers, each once.
+all_balanced <- function(tiers) {
+  columns <- unlist(tiers, recursive = FALSE)
+  columns[!duplicated(names(columns))]
+}
+
+# A cluster has its rows' means.
+balanced_columns <- function(formula, data, clusters) {
   model <- remember(formula_key(formula, data, "covariates"), {
     split_by_treatment(parse_formula(formula, data, "covariates"), NULL, required = FALSE)
   })
@@ -83,7 +102,11 @@ balanced_columns <- function(formula, data) {
     }
     value
   }, model$variables, names(model$variables))
-  model_columns(values, model, nrow(data), most = 200L)$columns
+  columns <- model_columns(values, model, nrow(data), most = 200L)$columns
+  if (is.null(clusters)) {
+    return(columns)
+  }
+  lapply(columns, function(column) as.vector(rowsum(column, clusters$code)) / tabulate(clusters$code))
 }
 
 tier_distance <- function(distance, columns) {
@@ -113,16 +136,7 @@ ratio_by_arm <- function(ratio, arms) {
   unname(ratio[position])
 }
 
-# The variables of a one-sided formula, whatever joins them.
-formula_variables <- function(formula, data = NULL) {
-  remember(formula_key(formula, data), {
-    model <- parse_formula(formula, data, "design")
-    model$variables[unique(unlist(model$terms))]
-  })
-}
-
 detached_design <- function(design) {
-  design <- unclass(design)
   for (part in c("strata", "order")) {
     if (!is.null(design[[part]])) {
       design[[part]] <- detached_formula(design[[part]])
@@ -131,6 +145,5 @@ detached_design <- function(design) {
   if (!is.null(design$covariates)) {
     design$covariates <- lapply(design$covariates, detached_formula)
   }
-  class(design) <- "trial_design"
   design
 }

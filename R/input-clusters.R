@@ -1,6 +1,6 @@
 # Clusters are numbered as they first appear, so that a design goes down the rows.
 read_clusters <- function(data, cluster) {
-  if (is.null(force_argument(cluster, "cluster", "\"column\""))) {
+  if (is.null(force_argument(cluster, "cluster"))) {
     return(NULL)
   }
   labels <- as_complete_categories(get_column(data, check_column_name(cluster, "cluster")), cluster, "the cluster")

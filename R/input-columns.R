@@ -1,7 +1,7 @@
 # Columns as users bring them, from SAS, spreadsheets and other packages, made plain.
 
 check_data <- function(data) {
-  if (!is.data.frame(force_argument(data, "data", "my_trial"))) {
+  if (!is.data.frame(force_argument(data, "data"))) {
     refuse_argument("data", "a data frame", data)
   }
   if (row_count(data) == 0L) {
@@ -10,21 +10,8 @@ check_data <- function(data) {
   data
 }
 
-row_count <- function(data) {
-  .row_names_info(data, 2L)
-}
-
-# `data.frame()`, without the checks that cost more than a fit.
-new_table <- function(columns, rows = length(columns[[1L]])) {
-  `attributes<-`(columns, list(names = names(columns), row.names = c(NA, -rows), class = "data.frame"))
-}
-
-empty_table <- function(names) {
-  new_table(stats::setNames(rep(list(logical()), length(names)), names), 0L)
-}
-
 find_column <- function(data, name) {
-  names <- attr(data, "names")
+  names <- names(data)
   count <- sum(names == name, na.rm = TRUE)
   if (count == 0L) {
     abort("column", "`data` has no column `", name, "`.", suggest_nearest(name, names(data)))
@@ -32,7 +19,8 @@ find_column <- function(data, name) {
   if (count > 1L) {
     abort("column", "`data` has ", count, " columns named `", name, "`. Rename all but one.")
   }
-  .subset2(data, match(name, names))
+  # The data frame's own `[[` is skipped: it would take a tenth of a simulation's time.
+  unclass(data)[[match(name, names)]]
 }
 
 get_column <- function(data, name) {
@@ -65,6 +53,17 @@ take_rows <- function(values, rows) {
 # These columns and rows of `data`, as a plain data frame.
 select_rows <- function(data, names, rows) {
   columns <- lapply(stats::setNames(nm = names), function(name) take_rows(users_column(data, name), rows))
+  new_table(columns, length(rows))
+}
+
+# Some rows of `data`, of which only the `used` columns will be read. The others keep their names, for messages.
+subset_rows <- function(data, rows, used) {
+  if (is.null(used)) {
+    return(data[rows, , drop = FALSE])
+  }
+  columns <- stats::setNames(vector("list", length(data)), names(data))
+  used <- intersect(used, names(data))
+  columns[used] <- select_rows(data, used, rows)
   new_table(columns, length(rows))
 }
 
@@ -125,26 +124,13 @@ plain_labelled <- function(column) {
   values
 }
 
-# UTF-8 without padding. SAS writes a missing text as blanks.
-clean_text <- function(text) {
-  if (!any(grepl("^ | $|[^ -~]|^$", text, useBytes = TRUE))) {
-    return(text)
-  }
-  unmarked <- Encoding(text) == "unknown" & validUTF8(text) & !l10n_info()[["Latin-1"]]
-  Encoding(text[unmarked]) <- "UTF-8"
-  text <- iconv(enc2utf8(text), "UTF-8", "UTF-8", sub = "byte")
-  text <- trimws(text, whitespace = "[\\h\\v]")
-  text[!nzchar(text)] <- NA
-  text
-}
-
 # A factor of the values that occur. Text sorts as in the C locale, so that the first level is the
 # same on every machine.
 as_categories <- function(values, keep_unused = FALSE) {
   if (is.factor(values)) {
-    labels <- attr(values, "levels")
+    labels <- levels(values)
     labels <- if (length(labels) <= 30L) remember(labels, clean_text(labels)) else clean_text(labels)
-    code <- as.integer(unclass(values))
+    code <- as.integer(values)
     levels <- if (keep_unused) labels else labels[tabulate(code, length(labels)) > 0L]
   } else if (is.character(values)) {
     distinct <- unique(values)
@@ -169,20 +155,6 @@ rank_rows <- function(columns) {
   call_core("rank_rows", list(columns = columns))
 }
 
-count_levels <- function(factor, rows = NULL) {
-  tabulate(if (is.null(rows)) factor else .subset(factor, rows), length(attr(factor, "levels")))
-}
-
-# Values as text, whatever the options for printing. Long codes keep all their digits.
-as_label <- function(values) {
-  if (!is.double(values) || is.object(values)) {
-    return(as.character(values))
-  }
-  old <- options(OutDec = ".", scipen = 0L)
-  on.exit(options(old))
-  ifelse(is.finite(values) & abs(values) >= 1e15, sprintf("%.0f", values), as.character(values))
-}
-
 distinct_labels <- function(distinct, value_labels) {
   labels <- as_label(distinct)
   # Instants print to the second, and in their own time zone.
@@ -194,10 +166,6 @@ distinct_labels <- function(distinct, value_labels) {
     labels <- if (anyNA(named) || anyDuplicated(named) > 0L) labels else named
   }
   labels
-}
-
-new_factor <- function(code, levels) {
-  `attributes<-`(code, list(levels = levels, class = "factor"))
 }
 
 # `addNA()` makes missing values a level like any other.
@@ -243,7 +211,7 @@ joint_levels <- function(factors, rows = 0L) {
   if (length(factors) == 0L) {
     return(rep.int(1L, rows))
   }
-  if (length(factors) == 1L) as.integer(unclass(factors[[1L]])) else rank_rows(factors)$code
+  if (length(factors) == 1L) as.integer(factors[[1L]]) else rank_rows(factors)$code
 }
 
 joint_labels <- function(factors, code) {

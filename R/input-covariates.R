@@ -1,7 +1,5 @@
 # Turns terms into the columns of a model. Plain numeric columns reach the core without a copy.
 
-size_limits <- list(arms = 100L, columns = 2000L, learner_columns = 50000L, cells = 5e8)
-
 # `arm` and the result are for the analysed `rows`.
 read_covariates <- function(model, data, arm, most, imputed = data, rows = NULL) {
   numbers <- if (!is.null(model$plain_columns)) plain_numbers(data, model$plain_columns, rows)
@@ -25,10 +23,10 @@ read_covariates <- function(model, data, arm, most, imputed = data, rows = NULL)
 
 # The commonest model takes these columns as they stand; NULL where one needs a closer look.
 plain_numbers <- function(data, names, rows) {
-  if (sum(match(attr(data, "names"), names, 0L) > 0L) != length(names)) {
+  if (sum(match(names(data), names, 0L) > 0L) != length(names)) {
     return(NULL)
   }
-  columns <- .subset(data, names)
+  columns <- unclass(data)[names]
   for (i in seq_along(columns)) {
     column <- columns[[i]]
     if (!is.null(attributes(column)) || !is.numeric(column)) {
@@ -52,13 +50,12 @@ refuse_missing_covariate <- function(name, missing, arm, treated, hint = NULL) {
   refuse_missing(name, which(missing), arm, "missing_covariates", "\"indicator\", \"impute\" or \"drop\"", hint)
 }
 
-# The joint levels of a formula's `strata()` terms.
+# Each row's joint level of a formula's `strata()` terms.
 read_model_strata <- function(model, data, rows) {
   if (length(model$strata) == 0L) {
     return(NULL)
   }
-  factors <- read_factors(model$strata, model$environment, data, "a stratum", rows)
-  list(factors = factors, code = joint_levels(factors))
+  joint_levels(read_factors(model$strata, model$environment, data, "a stratum", rows))
 }
 
 # Main effects take a direct path, on which every factor drops its first level.
@@ -68,7 +65,7 @@ model_columns <- function(values, model, rows, most) {
     return(expanded_columns(values, model$terms, model$codings, model$slopes, rows, most))
   }
   values <- values[unlist(c(model$by_arm, model$shared))]
-  widths <- vapply(values, function(value) max(length(attr(value, "levels")) - 1L, NCOL(value)), 1L)
+  widths <- vapply(values, function(value) max(nlevels(value) - 1L, NCOL(value)), 1L)
   check_model_size(widths, values, rows, most)
   columns <- .mapply(variable_columns, list(values, names(values)), list(contrasts = TRUE))
   by_arm <- sum(lengths(columns)[seq_along(model$by_arm)])
@@ -94,7 +91,7 @@ check_model_size <- function(widths, values, rows, most) {
 variable_columns <- function(value, name, contrasts) {
   if (is.factor(value)) {
     # A factor with one level keeps a column, so that it is reported as constant.
-    levels <- attr(value, "levels")
+    levels <- levels(value)
     kept <- (if (contrasts && length(levels) > 1L) 2L else 1L):length(levels)
     code <- as.double(unclass(value))
     columns <- lapply(kept, function(level) as.double(code == level))

@@ -44,37 +44,24 @@ portable_formula <- function(formula) {
   formula
 }
 
-# A formula that is only kept to be shown.
-detached_formula <- function(formula) {
-  environment(formula) <- globalenv()
-  formula
+# The workspace's values that a formula's calls name. As in any formula, a column of the same name comes first. A long
+# vector is probably such a column, unless it stands where only a setting can.
+workspace_values <- function(formula) {
+  variables <- computed_variables(formula)
+  names <- unique(unlist(lapply(variables, free_names)))
+  values <- lapply(stats::setNames(nm = names), workspace_object, environment(formula))
+  is_short <- vapply(values, NROW, 1) <= formula_limits$constant | names %in% unlist(lapply(variables, setting_names))
+  Filter(function(value) !is.null(value) && !is.function(value), values[is_short])
 }
 
-# data.table changes columns in place, and would change those that a fit shares with it. Other data frames can be
-# made data.tables later, so they are copied too, unless that would cost as much as the fit.
-needs_copy <- function(data, cells) {
-  cells <= 2e5 || inherits(data, "data.table")
-}
-
-own_copy <- function(request, data) {
-  if (needs_copy(data, length(request$estimator$y) * length(request$estimator$covariates$columns))) {
-    request[c("estimator", "design")] <- rapply(request[c("estimator", "design")], copy_values, how = "replace")
+setting_names <- function(expression) {
+  with_settings <- c("%in%", "cut", "factor", "ns", "bs", "findInterval", "match")
+  if (!is.call(expression) || !any(all.names(expression) %in% with_settings)) {
+    return(NULL)
   }
-  request
+  parts <- operands(expression)
+  own <- if (called_function(expression) %in% with_settings) unlist(lapply(parts[-1L], all.vars))
+  c(own, unlist(lapply(parts, setting_names)))
 }
 
-own_table <- function(data) {
-  if (needs_copy(data, as.double(row_count(data)) * length(data))) {
-    data <- `attributes<-`(lapply(unclass(data), copy_values), attributes(data))
-  }
-  data
-}
-
-copy_values <- function(values) {
-  if (is.atomic(values) && length(values) > 1L) {
-    attributes <- attributes(values)
-    values <- c(unclass(values), use.names = FALSE)
-    attributes(values) <- attributes
-  }
-  values
-}
+formula_limits <- list(names = 10000L, depth = 300L, sequence = 1e6, constant = 30L)

@@ -32,24 +32,25 @@ check_outside_values <- function(names, data, environment) {
   }
 }
 
-# The columns that an expression reads, as it is to see them.
-expression_columns <- function(expression, data, environment) {
+# The columns that an expression reads, as it is to see them. It is taken to name the text `also` too.
+expression_columns <- function(expression, data, environment, also = NULL) {
   names <- free_names(expression)
   check_outside_values(names[!names %in% names(data)], data, environment)
   columns <- lapply(stats::setNames(nm = names[names %in% names(data)]), users_column, data = data)
   text <- vapply(columns, is_text, NA)
   if (any(text)) {
-    columns[text] <- lapply(columns[text], text_as_compared, all_named_text(expression, environment, names(columns)))
+    named <- c(all_named_text(expression, environment, names(columns)), also)
+    columns[text] <- lapply(columns[text], text_as_compared, named)
   }
   columns
 }
 
 # A variable on the analysed `rows`; `NULL` stands for all.
-evaluate_variable <- function(expression, data, environment, rows = NULL) {
+evaluate_variable <- function(expression, data, environment, rows = NULL, also = NULL) {
   if (is.name(expression)) {
     return(take_rows(get_column(data, as.character(expression)), rows))
   }
-  columns <- expression_columns(expression, data, environment)
+  columns <- expression_columns(expression, data, environment, also)
   evaluate <- function(columns) evaluate_rows(expression, columns, environment, data, rows)
   value <- evaluate(columns)
   if (!any(vapply(columns, is_text, NA))) {

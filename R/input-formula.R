@@ -60,7 +60,7 @@ parse_formula <- function(formula, data, name = "formula", exclude = NULL) {
 }
 
 check_two_sided <- function(formula, treatment) {
-  if (!inherits(force_argument(formula, "formula", "y ~ arm + x"), "formula") || length(formula) != 3L) {
+  if (!inherits(force_argument(formula, "formula"), "formula") || length(formula) != 3L) {
     refuse_argument("formula", paste0("a two-sided formula, such as `y ~ ", treatment, " + x`"), formula)
   }
 }
@@ -120,7 +120,7 @@ refuse_outcome_as_covariate <- function(model, outcome_model, data, name) {
     columns <- if (is.name(part)) as.character(part) else intersect(free_names(part), names(data))
     if (length(columns) > 0L && all(columns %in% model$covariate_names)) {
       abort(
-        "formula", "`", name, "` has ", backticked(columns), " among its covariates, and the outcome `",
+        "formula", "`", name, "` has ", backticked(columns), " among its variables, and the outcome `",
         names(outcome_model$variables)[1L], "` is made from that. Keep only what was known before randomization."
       )
     }
@@ -181,4 +181,17 @@ treatment_variables <- function(variables, treatment, name, used) {
     }
   }
   arm
+}
+
+formula_key <- function(formula, data, ...) {
+  attributes(formula) <- NULL
+  list(formula, if (any(all.vars(formula) == ".")) names(data), ...)
+}
+
+# The variables of a one-sided formula, whatever joins them.
+formula_variables <- function(formula, data = NULL) {
+  remember(formula_key(formula, data), {
+    model <- parse_formula(formula, data, "design")
+    model$variables[unique(unlist(model$terms))]
+  })
 }

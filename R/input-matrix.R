@@ -83,6 +83,6 @@ is_spanned <- function(columns, others) {
   }
   centre <- function(columns) scale(do.call(cbind, columns), scale = FALSE)
   centred <- centre(columns)
-  left <- if (length(others) == 0L) centred else qr.resid(qr(centre(others)), centred)
-  colSums(left^2) <= 1e-14 * colSums(centred^2)
+  residual <- if (length(others) == 0L) centred else qr.resid(qr(centre(others)), centred)
+  colSums(residual^2) <= 1e-14 * colSums(centred^2)
 }

@@ -67,7 +67,10 @@ impute_column <- function(data, name, missing, categorical) {
   column[missing] <- stats::median(column[!missing])
   original <- users_column(data, name)
   # An expression may ask for the labels.
-  if (inherits(original, "haven_labelled")) `attributes<-`(column, attributes(original)) else column
+  if (inherits(original, "haven_labelled")) {
+    attributes(column) <- attributes(original)
+  }
+  column
 }
 
 # Where each column is `missing`, the rows to `keep`, and the `imputed` columns.

@@ -1,7 +1,7 @@
 # The outcome as numbers. A binary one also says which of its values is the event.
 
 check_event <- function(event) {
-  label <- if (is.atomic(force_argument(event, "event", "\"Y\"")) && length(event) == 1L) clean_text(as_label(event))
+  label <- if (is.atomic(event) && length(event) == 1L) clean_text(as_label(event))
   if (!is.null(event) && !is_string(label)) {
     refuse_argument("event", "one value of the outcome, such as \"Y\"", event)
   }
@@ -35,12 +35,6 @@ is_condition <- function(expression) {
   called_function(without_brackets(expression)) %in% c("==", "!=", "<", "<=", ">", ">=", "%in%", "&", "|", "!", "is.na")
 }
 
-read_outcome <- function(model, data, event) {
-  outcome <- outcome_values(model, data, event)
-  outcome$missing <- if (anyNA(outcome$y)) which(is.na(outcome$y))
-  outcome
-}
-
 # 1 where `value` is the `event`, and 0 where it is the other value. A flag's blank is that other value.
 named_event <- function(value, name, event) {
   categories <- as_categories(check_no_infinite(value, name), keep_unused = TRUE)
@@ -65,7 +59,7 @@ named_event <- function(value, name, event) {
   list(y = y, name = name, event = if (is_text(value) || !is.null(labels)) quoted(level) else level)
 }
 
-outcome_values <- function(model, data, event) {
+read_outcome_values <- function(model, data, event) {
   name <- names(model$variables)[1L]
   value <- evaluate_variable(model$variables[[1L]], data, model$environment)
   if (!is.null(attr(value, "dim")) && NCOL(value) > 1L) {
@@ -120,4 +114,15 @@ check_outcome_varies <- function(outcome) {
       "Check the column, and the filter that made `data`.", outcome$hint
     )
   }
+}
+
+# The rows that lack their value, their time or their status.
+missing_outcomes <- function(outcome) {
+  if (anyNA(outcome$y) || anyNA(outcome$status)) which(Reduce(`|`, lapply(compact(outcome[c("y", "status")]), is.na)))
+}
+
+outcome_rows <- function(outcome, rows) {
+  outcome$y <- take_rows(outcome$y, rows)
+  outcome$status <- take_rows(outcome$status, rows)
+  outcome
 }

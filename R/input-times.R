@@ -23,7 +23,7 @@ read_times <- function(model, data, event) {
   } else {
     named_event(values[[2L]], labels[2L], event)$y
   }
-  list(y = time, status = status, name = name, missing = if (anyNA(time + status)) which(is.na(time + status)))
+  list(y = time, status = status, name = name)
 }
 
 refuse_censoring_type <- function(name, type) {

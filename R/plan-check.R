@@ -3,31 +3,38 @@
 check_without_data <- function(estimator, arguments) {
   check_design(arguments$design)
   check_column_name(arguments$treatment, "treatment")
-  if (estimator != "custom") {
+  if ("formula" %in% names(arguments)) {
     check_two_sided(arguments$formula, arguments$treatment)
   }
-  prepare_analysis(estimator, arguments)
+  new_analysis(estimator, arguments)
 }
 
 check_plan_runs <- function(plan) {
   arguments <- plan$arguments
-  map_formulas(arguments, function(formula) {
-    for (variable in computed_variables(formula)) check_variable_calls(variable, environment(formula))
-  })
-  map_formulas(arguments$design, formula_variables)
-  if (identical(arguments[["cluster"]], arguments$treatment)) {
-    abort("argument", "`cluster` is the treatment, `", arguments$treatment, "`. Name the column of clusters.")
+  for (formula in plan_formulas(plan)) {
+    lapply(computed_variables(formula), check_variable_calls, environment(formula))
   }
-  analysis <- prepare_analysis(plan$estimator, arguments)
-  if (!is.null(analysis$resolve)) {
-    names <- character()
-    map_formulas(arguments, function(formula) names <<- c(names, all.vars(formula)))
-    # One more column stands for whatever `.` will find.
-    names <- unique(c(arguments$treatment, sub("^\\.$", "other columns", names)))
-    analysis$resolve(empty_table(names), arguments$treatment, if (plan$design_given) arguments$design)
+  lapply(all_formulas(arguments$design), formula_variables)
+  for (name in names(Filter(function(column) identical(column, arguments$treatment), arguments[c("cluster", "id")]))) {
+    abort("argument", "`", name, "` is the treatment, `", arguments$treatment, "`. Name another column.")
   }
+  # One more column stands for whatever `.` will find.
+  names <- unique(c(arguments$treatment, sub("^\\.$", "other columns", unlist(lapply(plan_formulas(plan), all.vars)))))
+  resolve_models(new_analysis(plan$estimator, arguments), empty_table(names), if (plan$design_given) arguments$design)
   check_plan_comparison(plan)
+  check_plan_keys(plan)
   plan
+}
+
+# The levels will come from the data, but the variables and the horizons are known.
+check_plan_keys <- function(plan) {
+  at <- plan$compare[["at"]]
+  outline <- plan_outline(plan)
+  subgroups <- outline$options$subgroups
+  variables <- if (!is.null(subgroups)) names(formula_variables(subgroups))
+  levels <- if (!is.null(subgroups)) list(subgroup = variables, level = variables)
+  outline$blocks <- cross_blocks(levels, outline$options[specification_of(plan)$several])
+  select_blocks(outline, at[names(at) != "level" | is.null(subgroups)])
 }
 
 check_variable_calls <- function(variable, environment) {
@@ -83,7 +90,7 @@ check_plan_comparison <- function(plan) {
   scale <- compare$scale
   if (!is_string(scale)) {
     check_own_contrasts(compare$reference, compare$pairs)
-    check_stored_scale(plan$estimator, scale)
+    check_stored_scale(specification_of(plan), scale)
   } else if (scale %in% c("ratio", "odds_ratio") && compare$log_interval && any(compare$null <= 0)) {
     refuse_argument("null", "positive, for a ratio", compare$null)
   } else if (scale == "difference" && any(abs(compare$null) >= 1) && plans_score(plan)) {
@@ -127,7 +134,7 @@ check_margin_forms <- function(compare) {
 }
 
 plans_score <- function(plan) {
-  allows_score(plan$estimator, plan$arguments) && !identical(plan$compare$interval, "wald") && plans_risk(plan)
+  allows_score(specification_of(plan), plan$arguments) && !identical(plan$compare$interval, "wald") && plans_risk(plan)
 }
 
 # Whether the plan itself says that the outcome is binary.

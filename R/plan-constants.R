@@ -1,25 +1,5 @@
 # What a plan's formulas take from the workspace, such as a cutoff. It is fixed when the plan is made.
 
-# The workspace's values that a formula's calls name. As in any formula, a column of the same name comes first. A long
-# vector is probably such a column, unless it stands where only a setting can.
-workspace_values <- function(formula) {
-  variables <- computed_variables(formula)
-  names <- unique(unlist(lapply(variables, free_names)))
-  values <- lapply(stats::setNames(nm = names), workspace_object, environment(formula))
-  is_short <- vapply(values, NROW, 1) <= formula_limits$constant | names %in% unlist(lapply(variables, setting_names))
-  Filter(function(value) !is.null(value) && !is.function(value), values[is_short])
-}
-
-setting_names <- function(expression) {
-  with_settings <- c("%in%", "cut", "factor", "ns", "bs", "findInterval", "match")
-  if (!is.call(expression) || !any(all.names(expression) %in% with_settings)) {
-    return(NULL)
-  }
-  parts <- operands(expression)
-  own <- if (called_function(expression) %in% with_settings) unlist(lapply(parts[-1L], all.vars))
-  c(own, unlist(lapply(parts, setting_names)))
-}
-
 # Plain numbers, strings or logicals, which a plan's file can hold.
 is_constant <- function(value) {
   class(value)[1L] %in% c("numeric", "integer", "character", "logical") &&
@@ -40,16 +20,14 @@ unwritable_objects <- function(formula) {
 
 # Those of all of a plan's formulas.
 all_plan_constants <- function(plan) {
-  constants <- list()
-  map_formulas(plan$arguments, function(formula) {
-    for (name in unwritable_objects(formula)) {
-      abort(
-        "plan", "The plan takes `", name, "` from the workspace, and a file holds only plain numbers, strings and ",
-        "logicals. Compute that term as a column of the data. If `", name, "` is a column, remove the workspace's."
-      )
-    }
-    constants <<- c(constants, plan_constants(formula))
-  })
+  formulas <- plan_formulas(plan)
+  for (name in unlist(lapply(formulas, unwritable_objects))) {
+    abort(
+      "plan", "The plan takes `", name, "` from the workspace, and a file holds only plain numbers, strings and ",
+      "logicals. Compute that term as a column of the data. If `", name, "` is a column, remove the workspace's."
+    )
+  }
+  constants <- c(list(), unlist(lapply(formulas, plan_constants), recursive = FALSE))
   constants <- constants[!duplicated(Map(list, names(constants), constants))]
   for (name in names(constants)[duplicated(names(constants))]) {
     abort("plan", "The plan's formulas give `", name, "` two values. Write the values in the formulas.")

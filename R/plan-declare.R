@@ -1,8 +1,8 @@
 #' Fix an analysis before unblinding
 #'
 #' A plan holds an estimator with every one of its arguments, the defaults and the seed included, and the
-#' comparison to make. Printing it gives a paragraph for a statistical analysis plan. `run_plan()` gives the
-#' same bits as the direct call.
+#' comparison to make. Printing it gives a paragraph for a statistical analysis plan. `run_plan()` gives
+#' results identical to those of the direct call.
 #'
 #' @param estimator The name of an estimator without its `adjust_`: `"linear"`, `"glm"`, `"ml"`, `"mixed"`,
 #'   `"survival"`, `"hazard"`, `"mh"` or `"custom"`.
@@ -13,11 +13,15 @@
 #'   a binary outcome, give `event`. With no `design`, the trial is
 #'   taken to be simply randomized. With no `seed`, one is drawn now.
 #' @param compare A named list of arguments for [compare_arms()].
+#' @param records A one-sided formula that is `TRUE` for the rows to read, such as
+#'   `~ PARAMCD == "ACTOT" & AVISIT == "Week 24"`. It should leave one row for each patient randomized, since the design
+#'   sees no others. To analyse only some of those patients, give the estimator's `population`.
 #' @param plan A `trial_plan`.
 #' @param data A data frame.
 #' @return `analysis_plan()` returns a `trial_plan`. `run_plan()` returns a [trial_fit] that also has the planned
 #'   `comparison`, and two SHA-256 hashes: `plan_hash`, of the plan's file as [write_plan()] writes it, and
-#'   `data_hash`, of the values, labels and contrasts of the columns that the plan names. It is the same for text
+#'   `data_hash`, of the values, labels and contrasts of the columns that the plan names, in its `records`.
+#'   It is the same for text
 #'   and its factor, so it cannot see a type or a unit that an expression such as `as.numeric()` depends on. A plan
 #'   that cannot be written has a `plan_hash` of `NA`.
 #'   A hazard plan's fit also has the planned `test`, as [test_arms()] gives it. With two arms and no margin, its
@@ -28,34 +32,28 @@
 #' plan
 #' run_plan(plan, subset(survival::colon, etype == 2))
 #' @export
-analysis_plan <- function(estimator, formula, treatment, ..., compare = list()) {
-  check_call(.optional = if (!missing(estimator) && identical(estimator, "custom")) "formula")
-  estimator <- check_choice(estimator, plan_estimators, "estimator")
+analysis_plan <- function(estimator, formula, treatment, ..., compare = list(), records = NULL) {
+  check_call(.optional = "formula")
+  estimator <- check_choice(estimator, estimator_names(), "estimator")
+  specification <- specification_of(list(estimator = estimator))
+  for (i in which(nzchar(...names()))) force_argument(...elt(i), ...names()[i])
   given <- c(if (!missing(formula)) list(formula = formula), list(treatment = treatment), list(...))
-  arguments <- with_defaults(given, estimator_function(estimator), "data")
-  check_without_data(estimator, arguments)
+  arguments <- with_defaults(given, specification$fun, "data")
   if ("seed" %in% names(arguments)) {
     arguments$seed <- resolve_seed(arguments$seed)
   }
-  if ("event" %in% names(arguments)) {
-    arguments["event"] <- list(check_event(arguments$event))
-  }
-  if (estimator == "glm") {
-    family <- resolve_family(arguments$family, arguments$theta)
-    arguments[c("family", "theta")] <- list(plain_family(as_family(arguments$family), family$name), family$theta)
-  }
+  options <- check_without_data(estimator, arguments)$options
+  # These are kept as they were checked.
+  checked <- intersect(c("event", "population"), names(arguments))
+  arguments[checked] <- options[checked]
+  records <- check_condition(force_argument(records, "records"), "records")
   plan <- list(
-    estimator = estimator, arguments = map_formulas(arguments, confine_formula),
-    design_given = "design" %in% names(given), compare = plan_comparison(compare, estimator, arguments),
+    estimator = estimator, arguments = map_formulas(specification$plan_arguments(arguments), confine_formula),
+    design_given = "design" %in% names(given), compare = plan_comparison(compare, specification, options),
     version = plan_version
   )
+  plan$records <- map_formulas(records, confine_formula)
   check_plan_runs(structure(plan, class = "trial_plan"))
-}
-
-plan_estimators <- c("linear", "glm", "ml", "mixed", "survival", "hazard", "mh", "custom")
-
-estimator_function <- function(estimator) {
-  get(paste0("adjust_", estimator), mode = "function")
 }
 
 check_plan <- function(plan) {
@@ -99,25 +97,12 @@ with_defaults <- function(given, fun, omitted) {
   })
 }
 
-prepare_analysis <- function(estimator, arguments) {
-  get(paste0("prepare_", estimator), mode = "function")(list2env(arguments, parent = emptyenv()))
-}
-
-plain_family <- function(family, name) {
-  link <- core_link(family)
-  new_plain_family(name, family$link, if (name == "quasi") unname(family$varfun), if (is.list(link)) link$power)
-}
-
-new_plain_family <- function(name, link, variance_function = NULL, power = NULL) {
-  structure(list(family = name, link = link, varfun = variance_function, power = power), class = "family")
-}
-
-plan_comparison <- function(compare, estimator, arguments) {
+plan_comparison <- function(compare, specification, options) {
   if (!is.list(compare)) {
     refuse_argument("compare", "a named list of arguments for `compare_arms()`", compare)
   }
   compare <- with_defaults(compare, compare_arms, "fit")
-  scales <- estimator_scales(estimator)
+  scales <- allowed_scales(specification)
   if (!is_numbers(compare$scale, several = TRUE) && !is.function(compare$scale)) {
     compare$scale <- if (is.null(compare$scale)) scales[1L] else check_choice(compare$scale, scales, "scale")
   }
@@ -131,9 +116,10 @@ plan_comparison <- function(compare, estimator, arguments) {
   check_choice(compare$pairs, c("reference", "all"), "pairs")
   check_flag(compare$log_interval, "log_interval")
   interval <- resolve_interval(compare$interval, compare$scale, compare$log_interval)
-  if (identical(interval, "score") && !allows_score(estimator, arguments)) {
+  if (identical(interval, "score") && !allows_score(specification, options)) {
     abort("no_score", score_conditions, ". Leave `interval` out of `compare`.")
   }
+  compare["at"] <- list(check_at(compare[["at"]]))
   check_test(compare$alternative, compare$level, compare$multiplicity)
   compare
 }
@@ -147,4 +133,25 @@ map_formulas <- function(value, fun) {
     value[] <- lapply(value, map_formulas, fun)
   }
   value
+}
+
+# Those formulas, as a list.
+all_formulas <- function(value) {
+  if (inherits(value, "formula")) {
+    return(list(value))
+  }
+  if (is.list(value) && (!is.object(value) || inherits(value, "trial_design"))) {
+    unlist(lapply(unname(unclass(value)), all_formulas), recursive = FALSE)
+  }
+}
+
+plan_formulas <- function(plan) {
+  all_formulas(list(plan$arguments, plan[["records"]]))
+}
+
+# The columns that a plan may name; NULL where it can read any.
+plan_columns <- function(plan) {
+  arguments <- plan$arguments
+  used <- c(arguments$treatment, arguments[["cluster"]], arguments[["id"]], unlist(lapply(plan_formulas(plan), all.vars)))
+  if (!is.null(arguments[["formula"]])) unique(used)
 }

@@ -25,19 +25,19 @@ decode_plan <- function(document) {
     )
   }
   fields <- c("format", "version", "estimator", "arguments", "design_given", "compare")
-  check_fields(document, c(fields, if (version > 1) "constants"), "the top level", fields)
-  estimator <- check_choice(document$estimator, setdiff(plan_estimators, "custom"), "estimator")
-  known <- setdiff(names(formals(estimator_function(estimator))), c("data", "...", if (version == 1) "event"))
-  arguments <- decode_fields(
-    check_fields(document$arguments, known, "`arguments`", intersect(known, c("formula", "treatment", "seed")))
-  )
+  check_fields(document, c(fields, if (version > 1) c("records", "constants")), "the top level", fields)
+  estimator <- check_choice(document$estimator, estimator_names(), "estimator")
+  specification <- specification_of(list(estimator = estimator))
+  known <- setdiff(names(formals(specification$fun)), c("data", "...", if (version == 1) c("event", selecting_fields)))
+  arguments <- check_fields(document$arguments, known, "`arguments`", intersect(known, c("formula", "treatment", "seed")))
+  arguments <- decode_fields(c(arguments, list(records = document[["records"]])), specification$auxiliary)
   compare <- decode_fields(check_fields(document$compare, comparison_fields(version), "`compare`"))
   if (version == 1) {
     compare$interval <- "wald"
   }
   constants <- decode_constants(document[["constants"]])
   arguments <- map_formulas(arguments, function(formula) in_plan(formula, constants))
-  if (estimator == "ml") {
+  if ("seed" %in% known) {
     check_count(arguments$seed, "seed", least = -.Machine$integer.max)
   }
   plan <- do.call(analysis_plan, c(list(estimator = estimator, compare = compare), arguments))
@@ -45,29 +45,29 @@ decode_plan <- function(document) {
   if (version == 1) as_plan_version_1(plan) else plan
 }
 
-decode_fields <- function(object) {
-  Map(decode_value, object, names(object))
+# `auxiliary` is the estimator's argument that may hold a model.
+decode_fields <- function(object, auxiliary = NULL) {
+  Map(decode_value, object, names(object), MoreArgs = list(auxiliary = auxiliary))
 }
 
-decode_value <- function(value, name) {
+decode_value <- function(value, name, auxiliary) {
   if (is.null(value)) {
     return(NULL)
   }
+  is_policy <- name == "missing_outcome" && (is.list(value) || value %in% c("error", "drop"))
+  if (name %in% c(auxiliary, "missing_outcome") && !is_policy) {
+    return(read_formula(value, name))
+  }
   switch(name,
-    formula = , strata = , factors = , order = , censoring = read_formula(value, name),
+    formula = , strata = , factors = , order = , population = , subgroups = , records = read_formula(value, name),
+    at = lapply(check_fields(value, names(value), "`at`"), unlist),
     covariates = lapply(as.list(value), read_formula, name),
     design = decode_design(value),
     learner = decode_learner(value),
     members = decode_members(value),
     family = decode_family(check_fields(value, c("name", "link", "variance", "power"), "`family`", c("name", "link"))),
     distance = if (is.list(value)) lapply(value, decode_numbers, name) else value,
-    missing_outcome = if (is.list(value)) {
-      decode_learner(value)
-    } else if (value %in% c("error", "drop")) {
-      value
-    } else {
-      read_formula(value, name)
-    },
+    missing_outcome = if (is.list(value)) decode_learner(value) else value,
     decode_numbers(value, name)
   )
 }

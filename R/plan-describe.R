@@ -5,16 +5,17 @@ format.trial_plan <- function(x, ...) {
   outline <- plan_outline(x)
   cluster <- arguments[["cluster"]]
   sentences <- c(
-    paste0("The estimand is the ", describe_target(outline), ", in the randomized population"),
+    paste0("The estimand is the ", describe_target(outline), ", ", plan_population_words(outline$options)),
+    plan_selection_words(x, outline$options),
     if (x$version > 1L) c(plan_event_words(x), plan_constant_words(x)),
     if (!is.null(cluster)) paste("Clusters of", cluster, "are the units of randomization and of the variance"),
     if (!is.null(cluster)) sprintf("The effect is the %s-average one", as.character(arguments$cluster_weight)),
     paste("The analysis uses", describe_model(outline)),
     paste("Patients are assigned by", format(arguments$design)),
-    paste("The variance allows for that design, and is", variance_words[[arguments$variance]]),
+    paste("The variance allows for that design, and is", variance_words(outline)),
     plan_missing_words(arguments), plan_comparison_words(x$compare), plan_interval_words(x, outline),
-    if (x$version > 1L && x$estimator == "hazard") plan_test_words(x),
-    paste("References:", plan_references(x))
+    if (x$version > 1L) plan_test_words(outline),
+    paste("References:", plan_references(outline, arguments$design))
   )
   paste0(sentences, ".", collapse = " ")
 }
@@ -27,29 +28,34 @@ print.trial_plan <- function(x, ...) {
 
 # As much of a fit as the descriptions need.
 plan_outline <- function(plan) {
-  options <- plan$arguments
-  family <- options$family
-  options$family <- family$family
-  options$link <- family$link
-  estimand <- switch(plan$estimator,
-    survival = options$estimand, hazard = "hazard", mh = "risk", custom = "value",
-    if (!is.null(family)) planned_glm_estimand(resolve_family(family), options) else "mean"
-  )
-  named_risk <- !is.null(options[["event"]]) && estimand %in% c("mean", "risk")
-  estimand <- if (named_risk) "risk" else estimand
+  analysis <- new_analysis(plan$estimator, plan$arguments)
+  options <- analysis$options
+  formula <- analysis$formula
+  binary <- !is.null(options[["event"]]) || analysis$specification$is_binary(options)
+  estimand <- analysis$specification$estimand(options, binary, has_offset = "offset" %in% all.names(formula))
   list(
-    event = if (named_risk) quoted(options[["event"]]),
-    estimator = plan$estimator, estimand = estimand, options = options, formula = options$formula, seed = options$seed,
-    outcome = if (!is.null(options$formula)) variable_label(options$formula[[2L]]), treatment = options$treatment,
-    parameters = options$start
+    estimator = plan$estimator, estimand = estimand, outcome = if (!is.null(formula)) variable_label(formula[[2L]]),
+    event = if (!is.null(options[["event"]]) && estimand == "risk") quoted(options[["event"]]),
+    treatment = analysis$treatment, options = options, formula = formula
   )
 }
 
-planned_glm_estimand <- function(family, options) {
-  if (is_rate_model(family, "offset" %in% all.names(options$formula), options$offset_as)) {
-    return("rate")
+plan_population_words <- function(options) {
+  if (is.null(options$population)) {
+    return("in the randomized population")
   }
-  if (family$variance == "binomial") "risk" else "mean"
+  paste("among the patients with", condition_words(options$population))
+}
+
+plan_selection_words <- function(plan, options) {
+  c(
+    if (!is.null(plan[["records"]])) paste("The records read are those with", condition_words(plan[["records"]])),
+    if (!is.null(options[["id"]])) paste("Each patient has one record, and is named by", options[["id"]]),
+    if (!is.null(options$subgroups)) {
+      paste0("The subgroups are those of ", describe_subgroups(options), ", and each variable has a test of interaction")
+    },
+    if (!is.null(options$population) || !is.null(options$subgroups)) "The design is applied to everyone randomized"
+  )
 }
 
 plan_event_words <- function(plan) {
@@ -78,11 +84,14 @@ plan_constant_words <- function(plan) {
   }
 }
 
-plan_test_words <- function(plan) {
-  paste0(
-    "The hypothesis that the arms are equal is tested by the ", hazard_test_words[[plan$arguments$test]],
-    ". The hazard ratios' own intervals and p-values are Wald's, and those test a margin or several comparisons"
-  )
+plan_test_words <- function(outline) {
+  test_words <- specification_of(outline)$test_words
+  if (!is.null(test_words)) {
+    paste0(
+      "The hypothesis that the arms are equal is tested by the ", test_words(outline$options),
+      ". The estimates' own intervals and p-values are Wald's, and those test a margin or several comparisons"
+    )
+  }
 }
 
 plan_missing_words <- function(arguments) {
@@ -107,15 +116,17 @@ plan_comparison_words <- function(compare) {
   } else {
     "The arms are compared by the plan's own contrasts"
   }
+  at <- compare[["at"]]
+  where <- paste("the", names(at), "is", vapply(at, function(values) enumerate(as_label(values), "or", 50L), ""))
   c(
-    paste0(contrasts, ", with ", format_percent(compare$level, 6L), " confidence intervals"),
+    paste0(contrasts, if (!is.null(at)) paste(" where", enumerate(where)), ", with ", format_percent(compare$level, 6L), " confidence intervals"),
     sub("\\.$", "", describe_test(compare))
   )
 }
 
 plan_interval_words <- function(plan, outline) {
   compare <- plan$compare
-  if (plan$version == 1L || outline$estimand == "rate" || !allows_score(plan$estimator, plan$arguments)) {
+  if (plan$version == 1L || outline$estimand == "rate" || !allows_score(specification_of(plan), plan$arguments)) {
     return(NULL)
   }
   score <- "intervals and tests are Miettinen and Nurminen's score ones, at the adjusted risks"
@@ -126,18 +137,11 @@ plan_interval_words <- function(plan, outline) {
   if (interval == "score") paste("The outcome is binary, and", score) else "Intervals and tests are Wald's"
 }
 
-plan_references <- function(plan) {
-  arguments <- plan$arguments
-  method <- c(
-    linear = "Ye, Shao, Yi and Zhao (2023)", glm = "Bannick et al. (2023)",
-    ml = "Bannick et al. (2023); Tu, Ma and Liu (2024)",
-    mixed = "Wang and Li", survival = "Wang et al. (2019)", hazard = "Ye, Shao and Yi (2024)", mh = "Qiu et al. (2025)",
-    custom = "Wang et al. (2019)"
+plan_references <- function(outline, design) {
+  references <- c(
+    specification_of(outline)$references(outline$options),
+    c(minimization = "Zhao, Song, Jiang and Tu (2022)", rerandomization = "Wang and Li")[design$type],
+    if (is.object(outline$options$missing_outcome)) "Wang et al. (2019)"
   )
-  design <- c(minimization = "Zhao, Song, Jiang and Tu (2022)", rerandomization = "Wang and Li")[arguments$design$type]
-  extra <- c(
-    if (is.object(arguments$missing_outcome)) "Wang et al. (2019)",
-    if (!is.null(arguments$censoring)) "Diaz et al. (2019)"
-  )
-  paste(unique(stats::na.omit(c(method[[plan$estimator]], design, extra))), collapse = "; ")
+  paste(unique(stats::na.omit(references)), collapse = "; ")
 }

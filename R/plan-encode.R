@@ -3,15 +3,25 @@
 plan_version <- 2L
 
 comparison_fields <- function(version) {
-  setdiff(names(formals(compare_arms)), c("fit", "...", if (version < 2L) "interval"))
+  setdiff(names(formals(compare_arms)), c("fit", "...", if (version < 2L) c("interval", "at")))
+}
+
+# These choose rows, and are written only where a plan has them.
+selecting_fields <- c("id", "population", "subgroups", "at")
+
+without_unused_fields <- function(fields) {
+  fields[!names(fields) %in% selecting_fields | !vapply(fields, is.null, NA)]
 }
 
 plan_bytes <- function(plan) {
+  compare <- plan$compare[setdiff(comparison_fields(plan$version), "at")]
   document <- list(
     format = "trialadjust plan", version = plan$version, estimator = plan$estimator,
-    arguments = lapply(plan$arguments, encode_value), design_given = plan$design_given,
-    compare = lapply(plan$compare[comparison_fields(plan$version)], encode_value)
+    arguments = lapply(without_unused_fields(plan$arguments), encode_value), design_given = plan$design_given,
+    compare = lapply(compare, encode_value)
   )
+  document$compare$at <- if (!is.null(plan$compare[["at"]])) lapply(plan$compare[["at"]], encode_vector)
+  document$records <- encode_value(plan[["records"]])
   constants <- if (plan$version > 1L) all_plan_constants(plan)
   document$constants <- if (length(constants) > 0L) lapply(constants, encode_constant)
   # A margin's name says which contrast it is for. Any other single value is written without its name.

@@ -5,7 +5,8 @@
 #' is indented or its keys are ordered.
 #'
 #' The format is version 2, which records the comparison's `interval`, the `event`, and any `constants` that the
-#' formulas name: plain numbers, strings or logicals. A file of version 1, or a plan saved by
+#' formulas name: plain numbers, strings or logicals. It has `id`, `population`, `subgroups`, `records` and `at` where
+#' the plan gives them. A file of version 1, or a plan saved by
 #' trialadjust 0.1.0, means `interval = "wald"`. It is written and hashed as version 1 still, byte for byte.
 #'
 #' A plan file is data, and may come from someone else. Unknown or repeated fields, a newer version, a file over

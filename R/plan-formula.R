@@ -28,8 +28,6 @@ plan_environment <- function() {
   cache$plan_environment
 }
 
-formula_limits <- list(names = 10000L, depth = 300L, sequence = 1e6, constant = 30L)
-
 short_sequence <- function(from, to) {
   if (!is.factor(from) && isTRUE(abs(as.numeric(to[1L]) - as.numeric(from[1L])) > formula_limits$sequence)) {
     abort("too_large", "A plan's `:` makes at most ", format_count(formula_limits$sequence), " numbers. Use `<=`.")

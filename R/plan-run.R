@@ -3,26 +3,48 @@
 run_plan <- function(plan, data, ...) {
   check_call(...)
   plan <- check_plan(plan)
-  estimator <- estimator_function(plan$estimator)
-  fit <- do.call(function(...) estimator(data = data, ...), plan$arguments)
+  records <- read_records(plan, check_data(data))
+  fit <- counting_within(records$rows, "records", run_analysis(plan$estimator, c(plan$arguments, list(data = records$data))))
+  fit$records <- records$counts
   fit$comparison <- do.call(function(...) compare_arms(fit, ...), plan$compare)
-  if (!is.null(fit_scores(fit))) {
-    fit$test <- planned_test(fit)
+  if (!is.null(fit$scores)) {
+    about <- about_comparison(fit$comparison)
+    alternative <- c(own_alternative(fit, about$contrasts, about$test), "two.sided")[1L]
+    fit$test <- arms_table(fit, about$contrasts$blocks, alternative = alternative)
   }
   fit$plan_hash <- tryCatch(hash_bytes(plan_bytes(plan)), trialadjust_error_plan = function(error) NA_character_)
-  fit$data_hash <- hash_data(plan, data)
+  fit$data_hash <- hash_data(plan, records$data)
   fit
 }
 
-planned_test <- function(fit) {
-  test <- test_arms(fit)
-  about <- attr(fit$comparison, "comparison")
-  if (is_one_sided_test(about, test)) {
-    # `z` is for the second arm against the first, whichever is the reference.
-    towards_greater <- test$z * (about$contrasts$arm - about$contrasts$reference)
-    test$p.value <- one_sided_p_value(test$p.value, towards_greater, about$test$alternative)
+# The `data` that the plan reads; and where it has `records`, their `rows` and the `counts` for the printout.
+read_records <- function(plan, data) {
+  records <- plan[["records"]]
+  if (is.null(records)) {
+    return(list(data = data))
   }
-  test
+  selected <- evaluate_condition(records, data, "records")
+  if (anyNA(selected)) {
+    warn(
+      "missing_records", "`records` is undefined in ", counted(sum(is.na(selected)), "row"), ", where `",
+      condition_words(records), "` meets a missing value. They were not read. Comparing with `%in%` says so."
+    )
+  }
+  rows <- which(selected)
+  id <- c(plan$arguments[["id"]], subject_column(data))[1L]
+  patients <- if (!is.null(id)) as_categories(get_column(data, id))
+  without <- if (is.null(id)) 0L else sum(count_levels(patients, rows) == 0L)
+  if (without > 0L && plan$arguments$design$type != "simple") {
+    warn(
+      "patients_without_records", "`records` selects no row for ", counted(without, "patient"), " of `", id,
+      "`, so the design does not see them, and its standard errors may be too small. Give each a row with a missing ",
+      "outcome. To analyse only some patients, use `population`."
+    )
+  }
+  used <- plan_columns(plan)
+  used <- if ("." %in% used) names(data) else if (!is.null(used)) c(used, id)
+  counts <- list(condition = condition_words(records), read = length(rows), rows = row_count(data), patients_without = without)
+  list(data = subset_rows(data, rows, used), rows = rows, counts = counts)
 }
 
 hash_bytes <- function(bytes) {
@@ -31,17 +53,16 @@ hash_bytes <- function(bytes) {
 
 # The values as they are analysed, so that the hash does not depend on the software that read them.
 hash_data <- function(plan, data) {
-  used <- c(plan$arguments$treatment, plan$arguments[["cluster"]], if (plan$estimator == "custom") ".")
-  computed <- if (plan$estimator == "custom") names(data)
+  used <- plan_columns(plan)
+  computed <- if (is.null(used)) names(data)
   blanks <- if (!is.null(plan$arguments[["event"]])) flag_columns(plan$arguments$formula[[2L]], data, baseenv())
-  map_formulas(plan$arguments, function(formula) {
-    used <<- c(used, all.vars(formula))
+  for (formula in plan_formulas(plan)) {
     for (variable in computed_variables(formula)) {
-      computed <<- c(computed, all.vars(variable))
-      blanks <<- c(blanks, flag_columns(variable, data, environment(formula)))
+      computed <- c(computed, all.vars(variable))
+      blanks <- c(blanks, flag_columns(variable, data, environment(formula)))
     }
-  })
-  used <- if ("." %in% used) names(data) else intersect(used, names(data))
+  }
+  used <- if (is.null(used) || "." %in% used) names(data) else intersect(used, names(data))
   bytes <- lapply(sort(enc2utf8(used), method = "radix"), function(name) {
     column <- if (is.atomic(data[[name]]) || inherits(data[[name]], "POSIXlt")) get_column(data, name)
     c(column_bytes(name, column), coding_bytes(data[[name]], column, name %in% computed, name %in% blanks))

@@ -1,24 +1,24 @@
-# Adjusted survival curves: the fit's own estimator, run again with each time as its horizon.
+# Adjusted survival curves of the whole population: the fit's own estimator, run again at each time.
 
 survival_curves <- function(fit, level) {
-  request <- fit$request
-  estimator <- request$estimator
-  events <- sort(unique(estimator$y[estimator$status == 1 & estimator$y < fit$options$horizon]))
-  times <- c(events[unique(round(seq(1, length(events), length.out = min(length(events), 100L))))], fit$options$horizon)
-  request$estimator$options$restricted_mean <- FALSE
-  request$range <- "probability"
+  outcome <- fit$trials[[1L]]$outcome
+  end <- max(fit$options$horizon)
+  events <- sort(unique(outcome$y[outcome$status == 1 & outcome$y < end]))
+  times <- c(events[unique(round(seq(1, length(events), length.out = min(length(events), 100L))))], end)
+  rule <- design_rule(fit$design, fit$arms)
+  whole <- fit
+  whole$blocks <- replace(new_blocks(), "n", list(fit$blocks$n))
   curves <- lapply(times, function(time) {
-    request$estimator$options$horizon <- time
-    table <- value_table(fit, level, call_analysis("fit", request, fit_labels(fit), "Drawing")$sampling)
+    point <- replace(whole, c("options", "estimand"), specification_of(fit)$curve(fit$options, time))
+    table <- value_table(point, level, call_analysis("fit", point, rule, "Drawing")$sampling)
     cbind(time, arm = seq_along(fit$arms), pmin(pmax(as.matrix(table[c("estimate", "conf.low", "conf.high")]), 0), 1))
   })
   as.data.frame(do.call(rbind, curves))
 }
 
 numbers_at_risk <- function(fit, times) {
-  time <- fit$request$estimator$y
-  arm <- row_arms(fit)
-  vapply(times, function(at) tabulate(arm[time >= at], length(fit$arms)), integer(length(fit$arms)))
+  trial <- fit$trials[[1L]]
+  vapply(times, function(time) count_levels(trial$arm, trial$outcome$y >= time), integer(length(fit$arms)))
 }
 
 draw_curves <- function(fit, level, main, xlab) {
@@ -32,7 +32,7 @@ draw_curves <- function(fit, level, main, xlab) {
   old <- graphics::par(mai = c((4.6 + sum(heights)) * line, left, (0.8 + 1.6 * !is.null(main)) * line, line))
   on.exit(graphics::par(old))
   plot(
-    NA, xlim = c(0, fit$options$horizon), ylim = c(min(curves$conf.low), 1), las = 1L, bty = "l", xlab = "",
+    NA, xlim = c(0, max(curves$time)), ylim = c(min(curves$conf.low), 1), las = 1L, bty = "l", xlab = "",
     ylab = axis_label("Survival", level), main = main
   )
   graphics::title(xlab = c(xlab, "Time")[1L], line = 2.2)
@@ -45,7 +45,7 @@ draw_curves <- function(fit, level, main, xlab) {
     graphics::lines(x, steps(curve$estimate), col = colours[arm], lwd = 2)
   }
   ticks <- graphics::axTicks(1L)
-  ticks <- ticks[ticks <= fit$options$horizon]
+  ticks <- ticks[ticks <= max(curves$time)]
   edge <- graphics::grconvertX(graphics::grconvertX(0, "npc", "inches") - 0.8 * line, "inches")
   write <- function(text, ...) graphics::mtext(text, 1L, cex = 0.85 * graphics::par("cex"), padj = 1, ...)
   write("At risk", line = 2.5, at = edge, adj = 1, font = 2L)

@@ -83,16 +83,13 @@ draw_intervals <- function(intervals, main = NULL, xlab = NULL) {
   }
 }
 
-row_arms <- function(fit) {
-  if (is.null(fit$request$unit)) fit$request$arm else fit$request$arm[fit$request$unit]
-}
-
 draw_predictions <- function(fit, main, xlab) {
   if (is.null(fit$predictions) || !fit$estimand %in% c("mean", "risk")) {
     abort("argument", "This fit has no predictions of its outcome to plot. Use another `type`.")
   }
-  arm <- row_arms(fit)
-  points <- data.frame(arm, predicted = fit$predictions[cbind(seq_along(arm), arm)], observed = fit$request$estimator$y)
+  trial <- fit$trials[[1L]]
+  arm <- as.integer(trial$arm)
+  points <- data.frame(arm, predicted = fit$predictions[cbind(seq_along(arm), arm)], observed = trial$outcome$y)
   points <- points[!is.na(points$observed), ]
   binary <- !is.null(fit$event)
   if (binary) {

@@ -11,9 +11,10 @@
 #' ggplot2::autoplot(compare_arms(fit, reference = "Cont"))
 #' @exportS3Method ggplot2::autoplot
 autoplot.trial_fit <- function(object, type = NULL, level = 0.95, ...) { # nolint: object_name_linter.
+  object <- check_fit(object)
   type <- check_choice(check_plot_type(type, object), c("arms", "contrasts", "curves"), "type")
   if (type == "contrasts") {
-    return(ggplot_intervals(contrast_intervals(compare_arms(object, level = level, ...))))
+    return(ggplot_comparison(compare_arms(object, level = level, ...)))
   }
   check_call(...)
   level <- check_probability(level, "level")
@@ -34,27 +35,42 @@ autoplot.trial_fit <- function(object, type = NULL, level = 0.95, ...) { # nolin
 #' @exportS3Method ggplot2::autoplot
 autoplot.trial_comparison <- function(object, ...) { # nolint: object_name_linter.
   check_call(...)
-  ggplot_intervals(contrast_intervals(object))
+  ggplot_comparison(object)
+}
+
+ggplot_comparison <- function(comparison) {
+  if (!has_subgroups(about_whole_comparison(comparison)$fit)) {
+    return(ggplot_intervals(contrast_intervals(comparison)))
+  }
+  forest <- subgroup_forest(comparison)
+  # The columns of text become the labels of two axes.
+  joined <- function(columns) trimws(do.call(paste, c(unname(columns), sep = "   ")))
+  after <- forest$after
+  after[-1L] <- lapply(after[-1L], function(p) ifelse(nzchar(p), paste("Interaction p-value", p), ""))
+  intervals <- c(forest[c("null", "log", "xlab")], list(labels = joined(forest$before), series = list(Adjusted = forest$rows)))
+  ggplot_intervals(intervals, ggplot2::dup_axis(labels = joined(after)), width = Inf)
 }
 
 columns_as <- function(...) {
   do.call(ggplot2::aes, lapply(list(...), as.name))
 }
 
-ggplot_intervals <- function(intervals) {
+# Labels are wrapped at `width`.
+ggplot_intervals <- function(intervals, second_axis = ggplot2::waiver(), width = 28L) {
   series <- intervals$series
   rows <- do.call(
     rbind,
-    Map(function(table, name) cbind(table, series = name, row = seq_len(nrow(table))), series, names(series))
+    Map(function(table, name) cbind(table[c("estimate", "conf.low", "conf.high")], series = name, row = seq_len(nrow(table))), series, names(series))
   )
   rows$row <- rows$row + 0.24 * (match(rows$series, names(series)) - (length(series) + 1) / 2)
-  labels <- vapply(strwrap(intervals$labels, 28L, simplify = FALSE), paste, "", collapse = "\n")
+  labels <- vapply(strwrap(intervals$labels, width, simplify = FALSE), paste, "", collapse = "\n")
   mapping <- columns_as(x = "estimate", y = "row", xmin = "conf.low", xmax = "conf.high", colour = "series")
   ggplot2::ggplot(rows, mapping) +
     list(if (!is.null(intervals$null)) ggplot2::geom_vline(xintercept = intervals$null, linetype = "dashed")) +
-    ggplot2::geom_pointrange(orientation = "y", show.legend = length(series) > 1L) +
+    ggplot2::geom_pointrange(orientation = "y", show.legend = length(series) > 1L, na.rm = TRUE) +
     ggplot2::scale_y_reverse(
-      breaks = seq_along(labels), labels = labels, minor_breaks = NULL, limits = c(length(labels) + 0.5, 0.5)
+      breaks = seq_along(labels), labels = labels, minor_breaks = NULL, limits = c(length(labels) + 0.5, 0.5),
+      sec.axis = second_axis
     ) +
     ggplot2::scale_colour_manual(values = plot_colours[seq_along(series)]) +
     list(if (intervals$log) ggplot2::scale_x_log10()) +

@@ -12,6 +12,7 @@
 #' | `randomized`, `missing` | Each arm's randomized units, and its missing outcomes |
 #' | `missing_covariates` | Each incomplete covariate's count of missing values |
 #' | `rows` | The rows of `data` that were analysed; `NULL` stands for all |
+#' | `id` | Each row's identifier, where `data` has one that does not repeat |
 #' | `weight_range` | The range of the weights for missing outcomes |
 #' | `formula`, `design`, `options`, `seed`, `version` | How, with every default written out |
 #' | `predictions` | The working model's prediction for each analysed row under each arm |
@@ -20,6 +21,13 @@
 #' | `warnings` | The text of the warnings that the fit raised |
 #'
 #' Other fields are the package's own, and may change.
+#'
+#' @section Subgroups and horizons:
+#' A fit has one value for each arm in each subgroup and at each horizon. They run in that order: the whole population
+#' first, as `"Overall"`, and then each variable's levels. `coef()`, `vcov()`, `confint()` and `influence_values()` hold
+#' them all, under names such as `"sex = F: Drug"`, and tables begin with the columns `subgroup`, `level` and
+#' `horizon`. A level that could not be analysed has missing values. The counts and the working model's fields, such
+#' as `predictions`, are those of the whole population at the first horizon.
 #'
 #' @param object,x,fit A `trial_fit`.
 #' @param parm The arms to report, by name or position; all by default.
@@ -34,7 +42,8 @@
 #' * `nobs()`: the number of rows analysed.
 #' * `influence_values()`: a matrix with one row per randomized unit and one column per arm, before
 #'   any small-sample correction. Its mean square over the number of units is the `"hc0"` covariance
-#'   under simple randomization.
+#'   under simple randomization. It is zero outside the population or the subgroup. With `id` and no `cluster`, the
+#'   rows have the patients' names.
 #' * `tidy()`: a data frame with one row per arm. `glance()`: a data frame of one row, in which
 #'   `variance.saved` is the share of the differences' variance that the adjustment removed.
 #' * `summary()`: the fit with its `comparison` and its joint `test`.
@@ -69,29 +78,19 @@ nobs.trial_fit <- function(object, ...) {
   sum(object$n)
 }
 
-value_table <- function(fit, level = 0.95, sampling = fit$sampling) {
-  count <- length(fit$estimate)
-  contrasts <- list(labels = names(fit$estimate), of_arms = TRUE)
-  test <- list(null = numeric(count), alternative = "two.sided", level = level, multiplicity = "none")
-  table <- contrast_table(fit, contrasts, test, sampling)
-  attr(table, "interval") <- NULL
-  fixed <- is.na(table$conf.low)
-  table$conf.low[fixed] <- table$conf.high[fixed] <- table$estimate[fixed]
-  table
-}
-
 #' @rdname trial_fit
 #' @export
 confint.trial_fit <- function(object, parm, level = 0.95, ...) {
   check_call(..., .optional = "parm")
-  table <- value_table(object, check_probability(level, "level"))
+  table <- value_table(check_fit(object), check_probability(level, "level"))
+  terms <- names(coef(object))
   limits <- cbind(table$conf.low, table$conf.high)
-  dimnames(limits) <- list(table$contrast, paste(format(50 * (1 + c(-level, level)), trim = TRUE), "%"))
+  dimnames(limits) <- list(terms, paste(format(50 * (1 + c(-level, level)), trim = TRUE), "%"))
   if (missing(parm)) {
     return(limits)
   }
-  if (!is.atomic(parm) || !all(parm %in% if (is.numeric(parm)) seq_len(nrow(limits)) else table$contrast)) {
-    refuse_argument("parm", paste("names or positions among", quoted(table$contrast)), parm)
+  if (!is.atomic(parm) || !all(parm %in% if (is.numeric(parm)) seq_len(nrow(limits)) else terms)) {
+    refuse_argument("parm", paste("names or positions among", quoted(terms)), parm)
   }
   limits[if (is.numeric(parm)) parm else as.character(parm), , drop = FALSE]
 }
@@ -100,19 +99,23 @@ confint.trial_fit <- function(object, parm, level = 0.95, ...) {
 #' @export
 influence_values <- function(fit, ...) {
   check_call(...)
-  values <- check_fit(fit)$influence[, seq_along(fit$estimate), drop = FALSE]
-  colnames(values) <- names(fit$estimate)
+  fit <- check_fit(fit)
+  values <- fit$influence[, leading_values(fit$sampling$table), drop = FALSE]
+  is_named <- !is.null(fit$options[["id"]]) && is.null(fit$options[["cluster"]])
+  dimnames(values) <- list(if (is_named) fit$id, names(fit$estimate))
   values
 }
 
 #' @rdname trial_fit
 #' @export
 summary.trial_fit <- function(object, ...) {
-  planned <- if (...length() == 0L) object[["comparison"]]
-  comparison <- if (is.null(planned)) compare_arms(object, ...) else planned
+  fit <- check_fit(object)
+  planned <- if (...length() == 0L) fit[["comparison"]]
+  comparison <- if (is.null(planned)) compare_arms(fit, ...) else planned
+  contrasts <- about_comparison(comparison)$contrasts
   # Risks are tested in the way that they were compared.
-  test <- if (has_score(object)) interval_of(comparison)
-  summary <- list(fit = object, comparison = comparison, test = test_arms(object, test))
+  test <- arms_table(fit, contrasts$blocks, score = identical(contrasts$interval, "score"))
+  summary <- list(fit = object, comparison = comparison, test = test)
   structure(summary, class = "summary.trial_fit")
 }
 
@@ -120,9 +123,13 @@ summary.trial_fit <- function(object, ...) {
 #' @export
 tidy.trial_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # nolint: object_name_linter.
   check_call(...)
-  table <- value_table(x, check_probability(conf.level, "conf.level"))
-  names(table)[1L] <- "term"
-  table[c("term", "estimate", "std.error", if (check_flag(conf.int, "conf.int")) c("conf.low", "conf.high"))]
+  fit <- check_fit(x)
+  table <- value_table(fit, check_probability(conf.level, "conf.level"))
+  names(table)[names(table) == "contrast"] <- "term"
+  table[c(
+    names(fit$blocks$keys), "term", "estimate", "std.error",
+    if (check_flag(conf.int, "conf.int")) c("conf.low", "conf.high"), if (has_subgroups(fit)) c("n", "reason")
+  )]
 }
 
 #' @rdname trial_fit
@@ -131,14 +138,21 @@ glance.trial_fit <- function(x, ...) {
   check_call(...)
   new_table(list(
     estimator = x$estimator, estimand = x$estimand, design = x$design$type, variance = x$options$variance,
-    arms = length(x$arms), variance.saved = variance_saved(x), nobs = nobs(x)
+    arms = length(x$arms), variance.saved = variance_saved(check_fit(x)), nobs = nobs(x)
   ))
 }
 
-# Over all pairs of arms, so that it does not depend on which is the reference.
+# In the whole population, and over all pairs of arms, so that it does not depend on which is the reference.
 variance_saved <- function(fit) {
-  spread <- function(vcov) if (fit$sampling$of_arms) nrow(vcov) * sum(diag(vcov)) - sum(vcov) else sum(diag(vcov))
-  saved <- if (!is.null(fit$unadjusted)) 1 - spread(fit$sampling$vcov) / spread(fit$unadjusted$vcov)
+  in_block <- function(block) {
+    own <- fit$sampling$table$block == block
+    of_pairs <- function(sampling) {
+      vcov <- sampling$vcov[own, own, drop = FALSE]
+      if (has_arm_values(fit)) nrow(vcov) * sum(diag(vcov)) - sum(vcov) else sum(diag(vcov))
+    }
+    1 - of_pairs(fit$sampling) / of_pairs(fit$unadjusted)
+  }
+  saved <- if (!is.null(fit$unadjusted)) mean(vapply(which(!is_subgroup(fit, all_blocks(fit))), in_block, 1))
   if (is_numbers(saved)) saved else NA_real_
 }
 

@@ -1,46 +1,84 @@
 #' @export
 print.trial_fit <- function(x, digits = 3L, ...) {
+  fit <- check_fit(x)
   print_fields(c(
-    Estimand = describe_target(x),
-    Patients = describe_population(x),
-    describe_missing(x),
-    Model = describe_model(x),
-    Design = describe_design(x),
-    Variance = describe_variance(x),
-    Gain = describe_saving(x),
-    describe_learning(x),
-    Plan = x$plan_hash, Data = x$data_hash,
-    stats::setNames(x$warnings, rep("Warning", length(x$warnings)))
+    Estimand = describe_target(fit),
+    Records = describe_records(fit[["records"]]),
+    Patients = describe_patients(fit),
+    describe_missing(fit),
+    Model = describe_model(fit),
+    Subgroups = describe_subgroups(fit$options),
+    Design = describe_design(fit),
+    Variance = describe_variance(fit),
+    Gain = describe_saving(fit),
+    specification_of(fit)$notes(fit),
+    Plan = fit$plan_hash, Data = fit$data_hash,
+    stats::setNames(fit$warnings, rep("Warning", length(fit$warnings)))
   ))
   cat("\n")
-  sizes <- list(Arm = x$arms, N = format_count(x$n))
-  if (x$sampling$of_arms) {
-    print_columns(c(sizes, estimate_columns(value_table(x), 0.95, digits)))
-  } else {
-    print_columns(c(sizes, list(Events = format_count(event_counts(x)))))
-  }
-  if (!is.null(printed_comparison(x))) {
+  print_arms(fit, digits)
+  comparison <- printed_comparison(fit)
+  if (!is.null(comparison)) {
     cat("\n")
-    print(printed_comparison(x), digits = digits)
+    print(comparison, digits = digits)
   }
-  if (is.data.frame(x[["test"]])) {
-    cat("", strwrap(describe_planned_test(x)), sep = "\n")
+  if (is.data.frame(fit[["test"]])) {
+    print_tests(planned_test_heading(fit), fit[["test"]], fit)
   }
   invisible(x)
 }
 
-describe_planned_test <- function(fit) {
-  test <- fit[["test"]]
-  sides <- if (is_one_sided_test(attr(fit$comparison, "comparison"), test)) "one-sided" else "two-sided"
-  sprintf(
-    "Planned test: the %s; statistic %.2f on %d df, %s p-value %s", hazard_test_words[[fit$options$test]],
-    test$statistic, as.integer(test$df), sides, format_p(test$p.value)
-  )
+# Each arm in each block: its counts, and its value or its events.
+print_arms <- function(fit, digits) {
+  blocks <- rep(all_blocks(fit), each = length(fit$arms))
+  labels <- c(key_columns(block_keys(fit, blocks)), list(Arm = rep_len(fit$arms, length(blocks))))
+  randomized <- if (length(fit$blocks$keys) == 0L) {
+    stats::setNames(list(format_count(fit$randomized)), if (is.null(fit$options[["cluster"]])) "Randomized" else "Clusters")
+  }
+  results <- if (has_arm_values(fit)) {
+    estimate_columns(value_table(fit), 0.95, digits)
+  } else if (!is.null(fit$blocks$events)) {
+    list(Events = format_count(c(t(fit$blocks$events))))
+  }
+  print_columns(c(labels, randomized, list(Analysed = format_count(c(t(fit$blocks$n)))), results), left = length(labels))
 }
 
-event_counts <- function(fit) {
-  events <- fit$request$estimator[[if (fit$estimator == "hazard") "status" else "y"]]
-  tabulate(row_arms(fit)[events == 1], length(fit$arms))
+# The keys as printed columns. A label that repeats the row above is left out.
+key_columns <- function(keys) {
+  others <- keys[!names(keys) %in% c("subgroup", "level")]
+  columns <- c(
+    if (!is.null(keys[["subgroup"]])) list(Subgroup = key_labels(keys[c("subgroup", "level")])),
+    stats::setNames(lapply(others, as_label), sentence_case(names(others)))
+  )
+  is_repeat <- function(j) duplicated(do.call(paste, unname(columns[seq_len(j)])))
+  Map(function(column, j) replace(column, is_repeat(j), ""), columns, seq_along(columns))
+}
+
+planned_test_heading <- function(fit) {
+  about <- about_comparison(fit$comparison)
+  one_sided <- isTRUE(own_alternative(fit, about$contrasts, about$test) != "two.sided")
+  paste0("Planned test: the ", specification_of(fit)$test_words(fit$options), if (one_sided) ", one-sided" else ", two-sided")
+}
+
+# `tests` is a table of `test_arms()` or `test_subgroups()`.
+print_tests <- function(heading, tests, fit) {
+  labels <- if (is.null(tests[["subgroup"]]) || !is.null(tests[["level"]])) {
+    key_labels(as.list(tests)[names(fit$blocks$keys)])
+  } else {
+    key_labels_of_variables(tests, fit)
+  }
+  figures <- sprintf("statistic %.2f on %d df, p-value %s", tests$statistic, as.integer(tests$df), format_p(tests$p.value))
+  figures[is.na(tests$statistic)] <- "none"
+  if (length(labels) == 0L) {
+    cat("", strwrap(paste0(heading, ": ", figures)), sep = "\n")
+  } else {
+    cat("", paste0(heading, ":"), paste0("  ", format(paste0(labels, ":")), " ", figures), sep = "\n")
+  }
+}
+
+key_labels_of_variables <- function(tests, fit) {
+  others <- setdiff(names(fit$blocks$keys), c("subgroup", "level"))
+  paste0(tests$subgroup, if (length(others) > 0L) paste0(", ", key_labels(as.list(tests)[others])))
 }
 
 printed_comparison <- function(fit) {
@@ -48,41 +86,62 @@ printed_comparison <- function(fit) {
     return(fit[["comparison"]])
   }
   # The fit's own warning is in the printout.
-  if (!fit$sampling$of_arms) suppressWarnings(compare_arms(fit), classes = "trialadjust_warning_boundary")
+  if (!has_arm_values(fit)) without_warnings(compare_arms(fit))
 }
 
 #' @export
 print.summary.trial_fit <- function(x, digits = 3L, ...) {
-  print(x$fit, digits = digits)
-  if (!identical(x$comparison, printed_comparison(x$fit))) {
+  fit <- check_fit(x$fit)
+  print(fit, digits = digits)
+  # The printout of a fit of contrasts has shown its default comparison.
+  shown <- printed_comparison(fit)
+  if (!identical(x$comparison[names(x$comparison)], shown[names(shown)])) {
     cat("\n")
     print(x$comparison, digits = digits)
   }
-  cat(sprintf(
-    "\nAll arms equal: statistic %.2f on %d df, p-value %s\n",
-    x$test$statistic, as.integer(x$test$df), format_p(x$test$p.value)
-  ))
+  print_tests("All arms equal", x$test, fit)
   invisible(x)
 }
 
 #' @export
 print.trial_comparison <- function(x, digits = 3L, ...) {
-  about <- attr(x, "comparison")
   if (!is_whole_comparison(x)) {
     return(print(as.data.frame(x), digits = if (!missing(digits)) digits, ...))
   }
+  about <- about_comparison(x)
+  keys <- block_keys(about$fit, row_blocks(about$contrasts))
+  labels <- c(key_columns(keys), list(Contrast = x$contrast))
+  failed <- !is.na(x[["reason"]])
   cat(strwrap(describe_comparison(about)), "", sep = "\n")
-  print_columns(c(
-    list(Contrast = x$contrast), estimate_columns(x, about$test$level, digits),
-    list("p-value" = format_p(x$p.value))
+  print_columns(left = length(labels), c(
+    labels, if (has_subgroups(about$fit)) list(N = format_count(compared_counts(x))),
+    estimate_columns(x, about$test$level, digits), list("p-value" = replace(format_p(x$p.value), failed, "-"))
   ))
+  if (any(failed)) {
+    cat("", strwrap(unique(paste0("No estimate for ", key_labels(keys), ": ", x$reason, ".")[failed]), exdent = 2L), sep = "\n")
+  }
+  if (!is.null(about$interactions)) {
+    print_tests("Interaction with the treatment", about$interactions, about$fit)
+  }
   invisible(x)
 }
 
+# The rows analysed in the arms that each contrast compares.
+compared_counts <- function(comparison) {
+  ifelse(is.na(comparison$n.arm), comparison$n, comparison$n.arm + comparison$n.reference)
+}
+
+comparison_statistics <- c("estimate", "std.error", "statistic", "df", "p.value", "conf.low", "conf.high")
+
 # After `rbind()` or a subset, the heading might no longer be true of the rows.
 is_whole_comparison <- function(x) {
-  columns <- c("contrast", "estimate", "std.error", "statistic", "df", "p.value", "conf.low", "conf.high")
-  identical(names(x), columns) && identical(x$contrast, attr(x, "comparison")$contrasts$labels)
+  about <- about_comparison(x)
+  if (is.null(about)) {
+    return(FALSE)
+  }
+  keys <- row_keys(about$fit, about$contrasts)
+  counts <- if (has_subgroups(about$fit)) c("n", "n.arm", "n.reference", "reason")
+  identical(names(x), c(names(keys), comparison_statistics, counts)) && identical(unclass(x)[names(keys)], keys)
 }
 
 #' @export
@@ -94,8 +153,9 @@ as.data.frame.trial_comparison <- function(x, ...) {
 
 describe_scale <- function(about) {
   scale <- about$contrasts$scale
-  if (about$fit$estimand == "hazard") {
-    return(if (scale == "ratio") "Hazard ratio" else "Log hazard ratio")
+  own <- estimand_of(about$fit)$scale_words
+  if (!is.null(own)) {
+    return(own[[scale]])
   }
   paste(sentence_case(chartr("_", " ", scale)), if (scale == "difference") "in" else "of", describe_estimand(about$fit))
 }
@@ -105,7 +165,11 @@ describe_method <- function(about) {
 }
 
 describe_comparison <- function(about) {
-  paste0(describe_method(about), ". ", describe_test(about$test))
+  population <- about$fit$options$population
+  paste0(
+    describe_method(about), if (!is.null(population)) paste(", among the patients with", condition_words(population)),
+    ". ", describe_test(about$test)
+  )
 }
 
 describe_test <- function(test) {

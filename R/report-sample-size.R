@@ -30,36 +30,44 @@
 #' @param effect The effect to detect, on `scale`: one number, or one for each contrast, in order or by name.
 #' @param power The power wanted.
 #' @param alpha The two-sided level of each test.
-#' @param scale,reference,null As in [compare_arms()]. They are not taken from the fit's plan.
+#' @param scale,reference,null,at As in [compare_arms()]. They are not taken from the fit's plan.
 #' @param ... Must be empty.
 #' @return A data frame with one row per contrast: `effect`; `n`, the patients or clusters to randomize over all
-#'   arms; and `n.unadjusted`, the same without covariates under the same design.
+#'   arms; and `n.unadjusted`, the same without covariates under the same design. With subgroups or several horizons,
+#'   each has its own rows, and `n` is the whole trial that detects the effect there.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' pilot <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' sample_size(pilot, effect = 3, reference = "Cont")
 #' @export
-sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, reference = NULL, null = NULL, ...) {
+sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, reference = NULL, null = NULL, at = NULL,
+                        ...) {
   check_call(...)
-  contrasts <- resolve_contrasts(check_fit(fit), scale, reference, "reference", TRUE, "wald")
-  warn_unlike_plan(attr(fit[["comparison"]], "comparison"), contrasts, scale, null)
+  fit <- check_fit(fit)
+  contrasts <- resolve_contrasts(fit, scale, reference, "reference", TRUE, "wald", at)
+  warn_unlike_plan(about_comparison(fit[["comparison"]]), contrasts, scale, null)
   null <- resolve_null(null, contrasts)
   critical <- stats::qnorm(1 - check_probability(alpha, "alpha") / 2)
   power <- check_number(power, "power", "a number between `alpha` and 1", power > alpha && power < 1)
   effect <- resolve_effect(effect, null, contrasts)
   step <- if (is.null(fit$design$ratio)) length(fit$arms) else sum(lowest_terms(fit$design$ratio))
   goal <- list(
-    kind = variance_kind(fit), horizon = fit$options[["horizon"]], alpha = alpha, power = power,
-    score = defaults_to_score(fit) && contrasts$scale != "contrast", is_ratio = contrasts$is_ratio
+    alpha = alpha, power = power, score = defaults_to_score(fit) && contrasts$scale != "contrast",
+    is_ratio = contrasts$is_ratio
   )
   # Guenther's allowance for t quantiles, which the score test does not take.
   allowance <- if (goal$score) 0 else critical^2 / 2
-  size <- function(sampling) {
-    multiple <- multiple_of_pilot(fit, sampling, contrasts, goal, effect, null)
+  unknown <- rep(NA_real_, length(effect))
+  size <- function(sampling, block) {
+    if (!isTRUE(sampling$estimated[block])) {
+      return(unknown)
+    }
+    multiple <- multiple_of_pilot(fit, block, sampling, contrasts, goal, effect, null)
     step * pmax(2, ceiling((sum(fit$randomized) * multiple + allowance) / step))
   }
-  n <- size(fit$sampling)
-  unadjusted <- if (is.null(fit$unadjusted)) rep(NA_real_, length(effect)) else size(fit$unadjusted)
-  new_table(list(contrast = contrasts$labels, effect = effect, n = n, n.unadjusted = unadjusted))
+  columns <- function(n, unadjusted) list(contrast = contrasts$labels, effect = effect, n = n, n.unadjusted = unadjusted)
+  table_by_block(fit, contrasts$blocks, "size", columns(unknown, unknown), function(block) {
+    columns(size(fit$sampling, block), size(fit$unadjusted, block))
+  })
 }
 
 warn_unlike_plan <- function(planned, contrasts, scale, null) {
@@ -87,32 +95,25 @@ resolve_effect <- function(effect, null, contrasts) {
   values
 }
 
-# How the variance depends on the arms' values.
-variance_kind <- function(fit) {
-  if (fit$estimand == "risk" && fit$estimator %in% c("linear", "mixed")) {
-    return("linear_risk")
-  }
-  if (fit$estimand %in% c("risk", "rate", "survival", "rmst", "hazard")) {
-    return(fit$estimand)
-  }
-  y <- fit$request$estimator$y
-  of_counts <- isTRUE(fit$options$family %in% c("poisson", "quasipoisson", "negbin"))
-  if (of_counts && all(y == round(y), na.rm = TRUE)) "rate" else "mean"
-}
-
-multiple_of_pilot <- function(fit, sampling, contrasts, goal, effect, null) {
-  estimator <- fit$request$estimator
+multiple_of_pilot <- function(fit, block, sampling, contrasts, goal, effect, null) {
+  trial <- fit$trials[[fit$blocks$trial[block]]]
+  options <- block_options(fit, block)
+  law <- estimand_of(fit)$law
+  goal$kind <- if (is.function(law)) law(trial, options) else law
+  goal["horizon"] <- list(options[["horizon"]])
+  layout <- unit_layout(trial, fit$randomization$cluster, options$cluster_weight)
+  clusters <- length(if (is.null(layout$units)) fit$randomization$arm else layout$units)
   pilot <- list(
-    arm = row_arms(fit), y = estimator[["y"]], status = estimator[["status"]], strata = estimator[["strata"]],
-    cluster_size = if (is.null(fit$options[["cluster"]])) 1 else length(row_arms(fit)) / sum(fit$randomized),
-    weight = fit$request[["weight"]], log_exposure = if (fit$estimand == "rate") estimator$offset
+    arm = trial$arm, y = as.double(trial$outcome$y), status = trial$outcome$status, strata = trial$strata,
+    cluster_size = if (layout$clustered) length(trial$arm) / clusters else 1, weight = layout$weight,
+    log_exposure = if (identical(estimand_of(fit)$range, "rate")) trial$offset
   )
-  # The new trial has arms, even where the fit holds only their contrasts, and `goal` chooses its test.
-  contrasts[c("interval", if (!is.null(contrasts[["arm"]])) "matrix")] <- NULL
+  # `goal` chooses the test.
+  contrasts$interval <- NULL
   guard <- new_guard()
   request <- list(
-    sampling = upgrade_sampling(sampling), pilot = pilot, goal = goal, effect = effect, null = null,
-    contrasts = with_scale_callback(contrasts, fit$arms, guard)
+    sampling = sampling, block = block, pilot = pilot, goal = goal, effect = effect, null = null,
+    query = contrast_query(contrasts, fit$arms, guard)
   )
-  call_core("size", request, c(fit_labels(fit), list(contrasts = contrasts$labels)), guard)
+  call_core("size", request, c(fit_labels(fit, block), list(contrasts = contrasts$labels)), guard)
 }

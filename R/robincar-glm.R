@@ -200,5 +200,5 @@ with_contrast <- function(result, contrast_h, contrast_dh) {
 as_trial_fit <- function(x, ...) {
   check_call(...)
   fit <- if (inherits(x, "trial_fit")) x else attr(if (is.list(x) && !is.object(x)) x[["main"]] else x, "trial_fit")
-  check_class(fit, "trial_fit", "x", "the result of a `robincar_*()` estimator")
+  check_fit(check_class(fit, "trial_fit", "x", "the result of a `robincar_*()` estimator"))
 }

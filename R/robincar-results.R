@@ -1,7 +1,7 @@
 # Our fits, in the shapes that RobinCar's users read.
 
 as_tibble_table <- function(columns) {
-  `class<-`(new_table(columns), c("tbl_df", "tbl", "data.frame"))
+  structure(new_table(columns), class = c("tbl_df", "tbl", "data.frame"))
 }
 
 robincar_table <- function(key, labels, table, estimate_names = NULL) {
@@ -12,37 +12,36 @@ robincar_table <- function(key, labels, table, estimate_names = NULL) {
 }
 
 # Scripts index the means by these names, which RobinCar gives by position and drops where it calibrates.
-robincar_mean_names <- function(fit, settings) {
+robincar_mean_names <- function(fit, settings, class) {
   if (settings$car_scheme == "pocock-simon") {
     return(NULL)
   }
-  if (fit$estimator == "ml") paste0("mu", seq_along(fit$arms) - 1L) else paste0("X", seq_along(fit$arms))
+  if ("SLModelResult" %in% class) paste0("mu", seq_along(fit$arms) - 1L) else paste0("X", seq_along(fit$arms))
 }
 
 new_mean_result <- function(fit, df, strata_cols, settings, class = "GLMModelResult") {
-  fit <- unclass(fit)
   df <- own_table(df)
-  strata <- fit$request$design$strata
+  strata <- fit$randomization$enrolment$strata$code
   data <- list(
-    treat_col = fit$treatment, treat = new_factor(fit$request$arm, fit$arms), response_col = fit$outcome,
-    response = fit$request$estimator$y, car_strata_cols = strata_cols, formula = deparse1(fit$formula),
+    treat_col = fit$treatment, treat = fit$randomization$arm, response_col = fit$outcome,
+    response = fit$trials[[1L]]$outcome$y, car_strata_cols = strata_cols, formula = deparse1(fit$formula),
     joint_strata = new_factor(strata, as.character(seq_len(max(strata)))), df = df, n = length(strata),
     k = length(fit$arms), treat_levels = fit$arms, pie = matrix(fit$n / length(strata))
   )
   predictions <- fit$predictions
   dimnames(predictions) <- list(NULL, paste0("X", seq_along(fit$arms)))
   result <- list(
-    result = robincar_table("treat", fit$arms, value_table(fit), robincar_mean_names(fit, settings)),
-    varcov = `dimnames<-`(fit$vcov, list(fit$arms, NULL)), settings = settings, data = data, mod = NULL,
+    result = robincar_table("treat", fit$arms, value_table(fit), robincar_mean_names(fit, settings, class)),
+    varcov = structure(fit$vcov, dimnames = list(fit$arms, NULL)), settings = settings, data = data, mod = NULL,
     mu_a = predictions, g.estimate = unname(colMeans(predictions)), original_df = df
   )
-  structure(result, class = class, trial_fit = structure(fit, class = "trial_fit"))
+  structure(result, class = class, trial_fit = fit)
 }
 
 # `glm()` takes longer than the whole analysis, so `mod` is only fitted when it is read.
 #' @export
 `$.GLMModelResult` <- function(x, name) { # nolint: object_name_linter.
-  if (name == "mod") working_glm(x) else .subset2(x, name, exact = FALSE)
+  if (name == "mod") working_glm(x) else unclass(x)[[name, exact = FALSE]]
 }
 
 #' @export
@@ -81,7 +80,7 @@ print.GLMModelResult <- function(x, ...) {
   fit <- as_trial_fit(x)
   calibration <- if (inherits(x, "CalibrationResult")) paste(if (x$joint) "Joint" else "Linear", "calibration. ")
   print_robincar(paste0(
-    calibration, "Arm means from ", describe_model(fit), ". The variance is ", variance_words[[fit$options$variance]],
+    calibration, "Arm means from ", describe_model(fit), ". The variance is ", variance_words(fit),
     ", under ", format(fit$design), "."
   ), x)
 }
@@ -106,7 +105,7 @@ print.TTEResult <- function(x, ...) {
   result <- x$result
   z <- if (is.null(result$theta_CL)) result$statistic else result$theta_CL / result$se_theta_CL
   print_fields(c(Method = x$settings$method, Model = deparse1(fit$formula), Reference = fit$arms[1L]))
-  print_columns(list(Arm = fit$arms, N = format_count(fit$n), Events = format_count(event_counts(fit))))
+  print_columns(list(Arm = fit$arms, N = format_count(fit$n), Events = format_count(fit$blocks$events[1L, ])))
   figures <- if (is.null(result$theta_CL)) {
     c("Score" = result$U, "Standard error" = result$se)
   } else {

@@ -20,7 +20,7 @@ strata_table <- function(strata, explained, fit, plain_rows, score_rows = NULL) 
   if (!is.null(score_rows)) {
     columns$U_SL_z <- if (count == 1L) sum(score_rows) else as.vector(tapply(score_rows, strata, sum))
   }
-  has_covariates <- length(fit$request$estimator$covariates$columns) > 0L
+  has_covariates <- length(fit$trials[[1L]]$covariates$columns) > 0L
   is_shared <- count > 1L && has_covariates && is.finite(explained)
   columns$var_adj <- if (is_shared) explained * explained_shares(strata, fit, plain_rows) else rep(explained, count)
   as_tibble_table(columns)
@@ -29,9 +29,9 @@ strata_table <- function(strata, explained, fit, plain_rows, score_rows = NULL) 
 # Stratum z explains in proportion to n_z var_z(x'(b1 + b0)), where b is an arm's slope within strata
 # (Ye, Shao and Yi, 2024).
 explained_shares <- function(strata, fit, plain_rows) {
-  x <- do.call(cbind, fit$request$estimator$covariates$columns)
+  x <- do.call(cbind, fit$trials[[1L]]$covariates$columns)
   slope <- function(arm) {
-    own <- fit$request$arm == arm
+    own <- as.integer(fit$randomization$arm) == arm
     centred <- x[own, , drop = FALSE] - apply(x[own, , drop = FALSE], 2L, stats::ave, strata[own])
     slopes <- stats::lm.fit(centred, plain_rows[own])$coefficients
     replace(slopes, is.na(slopes), 0)
@@ -49,7 +49,7 @@ robincar_score_variance <- function(fit, rows, strata, settings) {
   if (settings$car_scheme %in% c("urn", "pocock-simon")) {
     return(by_design)
   }
-  arm <- fit$request$arm
+  arm <- as.integer(fit$randomization$arm)
   if (is.null(strata)) {
     strata <- new_factor(rep(1L, length(rows)), "all")
   }

@@ -58,7 +58,7 @@ robincar_tte <- function(df, treat_col, response_col, event_col, adj_method, car
     plain <- analyse(adjusted = FALSE)$scores
     plain_rows <- plain$influence[, 1L] / n
     variance <- at_planned_share(plain$sampling$vcov[1L], fit$scores$sampling$vcov[1L], fit, p_trt)
-    excess <- fit$request$arm - 1 - fit$n[[2L]] / n
+    excess <- as.integer(fit$randomization$arm) - 1 - fit$n[[2L]] / n
     rows <- rows + (rows - plain_rows) * (fit$n[[2L]] / n - p_trt) / excess
     result <- list(U = score / n, se = sqrt(variance) / n, statistic = score / sqrt(variance))
     strata_sum <- strata_table(strata, plain$sampling$vcov[1L] - variance, fit, plain_rows, rows)

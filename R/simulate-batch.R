@@ -1,9 +1,5 @@
 # One batch of replicates: generated in R, then assigned and analysed in the core.
 
-is_error <- function(value) {
-  is.object(value) && inherits(value, "error")
-}
-
 # `lapply()`, with one of our errors in place of each result that raised one. Setting a handler for each item
 # would cost as much as the work.
 map_attempts <- function(items, fun, ...) {
@@ -25,71 +21,80 @@ map_attempts <- function(items, fun, ...) {
   results
 }
 
-# Each replicate's observed `data` and resolved `design`, or the error that kept it from being assigned.
+# Each replicate's observed `data` and the design's `strata`, or the error that kept it from being assigned.
 assign_batch <- function(study, replicates) {
-  # Without its class, a list's fields are read without a search for methods.
   scenario <- unclass(study$scenario)
   seeds <- replicate_seeds(study$seed, replicates)
   patients <- draw_patients(scenario, study$n, seeds)
   clusters <- if (is.null(scenario$cluster)) list(NULL) else lapply(patients, read_clusters, scenario$cluster)
-  designs <- Map(design_resolver(study$design, scenario$arms, assigning = TRUE), patients, clusters)
-  labels <- list(balanced = names(designs[[1L]]$request$covariates))
-  request <- list(designs = lapply(designs, `[[`, "request"), seeds = seeds)
-  Map(function(arm, patients, clusters, design) {
+  rule <- design_rule(study$design, scenario$arms, assigning = TRUE)
+  enrolments <- Map(read_enrolment, list(rule), patients, clusters)
+  labels <- list(balanced = names(all_balanced(enrolments[[1L]]$tiers)))
+  request <- list(designs = lapply(enrolments, design_request, rule = rule), seeds = seeds)
+  Map(function(arm, patients, clusters, enrolment) {
     if (is.list(arm)) {
       return(core_condition("error", arm$error, labels))
     }
-    list(data = observe(patients, scenario, if (is.null(clusters)) arm else arm[clusters$code]), design = design)
-  }, call_core("assign_batch", request, labels, activity = "Assigning"), patients, clusters, designs)
+    list(data = observe(patients, scenario, if (is.null(clusters)) arm else arm[clusters$code]), strata = enrolment$strata)
+  }, call_core("assign_batch", request, labels, activity = "Assigning"), patients, clusters, enrolments)
 }
 
-check_arms_filled <- function(assigned, scenario) {
-  empty <- count_levels(.subset2(assigned$data, scenario$treatment)) == 0L
+# The replicate, with each row's `arm`.
+with_filled_arms <- function(assigned, scenario) {
+  assigned$arm <- find_column(assigned$data, scenario$treatment)
+  empty <- count_levels(assigned$arm) == 0L
   if (any(empty)) {
     abort("arms", "Nobody was assigned to arm ", quoted(scenario$arms[empty]), ".")
   }
   assigned
 }
 
-# A replicate's randomization, as one of the study's designs sees it.
-replicate_randomization <- function(assigned, design, treatment) {
+# A replicate's `randomization` as one of the study's designs sees it, and that design's `request`.
+replicate_design <- function(assigned, design, treatment) {
   clusters <- if (!is.null(design$cluster)) read_clusters(assigned$data, design$cluster)
-  resolved <- design$resolve(assigned$data, clusters, if (design$as_assigned) assigned$design)
-  new_randomization(treatment, .subset2(assigned$data, treatment), clusters, resolved)
+  strata <- if (design$as_assigned) assigned$strata else read_design_strata(design$rule, assigned$data, clusters)
+  enrolment <- read_enrolment(design$rule, assigned$data, clusters, strata)
+  list(
+    randomization = randomization_of(assigned$arm, treatment, clusters, enrolment),
+    request = design_request(design$rule, enrolment), design = design$rule$design
+  )
 }
 
 # A model is read under the first of its plans' designs that the replicate's data allow.
-model_requests <- function(model, trials, assigned, guard) {
-  usable <- trials[[model$designs[1L]]]
+model_readings <- function(model, designs, assigned) {
+  usable <- designs[[model$designs[1L]]]
   for (design in unique(model$designs)[-1L]) {
     failed <- vapply(usable, is_error, NA)
-    usable[failed] <- trials[[design]][failed]
+    usable[failed] <- designs[[design]][failed]
   }
+  resolve <- function(i) resolve_models(model$analysis, assigned[[i]]$data, usable[[i]]$design)
+  # The formulas are resolved once for all the replicates that have the same columns.
+  first <- Position(Negate(is_error), usable)
+  resolved <- if (!is.na(first)) attempt(resolve(first))
+  columns <- if (!is.na(first) && !is_error(resolved)) names(assigned[[first]]$data)
   map_attempts(seq_along(usable), function(i) {
     if (is_error(usable[[i]])) {
       return(usable[[i]])
     }
-    trial <- model$analysis$read(usable[[i]], assigned[[i]]$data)
-    with_callbacks(analysis_request(model$analysis, trial), guard)
+    data <- assigned[[i]]$data
+    models <- if (identical(names(data), columns)) resolved else resolve(i)
+    read_analysis(model$analysis, models, data, assigned[[i]]$arm, usable[[i]]$randomization, model$levels)
   })
 }
 
-# A matrix of figures with one row per replicate, plan and contrast, and the reasons for those that failed.
+# A matrix of figures with one row per replicate, plan, block and contrast, and the reasons for those that failed.
 run_batch <- function(study, replicates) {
   guard <- new_guard()
   scenario <- unclass(study$scenario)
-  assigned <- map_attempts(assign_batch(study, replicates), check_arms_filled, scenario)
-  suppressWarnings(classes = "trialadjust_warning", {
-    trials <- lapply(study$designs, function(design) {
-      map_attempts(assigned, replicate_randomization, design, scenario$treatment)
-    })
-    requests <- lapply(study$models, model_requests, trials, assigned, guard)
+  assigned <- map_attempts(assign_batch(study, replicates), with_filled_arms, scenario)
+  without_warnings({
+    designs <- lapply(study$designs, function(design) map_attempts(assigned, replicate_design, design, scenario$treatment))
+    readings <- lapply(study$models, model_readings, designs, assigned)
   })
+  case <- function(reading) if (!is_error(reading)) analysis_request(reading, guard)
   batch <- list(
-    designs = lapply(seq_along(replicates), function(i) lapply(trials, function(trial) trial[[i]]$design$request)),
-    models = Map(function(model, requests) {
-      c(model$shared, list(requests = replace(requests, vapply(requests, is_error, NA), list(NULL))))
-    }, study$models, requests),
+    designs = lapply(seq_along(replicates), function(i) lapply(designs, function(design) design[[i]]$request)),
+    models = Map(function(model, readings) list(plans = model$plans, cases = lapply(readings, case)), study$models, readings),
     comparisons = lapply(
       unname(study$comparisons), function(one) comparison_request(one$outline, one$contrasts, one$test, guard)
     )
@@ -97,36 +102,42 @@ run_batch <- function(study, replicates) {
   results <- call_core("analyse_batch", batch, list(), guard, "Analysing a batch")
   outcomes <- matrix(list(), length(study$plans), length(replicates))
   for (m in seq_along(study$models)) {
-    shared <- study$models[[m]]$shared
-    outcomes[shared$members, ] <- results[[m]]
+    model <- study$models[[m]]
+    outcomes[model$members, ] <- results[[m]]
     for (place in which(!vapply(results[[m]], is.double, NA))) {
-      at <- arrayInd(place, c(length(shared$members), length(replicates)))
-      plan <- shared$plans[[at[1L]]]
-      outcomes[[plan$comparison, at[2L]]] <- failure_reason(
-        results[[m]][[place]], requests[[m]][[at[2L]]], study$comparisons[[plan$comparison]]$outline,
-        trials[[plan$design]][[at[2L]]]
+      at <- arrayInd(place, c(length(model$members), length(replicates)))
+      plan <- model$plans[[at[1L]]]
+      outcomes[[plan$comparison, at[2L]]] <- failed_outcome(
+        results[[m]][[place]], readings[[m]][[at[2L]]], designs[[plan$design]][[at[2L]]],
+        row_blocks(study$comparisons[[plan$comparison]]$contrasts)
       )
     }
   }
-  batch <- tabulate_outcomes(outcomes, vapply(study$comparisons, function(one) length(one$contrasts$labels), 1L))
+  widths <- vapply(study$comparisons, function(one) length(row_blocks(one$contrasts)), 1L)
   # Kept with the figures, since a checkpoint of an earlier release has Wald's p-values for every plan.
-  c(batch, list(own_test = names(Filter(function(one) !is.null(one$own_test), study$comparisons))))
+  c(tabulate_outcomes(outcomes, widths), list(own_test = names(Filter(function(one) !is.null(one$own_test), study$comparisons))))
 }
 
-# The core has no result for a design or a request that R refused.
-failure_reason <- function(result, request, outline, trial) {
-  if (is.null(result)) {
-    return(conditionMessage(if (is_error(trial)) trial else request))
+# The `figures` and `reasons` of a plan whose rows, which are in these `blocks`, failed in whole or in part. The core
+# has no result for a design or a reading that R refused.
+failed_outcome <- function(result, reading, design, blocks) {
+  in_words <- function(error, block = 1L) {
+    reading[c("randomization", "design")] <- design[c("randomization", "design")]
+    conditionMessage(core_condition("error", error, fit_labels(reading, block)))
   }
-  outline$request <- request
-  outline$request$design <- trial$design$request
-  conditionMessage(core_condition("error", result$error, fit_labels(outline, trial)))
+  if (is.null(result$failures)) {
+    reason <- if (is.null(result)) conditionMessage(if (is_error(design)) design else reading) else in_words(result$error)
+    return(list(figures = rep(NA_real_, 6L * length(blocks)), reasons = rep(reason, length(blocks))))
+  }
+  reasons <- reading$blocks$reason[blocks]
+  for (i in which(lengths(result$failures) > 0L & is.na(reasons))) reasons[i] <- in_words(result$failures[[i]], blocks[i])
+  list(figures = replace(result$figures, rep(!is.na(reasons), each = 6L), NA), reasons = reasons)
 }
 
 tabulate_outcomes <- function(outcomes, widths) {
-  failed <- vapply(outcomes, is.character, NA)
-  reasons <- replace(rep(NA_character_, length(outcomes)), failed, unlist(outcomes[failed]))
-  widths <- rep_len(widths, length(outcomes))
-  outcomes[failed] <- lapply(6L * widths[failed], rep, x = NA_real_)
-  list(figures = matrix(unlist(outcomes), ncol = 6L, byrow = TRUE), reasons = rep(reasons, widths))
+  failed <- vapply(outcomes, is.list, NA)
+  reasons <- rep(NA_character_, sum(widths) * ncol(outcomes))
+  reasons[rep(failed, rep_len(widths, length(outcomes)))] <- as.character(unlist(lapply(outcomes[failed], `[[`, "reasons")))
+  outcomes[failed] <- lapply(outcomes[failed], `[[`, "figures")
+  list(figures = matrix(unlist(outcomes), ncol = 6L, byrow = TRUE), reasons = reasons)
 }

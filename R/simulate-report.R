@@ -1,8 +1,31 @@
+# The plans' truths, one above the other. A plan has NA for a key that only others have.
+stack_truths <- function(truths) {
+  figures <- c("contrast", "truth", "truth.mcse")
+  keys <- setdiff(unlist(lapply(truths, names)), c("plan", figures))
+  names <- c("plan", intersect(c("subgroup", "level"), keys), setdiff(keys, c("subgroup", "level")), figures)
+  filled <- function(truth) replace(truth, setdiff(names, names(truth)), NA)[names]
+  new_table(stack_columns(lapply(truths, filled)))
+}
+
+# The columns of a simulation's tables that say what each row is.
+simulated_keys <- function(table) {
+  table[seq_len(match("contrast", names(table)))]
+}
+
+# Each row's contrast, after its subgroup and horizon.
+simulated_labels <- function(table) {
+  keys <- simulated_keys(table)
+  keys <- as.list(keys)[-c(1L, length(keys))]
+  vapply(seq_len(nrow(table)), function(i) {
+    with_key_labels(Filter(Negate(is.na), lapply(keys, `[`, i)), table$contrast[i])
+  }, "")
+}
+
 new_simulation <- function(study, truth, reps, done) {
   figures <- do.call(rbind, lapply(done, `[[`, "figures"))
   colnames(figures) <- c("estimate", "std.error", "p.value", "conf.low", "conf.high", "warned")
   replicates <- data.frame(
-    replicate = rep(seq_len(reps), each = nrow(truth)), plan = truth$plan, contrast = truth$contrast, figures,
+    replicate = rep(seq_len(reps), each = nrow(truth)), as.list(simulated_keys(truth)), figures,
     failure = unlist(lapply(done, `[[`, "reasons"))
   )
   replicates$warned <- replicates$warned == 1
@@ -44,7 +67,7 @@ summary.trial_simulation <- function(object, ...) {
     names(figures) <- paste0(rep(c("bias", "sd", "se", "coverage", "power"), each = 2L), c("", ".mcse"))
     data.frame(t(replace(figures, is.nan(figures), NA)), failed = nrow(results) - nrow(kept))
   }, split(object$replicates, rep(seq_len(nrow(truth)), object$reps)), seq_len(nrow(truth)))
-  data.frame(truth[c("plan", "contrast")], do.call(rbind, rows), truth[c("truth", "truth.mcse")], row.names = NULL)
+  data.frame(simulated_keys(truth), do.call(rbind, rows), truth[c("truth", "truth.mcse")], row.names = NULL)
 }
 
 #' @export
@@ -58,20 +81,22 @@ print.trial_simulation <- function(x, ...) {
   share <- function(values) sprintf("%.1f%%", 100 * values)
   cat("\n")
   print_columns(list(
-    Plan = table$plan, Contrast = table$contrast, Bias = number(table$bias), SD = number(table$sd),
+    Plan = table$plan, Contrast = simulated_labels(table), Bias = number(table$bias), SD = number(table$sd),
     SE = number(table$se),
     Coverage = share(table$coverage), Power = share(table$power), Failed = format_count(table$failed)
   ))
-  writeLines(strwrap(hazard_power_words(x)))
+  writeLines(strwrap(own_test_words(x)))
   invisible(x)
 }
 
-hazard_power_words <- function(simulation) {
-  plans <- Filter(function(plan) plan$estimator == "hazard", simulation$plans)
+own_test_words <- function(simulation) {
+  plans <- Filter(function(plan) !is.null(specification_of(plan)$test_words), simulation$plans)
   tests <- vapply(names(plans), function(name) {
+    specification <- specification_of(plans[[name]])
+    compare <- plans[[name]]$compare
     if (name %in% simulation[["own_test"]]) {
-      paste("the", hazard_test_words[[plans[[name]]$arguments$test]])
-    } else if (plan_uses_own_test(plans[[name]], simulation$scenario$arms)) {
+      paste("the", specification$test_words(plans[[name]]$arguments))
+    } else if (takes_own_test(specification, simulation$scenario$arms, compare$null, compare$scale)) {
       "Wald's test, as an earlier release stored it"
     } else {
       "Wald's test, since the plan has a margin or several comparisons"
@@ -88,7 +113,7 @@ plot.trial_simulation <- function(x, ...) {
   if (all(is.na(table$sd))) {
     abort("argument", "`x` has too few analysed replicates to plot. See `$replicates$failure`.")
   }
-  labels <- if (anyDuplicated(table$plan) > 0L) paste0(table$plan, ": ", table$contrast) else table$plan
+  labels <- if (anyDuplicated(table$plan) > 0L) paste0(table$plan, ": ", simulated_labels(table)) else table$plan
   old <- graphics::par(mfrow = c(3L, 1L), mai = graphics::par("mai"))
   on.exit(graphics::par(old))
   titles <- c(sd = "Standard deviation of the estimate", coverage = "Coverage", power = "Power")

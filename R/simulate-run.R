@@ -14,6 +14,12 @@
 #' one-sided plan takes its signed `z`. With a margin or several comparisons they are Wald's, and the printout says
 #' so. Intervals are always Wald's.
 #'
+#' @section Populations, subgroups and horizons:
+#' Everyone is assigned, and each plan then analyses its `population`. A plan with subgroups or several horizons has rows
+#' for each, with their keys as in [compare_arms()]. The levels are those that 5,000 patients for each arm show, and one
+#' that is too small in a replicate fails there alone. A scenario has one row for each patient, so `id` is not checked,
+#' and `records` must select every row, if the scenario has its columns.
+#'
 #' @section Checkpoints:
 #' A damaged file, or one from another simulation, is refused. To tell, resuming computes the first 50 finished
 #' replicates again and compares them. That is a check and not a proof: give each simulation a file of its own.
@@ -59,7 +65,7 @@ simulate_trials <- function(scenario, n, design, plans, reps, seed = NULL, check
     scenario = scenario, n = check_count(n, "n", least = 2L), design = check_design(design),
     plans = check_plans(plans, scenario), seed = resolve_seed(if (is.null(seed)) saved$seed else seed)
   ))
-  truth <- do.call(rbind, unname(Map(true_contrasts, study$plans, names(plans), study$comparisons, list(study))))
+  truth <- stack_truths(Map(true_contrasts, study$comparisons, names(plans)))
   batches <- unname(split(seq_len(reps), (seq_len(reps) - 1L) %/% 50L))
   state <- list(
     key = if (!is.null(checkpoint)) study_key(study, reps), seed = study$seed,

@@ -3,7 +3,7 @@
 #' @section An estimated truth:
 #' It is the plan's estimand, and not its estimator's limit, so that a biased estimator shows its bias. Means, risks,
 #' rates and survival come from the outcomes of 200,000 patients under every arm. Of the plan, only the outcome, the
-#' exposure, the horizon and `cluster_weight` count. That needs outcomes that are never missing, and censoring that is
+#' exposure, the horizon, the population, the subgroups and `cluster_weight` count. That needs outcomes that are never missing, and censoring that is
 #' independent within each arm: otherwise give `truth`.
 #'
 #' Some estimands depend on the assignment, and come from as many patients in trials of the simulation's own size and
@@ -17,7 +17,9 @@
 #'   that has no such columns is the same under every arm.
 #' @param arms The names of the arms, the reference first.
 #' @param truth The true arm values, in the order of `arms` or named; or a list of them by plan, where a hazard
-#'   plan's are each arm's log hazard ratio. Without one, each plan's truth is estimated, and `summary()` gives its
+#'   plan's are each arm's log hazard ratio. A plan with a `population` takes its truth only from such a list. For
+#'   subgroups or several horizons, the list may hold a matrix with a row for each, in the order of the results. Without
+#'   one, each plan's truth is estimated, and `summary()` gives its
 #'   error.
 #' @param treatment A string: the column that is to hold the assigned arm.
 #' @param cluster A string: the column of clusters, where those are to be randomized.
@@ -45,9 +47,11 @@ scenario <- function(generate, arms, truth = NULL, treatment = "arm", cluster = 
 }
 
 check_truth <- function(truth, arms) {
-  position <- if (is.null(names(truth))) seq_along(arms) else match(arms, names(truth))
-  fits <- length(truth) == length(arms) && !anyNA(position)
-  check_number(truth, "truth", paste("one number for each of", quoted(arms)), fits, several = TRUE)[position]
+  given <- if (is.matrix(truth)) colnames(truth) else names(truth)
+  position <- if (is.null(given)) seq_along(arms) else match(arms, given)
+  fits <- (if (is.matrix(truth)) ncol(truth) else length(truth)) == length(arms) && !anyNA(position)
+  values <- check_number(truth, "truth", paste("one number for each of", quoted(arms)), fits, several = TRUE)
+  matrix(values, ncol = length(arms))[, position]
 }
 
 resampler <- function(data, cluster) {

@@ -1,49 +1,78 @@
+# What a simulation's estimates are compared with: each plan's estimand, as it is given or in a large draw.
+
 # A plan's contrasts at the true values, with the standard error of that truth.
-true_contrasts <- function(plan, name, comparison, study) {
-  truth <- study$scenario$truth
-  # Arm values say nothing about a hazard ratio.
-  truth <- if (is.list(truth)) truth[[name]] else if (plan$estimator != "hazard") truth
-  if (is.null(truth)) {
-    sampling <- estimate_truth(plan, name, study)
-  } else {
-    values <- if (comparison$outline$sampling$of_arms) truth else utils::combn(truth, 2L, diff)
-    vcov <- diag(1e-12 * max(abs(values), 1e-3)^2, length(values))
-    sampling <- list(values = as.vector(values), of_arms = TRUE, arms = length(truth), vcov = vcov)
-  }
-  comparison$test$multiplicity <- "none"
-  comparison$contrasts$interval <- "wald"
-  table <- contrast_table(comparison$outline, comparison$contrasts, comparison$test, sampling)
-  data.frame(
-    plan = name, contrast = table$contrast, truth = table$estimate, truth.mcse = table$std.error * is.null(truth)
-  )
+true_contrasts <- function(comparison, name) {
+  outline <- comparison$outline
+  contrasts <- replace(comparison$contrasts, "interval", "wald")
+  outline$blocks$n <- matrix(NA_integer_, length(all_blocks(outline)), length(outline$arms))
+  table <- contrast_table(outline, contrasts, replace(comparison$test, "multiplicity", "none"))
+  error <- table$std.error * !comparison$is_given[row_blocks(contrasts)]
+  new_table(c(list(plan = rep(name, nrow(table))), row_keys(outline, contrasts), list(truth = table$estimate, truth.mcse = error)))
 }
 
-# The plan's estimand in a large draw, as the `sampling` of a fit.
-estimate_truth <- function(plan, name, study) {
-  target <- estimand_analysis(plan, study$scenario)
-  arguments <- target$arguments
-  modelled <- !is.null(arguments$censoring)
-  if (modelled) {
+# The true values as a fit's `sampling`, and whether each block's `is_given`.
+true_values <- function(plan, name, outline, levels, study) {
+  specification <- specification_of(plan)
+  target <- specification$truth(plan$arguments, outline$estimand)
+  given <- given_truth(name, outline, target, study$scenario$truth)
+  is_given <- all_blocks(outline) <= NROW(given)
+  sampling <- if (all(is_given)) {
+    table <- new_value_table(length(outline$arms), nrow(given), of_pairs = !is.null(specification$pairs))
+    # Only a contrast with some variance has a row.
+    vcov <- diag(1e-12 * max(abs(given), 1e-3)^2, length(table$arm))
+    list(table = table, values = numeric(nrow(vcov)), vcov = vcov, estimated = is_given, freedom = vector("list", nrow(given)))
+  } else {
+    estimate_truth(target, name, levels, study)
+  }
+  rows <- lapply(sampling$table, `[`, is_given[sampling$table$block])
+  of_reference <- given[cbind(rows$block, rows$reference)]
+  sampling$values[seq_along(rows$arm)] <- given[cbind(rows$block, rows$arm)] - replace(of_reference, is.na(of_reference), 0)
+  list(sampling = sampling, is_given = is_given)
+}
+
+# The scenario's arm values for this plan: a matrix with a row for every block, or for the first alone; or NULL.
+given_truth <- function(name, outline, target, truth) {
+  # Values for all the plans are those of everyone randomized.
+  given <- if (is.list(truth)) truth[[name]] else if (target$of_arms && is.null(outline$options$population)) truth
+  blocks <- length(all_blocks(outline))
+  fits <- if (is.matrix(given)) nrow(given) == blocks else sum(!is_subgroup(outline, seq_len(blocks))) == 1L
+  if (!is.null(given) && !fits) {
+    abort(
+      "argument", "The plan `", name, "` needs as its `truth` a matrix of ", counted(blocks, "row"),
+      if (blocks > 1L) paste0(", for ", enumerate(key_labels(outline$blocks$keys), sep = "; ")),
+      ". Give it in a list by plan, or leave the plan out of that list to have its truth estimated."
+    )
+  }
+  if (is.matrix(given) || is.null(given)) given else matrix(given, 1L)
+}
+
+# The estimand in a large draw, by the analysis that `new_truth()` describes.
+estimate_truth <- function(target, name, levels, study) {
+  specification <- specification_of(target)
+  arguments <- with_defaults(target$arguments, specification$fun, "data")
+  if ("hc0" %in% names(specification$variance_words)) arguments$variance <- "hc0"
+  if ("cluster" %in% names(arguments) && is.null(arguments[["cluster"]]) && !target$assigned) {
+    arguments["cluster"] <- list(study$scenario$cluster)
+  }
+  if (target$assumed) {
     warn(
       "assumed_truth", "The truth of the plan `", name, "` is estimated with its own models, since censored times ",
       "hide it. It is right only if one of those is. Give `truth` in `scenario()`."
     )
   }
-  weighted <- identical(plan$arguments$estimand, "mh")
-  draw <- if (modelled || plan$estimator %in% c("hazard", "custom")) assigned_trials else under_every_arm
-  relative <- if (!weighted) relative_outcome(arguments$formula, study)
+  draw <- if (target$assigned) assigned_trials else under_every_arm
+  relative <- if (!target$marked) relative_outcome(arguments[["formula"]], arguments$population, study)
   if (!is.null(relative)) {
     draw <- function(study, draws, ...) lapply(assigned_trials(study, draws), relative)
     arguments$formula[[2L]] <- quote(.outcome)
   }
   # The time of a censoring model grows as patients times events.
-  trials <- draw_enough(function(draws) draw(study, draws, weighted), if (modelled) 1e4 else 2e5, study)
-  used <- if (!modelled && !is.null(arguments$formula)) c(all.vars(arguments$formula), arguments$cluster, ".assigned")
-  data <- stack_trials(trials, used, arguments$cluster, ".trial" %in% used)
+  trials <- draw_enough(function(draws) draw(study, draws, target$marked), if (target$assumed) 1e4 else 2e5, study)
+  used <- plan_columns(list(arguments = arguments))
+  used <- if (!is.null(used) && !"." %in% used) c(used, ".assigned")
+  data <- stack_trials(trials, used, arguments[["cluster"]], ".trial" %in% used)
   fit <- tryCatch(
-    suppressWarnings(
-      do.call(estimator_function(target$estimator), c(arguments, list(data = data))), classes = "trialadjust_warning"
-    ),
+    without_warnings(run_analysis(target$estimator, c(arguments, list(data = data)), levels)),
     trialadjust_error_missing = function(error) {
       abort(
         "argument", "The truth of the plan `", name, "` cannot be estimated where outcomes are missing. ",
@@ -51,15 +80,15 @@ estimate_truth <- function(plan, name, study) {
       )
     }
   )
-  if (weighted) {
-    fit$sampling$values <- weighted_differences(fit$request$estimator, data[[arguments$treatment]], data$.assigned)
+  if (!is.null(target$values)) {
+    fit$sampling$values <- target$values(fit, data)
   }
   fit$sampling
 }
 
 # An outcome such as `rank(y)` depends on the trial's other patients. For one, this is the function that adds it to a
 # trial as `.outcome`; otherwise NULL.
-relative_outcome <- function(formula, study) {
+relative_outcome <- function(formula, population, study) {
   outcome <- formula[[2L]]
   trial <- if (is.call(outcome) && called_function(outcome) != "Surv") assigned_trials(study, -1)[[1L]]
   if (is.null(trial)) {
@@ -72,36 +101,14 @@ relative_outcome <- function(formula, study) {
   }
   parts <- split(seq_len(row_count(trial)), seq_len(row_count(trial)) %% 5L)
   if (tryCatch(any(vapply(parts, moves, NA, compute(trial))), trialadjust_error = function(error) FALSE)) {
-    function(trial) if (!is.null(trial)) replace(trial, ".outcome", list(compute(trial)))
+    function(trial) {
+      if (is.null(trial)) {
+        return(NULL)
+      }
+      trial <- take_rows(trial, if (!is.null(population)) which(evaluate_condition(population, trial, "population")))
+      replace(trial, ".outcome", list(compute(trial)))
+    }
   }
-}
-
-# The analysis that has the plan's estimand and no working model. It keeps only the arguments that define the estimand.
-estimand_analysis <- function(plan, scenario) {
-  given <- plan$arguments
-  if (plan$estimator == "custom" || !is.null(given$censoring)) {
-    # Here there is no such analysis. The estimand is still of everyone, so nobody is dropped.
-    plain <- list(design = design_simple(), variance = "hc0", calibration = "none", missing_outcome = "error")
-    if (given$missing_covariates == "drop") plain$missing_covariates <- "impute"
-    plain <- plain[names(plain) %in% names(given)]
-    return(list(estimator = plan$estimator, arguments = replace(given, names(plain), plain)))
-  }
-  rate <- plan_outline(plan)$estimand == "rate"
-  estimator <- if (rate || plan$estimator %in% c("survival", "hazard", "mh")) plan$estimator else "linear"
-  defining <- c("formula", "treatment", "event", "cluster", "cluster_weight", "horizon", "estimand")
-  arguments <- given[names(given) %in% defining]
-  stratified <- estimator == "hazard" || identical(given$estimand, "mh")
-  kept <- Filter(
-    function(term) called_function(term) %in% c(if (rate) "offset", if (stratified) "strata"),
-    parse_formula(given$formula, list(x = 1))$variables
-  )
-  # One trial's site is not another's, though it has the same label.
-  kept <- c(kept, if (stratified && length(kept) > 0L) quote(strata(.trial)))
-  arguments$formula[[3L]] <- Reduce(function(left, right) call("+", left, right), kept, as.name(scenario$treatment))
-  if (rate) arguments$family <- "poisson"
-  if (estimator != "mh") arguments$variance <- "hc0"
-  if (is.null(given[["cluster"]]) && "cluster" %in% names(given)) arguments["cluster"] <- list(scenario$cluster)
-  list(estimator = estimator, arguments = arguments)
 }
 
 # Trials with `patients` for each arm in all. Their numbers are negative, so that none is a replicate.
@@ -147,7 +154,7 @@ stack_trials <- function(trials, used, cluster, numbered) {
   names <- names(trials[[1L]])
   rows <- vapply(trials, row_count, 1)
   columns <- lapply(stats::setNames(nm = if (is.null(used)) names else intersect(names, used)), function(name) {
-    parts <- lapply(trials, .subset2, name)
+    parts <- lapply(trials, find_column, name)
     do.call(if (is.matrix(parts[[1L]]) && !is.object(parts[[1L]])) rbind else c, parts)
   })
   for (name in intersect(cluster, names)) {
@@ -157,15 +164,4 @@ stack_trials <- function(trials, used, cluster, numbered) {
     columns$.trial <- rep(vapply(seq_along(trials), function(i) c(attr(trials[[i]], "draw"), i)[1L], 1), rows)
   }
   new_table(columns, sum(rows))
-}
-
-# Each pair of arms' true differences within strata, averaged with the Mantel-Haenszel weights of the assignment.
-weighted_differences <- function(request, arm, assigned) {
-  cells <- list(if (is.null(request$strata)) rep(1L, length(arm)) else request$strata, arm)
-  risks <- tapply(request$y, cells, mean)
-  sizes <- tapply(assigned, cells, sum)
-  as.vector(utils::combn(nlevels(arm), 2L, function(pair) {
-    weights <- as.double(sizes[, pair[1L]]) * sizes[, pair[2L]] / pmax(sizes[, pair[1L]] + sizes[, pair[2L]], 1)
-    stats::weighted.mean(risks[, pair[2L]] - risks[, pair[1L]], weights)
-  }))
 }

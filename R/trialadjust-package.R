@@ -9,12 +9,12 @@
 #' class for its cause, such as `trialadjust_error_missing` or `trialadjust_warning_separation`.
 #'
 #' @section Limits:
-#' 100 arms; 2,000 model columns, or 50,000 for [adjust_ml()]; 500 million cells in the model matrix; and 200
-#' rerandomization covariates. Past one, the error comes before the memory is taken.
+#' 100 arms; 2,000 model columns, or 50,000 for [adjust_ml()]; 500 million cells in the model matrix or the
+#' influence matrix; 1,000 values over all arms, subgroups and horizons; and 200 rerandomization covariates. Past one, the error comes before the memory is taken.
 #'
 #' @section Threads and random numbers:
 #' Long work runs on every core, or on `options(trialadjust.threads = )` threads. It shows progress, stops
-#' on Ctrl-C, and gives the same bits on any number of threads and inside [parallel::mclapply()]. Random work
+#' on Ctrl-C, and gives identical results on any number of threads and inside [parallel::mclapply()]. Random work
 #' follows `seed`, or [set.seed()] where `seed` is `NULL`. Draws that only approximate an integral use a
 #' fixed seed of their own, so the same data always give the same standard error.
 #'
@@ -24,9 +24,7 @@
 #' @importFrom stats coef confint nobs vcov binomial gaussian
 "_PACKAGE"
 
-package_version_text <- function() {
-  if (is.null(cache$version)) {
-    cache$version <- getNamespaceVersion("trialadjust")[[1L]]
-  }
-  cache$version
+.onLoad <- function(library, package) { # nolint: object_name_linter.
+  namespace <- asNamespace(package)
+  for (name in ls(namespace, pattern = "^specify_")) register_estimator(namespace[[name]]())
 }

@@ -15,6 +15,9 @@ adjust_custom(
   covariates = NULL,
   missing_covariates = c("error", "indicator", "impute", "drop"),
   cluster = NULL,
+  id = NULL,
+  population = NULL,
+  subgroups = NULL,
   ...
 )
 }
@@ -45,6 +48,16 @@ any transformation, and never looks at the arm or the outcome.}
 
 \item{cluster}{A string: the column of clusters, where those were randomized.}
 
+\item{id}{A string: the column that names the patient. It must not repeat. With \code{NULL}, \code{USUBJID} is used where there
+is one, and gives a warning if it repeats.}
+
+\item{population}{A one-sided formula that is \code{TRUE} for the rows to analyse, such as \code{~ EFFFL == "Y"}. The design
+still sees everyone in \code{data}, so use this and do not filter the rows: see \code{vignette("subgroups")}.}
+
+\item{subgroups}{A one-sided formula of baseline variables, such as \code{~ SEX + AGEGR1}. The whole population is
+analysed, and then each level of each variable, with a model of its own. A level that is too small gets a row
+with its counts and the reason. See \code{\link[=test_subgroups]{test_subgroups()}}.}
+
 \item{...}{Must be empty. Pass the arguments after \code{design} by name.}
 }
 \value{
@@ -66,14 +79,14 @@ trial$score <- findInterval(0.6 * trial$arm + trial$x + rlogis(200), c(-1, 1))
 
 psi <- function(theta, data) {
   # The chances of reaching scores 1 and 2, with thresholds of each arm's own
-  reach <- function(arm) {
+  chances <- function(arm) {
     arm <- rep_len(arm, nrow(data))
     plogis(cbind(theta[3 + arm], theta[5 + arm]) + theta[7] * data$x)
   }
-  residual <- outer(data$score, 1:2, ">=") - reach(data$arm)
+  residual <- outer(data$score, 1:2, ">=") - chances(data$arm)
   arms <- cbind(1 - data$arm, data$arm)
   cbind(
-    rowSums(reach(0)) - theta[1], rowSums(reach(1)) - theta[2],
+    rowSums(chances(0)) - theta[1], rowSums(chances(1)) - theta[2],
     arms * residual[, 1], arms * residual[, 2], data$x * rowSums(residual)
   )
 }

@@ -14,6 +14,9 @@ adjust_hazard(
   missing_outcome = "error",
   missing_covariates = c("error", "indicator", "impute", "drop"),
   event = NULL,
+  id = NULL,
+  population = NULL,
+  subgroups = NULL,
   ...
 )
 }
@@ -44,15 +47,25 @@ any transformation, and never looks at the arm or the outcome.}
 status. With \code{NULL} it is 1, \code{TRUE} or the second level. In a column that holds only this value and blanks, a blank
 is the other value.}
 
+\item{id}{A string: the column that names the patient. It must not repeat. With \code{NULL}, \code{USUBJID} is used where there
+is one, and gives a warning if it repeats.}
+
+\item{population}{A one-sided formula that is \code{TRUE} for the rows to analyse, such as \code{~ EFFFL == "Y"}. The design
+still sees everyone in \code{data}, so use this and do not filter the rows: see \code{vignette("subgroups")}.}
+
+\item{subgroups}{A one-sided formula of baseline variables, such as \code{~ SEX + AGEGR1}. The whole population is
+analysed, and then each level of each variable, with a model of its own. A level that is too small gets a row
+with its counts and the reason. See \code{\link[=test_subgroups]{test_subgroups()}}.}
+
 \item{...}{Must be empty. Pass the arguments after \code{design} by name.}
 }
 \value{
 A \link{trial_fit} of contrasts: \code{coef()} and \code{vcov()} give log hazard ratios against the first arm.
 }
 \description{
-Estimates each arm's marginal hazard ratio against the reference, from those two arms' patients. The
-covariates add precision without changing the estimand, as they would in a Cox model. With no covariates the
-estimate is that of \code{coxph(ties = "breslow")}, and the test that of \code{survdiff()}.
+Estimates each arm's marginal hazard ratio against the reference, from those two arms' patients. It
+estimates what an unadjusted Cox model does, with more precision; covariates in a Cox model would change the
+estimand. With no covariates the estimate is that of \code{coxph(ties = "breslow")}, and the test that of \code{survdiff()}.
 }
 \details{
 The test does not need proportional hazards. Without them, the hazard ratio is an average that depends on the

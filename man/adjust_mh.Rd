@@ -13,6 +13,9 @@ adjust_mh(
   variance = c("mgr", "gr", "sato"),
   missing_outcome = "error",
   event = NULL,
+  id = NULL,
+  population = NULL,
+  subgroups = NULL,
   ...
 )
 }
@@ -37,6 +40,16 @@ two are for \code{estimand = "mh"}. All use normal quantiles.}
 \item{event}{The value of a binary outcome that counts as the event, such as \code{"Y"}; for event times, that of the
 status. With \code{NULL} it is 1, \code{TRUE} or the second level. In a column that holds only this value and blanks, a blank
 is the other value.}
+
+\item{id}{A string: the column that names the patient. It must not repeat. With \code{NULL}, \code{USUBJID} is used where there
+is one, and gives a warning if it repeats.}
+
+\item{population}{A one-sided formula that is \code{TRUE} for the rows to analyse, such as \code{~ EFFFL == "Y"}. The design
+still sees everyone in \code{data}, so use this and do not filter the rows: see \code{vignette("subgroups")}.}
+
+\item{subgroups}{A one-sided formula of baseline variables, such as \code{~ SEX + AGEGR1}. The whole population is
+analysed, and then each level of each variable, with a model of its own. A level that is too small gets a row
+with its counts and the reason. See \code{\link[=test_subgroups]{test_subgroups()}}.}
 
 \item{...}{Must be empty. Pass the arguments after \code{design} by name.}
 }

@@ -19,6 +19,9 @@ adjust_survival(
   missing_covariates = c("error", "indicator", "impute", "drop"),
   cluster = NULL,
   event = NULL,
+  id = NULL,
+  population = NULL,
+  subgroups = NULL,
   ...
 )
 }
@@ -33,7 +36,8 @@ the C locale.}
 
 \item{design}{How the trial was randomized: one of the \link{designs}.}
 
-\item{horizon}{A positive time, within the follow-up of every arm whose curve has not reached zero.}
+\item{horizon}{A positive time, within the follow-up of every arm whose curve has not reached zero. With
+several, each has its own rows in the tables, and the fit holds their covariance.}
 
 \item{estimand}{\code{"rmst"} or \code{"survival"}.}
 
@@ -60,6 +64,16 @@ any transformation, and never looks at the arm or the outcome.}
 status. With \code{NULL} it is 1, \code{TRUE} or the second level. In a column that holds only this value and blanks, a blank
 is the other value.}
 
+\item{id}{A string: the column that names the patient. It must not repeat. With \code{NULL}, \code{USUBJID} is used where there
+is one, and gives a warning if it repeats.}
+
+\item{population}{A one-sided formula that is \code{TRUE} for the rows to analyse, such as \code{~ EFFFL == "Y"}. The design
+still sees everyone in \code{data}, so use this and do not filter the rows: see \code{vignette("subgroups")}.}
+
+\item{subgroups}{A one-sided formula of baseline variables, such as \code{~ SEX + AGEGR1}. The whole population is
+analysed, and then each level of each variable, with a model of its own. A level that is too small gets a row
+with its counts and the reason. See \code{\link[=test_subgroups]{test_subgroups()}}.}
+
 \item{...}{Must be empty. Pass the arguments after \code{design} by name.}
 }
 \value{
@@ -85,6 +99,10 @@ deaths <- subset(survival::colon, etype == 2)
 fit <- adjust_survival(Surv(time, status) ~ rx + age + extent + node4, deaths, "rx", horizon = 1826)
 compare_arms(fit)
 plot(fit)
+
+yearly <- adjust_survival(Surv(time, status) ~ rx + age + extent + node4, deaths, "rx",
+                          horizon = c(365, 1096, 1826), estimand = "survival")
+compare_arms(yearly, at = list(horizon = c(1096, 1826)), multiplicity = "max_t")
 }
 \references{
 Diaz, Colantuoni, Hanley and Rosenblum (2019). Improved precision in the analysis of randomized

@@ -5,7 +5,14 @@
 \alias{run_plan}
 \title{Fix an analysis before unblinding}
 \usage{
-analysis_plan(estimator, formula, treatment, ..., compare = list())
+analysis_plan(
+  estimator,
+  formula,
+  treatment,
+  ...,
+  compare = list(),
+  records = NULL
+)
 
 run_plan(plan, data, ...)
 }
@@ -23,6 +30,10 @@ taken to be simply randomized. With no \code{seed}, one is drawn now.}
 
 \item{compare}{A named list of arguments for \code{\link[=compare_arms]{compare_arms()}}.}
 
+\item{records}{A one-sided formula that is \code{TRUE} for the rows to read, such as
+\code{~ PARAMCD == "ACTOT" & AVISIT == "Week 24"}. It should leave one row for each patient randomized, since the design
+sees no others. To analyse only some of those patients, give the estimator's \code{population}.}
+
 \item{plan}{A \code{trial_plan}.}
 
 \item{data}{A data frame.}
@@ -30,7 +41,8 @@ taken to be simply randomized. With no \code{seed}, one is drawn now.}
 \value{
 \code{analysis_plan()} returns a \code{trial_plan}. \code{run_plan()} returns a \link{trial_fit} that also has the planned
 \code{comparison}, and two SHA-256 hashes: \code{plan_hash}, of the plan's file as \code{\link[=write_plan]{write_plan()}} writes it, and
-\code{data_hash}, of the values, labels and contrasts of the columns that the plan names. It is the same for text
+\code{data_hash}, of the values, labels and contrasts of the columns that the plan names, in its \code{records}.
+It is the same for text
 and its factor, so it cannot see a type or a unit that an expression such as \code{as.numeric()} depends on. A plan
 that cannot be written has a \code{plan_hash} of \code{NA}.
 A hazard plan's fit also has the planned \code{test}, as \code{\link[=test_arms]{test_arms()}} gives it. With two arms and no margin, its
@@ -38,8 +50,8 @@ A hazard plan's fit also has the planned \code{test}, as \code{\link[=test_arms]
 }
 \description{
 A plan holds an estimator with every one of its arguments, the defaults and the seed included, and the
-comparison to make. Printing it gives a paragraph for a statistical analysis plan. \code{run_plan()} gives the
-same bits as the direct call.
+comparison to make. Printing it gives a paragraph for a statistical analysis plan. \code{run_plan()} gives
+results identical to those of the direct call.
 }
 \examples{
 plan <- analysis_plan("glm", status ~ rx + age + extent, "rx", design = design_block(~ node4),

@@ -12,8 +12,8 @@
 \arguments{
 \item{x}{A \link{trial_fit}, or the result of \code{\link[=compare_arms]{compare_arms()}}.}
 
-\item{type}{What to draw. The default is \code{"curves"} for \code{\link[=adjust_survival]{adjust_survival()}}, \code{"contrasts"} for fits that have no
-arm values, and otherwise \code{"arms"}.}
+\item{type}{What to draw. The default is \code{"contrasts"} for fits with subgroups or with no arm values, \code{"curves"} for
+\code{\link[=adjust_survival]{adjust_survival()}}, and otherwise \code{"arms"}.}
 
 \item{main, xlab}{The title and the axis label; \code{NULL} for the defaults.}
 
@@ -27,15 +27,21 @@ arm values, and otherwise \code{"arms"}.}
 \description{
 \code{type = "arms"} shows each arm's value with its interval. \code{type = "contrasts"}, or a plot of the
 result of \code{\link[=compare_arms]{compare_arms()}}, is a forest plot with the unadjusted result beside each contrast.
+With subgroups it is a subgroup forest plot, with the counts, the estimates and the p-values of \code{\link[=test_subgroups]{test_subgroups()}}
+beside it. There an arrow marks an interval that runs off the axis.
 \code{type = "predictions"} shows the working model's predictions against the outcomes; for a binary outcome, the
 share of events in each fifth of an arm's predictions.
 \code{type = "curves"} shows the adjusted survival curves at up to 100 event times, with pointwise intervals and the
-numbers at risk. Each time is adjusted separately, so a curve can rise slightly.
+numbers at risk. Each time is adjusted separately, so a curve can rise slightly. Predictions and curves are
+those of the whole population.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 plot(fit)
 plot(compare_arms(fit, reference = "Cont"))
+
+deaths <- subset(survival::colon, etype == 2 & rx != "Lev")
+plot(adjust_hazard(Surv(time, status) ~ rx + age, deaths, "rx", subgroups = ~ sex + node4 + obstruct))
 \dontshow{\}) # examplesIf}
 }

@@ -12,6 +12,7 @@ sample_size(
   scale = NULL,
   reference = NULL,
   null = NULL,
+  at = NULL,
   ...
 )
 }
@@ -24,13 +25,14 @@ sample_size(
 
 \item{alpha}{The two-sided level of each test.}
 
-\item{scale, reference, null}{As in \code{\link[=compare_arms]{compare_arms()}}. They are not taken from the fit's plan.}
+\item{scale, reference, null, at}{As in \code{\link[=compare_arms]{compare_arms()}}. They are not taken from the fit's plan.}
 
 \item{...}{Must be empty.}
 }
 \value{
 A data frame with one row per contrast: \code{effect}; \code{n}, the patients or clusters to randomize over all
-arms; and \code{n.unadjusted}, the same without covariates under the same design.
+arms; and \code{n.unadjusted}, the same without covariates under the same design. With subgroups or several horizons,
+each has its own rows, and \code{n} is the whole trial that detects the effect there.
 }
 \description{
 Scales the variance of a fit to pilot or historical data. The new trial is taken to be like those data in its

@@ -15,7 +15,9 @@ that has no such columns is the same under every arm.}
 \item{arms}{The names of the arms, the reference first.}
 
 \item{truth}{The true arm values, in the order of \code{arms} or named; or a list of them by plan, where a hazard
-plan's are each arm's log hazard ratio. Without one, each plan's truth is estimated, and \code{summary()} gives its
+plan's are each arm's log hazard ratio. A plan with a \code{population} takes its truth only from such a list. For
+subgroups or several horizons, the list may hold a matrix with a row for each, in the order of the results. Without
+one, each plan's truth is estimated, and \code{summary()} gives its
 error.}
 
 \item{treatment}{A string: the column that is to hold the assigned arm.}
@@ -34,7 +36,7 @@ Describe the patients of a simulated trial
 
 It is the plan's estimand, and not its estimator's limit, so that a biased estimator shows its bias. Means, risks,
 rates and survival come from the outcomes of 200,000 patients under every arm. Of the plan, only the outcome, the
-exposure, the horizon and \code{cluster_weight} count. That needs outcomes that are never missing, and censoring that is
+exposure, the horizon, the population, the subgroups and \code{cluster_weight} count. That needs outcomes that are never missing, and censoring that is
 independent within each arm: otherwise give \code{truth}.
 
 Some estimands depend on the assignment, and come from as many patients in trials of the simulation's own size and

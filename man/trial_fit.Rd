@@ -50,7 +50,8 @@ survival probability, at the sample size that the variance implies, and on the l
 \item \code{nobs()}: the number of rows analysed.
 \item \code{influence_values()}: a matrix with one row per randomized unit and one column per arm, before
 any small-sample correction. Its mean square over the number of units is the \code{"hc0"} covariance
-under simple randomization.
+under simple randomization. It is zero outside the population or the subgroup. With \code{id} and no \code{cluster}, the
+rows have the patients' names.
 \item \code{tidy()}: a data frame with one row per arm. \code{glance()}: a data frame of one row, in which
 \code{variance.saved} is the share of the differences' variance that the adjustment removed.
 \item \code{summary()}: the fit with its \code{comparison} and its joint \code{test}.
@@ -69,6 +70,7 @@ columns that were analysed, so share it only as you would the data.
    \code{randomized}, \code{missing} \tab Each arm's randomized units, and its missing outcomes \cr
    \code{missing_covariates} \tab Each incomplete covariate's count of missing values \cr
    \code{rows} \tab The rows of \code{data} that were analysed; \code{NULL} stands for all \cr
+   \code{id} \tab Each row's identifier, where \code{data} has one that does not repeat \cr
    \code{weight_range} \tab The range of the weights for missing outcomes \cr
    \code{formula}, \code{design}, \code{options}, \code{seed}, \code{version} \tab How, with every default written out \cr
    \code{predictions} \tab The working model's prediction for each analysed row under each arm \cr
@@ -79,6 +81,15 @@ columns that were analysed, so share it only as you would the data.
 
 
 Other fields are the package's own, and may change.
+}
+
+\section{Subgroups and horizons}{
+
+A fit has one value for each arm in each subgroup and at each horizon. They run in that order: the whole population
+first, as \code{"Overall"}, and then each variable's levels. \code{coef()}, \code{vcov()}, \code{confint()} and \code{influence_values()} hold
+them all, under names such as \code{"sex = F: Drug"}, and tables begin with the columns \code{subgroup}, \code{level} and
+\code{horizon}. A level that could not be analysed has missing values. The counts and the working model's fields, such
+as \code{predictions}, are those of the whole population at the first horizon.
 }
 
 \examples{

@@ -19,14 +19,14 @@ class for its cause, such as \code{trialadjust_error_missing} or \code{trialadju
 
 \section{Limits}{
 
-100 arms; 2,000 model columns, or 50,000 for \code{\link[=adjust_ml]{adjust_ml()}}; 500 million cells in the model matrix; and 200
-rerandomization covariates. Past one, the error comes before the memory is taken.
+100 arms; 2,000 model columns, or 50,000 for \code{\link[=adjust_ml]{adjust_ml()}}; 500 million cells in the model matrix or the
+influence matrix; 1,000 values over all arms, subgroups and horizons; and 200 rerandomization covariates. Past one, the error comes before the memory is taken.
 }
 
 \section{Threads and random numbers}{
 
 Long work runs on every core, or on \code{options(trialadjust.threads = )} threads. It shows progress, stops
-on Ctrl-C, and gives the same bits on any number of threads and inside \code{\link[parallel:mclapply]{parallel::mclapply()}}. Random work
+on Ctrl-C, and gives identical results on any number of threads and inside \code{\link[parallel:mclapply]{parallel::mclapply()}}. Random work
 follows \code{seed}, or \code{\link[=set.seed]{set.seed()}} where \code{seed} is \code{NULL}. Draws that only approximate an integral use a
 fixed seed of their own, so the same data always give the same standard error.
 }

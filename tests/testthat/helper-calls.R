@@ -29,6 +29,7 @@ good_calls <- function(trial = cluster_trial()) {
     learner_spline = list(), learner_tree = list(), learner_forest = list(), learner_boost = list(),
     learner_net = list(), learner_stack = list(), learner_custom = list(fit = lm.fit, predict = predict),
     compare_arms = list(fit = fit), test_arms = list(fit = fit), randomization_test = list(fit = fit, reps = 20),
+    test_subgroups = list(fit = adjust_linear(y ~ arm + x, clean, "arm", subgroups = ~ site)),
     influence_values = list(fit = fit), sample_size = list(fit = fit, effect = 1), as_ard = list(x = fit),
     analysis_plan = list(estimator = "linear", formula = y ~ arm, treatment = "arm"),
     write_plan = list(plan = plan, path = tempfile()), read_plan = list(path = saved),

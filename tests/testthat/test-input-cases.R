@@ -185,7 +185,7 @@ test_that("the direct path for main effects gives model.matrix()'s columns", {
   trial <- transform(clean_trial(), flag = x > 0, text = c("u", "v", "w", "v"))
   for (terms in c(~ x + count + z, ~ x + site + flag + text + count, ~ site + poly(x, 2) + log(z))) {
     fit <- adjust_linear(update(terms, y ~ arm + .), trial, "arm")
-    columns <- do.call(cbind, fit$request$estimator$covariates$columns)
+    columns <- do.call(cbind, fit$trials[[1]]$covariates$columns)
     expect_identical(unname(columns), unname(model.matrix(terms, trial)[, -1]))
   }
 })
@@ -196,6 +196,6 @@ test_that("strata of whole numbers, however far apart, are those of factor()", {
     trial <- transform(clean_trial(), a = sample(values, 120, TRUE), b = sample(values, 120, TRUE))
     fit <- quietly(adjust_linear(y ~ arm, trial, "arm", design_block(~ a + b)))
     expected <- interaction(trial$a, trial$b, drop = TRUE, lex.order = TRUE)
-    expect_identical(fit$request$design$strata, as.integer(expected))
+    expect_identical(fit$randomization$enrolment$strata$code, as.integer(expected))
   }
 })

@@ -7,7 +7,7 @@ draws <- function(object, ...) {
 }
 
 test_that("every fit saved by 0.1.0 gives its stored numbers, and prints and plots", {
-  expect_setequal(vapply(saved$fits, `[[`, "", "estimator"), plan_estimators)
+  expect_setequal(vapply(saved$fits, `[[`, "", "estimator"), estimator_names())
   for (name in names(saved$fits)) {
     fit <- saved$fits[[name]]
     expect_equal(release_numbers(fit), saved$fit_numbers[[name]], tolerance = 1e-12, label = name)

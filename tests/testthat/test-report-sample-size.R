@@ -29,7 +29,7 @@ test_that("a matrix, a function and Mantel-Haenszel agree with Wald's formula un
   wald <- 2 * (0.1 * 0.9 + 0.08 * 0.92) * ((qnorm(0.975) + qnorm(0.9)) / 0.02)^2
   expect_close(sample_size(pilot, -0.02, scale = c(-1, 1))$n, wald, 0.01)
   expect_close(sample_size(pilot, 2, scale = function(risk) 100 * (risk[["a"]] - risk[["b"]]))$n, wald, 0.01)
-  trial <- data.frame(y = pilot$request$estimator$y, arm = pilot$request$arm, site = 1:2)
+  trial <- data.frame(y = pilot$trials[[1]]$outcome$y, arm = pilot$trials[[1]]$arm, site = 1:2)
   expect_close(sample_size(adjust_mh(y ~ arm + strata(site), trial, "arm"), -0.02)$n, wald, 0.01)
 })
 

@@ -1,25 +1,26 @@
 //! Calls R functions, from any thread.
 
-use crate::input::Field;
-use crate::session::on_r_thread;
+use crate::input::{Field, Read};
+use crate::r_thread;
 use extendr_api::{Conversions, Function, Pairlist, Robj};
 use trialadjust_core::condition::{Error, Result};
 
-/// A function made by R's `guard_callback()`, which never raises: it returns numbers or the
-/// reason why there are none, or keeps the
-/// condition for R to raise and returns `NULL`.
+/// A function made by R's `guard_callback()`, which never raises. It returns numbers, or the reason why there
+/// are none, or keeps the condition for R to raise and returns `NULL`.
 pub struct RFunction(Function);
 
 // SAFETY: it is made and dropped on R's thread, and `call` only touches it there.
 unsafe impl Sync for RFunction {}
 
-impl RFunction {
-    pub fn new(field: &Field) -> Result<Self> {
-        field.value.as_function().map(RFunction).ok_or_else(|| Error::internal("a callback is no function"))
+impl<'a> Read<'a> for RFunction {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        field.value.as_function().map(RFunction).ok_or_else(|| field.expected("a function"))
     }
+}
 
+impl RFunction {
     pub fn call(&self, argument: impl FnOnce() -> Robj + Send) -> Result<Vec<f64>> {
-        on_r_thread(|| self.call_here(argument()))
+        r_thread::run(|| self.call_here(argument()))
     }
 
     fn call_here(&self, argument: Robj) -> Result<Vec<f64>> {

@@ -1,14 +1,35 @@
 //! Numbers the categories of columns, which R's own `unique()` and `match()` do slowly.
 
-use crate::input::Record;
+use crate::input::{Field, R_NA, Read, record};
 use crate::output;
 use extendr_api::prelude::{Robj, list};
 use trialadjust_core::condition::Result;
 use trialadjust_core::trial::Groups;
 
-pub fn rank_rows(request: Record) -> Result<Robj> {
-    let columns: Option<Vec<_>> =
-        request.get("columns")?.each(|column| Ok(column.whole_numbers()))?.into_iter().collect();
+/// An integer, logical or double vector; `None` unless every value is a whole number.
+struct WholeNumbers(Option<Vec<i32>>);
+
+impl<'a> Read<'a> for WholeNumbers {
+    fn read(Field { value, .. }: &Field<'a>) -> Result<Self> {
+        let values: Option<Vec<i32>> = if let Some(values) = value.as_real_slice() {
+            Some(values.iter().map(|&x| if f64::from(x as i32) == x { x as i32 } else { R_NA }).collect())
+        } else if let Some(values) = value.as_logical_slice() {
+            Some(values.iter().map(|&flag| Option::<bool>::from(flag).map_or(R_NA, i32::from)).collect())
+        } else {
+            value.as_integer_slice().map(<[i32]>::to_vec)
+        };
+        Ok(WholeNumbers(values.filter(|values| !values.contains(&R_NA))))
+    }
+}
+
+record! {
+    pub struct RankRequest {
+        columns: Vec<WholeNumbers>,
+    }
+}
+
+pub fn rank_rows(request: RankRequest) -> Result<Robj> {
+    let columns: Option<Vec<_>> = request.columns.into_iter().map(|column| column.0).collect();
     Ok(output::optional(columns, |columns| {
         let groups = Groups::of_rows(&columns);
         list!(code = output::indices(&groups.code), first = output::indices(&groups.first_members())).into()

@@ -1,61 +1,89 @@
 //! Contrast tables and joint tests.
 
 use crate::callback::RFunction;
-use crate::input::{Field, Record};
-use crate::{output, sampling};
+use crate::input::{Field, Flags, Index, Indices, Read, record, through_serde};
+use crate::output;
 use extendr_api::prelude::{List, Robj, list};
 use trialadjust_core::condition::{Error, Result};
-use trialadjust_core::inference::contrast::{Contrast, Interval};
-use trialadjust_core::inference::joint;
+use trialadjust_core::inference::contrast::{Contrast, Interval, Scale};
+use trialadjust_core::inference::joint_test::{self, JointTest};
+use trialadjust_core::inference::query::{Comparison, Method, Query};
 use trialadjust_core::inference::sampling::Sampling;
-use trialadjust_core::inference::table::{Row, Test, table};
-use trialadjust_core::simulate::Comparison;
+use trialadjust_core::inference::table::{Alternative, Row, Test};
 
-type Contrasts = dyn Fn(&Sampling) -> Result<Vec<Contrast>> + Sync;
+through_serde!(Scale, Method, Test, Alternative);
 
-pub fn read_contrasts(contrasts: &Field) -> Result<Box<Contrasts>> {
-    let record = contrasts.record()?;
-    let flag = |name| Ok(record.maybe(name, Field::parse)?.unwrap_or(false));
-    let (is_ratio, log_interval): (bool, bool) = (flag("is_ratio")?, flag("log_interval")?);
-    if flag("of_arms")? {
-        return Ok(Box::new(|fit| Ok(Contrast::of_arms(fit))));
+record! {
+    struct PairsRequest {
+        arm: Indices,
+        reference: Indices,
+        scale: Scale,
+        log_interval: bool,
+        method: Option<Method>,
     }
-    if let Some(weights) = record.maybe("matrix", Field::matrix)?.map(|weights| weights.to_owned()) {
-        let rescale =
-            move |contrast: Contrast| if is_ratio { contrast.into_ratio(log_interval) } else { contrast };
-        return Ok(Box::new(move |fit| {
-            Ok(Contrast::of_matrix(fit, weights.as_ref()).into_iter().map(rescale).collect())
-        }));
-    }
-    if let Some(function) = record.maybe("callback", RFunction::new)? {
-        return Ok(Box::new(move |fit| {
-            Contrast::of_function(fit, |values| function.call(|| output::numbers(values)))
-        }));
-    }
-    let scale = record.get("scale")?.parse()?;
-    let pairs: Vec<_> =
-        record.get("arm")?.indices()?.into_iter().zip(record.get("reference")?.indices()?).collect();
-    let interval: Option<String> = record.maybe("interval", Field::parse)?;
-    Ok(Box::new(move |fit| match (interval.as_deref(), fit.risks()) {
-        (Some("score"), None) => Err(Error::NoScore),
-        (Some("score") | None, Some(risks)) => {
-            Ok(pairs.iter().map(|&pair| Contrast::of_risks(fit, risks, pair, scale)).collect())
-        }
-        _ => pairs.iter().map(|&pair| Contrast::of_pair(fit, pair, scale, log_interval)).collect(),
-    }))
 }
 
-pub fn comparison(request: &Record) -> Result<Box<Comparison<'static>>> {
-    let (contrasts, test): (_, Test) =
-        (read_contrasts(&request.get("contrasts")?)?, request.get("test")?.parse()?);
-    Ok(Box::new(move |fit| table(fit, &contrasts(fit)?, &test)))
+record! {
+    struct FunctionRequest {
+        count: usize,
+        callback: RFunction,
+    }
 }
 
-pub fn compare(request: Record) -> Result<Robj> {
-    let fit = sampling::read(&request.get("sampling")?)?;
-    let contrasts = read_contrasts(&request.get("contrasts")?)?(&fit)?;
-    let rows = table(&fit, &contrasts, &request.get("test")?.parse()?)?;
-    let column = |get: fn(&Row) -> f64| output::numbers(&rows.iter().map(get).collect::<Vec<f64>>());
+impl<'a> Read<'a> for Query<'a> {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let (kind, fields) = field.variant()?;
+        Ok(match kind {
+            "values" => Query::Values,
+            "pairs" => {
+                let PairsRequest { arm, reference, scale, log_interval, method } = fields.read()?;
+                let pairs = reference.0.into_iter().zip(arm.0).map(<[usize; 2]>::from).collect();
+                Query::Pairs { pairs, scale, log_interval, method }
+            }
+            "weights" => Query::Weights(fields.read()?),
+            "fun" => {
+                let FunctionRequest { count, callback } = fields.read()?;
+                Query::Function {
+                    count,
+                    function: Box::new(move |values| callback.call(|| output::numbers(values))),
+                }
+            }
+            kind => return Err(Error::internal(format!("unknown query {kind}"))),
+        })
+    }
+}
+
+record! {
+    struct ComparisonRequest<'a> {
+        query: Query<'a>,
+        blocks: Indices,
+        is_subgroup: Flags,
+        test: Test,
+    }
+}
+
+impl<'a> Read<'a> for Comparison<'a> {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let ComparisonRequest { query, blocks, is_subgroup, test } = field.read()?;
+        Ok(Comparison { query, blocks: blocks.0, is_subgroup: is_subgroup.0, test })
+    }
+}
+
+record! {
+    pub struct CompareRequest<'a> {
+        sampling: Sampling,
+        comparison: Comparison<'a>,
+    }
+}
+
+/// A row that failed is NaN throughout, and has its error in `failures`. `vcov` is that of the others.
+pub fn compare(CompareRequest { sampling, comparison }: CompareRequest) -> Result<Robj> {
+    let rows = comparison.rows(&sampling)?;
+    let column = |get: fn(&Row) -> f64| {
+        output::numbers(
+            &rows.iter().map(|row| row.as_ref().map_or(f64::NAN, |(_, row)| get(row))).collect::<Vec<_>>(),
+        )
+    };
     let columns = [
         ("estimate", column(|row| row.estimate)),
         ("std.error", column(|row| row.std_error)),
@@ -65,16 +93,55 @@ pub fn compare(request: Record) -> Result<Robj> {
         ("conf.low", column(|row| row.low)),
         ("conf.high", column(|row| row.high)),
     ];
+    let contrasts: Vec<Contrast> = rows.iter().flatten().map(|(contrast, _)| contrast.clone()).collect();
     Ok(list!(
         columns = List::from_pairs(columns),
-        vcov = output::matrix(&Contrast::covariance(&fit, &contrasts)),
+        failures =
+            output::list(rows.iter().map(|row| output::optional(row.as_ref().err(), output::serialized))),
+        vcov = output::matrix(&Contrast::covariance(&sampling, &contrasts)),
         score = contrasts.iter().any(|contrast| matches!(contrast.interval, Interval::Score(_)))
     )
     .into())
 }
 
-pub fn joint_test(request: Record) -> Result<Robj> {
-    let fit = sampling::read(&request.get("sampling")?)?;
-    let test = joint::test(&fit, request.get("score")?.parse()?)?;
-    Ok(list!(statistic = test.statistic, rank = test.rank, df = test.df, p_value = test.p_value).into())
+fn write_test(test: &JointTest) -> Robj {
+    list!(statistic = test.statistic, rank = test.rank, df = test.df, p_value = test.p_value).into()
+}
+
+record! {
+    pub struct ArmsTestRequest {
+        sampling: Sampling,
+        block: Index,
+        score: bool,
+        alternative: Alternative,
+    }
+}
+
+pub fn test_arms(request: ArmsTestRequest) -> Result<Robj> {
+    let (test, sign) =
+        joint_test::of_arms(&request.sampling, request.block.0, request.score, request.alternative)?;
+    Ok(list!(test = write_test(&test), sign = sign).into())
+}
+
+record! {
+    pub struct InteractionRequest<'a> {
+        sampling: Sampling,
+        query: Query<'a>,
+        /// For each test, the blocks that it compares.
+        families: Vec<Indices>,
+    }
+}
+
+/// For each family: its `test` or its `failure`, and the blocks that were `kept`.
+pub fn test_interactions(request: InteractionRequest) -> Result<Robj> {
+    let of_family = |blocks: &Indices| {
+        let (test, kept) = joint_test::of_interaction(&request.sampling, &blocks.0, &request.query)?;
+        Ok(list!(
+            test = output::optional(test.as_ref().ok(), write_test),
+            failure = output::optional(test.as_ref().err(), output::serialized),
+            kept = output::indices(&kept)
+        )
+        .into())
+    };
+    request.families.iter().map(of_family).collect::<Result<Vec<Robj>>>().map(output::list)
 }

@@ -1,27 +1,55 @@
-//! Designs, as R's `design_resolver()` describes them.
+//! Designs, as R's `design_request()` describes them.
 
-use crate::input::{Field, Record};
-use crate::{output, session};
+use crate::input::{Indices, Seed, record, through_serde};
+use crate::output;
+use crate::session::{self, Session};
 use extendr_api::Robj;
+use serde::Deserialize;
 use trialadjust_core::condition::Result;
 use trialadjust_core::design::{Allocation, Design, Enrolment, Scheme};
 use trialadjust_core::runtime::random;
+use trialadjust_core::trial::Groups;
 
-pub fn read(design: &Field) -> Result<Box<dyn Design>> {
-    let design = design.record()?;
-    let ratio: Vec<usize> = design.get("ratio")?.parse()?;
-    let enrolment = Enrolment {
-        allocation: Allocation::new(&ratio, design.get("ratio_stated")?.parse()?),
-        strata: design.get("strata")?.groups()?,
-        factors: design.maybe("factors", |factors| factors.each(Field::groups))?.unwrap_or_default(),
-        order: design.maybe("order", Field::indices)?,
-    };
-    let covariates = design.maybe("covariates", Field::columns)?.unwrap_or_default();
-    design.get("scheme")?.parse::<Scheme>()?.prepare(enrolment, &covariates)
+#[derive(Deserialize)]
+struct Ratio {
+    parts: Vec<usize>,
+    stated: bool,
 }
 
-pub fn assign(request: Record) -> Result<Robj> {
-    let mut rng = random::stream(request.get("seed")?.seed()?, 0);
-    let design = read(&request.get("design")?)?;
-    Ok(output::indices(&session::run(&request, || design.assign(&mut rng))?.code))
+through_serde!(Ratio, Scheme);
+
+record! {
+    pub struct DesignRequest<'a> {
+        scheme: Scheme,
+        ratio: Ratio,
+        strata: Groups,
+        factors: Option<Vec<Groups>>,
+        order: Option<Indices>,
+        covariates: Option<Vec<&'a [f64]>>,
+    }
+}
+
+impl DesignRequest<'_> {
+    pub fn prepare(self) -> Result<Box<dyn Design>> {
+        let enrolment = Enrolment {
+            allocation: Allocation::new(&self.ratio.parts, self.ratio.stated),
+            strata: self.strata,
+            factors: self.factors.unwrap_or_default(),
+            order: self.order.map(|order| order.0),
+        };
+        self.scheme.prepare(enrolment, &self.covariates.unwrap_or_default())
+    }
+}
+
+record! {
+    pub struct AssignRequest<'a> {
+        design: DesignRequest<'a>,
+        seed: Seed,
+        session: Option<Session>,
+    }
+}
+
+pub fn assign(request: AssignRequest) -> Result<Robj> {
+    let (design, mut rng) = (request.design.prepare()?, random::stream(request.seed.0, 0));
+    Ok(output::indices(&session::run(&request.session, || design.assign(&mut rng))?.code))
 }

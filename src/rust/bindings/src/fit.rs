@@ -1,93 +1,138 @@
 //! Runs one analysis.
 
-use crate::input::{Field, Record};
-use crate::{design, estimator, output, sampling, session};
+use crate::design::DesignRequest;
+use crate::input::{Field, Index, Indices, Read, Seed, record, through_serde};
+use crate::session::{self, Session};
+use crate::{output, sampling};
 use extendr_api::prelude::{List, Robj, list};
 use trialadjust_core::condition::Result;
 use trialadjust_core::design::Design;
 use trialadjust_core::estimator::{Detail, Estimator};
-use trialadjust_core::inference::analysis::{Analysis, Fit};
+use trialadjust_core::inference::analysis::{Analysis, Fit, Joint};
+use trialadjust_core::inference::block::Block;
 use trialadjust_core::inference::randomization;
 use trialadjust_core::inference::sampling::Range;
 use trialadjust_core::influence::Variance;
-use trialadjust_core::linalg::row;
+use trialadjust_core::linalg::columns;
 use trialadjust_core::trial::{Groups, Layout};
 
-pub fn layout(request: &Record) -> Result<Layout> {
-    Ok(Layout {
-        unit: request.maybe("unit", Field::indices)?,
-        weight: request.maybe("weight", Field::numbers)?.map(<[f64]>::to_vec),
-        clustered: request.maybe("clustered", Field::parse)?.unwrap_or(false),
-    })
+through_serde!(Variance, Range);
+
+record! {
+    struct BlockRequest<'a> {
+        estimator: Box<dyn Estimator + 'a>,
+        units: Option<Indices>,
+        unit: Option<Indices>,
+        weight: Option<&'a [f64]>,
+        clustered: bool,
+        family: Option<Index>,
+    }
 }
 
-/// An analysis that owns its parts.
-pub struct Request<'a> {
-    estimator: Box<dyn Estimator + 'a>,
-    design: Box<dyn Design>,
-    layout: Layout,
-    variance: Variance,
-    range: Option<Range>,
-    pub assignment: Groups,
-}
-
-impl<'a> Request<'a> {
-    pub fn read(request: &Record<'a>) -> Result<Self> {
-        let design = design::read(&request.get("design")?)?;
-        let arms = design.enrolment().allocation.arms();
-        Ok(Request {
-            estimator: estimator::read(&request.get("estimator")?)?,
-            design,
-            layout: layout(request)?,
-            variance: request.get("variance")?.parse()?,
-            range: request.maybe("range", Field::parse)?,
-            assignment: Groups { code: request.get("arm")?.indices()?, count: arms },
+impl<'a> Read<'a> for Block<'a> {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let BlockRequest { estimator, units, unit, weight, clustered, family } = field.read()?;
+        let layout = Layout { unit: unit.map(|unit| unit.0), weight: weight.map(<[f64]>::to_vec), clustered };
+        Ok(Block {
+            estimator,
+            units: units.map(|units| units.0),
+            layout,
+            family: family.map(|family| family.0),
         })
     }
+}
 
-    pub fn analysis(&self) -> Analysis<'_> {
-        let Request { estimator, design, layout, variance, range, .. } = self;
-        Analysis {
-            estimator: estimator.as_ref(),
-            design: design.as_ref(),
-            layout,
-            variance: *variance,
-            range: *range,
-            variant: None,
-        }
+record! {
+    /// An estimator on one trial's data, as R's `analysis_request()` describes it.
+    pub struct AnalysisRequest<'a> {
+        pub blocks: Vec<Option<Block<'a>>>,
+        pub variance: Variance,
+        pub range: Option<Range>,
+        /// Each randomized unit's arm. No arm is empty.
+        pub assignment: Groups,
     }
 }
 
-pub fn fit(record: Record) -> Result<Robj> {
-    let request = Request::read(&record)?;
-    let (analysis, assignment) = (request.analysis(), request.assignment.clone());
-    let Fit { mut estimate, sampling, unadjusted, test, notes } =
-        session::run(&record, || analysis.fit(assignment))?;
-    if let Some(truncation) = &sampling.truncation {
-        let r_squared = truncation.r_squared(&row(sampling.differences().as_ref(), 0));
-        estimate.details.push(("r_squared", Detail::Numbers(vec![r_squared])));
+impl AnalysisRequest<'_> {
+    fn under<'a>(&'a self, design: &'a dyn Design) -> Analysis<'a> {
+        Analysis { blocks: &self.blocks, design, variance: self.variance, range: self.range, shared: None }
     }
-    let details = estimate.details.iter().map(|(name, detail)| match detail {
-        Detail::Numbers(values) => (*name, output::numbers(values)),
-        Detail::Matrix(values) => (*name, output::matrix(values)),
-    });
+}
+
+record! {
+    pub struct FitRequest<'a> {
+        analysis: AnalysisRequest<'a>,
+        design: DesignRequest<'a>,
+        session: Option<Session>,
+    }
+}
+
+pub fn fit(request: FitRequest) -> Result<Robj> {
+    let (design, assignment) = (request.design.prepare()?, &request.analysis.assignment);
+    let analysis = request.analysis.under(design.as_ref());
+    let Fit { values, unadjusted, scores, surprises } =
+        session::run(&request.session, || analysis.fit(assignment))?;
+    let units = assignment.code.len();
+    let write_scores = |scores: &Joint| {
+        list!(sampling = sampling::write(&scores.sampling), influence = influence(scores, units)).into()
+    };
+    let failure = |estimate: &Result<_>| output::optional(estimate.as_ref().err(), output::serialized);
     Ok(list!(
-        sampling = sampling::write(&sampling),
+        sampling = sampling::write(&values.sampling),
         unadjusted = output::optional(unadjusted.as_ref(), sampling::write),
-        scores = output::optional(test.as_ref(), |(scores, law)| {
-            list!(sampling = sampling::write(law), influence = output::matrix(&scores.rows)).into()
-        }),
-        influence = output::matrix(&estimate.rows),
-        details = List::from_pairs(details.collect::<Vec<_>>()),
-        notes = output::serialized(&notes)
+        scores = output::optional(scores.as_ref(), write_scores),
+        influence = influence(&values, units),
+        details = details(&values),
+        surprises = output::serialized(&surprises),
+        notes = output::list(values.notes.iter().map(output::serialized)),
+        failures = output::list(values.estimates.iter().map(failure))
     )
     .into())
 }
 
-pub fn randomization_test(record: Record) -> Result<Robj> {
-    let request = Request::read(&record)?;
-    let (analysis, observed) = (request.analysis(), request.assignment.clone());
-    let (reps, seed) = (record.get("reps")?.parse()?, record.get("seed")?.seed()?);
-    let test = session::run(&record, || randomization::test(analysis, observed, reps, seed))?;
-    Ok(output::numbers(&[test.statistic, test.p_value, test.monte_carlo_error, test.failed as f64]))
+/// One column for each value, which is NaN in a block that failed.
+fn influence(fit: &Joint, units: usize) -> Robj {
+    let absent = vec![f64::NAN; if fit.estimates.iter().any(Result::is_err) { units } else { 0 }];
+    let of_block = |block: usize| match &fit.estimates[block] {
+        Ok(estimate) => columns(&estimate.rows),
+        Err(_) => vec![absent.as_slice(); fit.sampling.table.columns(block).len()],
+    };
+    output::columns(units, &(0..fit.estimates.len()).flat_map(of_block).collect::<Vec<_>>())
+}
+
+/// Those of the first block.
+fn details(fit: &Joint) -> List {
+    let own =
+        fit.estimates[0].iter().flat_map(|estimate| &estimate.details).map(|(name, detail)| match detail {
+            Detail::Numbers(values) => (*name, output::numbers(values)),
+            Detail::Matrix(values) => (*name, output::matrix(values)),
+        });
+    let explained = fit.sampling.truncation.as_ref().map(|truncation| {
+        ("r_squared", output::numbers(&[truncation.r_squared(&fit.sampling.table.difference(0, [0, 1]))]))
+    });
+    List::from_pairs(own.chain(explained).collect::<Vec<_>>())
+}
+
+record! {
+    pub struct RedrawRequest<'a> {
+        analysis: AnalysisRequest<'a>,
+        design: DesignRequest<'a>,
+        reps: usize,
+        seed: Seed,
+        session: Option<Session>,
+    }
+}
+
+pub fn randomization_test(request: RedrawRequest) -> Result<Robj> {
+    let RedrawRequest { analysis, design, reps, seed, session } = request;
+    let (design, observed) = (design.prepare()?, &analysis.assignment);
+    let analysis = analysis.under(design.as_ref());
+    let test = session::run(&session, || randomization::test(analysis, observed, reps, seed.0))?;
+    Ok(list!(
+        statistic = test.statistic,
+        p_value = test.p_value,
+        monte_carlo_error = test.monte_carlo_error,
+        failed = test.failed as i32
+    )
+    .into())
 }

@@ -1,12 +1,15 @@
-//! Reads R's named lists. Numeric vectors are borrowed, never copied.
+//! Reads R's named lists into typed structs. Numeric vectors are borrowed, never copied.
 
 use extendr_api::deserializer::from_robj;
 use extendr_api::{Attributes, Conversions, List, Rinternals, Robj};
 use serde::de::DeserializeOwned;
 use std::marker::PhantomData;
 use trialadjust_core::condition::{Error, Result};
-use trialadjust_core::linalg::{MatRef, View};
+use trialadjust_core::linalg::{MatRef, Matrix};
 use trialadjust_core::trial::Groups;
+
+/// R's missing integer.
+pub const R_NA: i32 = i32::MIN;
 
 /// A value inside the request, which R keeps alive for `'a`.
 #[derive(Clone)]
@@ -16,118 +19,188 @@ pub struct Field<'a> {
     request: PhantomData<&'a Robj>,
 }
 
-/// A named list inside the request.
-#[derive(Clone)]
-pub struct Record<'a> {
-    names: Vec<&'static str>,
-    list: List,
-    request: PhantomData<&'a Robj>,
+/// A type that a field can be read as.
+pub trait Read<'a>: Sized {
+    fn read(field: &Field<'a>) -> Result<Self>;
 }
 
-impl<'a> Record<'a> {
-    pub fn new(list: &'a Robj) -> Result<Self> {
-        Field { name: "request", value: list.clone(), request: PhantomData }.record()
-    }
-
-    /// A field that is absent or `NULL` gives `None`.
-    pub fn optional(&self, name: &'static str) -> Option<Field<'a>> {
-        let places = self.names.iter().enumerate().filter(|(_, key)| **key == name);
-        let value =
-            places.filter_map(|(place, _)| self.list.elt(place).ok()).find(|value| !value.is_null())?;
-        Some(Field { name, value, request: PhantomData })
-    }
-
-    pub fn get(&self, name: &'static str) -> Result<Field<'a>> {
-        self.optional(name).ok_or_else(|| Error::internal(format!("no field `{name}`")))
-    }
-
-    /// Reads a field where there is one.
-    pub fn maybe<T>(&self, name: &'static str, read: impl Fn(&Field<'a>) -> Result<T>) -> Result<Option<T>> {
-        self.optional(name).as_ref().map(read).transpose()
-    }
+/// Reads a struct from a list with the same names. The first form declares the struct too, and the second is for
+/// one of the core's. An absent name is `NULL`, and a name that the struct lacks is an error.
+macro_rules! record {
+    ($(#[$doc:meta])* $visibility:vis struct $name:ident $(<$life:lifetime>)? {
+        $($(#[$field_doc:meta])* $field_visibility:vis $field:ident: $type:ty),* $(,)?
+    }) => {
+        $(#[$doc])* $visibility struct $name $(<$life>)? { $($(#[$field_doc])* $field_visibility $field: $type),* }
+        $crate::input::record!($name $(<$life>)? { $($field),* });
+    };
+    ($name:ident { $($field:ident),* }) => {
+        impl<'a> $crate::input::Read<'a> for $name { $crate::input::record!(@read 'a, $($field),*); }
+    };
+    ($name:ident<$life:lifetime> { $($field:ident),* }) => {
+        impl<$life> $crate::input::Read<$life> for $name<$life> { $crate::input::record!(@read $life, $($field),*); }
+    };
+    (@read $life:lifetime, $($field:ident),*) => {
+        fn read(list: &$crate::input::Field<$life>) -> trialadjust_core::condition::Result<Self> {
+            let [$($field),*] = list.fields([$(stringify!($field)),*])?;
+            Ok(Self { $($field: $field.read()?),* })
+        }
+    };
 }
+
+/// Reads scalars and options through their `Deserialize`.
+macro_rules! through_serde {
+    ($($type:ty),*) => {
+        $(impl<'a> $crate::input::Read<'a> for $type {
+            fn read(field: &$crate::input::Field<'a>) -> trialadjust_core::condition::Result<Self> {
+                field.parse()
+            }
+        })*
+    };
+}
+
+pub(crate) use {record, through_serde};
+
+through_serde!(bool, usize, f64);
 
 impl<'a> Field<'a> {
-    fn expected(&self, kind: &str) -> Error {
+    pub fn of_request(request: &'a Robj) -> Self {
+        Field { name: "request", value: request.clone(), request: PhantomData }
+    }
+
+    pub fn read<T: Read<'a>>(&self) -> Result<T> {
+        T::read(self)
+    }
+
+    pub fn expected(&self, kind: &str) -> Error {
         Error::internal(format!("field `{}` must be {kind}", self.name))
     }
 
-    pub fn record(&self) -> Result<Record<'a>> {
-        let list = self.value.as_list().ok_or_else(|| self.expected("a list"))?;
-        Ok(Record { names: list.names().into_iter().flatten().collect(), list, request: PhantomData })
-    }
-
-    /// Reads each element of a list.
-    pub fn each<T>(&self, read: impl Fn(&Field<'a>) -> Result<T>) -> Result<Vec<T>> {
-        let list = self.value.as_list().ok_or_else(|| self.expected("a list"))?;
-        list.values().map(|value| read(&Field { value, ..*self })).collect()
-    }
-
-    /// Options and scalars, through serde.
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
         from_robj(&self.value).map_err(|error| self.expected(&format!("well formed ({error})")))
     }
 
-    pub fn numbers(&self) -> Result<&'a [f64]> {
-        let slice: &[f64] = self.value.as_real_slice().ok_or_else(|| self.expected("of type double"))?;
-        // SAFETY: the vector belongs to the request, which R neither frees nor changes during `'a`.
-        Ok(unsafe { std::slice::from_raw_parts(slice.as_ptr(), slice.len()) })
+    fn list(&self) -> Result<List> {
+        self.value.as_list().ok_or_else(|| self.expected("a list"))
     }
 
-    pub fn columns(&self) -> Result<Vec<&'a [f64]>> {
-        self.each(Field::numbers)
-    }
-
-    pub fn matrix(&self) -> Result<View<'a>> {
-        let dim: Vec<usize> =
-            self.value.dim().iter().flat_map(|dim| dim.iter()).map(|size| size.0 as usize).collect();
-        match dim[..] {
-            [rows, columns] => Ok(MatRef::from_column_major_slice(self.numbers()?, rows, columns)),
-            _ => Err(self.expected("a matrix")),
+    /// The list's elements of these names.
+    pub fn fields<const N: usize>(&self, names: [&'static str; N]) -> Result<[Field<'a>; N]> {
+        let mut values = [const { None }; N];
+        for (name, value) in self.list()?.iter() {
+            let place = names.iter().position(|known| *known == name);
+            values[place.ok_or_else(|| self.expected(&format!("without `{name}`")))?] = Some(value);
         }
+        let field = |i: usize| Field { name: names[i], value: values[i].take().unwrap_or_default(), ..*self };
+        Ok(std::array::from_fn(field))
     }
 
-    /// R's indices, counted from zero.
-    pub fn indices(&self) -> Result<Vec<usize>> {
-        match self.value.as_integer_slice() {
-            Some(values) if values.iter().min().is_none_or(|&least| least > 0) => {
-                Ok(values.iter().map(|&i| i as usize - 1).collect())
-            }
-            _ => Err(self.expected("positive integers")),
-        }
+    /// A list of one element, whose name says which of several kinds it is.
+    pub fn variant(&self) -> Result<(&'static str, Field<'a>)> {
+        let (name, value) = self.list()?.iter().next().ok_or_else(|| self.expected("a list of one kind"))?;
+        Ok((name, Field { name, value, ..*self }))
     }
 
-    pub fn groups(&self) -> Result<Groups> {
-        self.indices().map(Groups::new)
-    }
-
-    pub fn seed(&self) -> Result<u64> {
-        self.parse().map(seed_bits)
-    }
-
-    pub fn is_null(&self) -> bool {
-        self.value.is_null()
-    }
-
-    /// An integer, logical or double vector; `None` unless every value is a whole number.
-    pub fn whole_numbers(&self) -> Option<Vec<i32>> {
-        let values: Vec<i32> = if let Some(values) = self.value.as_real_slice() {
-            // Adding this moves a whole number into the low bits, without the branches of a cast.
-            let low_bits = |x: f64| (x + (3_u64 << 51) as f64).to_bits() as i32;
-            values.iter().map(|&x| if f64::from(low_bits(x)) == x { low_bits(x) } else { R_NA }).collect()
-        } else if let Some(values) = self.value.as_logical_slice() {
-            values.iter().map(|&flag| Option::<bool>::from(flag).map_or(R_NA, i32::from)).collect()
-        } else {
-            self.value.as_integer_slice()?.to_vec()
-        };
-        (!values.contains(&R_NA)).then_some(values)
+    pub fn integers(&self) -> Result<&[i32]> {
+        self.value.as_integer_slice().ok_or_else(|| self.expected("of type integer"))
     }
 }
 
-/// R's missing integer.
-const R_NA: i32 = i32::MIN;
+impl<'a> Read<'a> for Field<'a> {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        Ok(field.clone())
+    }
+}
+
+impl<'a, T: Read<'a>> Read<'a> for Option<T> {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        (!field.value.is_null()).then(|| field.read()).transpose()
+    }
+}
+
+impl<'a, T: Read<'a>> Read<'a> for Box<T> {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        field.read().map(Box::new)
+    }
+}
+
+/// Each element of a list.
+impl<'a, T: Read<'a>> Read<'a> for Vec<T> {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        field.list()?.values().map(|value| Field { value, ..*field }.read()).collect()
+    }
+}
+
+impl<'a> Read<'a> for &'a [f64] {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let slice: &[f64] = field.value.as_real_slice().ok_or_else(|| field.expected("of type double"))?;
+        // SAFETY: the vector belongs to the request, which R neither frees nor changes during `'a`.
+        Ok(unsafe { std::slice::from_raw_parts(slice.as_ptr(), slice.len()) })
+    }
+}
+
+impl<'a> Read<'a> for Matrix {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let dim: Vec<usize> =
+            field.value.dim().iter().flat_map(|dim| dim.iter()).map(|size| size.0 as usize).collect();
+        match dim[..] {
+            [rows, columns] => Ok(MatRef::from_column_major_slice(field.read()?, rows, columns).to_owned()),
+            _ => Err(field.expected("a matrix")),
+        }
+    }
+}
+
+/// A logical vector.
+pub struct Flags(pub Vec<bool>);
+
+impl<'a> Read<'a> for Flags {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let flags = field.value.as_logical_slice().ok_or_else(|| field.expected("of type logical"))?;
+        Ok(Flags(flags.iter().map(|flag| flag.is_true()).collect()))
+    }
+}
+
+/// R's indices, counted from zero.
+pub struct Indices(pub Vec<usize>);
+
+impl<'a> Read<'a> for Indices {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let values = field.integers()?;
+        match values.iter().min().is_none_or(|&least| least > 0) {
+            true => Ok(Indices(values.iter().map(|&i| i as usize - 1).collect())),
+            false => Err(field.expected("positive")),
+        }
+    }
+}
+
+/// One of those.
+pub struct Index(pub usize);
+
+impl<'a> Read<'a> for Index {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        match field.read::<Indices>()?.0[..] {
+            [index] => Ok(Index(index)),
+            _ => Err(field.expected("one index")),
+        }
+    }
+}
+
+impl<'a> Read<'a> for Groups {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        Ok(Groups::new(field.read::<Indices>()?.0))
+    }
+}
 
 /// A whole number, whose bits seed the random streams.
-pub fn seed_bits(seed: f64) -> u64 {
-    seed as i64 as u64
+pub struct Seed(pub u64);
+
+impl Seed {
+    pub fn new(seed: f64) -> Self {
+        Seed(seed as i64 as u64)
+    }
+}
+
+impl<'a> Read<'a> for Seed {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        field.read().map(Seed::new)
+    }
 }

@@ -2,8 +2,6 @@
 //! `list(error = )`. R raises the conditions: extendr would pass an error's text to R as a C format
 //! string, where a `%` in a column's name crashes the process.
 
-#[cfg(target_os = "linux")]
-mod allocator;
 mod callback;
 mod categories;
 mod contrast;
@@ -13,38 +11,40 @@ mod fit;
 mod input;
 mod output;
 mod plan;
+mod r_thread;
 mod sampling;
 mod session;
 mod simulate;
 mod sizing;
 
 use extendr_api::prelude::*;
-use input::Record;
+use input::Field;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use trialadjust_core::condition::{self, Error};
 
-fn dispatch(task: &str, request: Record) -> condition::Result<Robj> {
+fn dispatch(task: &str, request: Field) -> condition::Result<Robj> {
     match task {
-        "fit" => fit::fit(request),
-        "randomization_test" => fit::randomization_test(request),
-        "parse_json" => plan::parse(request),
-        "print_json" => plan::print(request),
+        "fit" => fit::fit(request.read()?),
+        "randomization_test" => fit::randomization_test(request.read()?),
+        "parse_json" => plan::parse(request.read()?),
+        "print_json" => plan::print(request.read()?),
         "compiler" => Ok(env!("COMPILER").into()),
-        "hash" => plan::hash(request),
-        "assign_batch" => simulate::assign(request),
-        "analyse_batch" => simulate::analyse(request),
-        "rank_rows" => categories::rank_rows(request),
-        "assign" => design::assign(request),
-        "compare" => contrast::compare(request),
-        "size" => sizing::multiples(request),
-        "joint_test" => contrast::joint_test(request),
+        "hash" => plan::hash(request.read()?),
+        "assign_batch" => simulate::assign(request.read()?),
+        "analyse_batch" => simulate::analyse(request.read()?),
+        "rank_rows" => categories::rank_rows(request.read()?),
+        "assign" => design::assign(request.read()?),
+        "compare" => contrast::compare(request.read()?),
+        "size" => sizing::multiples(request.read()?),
+        "test_arms" => contrast::test_arms(request.read()?),
+        "test_interactions" => contrast::test_interactions(request.read()?),
         _ => Err(Error::internal(format!("unknown task {task}"))),
     }
 }
 
 #[extendr]
 fn run_task(task: &str, request: Robj) -> Robj {
-    let result = catch_unwind(AssertUnwindSafe(|| dispatch(task, Record::new(&request)?)));
+    let result = catch_unwind(AssertUnwindSafe(|| dispatch(task, Field::of_request(&request))));
     let result = result.unwrap_or_else(|panic| {
         let text =
             panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());

@@ -2,7 +2,7 @@
 
 use extendr_api::prelude::*;
 use serde::Serialize;
-use trialadjust_core::linalg::Matrix;
+use trialadjust_core::linalg::{self, Matrix};
 
 pub fn numbers(values: &[f64]) -> Robj {
     let mut out = Robj::from(Doubles::new(values.len()));
@@ -13,11 +13,13 @@ pub fn numbers(values: &[f64]) -> Robj {
 }
 
 pub fn matrix(values: &Matrix) -> Robj {
-    let (rows, columns) = values.shape();
-    let mut out = RMatrix::<f64>::new(rows, columns);
-    for (j, column) in out.data_mut().chunks_mut(rows.max(1)).enumerate() {
-        column.copy_from_slice(values.col_as_slice(j));
-    }
+    columns(values.nrows(), &linalg::columns(values))
+}
+
+/// A matrix of these columns.
+pub fn columns(rows: usize, columns: &[&[f64]]) -> Robj {
+    let mut out = RMatrix::<f64>::new(rows, columns.len());
+    out.data_mut().chunks_mut(rows.max(1)).zip(columns).for_each(|(out, column)| out.copy_from_slice(column));
     out.into()
 }
 

@@ -1,6 +1,6 @@
 //! JSON as R's lists: a named list is an object, and any other an array.
 
-use crate::input::{Field, Record};
+use crate::input::{Field, record};
 use crate::output;
 use extendr_api::{Attributes, Conversions, List, Rinternals, Robj};
 use trialadjust_core::condition::{Error, Result};
@@ -37,18 +37,32 @@ fn from_r(value: &Robj) -> Result<Value> {
     scalar.ok_or_else(|| Error::internal("a value that JSON cannot hold"))
 }
 
-fn bytes<'a>(field: &'a Field) -> Result<&'a [u8]> {
-    field.value.as_raw_slice().ok_or_else(|| Error::internal("bytes must be raw"))
+record! {
+    pub struct BytesRequest<'a> {
+        bytes: Field<'a>,
+    }
 }
 
-pub fn parse(request: Record) -> Result<Robj> {
-    plan::parse(bytes(&request.get("bytes")?)?).map(|value| to_r(&value))
+impl BytesRequest<'_> {
+    fn bytes(&self) -> Result<&[u8]> {
+        self.bytes.value.as_raw_slice().ok_or_else(|| self.bytes.expected("raw"))
+    }
 }
 
-pub fn print(request: Record) -> Result<Robj> {
-    plan::print(&from_r(&request.get("document")?.value)?).map(Robj::from)
+record! {
+    pub struct PrintRequest<'a> {
+        document: Field<'a>,
+    }
 }
 
-pub fn hash(request: Record) -> Result<Robj> {
-    Ok(plan::hash(bytes(&request.get("bytes")?)?).into())
+pub fn parse(request: BytesRequest) -> Result<Robj> {
+    plan::parse(request.bytes()?).map(|value| to_r(&value))
+}
+
+pub fn print(request: PrintRequest) -> Result<Robj> {
+    plan::print(&from_r(&request.document.value)?).map(Robj::from)
+}
+
+pub fn hash(request: BytesRequest) -> Result<Robj> {
+    Ok(plan::hash(request.bytes()?).into())
 }

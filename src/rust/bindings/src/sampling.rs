@@ -1,23 +1,38 @@
 //! A fit's sampling distribution, as the plain list that a `trial_fit` keeps.
 
-use crate::input::{Field, Record};
+use crate::input::{Field, Flags, Indices, R_NA, Read, record};
 use crate::output;
 use extendr_api::prelude::{Robj, list};
 use trialadjust_core::condition::Result;
 use trialadjust_core::design::region::{Criterion, Region, Truncation};
 use trialadjust_core::freedom::{BellMcCaffrey, Freedom, Part};
-use trialadjust_core::inference::sampling::{Bounded, Sampling};
+use trialadjust_core::inference::sampling::{Bounded, Range, Sampling};
 use trialadjust_core::linalg::Matrix;
+use trialadjust_core::trial::Groups;
+use trialadjust_core::values::{Value, ValueTable};
 
 pub fn write(sampling: &Sampling) -> Robj {
     list!(
+        table = write_table(&sampling.table),
         values = output::numbers(&sampling.values),
-        of_arms = sampling.of_arms,
-        arms = sampling.arms as i32,
         vcov = output::matrix(&sampling.vcov),
-        freedom = output::optional(sampling.freedom.as_ref(), write_freedom),
+        estimated = sampling.estimated.clone(),
+        freedom =
+            output::list(sampling.freedom.iter().map(|own| output::optional(own.as_ref(), write_freedom))),
         truncation = output::optional(sampling.truncation.as_ref(), write_truncation),
         bounded = output::optional(sampling.bounded.as_ref(), write_bounded)
+    )
+    .into()
+}
+
+fn write_table(table: &ValueTable) -> Robj {
+    let column = |get: fn(&Value) -> Option<usize>| -> Vec<i32> {
+        table.rows.iter().map(|row| get(row).map_or(R_NA, |index| index as i32 + 1)).collect()
+    };
+    list!(
+        block = column(|row| Some(row.block)),
+        arm = column(|row| Some(row.arm)),
+        reference = column(|row| row.reference)
     )
     .into()
 }
@@ -64,68 +79,103 @@ fn write_truncation(truncation: &Truncation) -> Robj {
     .into()
 }
 
-fn owned(matrix: &Field) -> Result<Matrix> {
-    Ok(matrix.matrix()?.to_owned())
-}
-
-fn numbers(record: &Record, name: &'static str) -> Result<Vec<f64>> {
-    Ok(record.get(name)?.numbers()?.to_vec())
-}
-
-pub fn read(sampling: &Field) -> Result<Sampling> {
-    let record = sampling.record()?;
-    Ok(Sampling {
-        values: numbers(&record, "values")?,
-        of_arms: record.get("of_arms")?.parse()?,
-        arms: record.get("arms")?.parse()?,
-        vcov: owned(&record.get("vcov")?)?,
-        freedom: record.maybe("freedom", read_freedom)?,
-        truncation: record.maybe("truncation", read_truncation)?,
-        bounded: record.maybe("bounded", read_bounded)?,
-    })
-}
-
-fn read_freedom(freedom: &Field) -> Result<Freedom> {
-    let record = freedom.record()?;
-    let parts = record.get("parts")?.each(owned)?.into_iter().zip(numbers(&record, "df")?);
-    let residuals = record.maybe("residuals", |residuals| {
-        let record = residuals.record()?;
-        Ok(BellMcCaffrey {
-            weights: owned(&record.get("weights")?)?,
-            basis: owned(&record.get("basis")?)?,
-            own: record.get("own")?.parse()?,
-            cells: record.get("cells")?.groups()?,
-            variances: numbers(&record, "variances")?,
-            shared_covariance: owned(&record.get("shared_covariance")?)?,
+impl<'a> Read<'a> for Sampling {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let Stored { table, values, vcov, estimated, freedom, truncation, bounded } = field.read()?;
+        Ok(Sampling {
+            table,
+            values: values.to_vec(),
+            vcov,
+            estimated: estimated.0,
+            freedom,
+            truncation,
+            bounded,
         })
-    })?;
-    Ok(Freedom {
-        parts: parts.map(|(covariance, df)| Part { covariance, df }).collect(),
-        residuals,
-        ceiling: record.maybe("ceiling", read_freedom)?.map(Box::new),
-    })
+    }
 }
 
-fn read_bounded(bounded: &Field) -> Result<Bounded> {
-    let record = bounded.record()?;
-    Ok(Bounded {
-        range: record.get("range")?.parse()?,
-        crude: numbers(&record, "crude")?,
-        sizes: numbers(&record, "sizes")?,
-        crude_variances: numbers(&record, "crude_variances")?,
-        guard: record.maybe("guard", owned)?,
-    })
+record! {
+    struct Stored<'a> {
+        table: ValueTable,
+        values: &'a [f64],
+        vcov: Matrix,
+        estimated: Flags,
+        freedom: Vec<Option<Freedom>>,
+        truncation: Option<Truncation>,
+        bounded: Option<Bounded>,
+    }
 }
 
-fn read_truncation(truncation: &Field) -> Result<Truncation> {
-    let record = truncation.record()?;
-    let criteria = record.get("criteria")?.each(|criterion| {
-        let criterion = criterion.record()?;
-        Ok(Criterion {
-            form: owned(&criterion.get("form")?)?,
-            threshold: criterion.get("threshold")?.parse()?,
+impl<'a> Read<'a> for ValueTable {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let [block, arm, reference] = field.fields(["block", "arm", "reference"])?;
+        let references = reference.integers()?.iter().map(|&arm| (arm > 0).then(|| arm as usize - 1));
+        let rows = block.read::<Indices>()?.0.into_iter().zip(arm.read::<Indices>()?.0).zip(references);
+        Ok(ValueTable {
+            rows: rows.map(|((block, arm), reference)| Value { arm, reference, block }).collect(),
         })
-    })?;
-    let (normal, loadings) = (owned(&record.get("normal")?)?, owned(&record.get("loadings")?)?);
-    Ok(Truncation { normal, loadings, region: Region { criteria } })
+    }
+}
+
+record! {
+    struct StoredFreedom<'a> {
+        parts: Vec<Matrix>,
+        df: &'a [f64],
+        residuals: Option<StoredResiduals<'a>>,
+        ceiling: Option<Box<Freedom>>,
+    }
+}
+
+record! {
+    struct StoredResiduals<'a> {
+        weights: Matrix,
+        basis: Matrix,
+        own: usize,
+        cells: Groups,
+        variances: &'a [f64],
+        shared_covariance: Matrix,
+    }
+}
+
+impl<'a> Read<'a> for Freedom {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let StoredFreedom { parts, df, residuals, ceiling } = field.read()?;
+        let residuals =
+            residuals.map(|StoredResiduals { weights, basis, own, cells, variances, shared_covariance }| {
+                BellMcCaffrey { weights, basis, own, cells, variances: variances.to_vec(), shared_covariance }
+            });
+        let parts = parts.into_iter().zip(df).map(|(covariance, &df)| Part { covariance, df }).collect();
+        Ok(Freedom { parts, residuals, ceiling })
+    }
+}
+
+record! {
+    struct StoredBounded<'a> {
+        range: Range,
+        crude: &'a [f64],
+        sizes: &'a [f64],
+        crude_variances: &'a [f64],
+        guard: Option<Matrix>,
+    }
+}
+
+impl<'a> Read<'a> for Bounded {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let StoredBounded { range, crude, sizes, crude_variances, guard } = field.read()?;
+        let [crude, sizes, crude_variances] = [crude, sizes, crude_variances].map(<[f64]>::to_vec);
+        Ok(Bounded { range, crude, sizes, crude_variances, guard })
+    }
+}
+
+record!(Criterion { form, threshold });
+
+impl<'a> Read<'a> for Truncation {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let [normal, loadings, criteria] = field.fields(["normal", "loadings", "criteria"])?;
+        Ok(Truncation {
+            normal: normal.read()?,
+            loadings: loadings.read()?,
+            region: Region { criteria: criteria.read()? },
+        })
+    }
 }

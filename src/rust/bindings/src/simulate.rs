@@ -1,70 +1,102 @@
-//! Batches of replicates. A failed one comes back as its error, in a list.
+//! Batches of replicates. A failure comes back as its error, in a list.
 
-use crate::input::{Field, Record, seed_bits};
-use crate::{contrast, design, estimator, fit, output, session};
+use crate::design::DesignRequest;
+use crate::fit::AnalysisRequest;
+use crate::input::{Field, Index, Read, Seed, record, through_serde};
+use crate::output;
+use crate::session::{self, Session};
 use extendr_api::prelude::{Robj, list};
 use trialadjust_core::condition::{Error, Result};
+use trialadjust_core::estimator::calibration::Calibration;
+use trialadjust_core::inference::query::Comparison;
+use trialadjust_core::inference::table::{Alternative, Row};
 use trialadjust_core::simulate::{self, Batch, Case, Outcome, Plan, SharedModel};
-use trialadjust_core::trial::Groups;
 
 fn failure(error: &Error) -> Robj {
     list!(error = output::serialized(error)).into()
 }
 
-pub fn assign(request: Record) -> Result<Robj> {
-    let (designs, seeds) = (request.get("designs")?.each(design::read)?, request.get("seeds")?.numbers()?);
-    let trials: Vec<_> = designs.into_iter().zip(seeds.iter().copied().map(seed_bits)).collect();
-    let lists = session::run(&request, || simulate::assign(&trials))?;
+record! {
+    pub struct AssignBatchRequest<'a> {
+        designs: Vec<DesignRequest<'a>>,
+        seeds: &'a [f64],
+        session: Option<Session>,
+    }
+}
+
+pub fn assign(request: AssignBatchRequest) -> Result<Robj> {
+    let trial = |(design, &seed): (DesignRequest, &f64)| Ok((design.prepare()?, Seed::new(seed).0));
+    let trials = request.designs.into_iter().zip(request.seeds).map(trial).collect::<Result<Vec<_>>>()?;
+    let lists = session::run(&request.session, || simulate::assign(&trials))?;
     Ok(output::list(
         lists.iter().map(|list| list.as_ref().map_or_else(failure, |arms| output::indices(&arms.code))),
     ))
 }
 
-fn plan(field: &Field) -> Result<Plan> {
-    let plan = field.record()?;
-    let (design, comparison) = (plan.get("design")?.indices()?[0], plan.get("comparison")?.indices()?[0]);
-    let (calibration, own_test) =
-        (plan.maybe("calibration", Field::parse)?, plan.maybe("own_test", Field::parse)?);
-    Ok(Plan { calibration, design, comparison, own_test })
+through_serde!(Calibration);
+
+record! {
+    struct PlanRequest {
+        calibration: Option<Calibration>,
+        design: Index,
+        comparison: Index,
+        own_test: Option<Alternative>,
+    }
 }
 
-fn shared_model<'a>(field: &Field<'a>) -> Result<SharedModel<'a>> {
-    let model = field.record()?;
-    let arms = model.get("arms")?.parse()?;
-    let case = |field: &Field<'a>| {
-        let request = field.record()?;
-        Ok(Case {
-            estimator: estimator::read(&request.get("estimator")?)?,
-            layout: fit::layout(&request)?,
-            variance: request.get("variance")?.parse()?,
-            range: request.maybe("range", Field::parse)?,
-            assignment: Groups { code: request.get("arm")?.indices()?, count: arms },
-        })
-    };
-    let cases = model.get("requests")?.each(|field| (!field.is_null()).then(|| case(field)).transpose())?;
-    Ok(SharedModel { plans: model.get("plans")?.each(plan)?, cases })
+impl<'a> Read<'a> for Plan {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let PlanRequest { calibration, design, comparison, own_test } = field.read()?;
+        Ok(Plan { calibration, design: design.0, comparison: comparison.0, own_test })
+    }
+}
+
+impl<'a> Read<'a> for Case<'a> {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let AnalysisRequest { blocks, variance, range, assignment } = field.read()?;
+        Ok(Case { blocks, variance, range, assignment })
+    }
+}
+
+record!(SharedModel<'a> { plans, cases });
+
+record! {
+    pub struct BatchRequest<'a> {
+        /// By replicate, and then by design.
+        designs: Vec<Vec<Option<DesignRequest<'a>>>>,
+        models: Vec<SharedModel<'a>>,
+        comparisons: Vec<Comparison<'a>>,
+        session: Option<Session>,
+    }
 }
 
 /// For each model, its plans' outcomes in one replicate after another; `NULL` where R sent no request.
-pub fn analyse(request: Record) -> Result<Robj> {
-    let read_design = |field: &Field| Ok((!field.is_null()).then(|| design::read(field)));
-    let batch = Batch {
-        designs: request.get("designs")?.each(|designs| designs.each(read_design))?,
-        models: request.get("models")?.each(shared_model)?,
-        comparisons: request.get("comparisons")?.each(|field| contrast::comparison(&field.record()?))?,
+pub fn analyse(BatchRequest { designs, models, comparisons, session }: BatchRequest) -> Result<Robj> {
+    let prepare = |designs: Vec<Option<DesignRequest>>| {
+        designs.into_iter().map(|one| one.map(DesignRequest::prepare)).collect()
     };
-    let outcomes = session::run(&request, || batch.analyse())?;
-    let write = |outcome: &Outcome| {
-        outcome.as_ref().map_or_else(failure, |(rows, noted)| {
-            let figures = rows
-                .iter()
-                .flat_map(|r| [r.estimate, r.std_error, r.p_value, r.low, r.high, f64::from(*noted)]);
-            output::numbers(&figures.collect::<Vec<f64>>())
-        })
-    };
+    let batch = Batch { designs: designs.into_iter().map(prepare).collect(), models, comparisons };
+    let outcomes = session::run(&session, || batch.analyse())?;
     let of_model = |m: usize| {
         let places = outcomes.iter().flat_map(|models| models[m].iter().map(Option::as_ref));
-        output::list(places.map(|outcome| output::optional(outcome, write)))
+        output::list(places.map(|outcome| output::optional(outcome, write_outcome)))
     };
     Ok(output::list((0..batch.models.len()).map(of_model)))
+}
+
+/// Six figures for each row. Where only some rows failed, a list of those figures and each row's error.
+fn write_outcome(outcome: &Outcome) -> Robj {
+    let rows = match outcome {
+        Ok(rows) => rows,
+        Err(error) => return failure(error),
+    };
+    let of_row = |(row, noted): &(Row, bool)| {
+        [row.estimate, row.std_error, row.p_value, row.low, row.high, f64::from(*noted)]
+    };
+    let figures: Vec<f64> = rows.iter().flat_map(|row| row.as_ref().map_or([f64::NAN; 6], of_row)).collect();
+    if rows.iter().all(Result::is_ok) {
+        return output::numbers(&figures);
+    }
+    let failures = rows.iter().map(|row| output::optional(row.as_ref().err(), output::serialized));
+    list!(figures = output::numbers(&figures), failures = output::list(failures)).into()
 }

@@ -15,6 +15,8 @@ pub enum Error {
         reason: String,
     },
     Interrupted,
+    /// The block has no values, for a reason that was given when it was fitted.
+    NotEstimated,
     SmallArm {
         arm: usize,
         units: usize,
@@ -55,6 +57,8 @@ pub enum Error {
         value: f64,
     },
     SingularCovariance,
+    /// An interaction test has fewer than two levels with an estimate.
+    TooFewLevels,
     /// A rerandomization covariate is constant, or follows from the strata and the others.
     CollinearBalance {
         column: usize,
@@ -131,6 +135,11 @@ impl Error {
     /// It ends a whole run of replicates, and not just the one that met it.
     pub fn is_fatal(&self) -> bool {
         matches!(self, Error::Interrupted | Error::Internal { .. })
+    }
+
+    /// It is the request that is at fault, whatever the data.
+    pub fn is_of_request(&self) -> bool {
+        matches!(self, Error::NoScore | Error::ImpossibleNull { .. })
     }
 
     pub fn internal(reason: impl ToString) -> Self {

@@ -1,6 +1,6 @@
 //! The numerical core of trialadjust.
 //!
-//! An estimator turns a trial into values and an influence matrix, a design turns those into a
+//! An estimator turns a trial into a table of values and an influence matrix, a design turns those into a
 //! covariance, and a contrast turns that into a table. Each module below imports only from the
 //! groups above it.
 
@@ -13,6 +13,7 @@ pub mod numeric;
 
 pub mod plan;
 pub mod trial;
+pub mod values;
 
 pub mod freedom;
 

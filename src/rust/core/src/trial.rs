@@ -90,6 +90,13 @@ impl Groups {
         Groups { code: gather(&self.code, members), count: self.count }
     }
 
+    /// The groups that have a member, numbered in order; and the number that each had before.
+    pub fn without_empty(&self) -> (Groups, Vec<usize>) {
+        let ranked = Self::of_keys(self.code.iter().map(|&group| group as u64).collect(), self.count as u64);
+        let before = gather(&self.code, &ranked.first_members());
+        (ranked, before)
+    }
+
     pub fn sums(&self, values: &[f64]) -> Vec<f64> {
         self.sums_of(values.iter().copied())
     }

@@ -46,9 +46,11 @@ impl SingleBlocks {
     pub fn effect(&self, influence: &Influence) -> Result<Effect> {
         let per_unit = 1.0 / influence.rows.nrows() as f64;
         let totals = self.groups.column_sums(&influence.rows);
+        // A block with nobody in the subgroup has totals of zero, and no degree of freedom.
+        let informative = |rows: View| row_squares(rows).into_iter().filter(|&square| square > 0.0).count();
         let part = |rows: View| Part {
             covariance: squares(rows) * per_unit,
-            df: (rows.nrows() as f64 - 1.0).max(1.0),
+            df: (informative(rows) as f64 - 1.0).max(1.0),
         };
         let parts = vec![part(totals.get(..self.complete, ..)), part(totals.get(self.complete.., ..))];
         // What the estimator's variance has beyond its rows stays.

@@ -32,7 +32,9 @@ pub fn estimate(setting: Setting, y: &[f64], predictions: Calibrated) -> Result<
         values[arm] += bias + shifts.as_ref().map_or(0.0, |shifts| shifts[arm]);
         residual[rows].iter_mut().for_each(|r| *r -= bias);
     }
-    let rows = if setting.for_report {
+    // The classical formulas keep only the residuals' rows, and blocks are joined by the whole ones.
+    let is_classical = !setting.variance.is_small_sample() && setting.variance != Variance::Hc0;
+    let rows = if setting.for_report || is_classical {
         with_residuals(trial, of_predictions.clone(), &residual)
     } else {
         Mat::new()
@@ -62,7 +64,7 @@ pub fn estimate(setting: Setting, y: &[f64], predictions: Calibrated) -> Result<
         }
     };
     influence.universal = universal;
-    Ok(Estimate { values, rows, influence, crude: Some(crude(trial, y)), details })
+    Ok(Estimate { crude: Some(crude(trial, y)), details, ..Estimate::of_arms(values, rows, influence) })
 }
 
 pub fn crude(trial: &Trial, y: &[f64]) -> Crude {
@@ -114,7 +116,7 @@ pub fn from_terms(
         }
         None => Influence::new(rows.clone(), Rules::LargeSample),
     };
-    Ok(Estimate::new(values, rows, influence))
+    Ok(Estimate::of_arms(values, rows, influence))
 }
 
 pub fn predictions_detail(trial: &Trial, mean: &Matrix) -> (&'static str, Detail) {

@@ -42,10 +42,10 @@ impl Custom<'_> {
             |column: &&[f64]| if is_constant(column) { 0.0 } else { covariance(column, column).sqrt() };
         let spreads: Vec<f64> = columns(rows).iter().map(spread).collect();
         for (j, scale) in scales.iter_mut().enumerate() {
-            let reach = (0..p).filter(|&i| spreads[i] > 0.0).map(|i| spreads[i] / slopes[(i, j)].abs());
+            let steps = (0..p).filter(|&i| spreads[i] > 0.0).map(|i| spreads[i] / slopes[(i, j)].abs());
             let typical = theta[j].abs().max(1.0);
-            *scale = Some(reach.fold(f64::INFINITY, f64::min))
-                .filter(|&reach| reach < 1e6 * typical)
+            *scale = Some(steps.fold(f64::INFINITY, f64::min))
+                .filter(|&step| step < 1e6 * typical)
                 .unwrap_or(typical);
             *scale = scale.max(1e-5 * theta[j].abs());
         }
@@ -139,7 +139,7 @@ impl Estimator for Custom<'_> {
         let by_row = product(psi.as_ref(), bread.subrows(0, trial.arms()).transpose());
         let rows = trial.sum_by_unit(&by_row) * (-(trial.units() as f64) / trial.rows() as f64);
         let influence = correct_for_means(&rows, setting);
-        let mut estimate = Estimate::new(theta[..trial.arms()].to_vec(), rows, influence);
+        let mut estimate = Estimate::of_arms(theta[..trial.arms()].to_vec(), rows, influence);
         estimate.details.push(("parameters", Detail::Numbers(theta)));
         Ok(estimate)
     }

@@ -11,6 +11,7 @@ use crate::model::cox::{Times, relative_risks};
 use crate::model::matrix::{Covariates, ModelMatrix};
 use crate::numeric::root;
 use crate::trial::Groups;
+use crate::values::{ValueTable, all_pairs, pairs_with_first};
 
 /// With fewer patients than this in an arm for each slope, `inflation` makes up too little.
 const FEWEST_PATIENTS: usize = 5;
@@ -80,11 +81,13 @@ impl Hazard<'_> {
         let Adjustment { shift, explained, rows, slopes } = adjustment;
         let value = if slopes == 0 { unadjusted } else { solve(unadjusted, shift[0])? };
         let information = sum_over(value, |share, _, all| all * share * (1.0 - share));
-        let left = remaining(diagonal(&[information]), &explained, &rows, setting)?[(0, 0)];
+        let residual_variance =
+            adjusted_variance(diagonal(&[information]), &explained, &rows, setting)?[(0, 0)];
         let mut terms = vec![0.0; setting.trial.rows()];
         let own_rows = pair.iter().flat_map(|&arm| setting.trial.range(arm));
         own_rows.zip(rows.col_as_slice(0)).for_each(|(i, term)| terms[i] = term / information);
-        let variance = left / (information * information) * inflation(setting, rows.nrows(), slopes + 1);
+        let variance =
+            residual_variance / (information * information) * inflation(setting, rows.nrows(), slopes + 1);
         let at_unadjusted = score.information[(0, 0)];
         let alternative = (at_unadjusted - explained[(0, 0)]) / (at_unadjusted * at_unadjusted);
         Ok((PairEstimate { value, terms, variance }, alternative))
@@ -93,10 +96,15 @@ impl Hazard<'_> {
 
 /// The published variance of an adjusted score. It is a difference, so where that is not positive the
 /// default falls back on the rows' own sum of squares.
-fn remaining(information: Matrix, explained: &Matrix, rows: &Matrix, setting: Setting) -> Result<Matrix> {
-    let left = information - explained;
-    match Eigen::new(left.as_ref())?.values[0] > 0.0 || explained.norm_max() == 0.0 {
-        true => Ok(left),
+fn adjusted_variance(
+    information: Matrix,
+    explained: &Matrix,
+    rows: &Matrix,
+    setting: Setting,
+) -> Result<Matrix> {
+    let residual_variance = information - explained;
+    match Eigen::new(residual_variance.as_ref())?.values[0] > 0.0 || explained.norm_max() == 0.0 {
+        true => Ok(residual_variance),
         false if setting.variance.is_small_sample() => Ok(cross(rows.as_ref(), rows.as_ref())),
         false => Err(Error::NegativeVariance),
     }
@@ -115,7 +123,7 @@ fn inflation(setting: Setting, n: usize, parameters: usize) -> f64 {
 impl Estimator for Hazard<'_> {
     fn estimate(&self, setting: Setting, notes: &mut Vec<Note>) -> Result<Estimate> {
         let trial = setting.trial;
-        let estimates = pairs::all_pairs(trial.arms()).map(|pair| self.of_pair(setting, pair, notes));
+        let estimates = all_pairs(trial.arms()).map(|pair| self.of_pair(setting, pair, notes));
         let (estimates, extras): (Vec<_>, Vec<_>) =
             estimates.collect::<Result<Vec<_>>>()?.into_iter().unzip();
         let mut estimate = pairs::combine(setting, estimates, rules(setting));
@@ -136,7 +144,11 @@ impl Estimator for Hazard<'_> {
         Ok(estimate)
     }
 
-    fn test(&self, setting: Setting) -> Result<Option<Estimate>> {
+    fn has_test(&self) -> bool {
+        true
+    }
+
+    fn scores(&self, setting: Setting) -> Result<Estimate> {
         let trial = setting.trial;
         let (comparison, model) = self.prepare(setting, &(0..trial.arms()).collect::<Vec<_>>());
         let totals = |rows: &Matrix| columns(rows).into_iter().map(sum).collect::<Vec<f64>>();
@@ -151,7 +163,7 @@ impl Estimator for Hazard<'_> {
             let Adjustment { shift, explained, rows, slopes } =
                 comparison.adjust(&score, model, &mut Vec::new())?;
             let values = difference(&totals(&score.rows), &shift);
-            let covariance = remaining(score.information, &explained, &rows, setting)?;
+            let covariance = adjusted_variance(score.information, &explained, &rows, setting)?;
             (values, rows, covariance, slopes)
         };
         let units = trial.units() as f64;
@@ -159,11 +171,7 @@ impl Estimator for Hazard<'_> {
         let mut influence = Influence::new(rows.clone(), rules(setting));
         influence.covariance = covariance * (units * inflation(setting, trial.rows(), slopes));
         influence.universal = pairs::contain_the_designs(&comparison.strata, setting);
-        Ok(Some(Estimate::new(values, rows, influence)))
-    }
-
-    fn gives_arm_values(&self) -> bool {
-        false
+        Ok(Estimate::new(ValueTable::of_pairs(pairs_with_first(trial.arms())), values, rows, influence))
     }
 
     fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>> {

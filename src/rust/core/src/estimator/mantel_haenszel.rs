@@ -5,6 +5,7 @@ use super::{Estimate, Estimator, Setting, aipw};
 use crate::condition::{Error, Note, Result};
 use crate::influence::Rules;
 use crate::trial::{Groups, Trial};
+use crate::values::all_pairs;
 use serde::Deserialize;
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
@@ -111,14 +112,10 @@ impl Estimator for MantelHaenszel<'_> {
         let trial = setting.trial;
         let (y, strata) = (trial.sort(self.y), pairs::sorted_strata(self.strata.as_ref(), setting));
         aipw::note_constant_arms(trial, &y, notes);
-        let estimates = pairs::all_pairs(trial.arms()).map(|pair| self.of_pair(trial, &y, &strata, pair));
+        let estimates = all_pairs(trial.arms()).map(|pair| self.of_pair(trial, &y, &strata, pair));
         let mut estimate = pairs::combine(setting, estimates.collect::<Result<_>>()?, Rules::SmallStrata);
         estimate.influence.universal = pairs::contain_the_designs(&strata, setting);
         Ok(estimate)
-    }
-
-    fn gives_arm_values(&self) -> bool {
-        false
     }
 
     fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>> {

@@ -17,10 +17,11 @@ mod small_sample;
 pub mod survival;
 mod working;
 
-use crate::condition::{Note, Result};
+use crate::condition::{Error, Note, Result};
 use crate::influence::{Influence, Variance};
 use crate::linalg::Matrix;
 use crate::trial::{Groups, Trial};
+use crate::values::ValueTable;
 use aipw::Predictions;
 use calibration::Calibration;
 use std::sync::OnceLock;
@@ -51,9 +52,11 @@ pub struct Setting<'a> {
 pub struct Variant<'a> {
     /// Takes the place of the estimator's own.
     pub calibration: Option<Calibration>,
-    /// The working model's predictions, and the notes that fitting it raised.
-    pub working: &'a OnceLock<(Vec<Predictions>, Vec<Note>)>,
+    pub working: &'a SharedPredictions,
 }
+
+/// A working model's predictions, and the notes that fitting it raised.
+pub type SharedPredictions = OnceLock<(Vec<Predictions>, Vec<Note>)>;
 
 impl Setting<'_> {
     /// The working model's predictions, one set for each split. Variants fit them once, and each gets the notes.
@@ -79,6 +82,8 @@ impl Setting<'_> {
 }
 
 pub struct Estimate {
+    /// What each value is, and so each column of the influence.
+    pub table: ValueTable,
     pub values: Vec<f64>,
     /// The influence rows before any small-sample correction. They may be left out if not `for_report`.
     pub rows: Matrix,
@@ -90,8 +95,12 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    pub fn new(values: Vec<f64>, rows: Matrix, influence: Influence) -> Self {
-        Estimate { values, rows, influence, crude: None, details: Vec::new() }
+    pub fn new(table: ValueTable, values: Vec<f64>, rows: Matrix, influence: Influence) -> Self {
+        Estimate { table, values, rows, influence, crude: None, details: Vec::new() }
+    }
+
+    pub fn of_arms(values: Vec<f64>, rows: Matrix, influence: Influence) -> Self {
+        Self::new(ValueTable::of_arms(values.len()), values, rows, influence)
     }
 }
 
@@ -111,14 +120,14 @@ pub enum Detail {
 pub trait Estimator: Sync {
     fn estimate(&self, setting: Setting, notes: &mut Vec<Note>) -> Result<Estimate>;
 
-    /// Scores that are zero when all arms are equal, where the estimator has a test of its own.
-    fn test(&self, _setting: Setting) -> Result<Option<Estimate>> {
-        Ok(None)
+    /// Whether it has a test of its own, such as the log-rank test.
+    fn has_test(&self) -> bool {
+        false
     }
 
-    /// Whether the values are the arms' own, or contrasts of pairs of arms.
-    fn gives_arm_values(&self) -> bool {
-        true
+    /// That test's scores, which are zero when all arms are equal.
+    fn scores(&self, _setting: Setting) -> Result<Estimate> {
+        Err(Error::internal("the estimator has no test"))
     }
 
     /// For a model of risks that may separate, and so lose its residuals: one that cannot, and the

@@ -4,11 +4,7 @@ use super::{Estimate, Setting};
 use crate::influence::{Influence, Rules};
 use crate::linalg::*;
 use crate::trial::Groups;
-
-/// Every pair as `[reference, arm]`, those against the first arm first.
-pub fn all_pairs(arms: usize) -> impl Iterator<Item = [usize; 2]> {
-    (0..arms).flat_map(move |reference| (reference + 1..arms).map(move |arm| [reference, arm]))
-}
+use crate::values::{ValueTable, all_pairs};
 
 /// One contrast, with each row's part in its error, and its published variance.
 pub struct PairEstimate {
@@ -17,7 +13,8 @@ pub struct PairEstimate {
     pub variance: f64,
 }
 
-/// Each contrast keeps its published variance, and their correlations come from the influence.
+/// The contrasts are those of `all_pairs()`. Each keeps its published variance, and their correlations come from
+/// the influence.
 pub fn combine(setting: Setting, pairs: Vec<PairEstimate>, rules: Rules) -> Estimate {
     let trial = setting.trial;
     let units = trial.units() as f64;
@@ -28,7 +25,8 @@ pub fn combine(setting: Setting, pairs: Vec<PairEstimate>, rules: Rules) -> Esti
     let stretch: Vec<f64> = pairs.iter().zip(columns(&rows)).map(stretch).collect();
     let mut influence = Influence::new(product(rows.as_ref(), diagonal(&stretch).as_ref()), rules);
     pairs.iter().enumerate().for_each(|(j, pair)| influence.covariance[(j, j)] = pair.variance * units);
-    Estimate::new(pairs.iter().map(|pair| pair.value).collect(), rows, influence)
+    let table = ValueTable::of_pairs(all_pairs(trial.arms()));
+    Estimate::new(table, pairs.iter().map(|pair| pair.value).collect(), rows, influence)
 }
 
 /// The analysis strata of the trial's rows; one, where there are none.

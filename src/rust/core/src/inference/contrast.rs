@@ -3,7 +3,7 @@
 use super::sampling::{Bounded, Sampling};
 use super::score::RiskPair;
 use crate::condition::{Error, Result};
-use crate::linalg::{Mat, Matrix, View, max_abs, row, sandwich, scaled, sum_over};
+use crate::linalg::{Mat, Matrix, gather, max_abs, row, sandwich, scaled};
 use crate::numeric::derivative::jacobian;
 use serde::Deserialize;
 
@@ -37,67 +37,102 @@ impl Scale {
 pub enum Interval {
     Wald,
     Score(RiskPair),
-    /// It is this arm's own value, and stays within its range.
-    OfArm(usize),
+    /// It is the value in this column, and stays within its range.
+    OfValue(usize),
 }
 
 /// A contrast on the scale where it is tested.
 #[derive(Debug, Clone)]
 pub struct Contrast {
+    pub block: usize,
     pub estimate: f64,
+    /// In all the fit's values.
     pub gradient: Vec<f64>,
     /// It is a logarithm, to be reported as a ratio.
     pub exponentiate: bool,
+    /// It is a ratio of 0 or infinity that the data really give, and has no standard error.
+    pub unbounded: bool,
     pub interval: Interval,
 }
 
+fn arm_columns(fit: &Sampling, block: usize) -> Result<Vec<usize>> {
+    fit.table.arm_columns(block).ok_or_else(|| Error::internal("the fit has no arm values"))
+}
+
+/// A gradient in all the values, from the slopes in these columns.
+fn spread_over(fit: &Sampling, columns: &[usize], slopes: &[f64]) -> Vec<f64> {
+    let mut gradient = vec![0.0; fit.values.len()];
+    columns.iter().zip(slopes).for_each(|(&j, &slope)| gradient[j] = slope);
+    gradient
+}
+
 impl Contrast {
-    fn plain(estimate: f64, gradient: Vec<f64>) -> Self {
-        Contrast { estimate, gradient, exponentiate: false, interval: Interval::Wald }
-    }
-
-    /// Each arm's own value.
-    pub fn of_arms(fit: &Sampling) -> Vec<Self> {
-        let of_arm = |arm: usize| {
-            let gradient = (0..fit.values.len()).map(|j| f64::from(j == arm)).collect();
-            Contrast { interval: Interval::OfArm(arm), ..Contrast::plain(fit.values[arm], gradient) }
-        };
-        (0..fit.arms - usize::from(!fit.of_arms)).map(of_arm).collect()
-    }
-
-    /// Two risks, with a score interval. A ratio that is zero or infinite has no gradient.
-    pub fn of_risks(fit: &Sampling, risks: &Bounded, (arm, reference): (usize, usize), scale: Scale) -> Self {
-        let pair = RiskPair::new(fit, risks, [reference, arm], scale);
-        let estimate = if scale == Scale::Difference {
-            fit.values[arm] - fit.values[reference]
-        } else {
-            pair.estimate()
-        };
-        let mut gradient = vec![if estimate.is_finite() { 0.0 } else { f64::NAN }; fit.values.len()];
-        let slope = |j: usize| scale.link(fit.values[j]).1;
-        (gradient[arm], gradient[reference]) =
-            (gradient[arm] + slope(arm), gradient[reference] - slope(reference));
+    fn plain(block: usize, estimate: f64, gradient: Vec<f64>) -> Self {
         Contrast {
+            block,
             estimate,
             gradient,
-            exponentiate: scale.is_reported_as_ratio(),
-            interval: Interval::Score(pair),
+            exponentiate: false,
+            unbounded: false,
+            interval: Interval::Wald,
         }
+    }
+
+    fn linear(fit: &Sampling, block: usize, weights: Vec<f64>) -> Self {
+        let estimate = fit.combination(&weights);
+        Contrast { unbounded: !estimate.is_finite(), ..Contrast::plain(block, estimate, weights) }
+    }
+
+    pub fn of_value(fit: &Sampling, column: usize) -> Self {
+        let value = Contrast::linear(fit, fit.table.rows[column].block, spread_over(fit, &[column], &[1.0]));
+        Contrast { interval: Interval::OfValue(column), ..value }
+    }
+
+    /// Two risks, with a score interval.
+    pub fn of_risks(
+        fit: &Sampling,
+        risks: &Bounded,
+        block: usize,
+        pair: [usize; 2],
+        scale: Scale,
+    ) -> Result<Self> {
+        let of_arms = arm_columns(fit, block)?;
+        let columns = pair.map(|arm| of_arms[arm]);
+        let ([reference, arm], pair) =
+            (columns.map(|j| fit.values[j]), RiskPair::new(fit, risks, columns, scale));
+        let estimate = if scale == Scale::Difference { arm - reference } else { pair.estimate() };
+        Ok(Contrast {
+            block,
+            estimate,
+            gradient: spread_over(fit, &columns, &[-scale.link(reference).1, scale.link(arm).1]),
+            exponentiate: scale.is_reported_as_ratio(),
+            unbounded: !estimate.is_finite(),
+            interval: Interval::Score(pair),
+        })
     }
 
     /// `arm` against `reference`. With `log_interval`, ratios are tested on the log scale.
     pub fn of_pair(
         fit: &Sampling,
-        (arm, reference): (usize, usize),
+        block: usize,
+        [reference, arm]: [usize; 2],
         scale: Scale,
         log_interval: bool,
     ) -> Result<Self> {
-        let values = &fit.values;
-        let is_zero = |j: usize| values[j].abs() <= 1e-12 * max_abs(values).max(fit.vcov[(j, j)].sqrt());
+        let Some(columns) = fit.table.arm_columns(block) else {
+            // The value is itself the contrast: a difference, or the logarithm of a ratio.
+            let stored = Contrast::linear(fit, block, fit.table.difference(block, [reference, arm]));
+            return Ok(if scale.is_reported_as_ratio() { stored.into_ratio(log_interval) } else { stored });
+        };
+        let values = gather(&fit.values, &columns);
+        let error = |arm: usize| fit.vcov[(columns[arm], columns[arm])].sqrt();
+        let is_zero = |arm: usize| values[arm].abs() <= 1e-12 * max_abs(&values).max(error(arm));
         // Each arm's value on the scale of the ratio, and its derivative.
-        let transform = |j: usize| match (scale, values[j]) {
-            (Scale::OddsRatio | Scale::LogOddsRatio, p) if is_zero(j) || !(0.0..1.0 - 1e-12).contains(&p) => {
-                Err(Error::NotAProbability { arm: j, value: if is_zero(j) { 0.0 } else { p } })
+        let transform = |arm: usize| match (scale, values[arm]) {
+            (Scale::OddsRatio | Scale::LogOddsRatio, p)
+                if is_zero(arm) || !(0.0..1.0 - 1e-12).contains(&p) =>
+            {
+                Err(Error::NotAProbability { arm, value: if is_zero(arm) { 0.0 } else { p } })
             }
             (Scale::OddsRatio | Scale::LogOddsRatio, p) => Ok((p / (1.0 - p), (1.0 - p).powi(-2))),
             (_, value) => Ok((value, 1.0)),
@@ -105,30 +140,48 @@ impl Contrast {
         let ((top, top_slope), (bottom, bottom_slope)) = (transform(arm)?, transform(reference)?);
         let reported_as_ratio = scale.is_reported_as_ratio();
         let (estimate, slopes) = if scale == Scale::Difference {
-            (top - bottom, (1.0, -1.0))
+            (top - bottom, [1.0, -1.0])
         } else if is_zero(reference) {
             return Err(Error::ZeroReference { arm: reference });
         } else if reported_as_ratio && !log_interval {
-            (top / bottom, (top_slope / bottom, -bottom_slope * top / (bottom * bottom)))
+            (top / bottom, [top_slope / bottom, -bottom_slope * top / (bottom * bottom)])
         } else if is_zero(arm) || top / bottom < 0.0 {
             return Err(Error::RatioNotPositive { arm, reference });
         } else {
-            ((top / bottom).ln(), (top_slope / top, -bottom_slope / bottom))
+            ((top / bottom).ln(), [top_slope / top, -bottom_slope / bottom])
         };
-        let mut gradient = vec![0.0; values.len()];
-        (gradient[arm], gradient[reference]) = slopes;
+        let gradient = spread_over(fit, &[columns[arm], columns[reference]], &slopes);
         Ok(Contrast {
             exponentiate: reported_as_ratio && log_interval,
-            ..Contrast::plain(estimate, gradient)
+            ..Contrast::plain(block, estimate, gradient)
         })
     }
 
-    /// One contrast for each row of `weights`.
-    pub fn of_matrix(fit: &Sampling, weights: View) -> Vec<Self> {
-        // A value that has no weight plays no part, even if it is infinite.
-        let term = |weight: f64, value: f64| if weight == 0.0 { 0.0 } else { weight * value };
-        let of_row = |gradient: Vec<f64>| Contrast::plain(sum_over((&gradient, &fit.values), term), gradient);
-        (0..weights.nrows()).map(|i| of_row(row(weights, i))).collect()
+    /// `weights` has one for each arm.
+    pub fn of_weights(fit: &Sampling, block: usize, weights: &[f64]) -> Result<Self> {
+        let gradient = spread_over(fit, &arm_columns(fit, block)?, weights);
+        Ok(Contrast::plain(block, fit.combination(&gradient), gradient))
+    }
+
+    /// One contrast for each value of the user's function of the arms' values.
+    pub fn of_function(
+        fit: &Sampling,
+        block: usize,
+        f: impl Fn(&[f64]) -> Result<Vec<f64>>,
+    ) -> Result<Vec<Self>> {
+        let columns = arm_columns(fit, block)?;
+        let values = gather(&fit.values, &columns);
+        // The delta method needs the function to be smooth within a standard error, and no further.
+        let scale = |&j: &usize| match fit.vcov[(j, j)].sqrt().max(1e-3 * fit.values[j].abs()) {
+            0.0 => 1e-3,
+            scale => scale,
+        };
+        let estimates = f(&values)?;
+        let slopes = jacobian(f, &values, &columns.iter().map(scale).collect::<Vec<_>>())?;
+        let of_row = |(i, estimate)| {
+            Contrast::plain(block, estimate, spread_over(fit, &columns, &row(slopes.as_ref(), i)))
+        };
+        Ok(estimates.into_iter().enumerate().map(of_row).collect())
     }
 
     pub fn covariance(fit: &Sampling, contrasts: &[Contrast]) -> Matrix {
@@ -157,25 +210,11 @@ impl Contrast {
     }
 
     /// The ratio whose logarithm this contrast is.
-    pub fn into_ratio(self, log_interval: bool) -> Self {
-        if log_interval || !self.estimate.is_finite() {
+    fn into_ratio(self, log_interval: bool) -> Self {
+        if log_interval || self.unbounded {
             return Contrast { exponentiate: true, ..self };
         }
         let ratio = self.estimate.exp();
-        Contrast::plain(ratio, scaled(&self.gradient, ratio))
-    }
-
-    /// One contrast for each value of the user's function.
-    pub fn of_function(fit: &Sampling, f: impl Fn(&[f64]) -> Result<Vec<f64>>) -> Result<Vec<Self>> {
-        // The delta method needs the function to be smooth within a standard error, and no further.
-        let scale = |j: usize| match fit.vcov[(j, j)].sqrt().max(1e-3 * fit.values[j].abs()) {
-            0.0 => 1e-3,
-            scale => scale,
-        };
-        let estimates = f(&fit.values)?;
-        let scales: Vec<f64> = (0..fit.values.len()).map(scale).collect();
-        let slopes = jacobian(f, &fit.values, &scales)?;
-        let of_row = |(i, estimate)| Contrast::plain(estimate, row(slopes.as_ref(), i));
-        Ok(estimates.into_iter().enumerate().map(of_row).collect())
+        Contrast::plain(self.block, ratio, scaled(&self.gradient, ratio))
     }
 }

@@ -1,11 +1,16 @@
 //! From an estimator and a design to a covariance, and from that to tests and intervals.
 
 pub mod analysis;
+pub mod block;
 pub mod contrast;
-pub mod joint;
+mod join;
+pub mod joint_test;
 pub mod multiplicity;
+pub mod query;
 pub mod randomization;
+mod randomized;
 mod reference;
+mod run;
 pub mod sampling;
 mod score;
 pub mod table;

@@ -1,10 +1,10 @@
 //! The randomization test of no effect on anyone.
 
-use super::analysis::Analysis;
-use super::joint::wald_statistic;
+use super::analysis::{Analysis, Assigned};
+use super::joint_test::Hypothesis;
 use crate::condition::{Error, Result};
 use crate::runtime::{parallel, random};
-use crate::trial::{Groups, Trial};
+use crate::trial::Groups;
 
 pub struct RandomizationTest {
     pub statistic: f64,
@@ -14,21 +14,21 @@ pub struct RandomizationTest {
     pub failed: usize,
 }
 
-pub fn test(analysis: Analysis, observed: Groups, reps: usize, seed: u64) -> Result<RandomizationTest> {
-    if analysis.design.enrolment().allocation.is_contradicted_by(&observed) {
+/// `analysis` has one block.
+pub fn test(analysis: Analysis, observed: &Groups, reps: usize, seed: u64) -> Result<RandomizationTest> {
+    if analysis.design.enrolment().allocation.is_contradicted_by(observed) {
         return Err(Error::RatioContradicted);
     }
     let analysis = Analysis { range: None, ..analysis };
-    let studentized = |assignment: Groups| {
-        let trial = Trial::new(assignment, analysis.layout)?;
-        let (_, sampling) =
-            analysis.own_test(&trial)?.map_or_else(|| analysis.run(&trial, &mut Vec::new()), Ok)?;
-        wald_statistic(&sampling, sampling.differences().as_ref())
+    let studentized = |assignment: &Groups| {
+        let assigned = Assigned::new(assignment, analysis.blocks);
+        let fit = if analysis.has_test() { analysis.scores(&assigned) } else { analysis.values(&assigned) }?;
+        Hypothesis::equal_arms(&fit.sampling).wald_statistic(&fit.sampling)
     };
     let statistic = studentized(observed)?;
     let as_extreme = parallel::map_with_progress(reps, |rep| {
         // Stream 0 is the one that `randomize()` gives the trial itself.
-        match studentized(analysis.design.assign(&mut random::stream(seed, rep as u64 + 1))?) {
+        match studentized(&analysis.design.assign(&mut random::stream(seed, rep as u64 + 1))?) {
             // A mirror image of the observed assignment ties with it, but for rounding.
             Ok(redrawn) => Ok(Some(redrawn >= statistic - 1e-9 * (1.0 + statistic))),
             Err(Error::SingularCovariance) => Ok(Some(true)),

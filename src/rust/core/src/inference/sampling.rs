@@ -1,22 +1,25 @@
 //! All that tests and intervals need to know about a fit.
 
+use crate::condition::{Error, Result};
 use crate::design::region::Truncation;
 use crate::freedom::{Freedom, satterthwaite};
-use crate::linalg::{Mat, Matrix, quadratic};
+use crate::linalg::{Matrix, quadratic, sum_over};
+use crate::values::ValueTable;
 use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
 
 /// With more degrees of freedom than this, a score statistic takes normal quantiles.
 const NORMAL_SCORE_DF: f64 = 500.0;
 
 #[derive(Clone)]
 pub struct Sampling {
+    pub table: ValueTable,
     pub values: Vec<f64>,
-    /// The values are the arms' own. Otherwise they are contrasts, led by each arm against the first.
-    pub of_arms: bool,
-    pub arms: usize,
     pub vcov: Matrix,
-    /// `None` for normal quantiles.
-    pub freedom: Option<Freedom>,
+    /// For each block. A subgroup that could not be analysed has NaN for its values, and no variance.
+    pub estimated: Vec<bool>,
+    /// For each block; `None` for normal quantiles.
+    pub freedom: Vec<Option<Freedom>>,
     pub truncation: Option<Truncation>,
     /// `None` where every interval is Wald's.
     pub bounded: Option<Bounded>,
@@ -33,7 +36,7 @@ pub enum Range {
     Rate,
 }
 
-/// What intervals need to stay within the values' range.
+/// What intervals need to stay within the values' range. Its vectors follow the table of values.
 #[derive(Clone)]
 pub struct Bounded {
     pub range: Range,
@@ -48,27 +51,54 @@ pub struct Bounded {
 }
 
 impl Sampling {
-    /// Each arm against the first, as rows of weights on the values.
-    pub fn differences(&self) -> Matrix {
-        Mat::from_fn(self.arms - 1, self.values.len(), |i, j| match self.of_arms {
-            true => f64::from(j == i + 1) - f64::from(j == 0),
-            false => f64::from(j == i),
-        })
+    /// Values with a normal law, and no range.
+    pub fn normal(table: ValueTable, values: Vec<f64>, vcov: Matrix) -> Self {
+        let (estimated, freedom) = (vec![true; table.blocks()], vec![None; table.blocks()]);
+        Sampling { table, values, vcov, estimated, freedom, truncation: None, bounded: None }
     }
 
-    /// The gradient of the difference between every two arms.
-    pub fn all_differences(&self) -> impl Iterator<Item = Vec<f64>> + '_ {
-        let pairs = (0..self.arms).flat_map(|a| (a + 1..self.arms).map(move |b| (a, b)));
-        let value = |arm: usize| if self.of_arms { Some(arm) } else { arm.checked_sub(1) };
-        pairs.map(move |(a, b)| {
-            (0..self.values.len())
-                .map(|j| f64::from(value(b) == Some(j)) - f64::from(value(a) == Some(j)))
-                .collect()
-        })
+    /// One block, as a fit of its own.
+    pub fn block(&self, block: usize) -> Result<Cow<'_, Sampling>> {
+        if !self.estimated[block] {
+            return Err(Error::NotEstimated);
+        }
+        if self.table.blocks() == 1 {
+            return Ok(Cow::Borrowed(self));
+        }
+        let columns = self.table.columns(block);
+        let part = |values: &[f64]| values[columns.clone()].to_vec();
+        let corner = |matrix: &Matrix| matrix.get(columns.clone(), columns.clone()).to_owned();
+        Ok(Cow::Owned(Sampling {
+            freedom: vec![self.freedom[block].clone()],
+            truncation: self.truncation.as_ref().map(|all| Truncation {
+                normal: corner(&all.normal),
+                loadings: all.loadings.get(columns.clone(), ..).to_owned(),
+                region: all.region.clone(),
+            }),
+            bounded: self.bounded.as_ref().map(|all| Bounded {
+                range: all.range,
+                crude: part(&all.crude),
+                sizes: part(&all.sizes),
+                crude_variances: part(&all.crude_variances),
+                guard: all.guard.as_ref().map(corner),
+            }),
+            ..Sampling::normal(self.table.block(block), part(&self.values), corner(&self.vcov))
+        }))
     }
 
-    pub fn degrees_of_freedom(&self, gradient: &[f64]) -> f64 {
-        self.freedom.as_ref().map_or(f64::INFINITY, |freedom| freedom.of_contrast(gradient))
+    /// A weighted sum of the values. One that has no weight plays no part, even if it is infinite.
+    pub fn combination(&self, weights: &[f64]) -> f64 {
+        sum_over((weights, &self.values), |weight, value| if weight == 0.0 { 0.0 } else { weight * value })
+    }
+
+    /// Those of a contrast within one block.
+    pub fn degrees_of_freedom(&self, block: usize, gradient: &[f64]) -> f64 {
+        let own = &gradient[self.table.columns(block)];
+        self.freedom[block].as_ref().map_or(f64::INFINITY, |freedom| freedom.of_contrast(own))
+    }
+
+    pub fn guard(&self) -> Option<&Matrix> {
+        self.bounded.as_ref()?.guard.as_ref()
     }
 
     /// Where score intervals apply.
@@ -87,17 +117,17 @@ impl Bounded {
 
     /// The binomial variance needs no t quantiles, but the design effect is estimated. These are the degrees
     /// of freedom of what the robust variance has in noise beyond the crude one's.
-    pub fn score_df(&self, fit: &Sampling, gradient: &[f64]) -> f64 {
-        let excess =
-            |parts: Vec<(f64, f64)>| 1.0 / fit.degrees_of_freedom(gradient) - 1.0 / satterthwaite(&parts);
+    pub fn score_df(&self, fit: &Sampling, block: usize, gradient: &[f64]) -> f64 {
+        let excess = |parts: Vec<(f64, f64)>| {
+            1.0 / fit.degrees_of_freedom(block, gradient) - 1.0 / satterthwaite(&parts)
+        };
         let excess = self.crude_parts(gradient).map_or(0.0, excess);
         if excess > 1.0 / NORMAL_SCORE_DF { 1.0 / excess } else { f64::INFINITY }
     }
 
-    /// Each arm's part of a contrast's crude variance, with its degrees of freedom; `None` if it has none.
+    /// Each value's part of a contrast's crude variance, with its degrees of freedom; `None` if it has none.
     fn crude_parts(&self, gradient: &[f64]) -> Option<Vec<(f64, f64)>> {
-        let part =
-            |(arm, slope): (usize, &f64)| (slope * slope * self.crude_variances[arm], self.sizes[arm] - 1.0);
+        let part = |(j, slope): (usize, &f64)| (slope * slope * self.crude_variances[j], self.sizes[j] - 1.0);
         let parts: Vec<(f64, f64)> = gradient.iter().enumerate().map(part).collect();
         let total: f64 = parts.iter().map(|(variance, _)| variance).sum();
         (total > 0.0 && total.is_finite()).then_some(parts)

@@ -21,21 +21,24 @@ pub struct RiskPair {
 }
 
 impl RiskPair {
-    pub fn new(fit: &Sampling, bounded: &Bounded, arms: [usize; 2], scale: Scale) -> Self {
+    /// `columns` are those of the two risks, in one block.
+    pub fn new(fit: &Sampling, bounded: &Bounded, columns: [usize; 2], scale: Scale) -> Self {
         let gradient_at = |risks: [f64; 2]| {
             let mut gradient = vec![0.0; fit.values.len()];
-            (gradient[arms[0]], gradient[arms[1]]) = (-scale.link(risks[0]).1, scale.link(risks[1]).1);
+            (gradient[columns[0]], gradient[columns[1]]) = (-scale.link(risks[0]).1, scale.link(risks[1]).1);
             gradient
         };
         // The crude risks are never nearer to zero than one event, as adjusted ones can be.
-        let at_crude = gradient_at(arms.map(|arm| bounded.crude[arm]));
-        let (design_effect, df) =
-            (bounded.design_effect(&fit.vcov, &at_crude), bounded.score_df(fit, &at_crude));
-        let adjusted = arms.map(|arm| fit.values[arm]);
+        let at_crude = gradient_at(columns.map(|j| bounded.crude[j]));
+        let (design_effect, df) = (
+            bounded.design_effect(&fit.vcov, &at_crude),
+            bounded.score_df(fit, fit.table.rows[columns[0]].block, &at_crude),
+        );
+        let adjusted = columns.map(|j| fit.values[j]);
         let shifted = shifted_into_range(&adjusted);
         let risks =
             if scale == Scale::Difference { [shifted[0], shifted[1]] } else { adjusted.map(as_chance) };
-        let sizes = arms.map(|arm| bounded.sizes[arm]);
+        let sizes = columns.map(|j| bounded.sizes[j]);
         let gradient = gradient_at([0, 1].map(|j| (risks[j] * sizes[j] + 0.5) / (sizes[j] + 1.0)));
         RiskPair { scale, risks, sizes, design_effect, df, gradient }
     }
@@ -46,10 +49,11 @@ impl RiskPair {
     }
 
     pub fn allows(&self, null: f64) -> bool {
-        null.abs() < self.reach()
+        null.abs() < self.bound()
     }
 
-    fn reach(&self) -> f64 {
+    /// The contrast lies between minus this and this.
+    fn bound(&self) -> f64 {
         if self.scale == Scale::Difference { 1.0 } else { LOG_LIMIT }
     }
 
@@ -104,9 +108,9 @@ impl RiskPair {
 
     /// The contrast at which the statistic is `critical`, or the end of its range where there is none.
     pub fn limit(&self, critical: f64) -> f64 {
-        let (gap, reach) = (|null: f64| self.statistic(null) - critical, self.reach() * (1.0 - 1e-12));
+        let (gap, bound) = (|null: f64| self.statistic(null) - critical, self.bound() * (1.0 - 1e-12));
         let end = if self.scale == Scale::Difference { 1.0 } else { f64::INFINITY };
-        match [-reach, reach].map(|null| (null, gap(null))) {
+        match [-bound, bound].map(|null| (null, gap(null))) {
             [(_, above), _] if above <= 0.0 => -end,
             [_, (_, above)] if above >= 0.0 => end,
             ends => root::between(gap, ends, 1e-14),

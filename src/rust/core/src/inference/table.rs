@@ -19,6 +19,17 @@ pub enum Alternative {
     Greater,
 }
 
+impl Alternative {
+    /// From the two-sided p-value of a statistic with a symmetric law, and that statistic's sign.
+    pub fn p_value(self, two_sided: f64, is_positive: bool) -> f64 {
+        match (self, is_positive) {
+            (Alternative::TwoSided, _) => two_sided,
+            (Alternative::Greater, true) | (Alternative::Less, false) => two_sided / 2.0,
+            _ => 1.0 - two_sided / 2.0,
+        }
+    }
+}
+
 #[derive(Debug, Clone, Deserialize)]
 pub struct Test {
     /// One value for each contrast, on the scale on which it is reported.
@@ -57,36 +68,37 @@ pub fn std_error(fit: &Sampling, contrast: &Contrast) -> Result<f64> {
     }
 }
 
-pub fn table(fit: &Sampling, contrasts: &[Contrast], test: &Test) -> Result<Vec<Row>> {
+pub fn table(fit: &Sampling, contrasts: &[Contrast], test: &Test) -> Result<Vec<Result<Row>>> {
+    if contrasts.is_empty() {
+        return Ok(Vec::new());
+    }
     let adjustment =
         Adjustment::new(test.multiplicity, fit, contrasts, test.alternative == Alternative::TwoSided)?;
-    contrasts
-        .iter()
-        .zip(&test.null)
-        .map(|(contrast, &null)| row(fit, contrast, null, test, &adjustment))
-        .collect()
+    let rows = contrasts.iter().zip(&test.null);
+    Ok(rows.map(|(contrast, &null)| row(fit, contrast, null, test, &adjustment)).collect())
 }
 
 fn row(fit: &Sampling, contrast: &Contrast, null: f64, test: &Test, adjustment: &Adjustment) -> Result<Row> {
     let report = |value: f64| if contrast.exponentiate { value.exp() } else { value };
     let tested_null = if contrast.exponentiate { null.ln() } else { null };
-    let has_gradient =
-        contrast.estimate.is_finite() || (fit.of_arms && !matches!(contrast.interval, Interval::Score(_)));
+    let has_gradient = !contrast.unbounded;
     let se = if has_gradient { std_error(fit, contrast)? } else { f64::NAN };
     let (estimate, nan) = (report(contrast.estimate), f64::NAN);
     let std_error = if contrast.exponentiate { estimate * se } else { se };
 
-    let bounded = fit.bounded.as_ref().filter(|_| matches!(contrast.interval, Interval::OfArm(_)));
+    let bounded = fit.bounded.as_ref().filter(|_| matches!(contrast.interval, Interval::OfValue(_)));
     let df = match &contrast.interval {
         Interval::Score(pair) if !pair.allows(tested_null) => {
             return Err(Error::ImpossibleNull { value: null });
         }
         Interval::Score(pair) if pair.design_effect > 1e-14 => pair.df,
-        Interval::OfArm(_) if fit.risks().is_some() => {
-            bounded.map_or(nan, |risks| risks.score_df(fit, &contrast.gradient))
+        Interval::OfValue(_) if fit.risks().is_some() => {
+            bounded.map_or(nan, |risks| risks.score_df(fit, contrast.block, &contrast.gradient))
         }
-        Interval::OfArm(_) if bounded.is_some() && se == 0.0 => f64::INFINITY,
-        Interval::Wald | Interval::OfArm(_) if se > 0.0 => fit.degrees_of_freedom(&contrast.gradient),
+        Interval::OfValue(_) if bounded.is_some() && se == 0.0 => f64::INFINITY,
+        Interval::Wald | Interval::OfValue(_) if se > 0.0 => {
+            fit.degrees_of_freedom(contrast.block, &contrast.gradient)
+        }
         _ => {
             let [low, high] =
                 if has_gradient { [nan; 2] } else { [f64::NEG_INFINITY, f64::INFINITY].map(report) };
@@ -107,8 +119,8 @@ fn row(fit: &Sampling, contrast: &Contrast, null: f64, test: &Test, adjustment: 
         (Interval::Score(pair), _) => {
             (pair.statistic(tested_null), (pair.limit(critical), pair.limit(-critical)))
         }
-        (&Interval::OfArm(arm), Some(bounded)) => {
-            (wald, within_range(fit, bounded, contrast, arm, (se, critical)))
+        (&Interval::OfValue(column), Some(bounded)) => {
+            (wald, within_range(fit, bounded, contrast, column, (se, critical)))
         }
         _ => (wald, (contrast.estimate - critical * se, contrast.estimate + critical * se)),
     };
@@ -134,12 +146,12 @@ fn within_range(
     fit: &Sampling,
     bounded: &Bounded,
     value: &Contrast,
-    arm: usize,
+    column: usize,
     (se, critical): (f64, f64),
 ) -> (f64, f64) {
-    let (estimate, size) = (value.estimate, bounded.sizes[arm]);
+    let (estimate, size) = (value.estimate, bounded.sizes[column]);
     match bounded.range {
-        Range::Rate if estimate > 0.0 && bounded.crude[arm] > 0.0 => {
+        Range::Rate if estimate > 0.0 && bounded.crude[column] > 0.0 => {
             let factor = (critical * se / estimate).exp();
             (estimate / factor, estimate * factor)
         }

@@ -1,12 +1,14 @@
 //! A new trial of risks, rates or survival: the arms' values that give the effect, and the test at those values.
 
 use super::law::{self, Law};
-use super::{Form, Goal, Kind, Pilot, Planned, Target, root_within, survival};
+use super::{Goal, Kind, Pilot, Planned, Target, root_within, survival};
 use crate::condition::{Error, Result};
 use crate::inference::multiplicity::Multiplicity;
+use crate::inference::query::Query;
 use crate::inference::sampling::{Bounded, Range, Sampling};
 use crate::inference::table::{Alternative, Test, table};
-use crate::linalg::{Mat, Matrix, max_abs, mean, quadratic, scaled, sum};
+use crate::linalg::{Mat, Matrix, gather, max_abs, mean, quadratic, scaled, sum};
+use crate::values::ValueTable;
 
 /// `effect` is on the scale of the test.
 pub fn planned<'a>(
@@ -16,9 +18,14 @@ pub fn planned<'a>(
     target: &'a Target,
     effect: f64,
 ) -> Result<Planned<'a>> {
-    let fit = match target.form {
-        Form::Pair(pair) if !fit.of_arms => as_arm_risks(pilot, fit, pair),
-        _ => of_arms(fit.values.clone(), fit.vcov.clone()),
+    // From here on, the values are the arms' own, in their order.
+    let fit = match (fit.table.arm_columns(0), target.pair()) {
+        (Some(columns), _) => of_arms(
+            gather(&fit.values, &columns),
+            Mat::from_fn(columns.len(), columns.len(), |a, b| fit.vcov[(columns[a], columns[b])]),
+        ),
+        (None, Some(pair)) => as_arm_risks(pilot, fit, pair),
+        (None, None) => return Err(Error::internal("stored contrasts come in pairs")),
     };
     let (moving, fixed) = moved_arms(&fit, target)?;
     let compared = [fixed.as_slice(), &moving].concat();
@@ -71,21 +78,13 @@ pub fn planned<'a>(
         let values = inside(values);
         let bounded = sizes.as_ref().map(|sizes| binomial(&values, scaled(sizes, multiple)));
         let trial = Sampling { bounded, ..of_arms(values.clone(), vcov(&values) * multiple.recip()) };
-        Ok(table(&trial, &[target.contrast(&trial)?], &test)?[0].statistic)
+        Ok(table(&trial, &[target.contrast(&trial)?], &test)?.swap_remove(0)?.statistic)
     };
     Ok(Planned { values, vcov: at_pilot_size, statistic: Box::new(statistic) })
 }
 
 fn of_arms(values: Vec<f64>, vcov: Matrix) -> Sampling {
-    Sampling {
-        arms: values.len(),
-        values,
-        of_arms: true,
-        vcov,
-        freedom: None,
-        truncation: None,
-        bounded: None,
-    }
+    Sampling::normal(ValueTable::of_arms(values.len()), values, vcov)
 }
 
 fn binomial(risks: &[f64], sizes: Vec<f64>) -> Bounded {
@@ -95,13 +94,13 @@ fn binomial(risks: &[f64], sizes: Vec<f64>) -> Bounded {
 
 /// The arms that move to give the effect, and those from which it is measured.
 fn moved_arms(fit: &Sampling, target: &Target) -> Result<(Vec<usize>, Vec<usize>)> {
-    if let Form::Pair([reference, arm]) = target.form {
+    if let Some([reference, arm]) = target.pair() {
         return Ok((vec![arm], vec![reference]));
     }
     let gradient = target.contrast(fit)?.gradient;
-    let used: Vec<usize> = (0..fit.arms).filter(|&arm| gradient[arm] != 0.0).collect();
+    let used: Vec<usize> = (0..gradient.len()).filter(|&arm| gradient[arm] != 0.0).collect();
     let is_fixed = |&arm: &usize| {
-        if matches!(target.form, Form::Weights) { gradient[arm] < 0.0 } else { arm == used[0] }
+        if matches!(target.query, Query::Weights(_)) { gradient[arm] < 0.0 } else { arm == used[0] }
     };
     let (fixed, moving): (Vec<usize>, Vec<usize>) = used.iter().copied().partition(is_fixed);
     match (moving.is_empty(), fixed.is_empty()) {
@@ -115,22 +114,20 @@ fn moved_arms(fit: &Sampling, target: &Target) -> Result<(Vec<usize>, Vec<usize>
     }
 }
 
-/// The estimate and variance of the second arm against the first, in a fit that holds every pair's contrast.
-pub fn stored_pair(fit: &Sampling, [reference, arm]: [usize; 2]) -> (f64, f64) {
-    let (low, high) = (reference.min(arm), reference.max(arm));
-    let place = low * fit.arms - low * (low + 1) / 2 + high - low - 1;
-    (if arm > reference { fit.values[place] } else { -fit.values[place] }, fit.vcov[(place, place)])
+/// The estimate and variance of a pair's difference.
+pub fn of_pair(fit: &Sampling, pair: [usize; 2]) -> (f64, f64) {
+    let weights = fit.table.difference(0, pair);
+    (fit.combination(&weights), quadratic(fit.vcov.as_ref(), &weights))
 }
 
 /// A Mantel-Haenszel fit as the arms' crude risks, each with the saving that this pair shows.
 fn as_arm_risks(pilot: &Pilot, fit: &Sampling, pair: [usize; 2]) -> Sampling {
-    let (risks, sizes, arms) = (pilot.means(), pilot.sizes(), fit.arms);
+    let (risks, sizes, arms) = (pilot.means(), pilot.sizes(), fit.table.arms());
     let spread: Vec<f64> = risks.iter().map(|risk| (risk * (1.0 - risk)).sqrt()).collect();
     let crude = Mat::from_fn(arms, arms, |a, b| f64::from(a == b) * spread[a].powi(2) / sizes[a]);
     let explainable = Mat::from_fn(arms, arms, |a, b| crude[(a, b)] - spread[a] * spread[b] / sum(&sizes));
-    let weights: Vec<f64> =
-        (0..arms).map(|arm| f64::from(arm == pair[1]) - f64::from(arm == pair[0])).collect();
-    let saved = quadratic(crude.as_ref(), &weights) - stored_pair(fit, pair).1;
+    let weights = ValueTable::of_arms(arms).difference(0, pair);
+    let saved = quadratic(crude.as_ref(), &weights) - of_pair(fit, pair).1;
     let share = saved / quadratic(explainable.as_ref(), &weights).max(1e-300);
     of_arms(risks, crude - explainable * share)
 }

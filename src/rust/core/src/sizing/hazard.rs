@@ -1,7 +1,7 @@
 //! A new trial of a hazard ratio. Its values are the logarithms of what multiplies the hazard of the pilot's
 //! reference arm: in the reference, and in the other arm.
 
-use super::alternative::stored_pair;
+use super::alternative::of_pair;
 use super::law::ranks;
 use super::pilot::Hazards;
 use super::{Pilot, Planned};
@@ -47,16 +47,16 @@ pub fn multiple(
     let values = vec![0.0, effect];
     let planned = under(&values);
 
-    let (log_ratio, variance) = stored_pair(fit, pair);
+    let (log_ratio, variance) = of_pair(fit, pair);
     let mut design_effect = variance * information(&seen, log_ratio);
     if design_effect < 1.0 {
         let patients = sizes[pair[0]] + sizes[pair[1]];
-        let reach =
+        let explainable =
             |table: &[Expected]| explainable_share((events_of(table, 0) + events_of(table, 1)) / patients);
-        design_effect =
-            (1.0 - (1.0 - design_effect) * reach(&planned) / reach(&seen)).max(design_effect / 2.0);
+        design_effect = (1.0 - (1.0 - design_effect) * explainable(&planned) / explainable(&seen))
+            .max(design_effect / 2.0);
     }
-    let is_wald = null != 0.0 || fit.arms > 2;
+    let is_wald = null != 0.0 || fit.table.arms() > 2;
     let statistic = move |values: &[f64], multiple: f64| {
         let (table, log_ratio) = (under(values), values[1] - values[0]);
         let score = |time: &Expected| time.events[1] - (time.events[0] + time.events[1]) * time.share(0.0);

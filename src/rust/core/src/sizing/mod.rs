@@ -10,6 +10,7 @@ pub use pilot::Pilot;
 
 use crate::condition::{Error, Result};
 use crate::inference::contrast::Contrast;
+use crate::inference::query::Query;
 use crate::inference::sampling::Sampling;
 use crate::inference::table::std_error;
 use crate::linalg::{Matrix, add_scaled, as_column, product, quadratic, row};
@@ -48,22 +49,22 @@ pub struct Goal {
 /// One contrast, and the effect that it is to detect.
 pub struct Target<'a> {
     pub index: usize,
-    pub contrasts: &'a dyn Fn(&Sampling) -> Result<Vec<Contrast>>,
-    pub form: Form,
+    pub query: &'a Query<'a>,
     pub effect: f64,
     pub null: f64,
 }
 
-pub enum Form {
-    /// The reference, and the other arm.
-    Pair([usize; 2]),
-    Weights,
-    Function,
-}
-
 impl Target<'_> {
     fn contrast(&self, fit: &Sampling) -> Result<Contrast> {
-        Ok((self.contrasts)(fit)?.swap_remove(self.index))
+        self.query.in_block(fit, 0).swap_remove(self.index)
+    }
+
+    /// The reference and the other arm, unless the contrast is the user's own.
+    fn pair(&self) -> Option<[usize; 2]> {
+        match self.query {
+            Query::Pairs { pairs, .. } => Some(pairs[self.index]),
+            _ => None,
+        }
     }
 }
 
@@ -77,18 +78,19 @@ struct Planned<'a> {
     statistic: Box<Statistic<'a>>,
 }
 
+/// `fit` has one block.
 pub fn multiple_of_pilot(pilot: &Pilot, fit: &Sampling, goal: &Goal, target: &Target) -> Result<f64> {
     let tested = |value: f64| if goal.is_ratio { value.ln() } else { value };
     let (effect, null) = (tested(target.effect), tested(target.null));
     let (critical, shortfall) = (normal_critical(goal.alpha / 2.0), normal_critical(1.0 - goal.power));
     let solve = |planned: Planned| planned.multiple((effect - null).signum(), critical, shortfall);
-    match (goal.kind, &target.form) {
+    match (goal.kind, target.pair()) {
         (Kind::Mean, _) => {
             let error = std_error(fit, &target.contrast(fit)?)?;
             Ok((error * (critical + shortfall) / (effect - null)).powi(2))
         }
-        (Kind::Hazard, Form::Pair(pair)) => hazard::multiple(pilot, fit, *pair, effect, null, solve),
-        (Kind::Hazard, _) => Err(Error::internal("hazard ratios come in pairs")),
+        (Kind::Hazard, Some(pair)) => hazard::multiple(pilot, fit, pair, effect, null, solve),
+        (Kind::Hazard, None) => Err(Error::internal("hazard ratios come in pairs")),
         _ => solve(alternative::planned(pilot, fit, goal, target, effect)?),
     }
 }

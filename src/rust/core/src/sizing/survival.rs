@@ -19,7 +19,7 @@ struct Curve {
 pub fn law(pilot: &Pilot, fit: &Sampling, base: usize, horizon: f64, restricted_mean: bool) -> Result<Law> {
     let hazards = pilot.hazards(|_| true);
     let curve = |arm: usize, factor: f64| curve(&hazards, arm, factor, horizon, restricted_mean);
-    let seen: Vec<Curve> = (0..fit.arms).map(|arm| curve(arm, 1.0)).collect();
+    let seen: Vec<Curve> = (0..fit.table.arms()).map(|arm| curve(arm, 1.0)).collect();
     if seen[base].variance <= 0.0 {
         return Err(Error::PilotWithoutEvents { arm: base });
     }
@@ -27,7 +27,7 @@ pub fn law(pilot: &Pilot, fit: &Sampling, base: usize, horizon: f64, restricted_
     let crude: Vec<f64> =
         seen.iter().zip(&hazards.sizes).map(|(curve, size)| curve.variance / size).collect();
     let saved = law::saved_shares(&fit.vcov, &crude);
-    let is_loss: Vec<bool> = (0..fit.arms).map(|arm| saved[(arm, arm)] <= 0.0).collect();
+    let is_loss: Vec<bool> = (0..fit.table.arms()).map(|arm| saved[(arm, arm)] <= 0.0).collect();
     let at = move |arm: usize, value: f64| {
         let Curve { variance, covariance, .. } = interpolate(&family, value);
         let variance = variance.max(1e-12 * seen[base].variance);

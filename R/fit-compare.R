@@ -5,7 +5,8 @@
 #' Ratios carry the delta-method `std.error` on their own scale. By default they are tested, and
 #' given intervals, on the log scale. Degrees of freedom are Bell and McCaffrey's, and are `Inf` for the
 #' large-sample variances. A multiplicity rule adjusts both the p-values and the intervals, so an
-#' interval excludes `null` exactly when its p-value is below `1 - level`.
+#' interval excludes `null` exactly when its p-value is below `1 - level`. It covers all the rows that are returned
+#' with an estimate, over subgroups and horizons too.
 #'
 #' Under rerandomization, p-values and intervals come from Wang and Li's non-normal law, and `std.error`
 #' is that law's standard deviation. With one contrast every multiplicity rule gives that same result.
@@ -42,12 +43,18 @@
 #' @param log_interval `FALSE` tests ratios, and gives their intervals, on their own scale.
 #' @param interval `"score"` or `"wald"`, for both the intervals and the tests. With `NULL`, the first wherever it
 #'   applies.
+#' @param at A named list that chooses among a fit's subgroups or horizons, as in `list(subgroup = "SEX")`,
+#'   `list(subgroup = "SEX", level = "F")` or `list(horizon = c(365, 730))`. With `NULL`, all of them.
 #' @param ... Must be empty.
 #' @return A data frame of class `trial_comparison`, with the columns `contrast`, `estimate`,
 #'   `std.error`, `statistic`, `df`, `p.value`, `conf.low` and `conf.high`. Its attribute
 #'   `vcov` is the contrasts' covariance, on the scale on which they are tested.
+#'
+#'   With subgroups or several horizons, the keys `subgroup`, `level` and `horizon` come first, and each has a row for
+#'   every contrast. With subgroups, the table ends with the rows analysed in the level, `n`, and in the two arms,
+#'   `n.arm` and `n.reference`; and with the `reason` why a row has no estimate.
 #' @references Miettinen and Nurminen (1985). Comparative analysis of two rates. *Statistics in Medicine*.
-#' @seealso [test_arms()] for the test that all arms are equal.
+#' @seealso [test_arms()] for the test that all arms are equal, and [test_subgroups()] for interactions.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' compare_arms(fit, reference = "Cont", multiplicity = "max_t")
@@ -60,21 +67,32 @@
 compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("reference", "all"), null = NULL,
                          alternative = c("two.sided", "less", "greater"), level = 0.95,
                          multiplicity = c("none", "scheffe", "max_t", "bonferroni"), log_interval = TRUE,
-                         interval = NULL, ...) {
+                         interval = NULL, at = NULL, ...) {
   check_call(...)
-  fit <- unclass(check_fit(fit))
-  contrasts <- resolve_contrasts(fit, scale, reference, pairs, check_flag(log_interval, "log_interval"), interval)
+  fit <- check_fit(fit)
+  contrasts <- resolve_contrasts(fit, scale, reference, pairs, check_flag(log_interval, "log_interval"), interval, at)
   test <- c(list(null = resolve_null(null, contrasts)), check_test(alternative, level, multiplicity))
   table <- contrast_table(fit, contrasts, test)
-  warn_incomplete_rows(table, fit$outcome)
+  warn_incomplete_rows(table, fit, contrasts)
   contrasts$interval <- attr(table, "interval")
   attr(table, "interval") <- NULL
-  # Enough of the fit for the printout, and for the unadjusted result in a plot.
-  context <- fit[c("estimator", "estimand", "outcome", "event", "treatment", "arms", "unadjusted", "warnings")]
-  context$options <- fit$options[names(fit$options) %in% c("horizon", "variance")]
-  attr(table, "comparison") <- list(fit = context, contrasts = contrasts, test = test)
+  # Enough of the fit for the printout and the plots.
+  context <- unclass(fit)[c(
+    "estimator", "estimand", "outcome", "event", "treatment", "arms", "blocks", "unadjusted", "warnings"
+  )]
+  context$options <- fit$options[names(fit$options) %in% c(specification_of(fit)$several, "variance", "population")]
+  attr(table, "comparison") <- list(
+    format = fit_format, fit = context, contrasts = contrasts, test = test,
+    interactions = if (any(is_subgroup(fit, contrasts$blocks))) without_warnings(interaction_table(fit, contrasts))
+  )
   class(table) <- c("trial_comparison", "data.frame")
   table
+}
+
+# What `compare_arms()` kept beside its table.
+about_comparison <- function(comparison) {
+  about <- attr(comparison, "comparison")
+  if (is.null(about) || !is.null(about[["format"]])) about else upgrade_comparison(about)
 }
 
 check_test <- function(alternative, level, multiplicity) {
@@ -85,27 +103,72 @@ check_test <- function(alternative, level, multiplicity) {
   )
 }
 
-with_scale_callback <- function(contrasts, arms, guard) {
-  if (!is.null(contrasts$fun)) {
-    contrasts$callback <- guard_callback(function(values) {
-      as.double(call_scale(contrasts$fun, stats::setNames(values, arms), length(contrasts$labels)))
-    }, guard)
-  }
-  contrasts
+comparison_request <- function(fit, contrasts, test, guard) {
+  blocks <- contrasts$blocks
+  test$alternative <- core_alternative(test$alternative)
+  test$null <- rep(test$null, length(blocks))
+  list(
+    query = contrast_query(contrasts, fit$arms, guard), blocks = blocks, is_subgroup = is_subgroup(fit, blocks),
+    test = test
+  )
 }
 
-comparison_request <- function(fit, contrasts, test, guard) {
-  test$alternative <- if (test$alternative == "two.sided") "two_sided" else test$alternative
-  list(contrasts = with_scale_callback(contrasts, fit$arms, guard), test = test)
+core_alternative <- function(alternative) {
+  if (alternative == "two.sided") "two_sided" else alternative
+}
+
+# Each row's block, in a table of these contrasts.
+row_blocks <- function(contrasts) {
+  rep(contrasts$blocks, each = length(contrasts$labels))
+}
+
+# The columns that say what each row is.
+row_keys <- function(fit, contrasts) {
+  c(block_keys(fit, row_blocks(contrasts)), list(contrast = rep(contrasts$labels, length(contrasts$blocks))))
 }
 
 contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {
   guard <- if (!is.null(contrasts$fun)) new_guard()
-  request <- c(list(sampling = upgrade_sampling(sampling)), comparison_request(fit, contrasts, test, guard))
+  request <- list(sampling = sampling, comparison = comparison_request(fit, contrasts, test, guard))
   result <- call_core("compare", request, fit_labels(fit), guard)
-  table <- new_table(c(list(contrast = contrasts$labels), result$columns))
-  attr(table, "vcov") <- undefined_where(result$vcov, is.na(table$std.error))
+  columns <- result$columns
+  vcov <- result$vcov
+  if (has_subgroups(fit)) {
+    failed <- lengths(result$failures) > 0L
+    columns <- c(lapply(columns, replace, failed, NA), subgroup_columns(fit, contrasts, result$failures))
+    vcov <- matrix(NaN, length(failed), length(failed))
+    vcov[!failed, !failed] <- result$vcov
+  }
+  table <- new_table(c(row_keys(fit, contrasts), columns))
+  attr(table, "vcov") <- undefined_where(vcov, is.na(columns$std.error))
   attr(table, "interval") <- if (result$score) "score" else "wald"
+  table
+}
+
+subgroup_columns <- function(fit, contrasts, failures) {
+  blocks <- row_blocks(contrasts)
+  in_arm <- function(arm) fit$blocks$n[cbind(blocks, rep_len(if (is.null(arm)) NA_integer_ else arm, length(blocks)))]
+  reason <- fit$blocks$reason[blocks]
+  for (i in which(lengths(failures) > 0L & is.na(reason))) {
+    reason[i] <- reason_of(core_condition("error", failures[[i]], fit_labels(fit, blocks[i])))
+  }
+  list(
+    n = as.integer(rowSums(fit$blocks$n))[blocks], n.arm = in_arm(contrasts[["arm"]]),
+    n.reference = in_arm(contrasts[["reference"]]), reason = reason
+  )
+}
+
+# The values of `coef()` in some `blocks`, each with its own interval. `contrast` holds their arms.
+value_table <- function(fit, level = 0.95, sampling = fit$sampling, blocks = all_blocks(fit)) {
+  rows <- sampling$table
+  arms <- rows$arm[intersect(leading_values(rows), which(rows$block == 1L))]
+  test <- list(null = numeric(length(arms)), alternative = "two.sided", level = level, multiplicity = "none")
+  table <- contrast_table(fit, list(labels = fit$arms[arms], blocks = blocks), test, sampling)
+  attr(table, "interval") <- NULL
+  fixed <- is.na(table$conf.low)
+  table$conf.low[fixed] <- table$conf.high[fixed] <- table$estimate[fixed]
+  table[c("n.arm", "n.reference")] <- NULL
+  table$n <- fit$blocks$n[cbind(rep(blocks, each = length(arms)), arms)]
   table
 }
 
@@ -157,38 +220,4 @@ check_contrast_names <- function(names, argument) {
     abort("argument", "`", argument, "` has an empty or repeated name. Give each number its own contrast's, or none.")
   }
   names
-}
-
-#' Test that all arms are equal
-#'
-#' A test under the trial's design. For two arms it is the two-sided test of [compare_arms()].
-#'
-#' With the default variance, Wald's statistic is referred to Johansen's F law, which with no covariates is
-#' Welch's analysis of variance. With a large-sample variance it is referred to chi-square. Risks take a score
-#' test wherever [compare_arms()] does: with no covariates it is Pearson's chi-square times `(n - 1) / n`. For
-#' [adjust_hazard()] it is that fit's `test`.
-#'
-#' @inheritParams compare_arms
-#' @param test `"score"` or `"wald"`. With `NULL`, the first wherever it applies, unless the fit's plan took Wald's
-#'   interval. A hazard fit takes only `NULL`.
-#' @return A data frame of one row, with the `statistic`, its `df`, the denominator's
-#'   `df.residual` and the `p.value`. A hazard fit of two arms adds the signed `z`.
-#' @examplesIf requireNamespace("MASS", quietly = TRUE)
-#' test_arms(adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat"))
-#' @export
-test_arms <- function(fit, test = NULL, ...) {
-  check_call(...)
-  own <- fit_scores(check_fit(fit))$sampling
-  if (!is.null(check_interval(test, "test")) && !is.null(own)) {
-    abort("argument", "A hazard fit has the test that `adjust_hazard()` was given. Leave `test` out here.")
-  }
-  request <- list(
-    sampling = upgrade_sampling(if (is.null(own)) fit$sampling else own),
-    score = if (is.null(test)) defaults_to_score(fit) else test == "score"
-  )
-  test <- call_core("joint_test", request, fit_labels(fit))
-  new_table(c(
-    list(statistic = test$statistic, df = test$rank, df.residual = test$df, p.value = test$p_value),
-    if (length(own$values) == 1L) list(z = sign(own$values) * sqrt(test$statistic))
-  ))
 }

@@ -1,13 +1,11 @@
 # Which interval a comparison takes. The core knows whether a fit holds risks, and so settles the default.
 
-small_sample_variances <- c("hc2", "hc3")
-
 has_score <- function(fit) {
   identical(fit$sampling[["bounded"]]$range, "risk")
 }
 
 interval_of <- function(comparison) {
-  attr(comparison, "comparison")$contrasts$interval
+  about_comparison(comparison)$contrasts$interval
 }
 
 # A fit's tests follow its plan's interval, where it has a plan.
@@ -33,43 +31,37 @@ resolve_interval <- function(interval, scale, log_interval) {
 }
 
 # Whether an analysis has score intervals, if its outcome is binary.
-allows_score <- function(estimator, options) {
-  estimator %in% c("linear", "glm", "ml") && is.null(options[["cluster"]]) &&
-    options$variance %in% small_sample_variances
+allows_score <- function(specification, options) {
+  specification$score && is.null(options[["cluster"]]) && options$variance %in% small_sample_variances
 }
 
-score_conditions <- paste(
-  "Score intervals and tests are for a binary outcome in `adjust_linear()`, `adjust_glm()` or `adjust_ml()`, with",
-  "no `cluster` and with `variance = \"hc2\"` or `\"hc3\"`"
-)
-
-warn_incomplete_rows <- function(table, outcome) {
+warn_incomplete_rows <- function(table, fit, contrasts) {
+  if (!anyNA(table$statistic) && !anyNA(table$std.error)) {
+    return(invisible())
+  }
+  blocks <- row_blocks(contrasts)
+  labels <- with_key_labels(block_keys(fit, blocks), table$contrast)
+  reasons <- if (has_subgroups(fit)) table$reason else NA
+  # The fit has warned of the levels that it could not analyse.
+  warn_without_result(labels, ifelse(is.na(fit$blocks$reason[blocks]), reasons, NA), "estimate")
   untested <- is.na(table$statistic) & !is.na(table$std.error)
   if (any(untested)) {
     warn(
-      "no_variance", "The contrast ", quoted(table$contrast[untested]), " of `", outcome,
+      "no_variance", "The contrast ", quoted(labels[untested]), " of `", fit$outcome,
       "` has no variance, so it has no test or interval. Check that the outcome varies within these arms, ",
       "and that no covariate copies it."
     )
   }
-  if (anyNA(table$std.error)) {
+  unbounded <- is.na(table$std.error) & is.na(reasons)
+  if (any(unbounded)) {
     warn(
-      "boundary", "The contrast ", quoted(table$contrast[is.na(table$std.error)]), " of `", outcome,
+      "boundary", "The contrast ", quoted(labels[unbounded]), " of `", fit$outcome,
       "` is 0, infinite or undefined as a ratio, and has no standard error. ",
-      if (anyNA(table$statistic[is.na(table$std.error)])) {
+      if (anyNA(table$statistic[unbounded])) {
         "An arm has no events while the other is at risk. Use `test_arms()`, or `adjust_survival()`."
       } else {
         "Its score interval and test are valid. For a finite estimate, use `firth = TRUE` in `adjust_glm()`."
       }
     )
   }
-}
-
-# An estimator's own test has a side only for two arms, and only tests that they are equal.
-is_one_sided_test <- function(about, test) {
-  about$test$alternative != "two.sided" && !is.null(test[["z"]]) && all(about$test$null == about$contrasts$is_ratio)
-}
-
-one_sided_p_value <- function(two_sided, direction, alternative) {
-  if ((direction > 0) == (alternative == "greater")) two_sided / 2 else 1 - two_sided / 2
 }

@@ -68,10 +68,6 @@ check_class <- function(value, class, name, wanted) {
   value
 }
 
-check_fit <- function(fit) {
-  check_class(fit, "trial_fit", "fit", "the result of an `adjust_*()` function")
-}
-
 # Every exported function starts here. It refuses what reached `...`, and names what is missing.
 check_call <- function(..., .optional = NULL) {
   defaults <- formals(sys.function(sys.parent()))
@@ -95,18 +91,6 @@ refuse_dots <- function(given, known) {
   abort("argument", "There is no argument `", given[1L], "`.", suggest_nearest(given[1L], known))
 }
 
-# A bare column name is a common slip, and fails as soon as it is evaluated.
-force_argument <- function(value, name, example) {
-  withCallingHandlers(value, error = function(error) {
-    if (!inherits(error, "trialadjust_error")) {
-      abort(
-        "argument", "`", name, "` could not be evaluated: ", conditionMessage(error),
-        ". Write it as in `", name, " = ", example, "`."
-      )
-    }
-  })
-}
-
 check_column_name <- function(value, name) {
   if (!is_string(force_argument(value, name, "\"column\"")) || !nzchar(value)) {
     refuse_argument(name, "the name of one column, in quotes", value)
@@ -126,4 +110,44 @@ check_one_sided <- function(value, name, optional = TRUE) {
     refuse_argument(name, "a one-sided formula that names columns, such as `~ site + sex`", value)
   }
   value
+}
+
+size_limits <- list(arms = 100L, values = 1000L, columns = 2000L, learner_columns = 50000L, cells = 5e8)
+
+argument_examples <- c(
+  formula = "y ~ arm + x", data = "my_trial", treatment = "\"column\"", cluster = "\"column\"", id = "\"column\"",
+  event = "\"Y\"", missing_outcome = "~ arm + x", censoring = "~ arm + x", covariates = "~ age + sex",
+  population = "~ EFFFL == \"Y\"", subgroups = "~ SEX + AGEGR1", records = "~ PARAMCD == \"X\""
+)
+
+# A bare column name is a common slip, and fails as soon as it is evaluated.
+force_argument <- function(value, name, example = argument_examples[name]) {
+  withCallingHandlers(value, error = function(error) refuse_unevaluated(error, name, example))
+}
+
+refuse_unevaluated <- function(error, name, example = argument_examples[name]) {
+  if (!inherits(error, "trialadjust_error")) {
+    abort(
+      "argument", "`", name, "` could not be evaluated: ", conditionMessage(error), ".",
+      if (!is.na(example)) paste0(" Write it as in `", name, " = ", example, "`.")
+    )
+  }
+}
+
+# The calling function's arguments, with the defaults of those not given, as a named list.
+given_arguments <- function() {
+  caller <- parent.frame()
+  names <- names(formals(sys.function(sys.parent())))
+  arguments <- list()
+  withCallingHandlers(
+    for (name in names[names != "..."]) arguments[name] <- list(get(name, caller)),
+    error = function(error) refuse_unevaluated(error, name)
+  )
+  arguments
+}
+
+# A formula that is only kept to be shown. Its own environment would take every variable there into a saved object.
+detached_formula <- function(formula) {
+  environment(formula) <- globalenv()
+  formula
 }

@@ -1,4 +1,4 @@
-# What `scale`, `reference` and `pairs` ask for: labelled pairs of arms, a matrix or a function.
+# What `scale`, `reference`, `pairs` and `at` ask for: labelled pairs of arms, a matrix or a function.
 
 scale_formats <- c(
   difference = "%s - %s", ratio = "%s / %s", log_ratio = "log(%s / %s)",
@@ -6,26 +6,50 @@ scale_formats <- c(
 )
 
 # The default comes first.
-estimator_scales <- function(estimator) {
-  switch(estimator, hazard = c("ratio", "log_ratio"), mh = "difference", names(scale_formats))
+allowed_scales <- function(specification) {
+  if (is.null(specification$pairs)) names(scale_formats) else specification$pairs$scales
 }
 
-resolve_contrasts <- function(fit, scale, reference, pairs, log_interval, interval) {
+# The contrasts' `labels`, what defines them, and the `blocks` in which they are taken.
+resolve_contrasts <- function(fit, scale, reference, pairs, log_interval, interval, at = NULL) {
+  specification <- specification_of(fit)
   pairs <- check_choice(pairs, c("reference", "all"), "pairs")
   interval <- resolve_interval(interval, scale, log_interval)
-  if (!fit$sampling$of_arms) {
-    if (identical(interval, "score")) {
-      abort("no_score", score_conditions, ". Leave `interval` out.")
-    }
-    return(stored_contrasts(fit, scale, reference_position(reference, fit), pairs, log_interval))
-  }
+  check_stored_scale(specification, scale)
+  blocks <- select_blocks(fit, at)
   if (!is.numeric(scale) && !is.function(scale)) {
-    scale <- if (is.null(scale)) "difference" else check_choice(scale, names(scale_formats), "scale")
+    scale <- check_choice(if (is.null(scale)) allowed_scales(specification)[1L] else scale, names(scale_formats), "scale")
     contrasts <- pair_contrasts(fit$arms, scale, reference_position(reference, fit), pairs, log_interval)
-    return(c(contrasts, interval = interval))
+    return(c(contrasts, list(interval = interval, blocks = blocks)))
   }
   check_own_contrasts(reference, pairs)
-  if (is.function(scale)) function_contrasts(scale, fit$estimate) else matrix_contrasts(scale, fit$arms)
+  contrasts <- if (is.function(scale)) function_contrasts(scale, first_values(fit)) else matrix_contrasts(scale, fit$arms)
+  c(contrasts, list(blocks = blocks))
+}
+
+first_values <- function(fit) {
+  table <- fit$sampling$table
+  stats::setNames(fit$sampling$values, fit$arms[table$arm])[table$block == 1L]
+}
+
+# The contrasts as the core takes them.
+contrast_query <- function(contrasts, arms, guard) {
+  if (!is.null(contrasts[["arm"]])) {
+    return(list(pairs = c(contrasts[c("arm", "reference", "scale", "log_interval")], method = contrasts$interval)))
+  }
+  if (!is.null(contrasts$matrix)) {
+    return(list(weights = contrasts$matrix))
+  }
+  if (is.null(contrasts$fun)) {
+    return(list(values = TRUE))
+  }
+  count <- length(contrasts$labels)
+  # A failure goes to the core as text, since it may be one subgroup's alone.
+  callback <- function(values) {
+    result <- attempt(call_scale(contrasts$fun, stats::setNames(values, arms), count))
+    if (is_error(result)) enc2utf8(conditionMessage(result)) else as.double(result)
+  }
+  list(fun = list(count = count, callback = guard_callback(callback, guard)))
 }
 
 check_own_contrasts <- function(reference, pairs) {
@@ -34,12 +58,12 @@ check_own_contrasts <- function(reference, pairs) {
   }
 }
 
-check_stored_scale <- function(estimator, scale) {
-  scales <- estimator_scales(estimator)
-  if (estimator %in% c("hazard", "mh") && !is.null(scale) && !(is_string(scale) && scale %in% scales)) {
+check_stored_scale <- function(specification, scale) {
+  pairs <- specification$pairs
+  if (!is.null(pairs) && !is.null(scale) && !(is_string(scale) && scale %in% pairs$scales)) {
     abort(
-      "argument", "This fit holds contrasts and no arm values, so `scale` must be ", quoted(scales, last = "or"),
-      ". For other scales, use `", if (estimator == "hazard") "adjust_survival" else "adjust_glm", "()`."
+      "argument", "This fit holds contrasts and no arm values, so `scale` must be ", quoted(pairs$scales, last = "or"),
+      ". For other scales, use `", pairs$others, "`."
     )
   }
 }
@@ -64,18 +88,6 @@ pair_contrasts <- function(arms, scale, reference, pairs, log_interval) {
     is_ratio = scale %in% c("ratio", "odds_ratio"), log_interval = log_interval,
     arm = arm, reference = rep_len(reference, length(arm))
   )
-}
-
-# Hazard and Mantel-Haenszel fits hold one contrast for every pair, in the order of `combn()`.
-stored_contrasts <- function(fit, scale, reference, pairs, log_interval) {
-  check_stored_scale(fit$estimator, scale)
-  scales <- estimator_scales(fit$estimator)
-  contrasts <- pair_contrasts(fit$arms, c(scale, scales)[1L], reference, pairs, log_interval)
-  low <- pmin(contrasts$arm, contrasts$reference)
-  place <- (low - 1L) * length(fit$arms) - choose(low, 2L) + abs(contrasts$arm - contrasts$reference)
-  contrasts$matrix <- matrix(0, length(place), length(fit$sampling$values))
-  contrasts$matrix[cbind(seq_along(place), place)] <- sign(contrasts$arm - contrasts$reference)
-  contrasts
 }
 
 matrix_contrasts <- function(weights, arms) {

@@ -1,20 +1,4 @@
-# Messages are pasted, never interpolated, so that users' labels stay text.
-
-new_condition <- function(kind, cause, message) {
-  family <- paste0("trialadjust_", kind)
-  structure(
-    list(message = message, call = NULL),
-    class = c(paste0(family, "_", cause), family, kind, "condition")
-  )
-}
-
-abort <- function(cause, ...) {
-  stop(new_condition("error", cause, paste0(...)))
-}
-
-warn <- function(cause, ...) {
-  warning(new_condition("warning", cause, paste0(...)))
-}
+# Text for messages and labels.
 
 # "a, b and c", cut short where there are many.
 enumerate <- function(items, last = "and", most = 8L, sep = ", ") {
@@ -70,4 +54,31 @@ describe_value <- function(value) {
   } else {
     paste0("an object of class ", class(value)[1L], " and length ", length(value))
   }
+}
+
+# UTF-8 without padding. SAS writes a missing text as blanks.
+clean_text <- function(text) {
+  if (!any(grepl("^ | $|[^ -~]|^$", text, useBytes = TRUE))) {
+    return(text)
+  }
+  unmarked <- Encoding(text) == "unknown" & validUTF8(text) & !l10n_info()[["Latin-1"]]
+  Encoding(text[unmarked]) <- "UTF-8"
+  text <- iconv(enc2utf8(text), "UTF-8", "UTF-8", sub = "byte")
+  text <- trimws(text, whitespace = "[\\h\\v]")
+  text[!nzchar(text)] <- NA
+  text
+}
+
+# Values as text, whatever the options for printing. Long codes keep all their digits.
+as_label <- function(values) {
+  if (!is.double(values) || is.object(values)) {
+    return(as.character(values))
+  }
+  old <- options(OutDec = ".", scipen = 0L)
+  on.exit(options(old))
+  ifelse(is.finite(values) & abs(values) >= 1e15, sprintf("%.0f", values), as.character(values))
+}
+
+sentence_case <- function(text) {
+  paste0(toupper(substr(text, 1L, 1L)), substring(text, 2L))
 }

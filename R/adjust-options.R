@@ -1,9 +1,11 @@
 # The options that the estimators share.
 
+sandwich_variances <- c("hc2", "hc3", "hc0")
+
 classical_variances <- c("decomposed", "residual", "within_arm")
 
 common_choices <- list(
-  calibration = c("none", "strata", "linear", "joint"), variance = c("hc2", "hc3", "hc0", classical_variances),
+  calibration = c("none", "strata", "linear", "joint"), variance = c(sandwich_variances, classical_variances),
   missing_covariates = c("error", "indicator", "impute", "drop"), cluster_weight = c("participant", "cluster")
 )
 
@@ -17,9 +19,11 @@ common_options <- function(given, models = NULL, variances = common_choices$vari
   for (name in names(choices)[names(choices) %in% taken]) {
     options[[name]] <- check_choice(given[[name]], choices[[name]], name)
   }
-  if (!is.null(force_argument(given$cluster, "cluster", "\"column\""))) {
-    options$cluster <- check_column_name(given$cluster, "cluster")
+  for (name in c("cluster", "id")) {
+    if (!is.null(given[[name]])) options[[name]] <- check_column_name(given[[name]], name)
   }
+  options$population <- check_condition(given[["population"]], "population")
+  options$subgroups <- check_subgroups(given[["subgroups"]])
   options$event <- check_event(given$event)
   if ("missing_outcome" %in% taken) {
     options$missing_outcome <- check_missing_outcome(given$missing_outcome, models)
@@ -62,11 +66,25 @@ check_options_agree <- function(options) {
   options
 }
 
-warn_idle_calibration <- function(calibration, trial) {
-  if (calibration == "strata" && length(trial$design$factors) == 0L) {
+warn_idle_calibration <- function(calibration, design) {
+  if (identical(calibration, "strata") && is.null(design$strata)) {
     warn(
       "no_strata", "`calibration = \"strata\"` changes nothing, because the design has no strata. ",
       "Name them in the design, as in `design_simple(strata = ~ site)`."
     )
   }
+}
+
+# The model of being observed, as the core takes it.
+auxiliary_request <- function(trial, options) {
+  if (!is.null(trial$auxiliary)) c(trial$auxiliary, floor = options$min_probability)
+}
+
+# The plain means, whatever the working model.
+truth_of_means <- function(arguments, estimand) {
+  new_truth("linear", without_covariates(arguments))
+}
+
+times_request <- function(trial) {
+  list(time = trial$outcome$y, status = trial$outcome$status)
 }

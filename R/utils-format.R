@@ -23,12 +23,13 @@ estimate_columns <- function(table, level, digits) {
     number(table$estimate), number(table$std.error),
     paste0("(", number(table$conf.low), ", ", number(table$conf.high), ")")
   )
+  columns <- lapply(columns, replace, !is.na(table[["reason"]]), "-")
   stats::setNames(columns, c("Estimate", "SE", paste(format_percent(level, 6L), "CI")))
 }
 
-# The first column to the left and the rest to the right, by display width.
-print_columns <- function(columns) {
-  justify <- c("left", rep("right", length(columns) - 1L))
+# The first `left` columns to the left and the rest to the right, by display width.
+print_columns <- function(columns, left = 1L) {
+  justify <- rep(c("left", "right"), c(left, length(columns) - left))
   padded <- Map(function(cells, name, side) format(c(name, cells), justify = side), columns, names(columns), justify)
   cat(do.call(paste, c(unname(padded), sep = "  ")), sep = "\n")
 }
@@ -39,8 +40,4 @@ print_fields <- function(fields) {
     lines <- strwrap(fields[[i]], max(getOption("width") - nchar(heads[i]), 30L))
     cat(paste0(c(heads[i], rep(strrep(" ", nchar(heads[i])), length(lines) - 1L)), lines), sep = "\n")
   }
-}
-
-sentence_case <- function(text) {
-  paste0(toupper(substr(text, 1L, 1L)), substring(text, 2L))
 }

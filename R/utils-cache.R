@@ -16,7 +16,9 @@ remember <- function(key, value) {
   utils::sethash(cache$table, key, value)
 }
 
-formula_key <- function(formula, data, ...) {
-  attributes(formula) <- NULL
-  list(formula, if (any(all.vars(formula) == ".")) names(data), ...)
+package_version_text <- function() {
+  if (is.null(cache$version)) {
+    cache$version <- getNamespaceVersion("trialadjust")[[1L]]
+  }
+  cache$version
 }

@@ -5,33 +5,44 @@
 #' in large samples the test is also valid for the hypothesis that the arms' means are equal.
 #'
 #' The observed assignment counts as one of the draws, so the p-value is never 0. A draw that cannot be
-#' analysed, such as one that leaves an arm empty, is left out and counted in `failed`.
+#' analysed, such as one that leaves an arm empty, is left out and counted in `failed`. Everyone randomized is drawn
+#' again, whatever the `population`, so that must not depend on the arm that a patient got.
 #'
 #' @param fit A [trial_fit]. Its design must be complete: blocks need their `size`, unequal allocation its
 #'   `ratio`, and a sequential design its `order`, unless the rows are in order of enrolment.
 #' @param reps The number of draws.
 #' @inheritParams randomize
-#' @return A data frame of one row, with Wald's `statistic`, the `p.value`, its Monte Carlo standard error
-#'   `mc.error`, `reps` and `failed`.
+#' @inheritParams compare_arms
+#' @return A data frame with Wald's `statistic`, the `p.value`, its Monte Carlo standard error `mc.error`, `reps` and
+#'   `failed`. It has one row, or one for each subgroup and horizon, all from the same draws.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat + Prewt, MASS::anorexia, "Treat")
 #' randomization_test(fit, reps = 2000, seed = 1)
 #' @export
-randomization_test <- function(fit, reps = 10000, seed = NULL, ...) {
+randomization_test <- function(fit, reps = 10000, seed = NULL, at = NULL, ...) {
   check_call(...)
   reps <- check_count(reps, "reps", most = 100000000L)
-  check_redrawable(check_fit(fit)$design)
-  request <- c(fit$request, reps = reps, seed = resolve_seed(seed))
-  test <- call_analysis("randomization_test", request, fit_labels(fit), "Redrawing the assignments")
-  if (test[4L] > 0.05 * reps) {
+  fit <- check_fit(fit)
+  blocks <- select_blocks(fit, at)
+  check_redrawable(fit$design)
+  draws <- list(reps = reps, seed = resolve_seed(seed))
+  rule <- design_rule(fit$design, fit$arms)
+  absent <- list(statistic = NA_real_, p.value = NA_real_, mc.error = NA_real_, reps = reps, failed = NA_integer_)
+  table <- table_by_block(fit, blocks, "test", absent, function(block) {
+    test <- call_analysis("randomization_test", fit, rule, "Redrawing the assignments", block, draws)
+    list(
+      statistic = test$statistic, p.value = test$p_value, mc.error = test$monte_carlo_error, reps = reps,
+      failed = test$failed
+    )
+  })
+  failed <- max(0L, table$failed, na.rm = TRUE)
+  if (failed > 0.05 * reps) {
     warn(
-      "failed_draws", format_count(test[4L]), " of ", counted(reps, "draw"), " could not be analysed, and were ",
+      "failed_draws", format_count(failed), " of ", counted(reps, "draw"), " could not be analysed, and were ",
       "left out. The test is valid among the rest. A simpler model would fail less often."
     )
   }
-  new_table(list(
-    statistic = test[1L], p.value = test[2L], mc.error = test[3L], reps = reps, failed = as.integer(test[4L])
-  ))
+  table
 }
 
 check_redrawable <- function(design) {

@@ -1,0 +1,66 @@
+# A fit, and the reading that it is made from.
+
+# An estimator's view of one data set: all that is needed to run it, or to run it again. `trials` holds the
+# population's, and then each subgroup's.
+new_reading <- function(estimator, estimand, treatment, options, randomization, trials, blocks) {
+  outcome <- trials[[1L]]$outcome
+  list(
+    estimator = estimator, estimand = estimand, outcome = outcome$name, event = outcome$event, treatment = treatment,
+    arms = levels(randomization$arm), options = options, randomization = randomization, trials = trials, blocks = blocks
+  )
+}
+
+# Release 0.1.0's fits, which have no `format`, are the first. `upgrade_fit()` reads them.
+fit_format <- 2L
+
+# `sampling` is the values' law, `unadjusted` the same without covariates, and `scores` those of the estimator's own
+# test. `details` are the estimator's own results, by name.
+new_fit <- function(reading, formula, design, id, sampling, unadjusted, scores, influence, details, warnings,
+                    version = package_version_text()) {
+  whole <- reading$trials[[1L]]
+  by_arm <- function(counts) stats::setNames(counts, reading$arms)
+  leading <- leading_values(sampling$table)
+  terms <- with_key_labels(block_keys(reading, sampling$table$block[leading]), reading$arms[sampling$table$arm[leading]])
+  estimate <- stats::setNames(sampling$values[leading], terms)
+  vcov <- undefined_where(sampling$vcov[leading, leading, drop = FALSE], !is.finite(estimate))
+  dimnames(vcov) <- list(terms, terms)
+  fit <- list(
+    format = fit_format, version = version, estimator = reading$estimator, estimand = reading$estimand,
+    outcome = reading$outcome, event = reading$event, treatment = reading$treatment, arms = reading$arms,
+    n = by_arm(count_levels(whole$arm)), randomized = by_arm(count_levels(reading$randomization$arm)),
+    missing = by_arm(whole$missing), missing_covariates = whole$missing_covariates, rows = whole$rows, id = id,
+    formula = formula, design = design, options = reading$options, seed = reading$options[["seed"]],
+    estimate = estimate, vcov = vcov, warnings = warnings, blocks = with_counts(reading), sampling = sampling,
+    unadjusted = unadjusted, scores = scores, influence = influence, randomization = reading$randomization,
+    trials = reading$trials
+  )
+  structure(c(fit, details), class = "trial_fit")
+}
+
+# The blocks, with matrices of the rows analysed and of any events: one row for each block, and a column for each arm.
+with_counts <- function(reading) {
+  blocks <- reading$blocks
+  trials <- reading$trials[blocks$trial]
+  events <- lapply(all_blocks(reading), function(i) count_events(trials[[i]], block_options(reading, i)[["horizon"]]))
+  blocks$n <- do.call(rbind, lapply(trials, function(trial) count_levels(trial$arm)))
+  blocks["events"] <- list(do.call(rbind, events))
+  blocks
+}
+
+# The covariance of values of which some are infinite, or were not estimated.
+undefined_where <- function(vcov, undefined) {
+  if (any(undefined)) vcov[undefined, ] <- vcov[, undefined] <- NaN
+  vcov
+}
+
+# Every function that takes a fit starts here.
+check_fit <- function(fit) {
+  format <- check_class(fit, "trial_fit", "fit", "the result of an `adjust_*()` function")[["format"]]
+  if (is.null(format)) {
+    return(upgrade_fit(fit))
+  }
+  if (!identical(format, fit_format)) {
+    abort("version", "The fit was saved by trialadjust ", fit$version, ", in a format that needs that version or later.")
+  }
+  fit
+}

@@ -1,0 +1,148 @@
+# All that is particular to an estimator is in its specification, which its own file makes with a function
+# `specify_<name>()`. Everything else asks the specification, and never the name.
+
+new_specification <- function(
+  name,
+  # The exported function. Its arguments and their defaults are a plan's too.
+  fun,
+  # `options(arguments)` checks those that need no data, and returns them. Fits keep the result.
+  options,
+  # `request(trial, options, setting)` is the estimator as the core takes it. `setting` has the `estimand`, the
+  # `treatment`, each row's `unit` where rows are not units, and the `guard` for `guard_callback()`.
+  request,
+  # `model_words(fit)` completes "the formula, by ...". `references(options)` are a plan's.
+  model_words, references,
+
+  # Reading a trial. `read_outcome` is NULL where there is no formula, and `read` then gets every column.
+  read_outcome = read_outcome_values, read = read_trial,
+  # The option that may hold a one-sided model of being observed.
+  auxiliary = NULL,
+  # Whether `strata()` terms stratify, or are factors.
+  stratified = FALSE,
+  # `check_model(model, options, design)` needs no data. `design` is NULL in a plan that leaves it to a simulation.
+  check_model = function(model, options, design) refuse_offset(model, name),
+  # `check_trial(trial, options, units)` runs on each block. In a subgroup, an error is that level's reason.
+  check_trial = function(trial, options, units) NULL,
+  # The option that may have several values, each of which makes a block.
+  several = NULL,
+
+  # What it estimates. `estimand(options, binary, has_offset)` chooses among `estimands`.
+  estimands = list(mean = mean_estimand(), risk = risk_estimand()),
+  estimand = function(options, binary, has_offset) if (binary) "risk" else "mean",
+  # Whether the options alone say that the outcome is binary.
+  is_binary = function(options) FALSE,
+  # Where its values are contrasts of pairs: the `scales` that they allow, the default first, and the function to
+  # use for `others`.
+  pairs = NULL,
+  # Whether its risks have score intervals.
+  score = FALSE,
+  # `test_words(options)` names its own test, where it has one.
+  test_words = NULL,
+  # The rule by which the design treats its influence rows, and each `variance` in words.
+  variance = function(options) options$variance, variance_words = robust_variance_words,
+
+  # Running and reporting.
+  is_long = function(options) FALSE,
+  # Whether its working model depends on the design's strata.
+  uses_strata = FALSE,
+  # `finish(fit)` names its own results, and `notes(fit)` adds lines to the printout.
+  finish = identity, notes = function(fit) NULL,
+  # Where it has curves, `curve(options, time)` gives the options and the `estimand` of a point on them.
+  curve = NULL,
+  # `plan_arguments(arguments)` puts them in a form that a file can hold.
+  plan_arguments = identity,
+  # `truth(arguments, estimand)` is a `new_truth()`: how a simulation finds a plan's estimand.
+  truth = function(arguments, estimand) new_truth(name, without_covariates(arguments))
+) {
+  as.list(environment())
+}
+
+# `words(fit)` names it. `range` is where intervals must stay: "risk", "probability", "rate" or NULL. `law` says how
+# its variance moves with its value, for `sample_size()`; it may be a function of the trial and the options.
+# `scale_words` replace "Ratio of ..." on each scale.
+new_estimand <- function(words, range = NULL, law = "mean", scale_words = NULL,
+                         target_words = function(fit) paste0(words(fit), ", under each arm of ", fit$treatment)) {
+  list(words = words, range = range, law = law, scale_words = scale_words, target_words = target_words)
+}
+
+mean_estimand <- function(law = "mean") {
+  new_estimand(function(fit) paste("mean of", fit$outcome), law = law)
+}
+
+risk_estimand <- function(law = "risk", ...) {
+  new_estimand(risk_words, "risk", law, ...)
+}
+
+risk_words <- function(fit) {
+  paste0("risk of ", fit$outcome, if (!is.null(fit$event)) paste(" =", fit$event))
+}
+
+robust_variance_words <- c(
+  hc2 = "robust, with the HC2 small-sample correction and t quantiles",
+  hc3 = "robust, with the HC3 small-sample correction and t quantiles",
+  hc0 = "robust, large-sample (HC0), with normal quantiles",
+  decomposed = "robust, large-sample (decomposed form), with normal quantiles",
+  residual = "robust, large-sample (residual form), with normal quantiles",
+  within_arm = "robust, large-sample (within-arm form), with normal quantiles"
+)
+
+refuse_offset <- function(model, estimator) {
+  if (length(model$offsets) > 0L) {
+    abort(
+      "formula", "`adjust_", estimator, "()` takes no `offset()`. Make it a covariate, or use `adjust_glm()` for rates."
+    )
+  }
+}
+
+# The analysis that gives an estimand on a large draw: an `estimator` and its `arguments`. By default the draw holds
+# each patient under every arm. It is of trials as the design assigns them where the estimand is `assigned`; or it is
+# `marked`, with the column `.assigned` to say which copy the design chose. `values(fit, data)` takes the place of
+# the fit's. A truth is `assumed` where it rests on the plan's own models. Where it is `of_arms`, a scenario's arm
+# values give it.
+new_truth <- function(estimator, arguments, assigned = FALSE, marked = FALSE, values = NULL, assumed = FALSE,
+                      of_arms = TRUE) {
+  as.list(environment())
+}
+
+# The arguments that define an estimand, with a formula that has no working model. It keeps the `special` terms,
+# "offset" or "strata", and the `own` arguments.
+without_covariates <- function(arguments, special = NULL, own = NULL) {
+  columns <- empty_table(sub("^\\.$", "other columns", all.vars(arguments$formula)))
+  kept <- Filter(function(term) called_function(term) %in% special, parse_formula(arguments$formula, columns)$variables)
+  # One trial's site is not another's, though it has the same label.
+  kept <- c(kept, if ("strata" %in% special && length(kept) > 0L) quote(strata(.trial)))
+  arguments$formula[[3L]] <- Reduce(function(sum, term) call("+", sum, term), kept, as.name(arguments$treatment))
+  defining <- c("formula", "treatment", "event", "cluster", "cluster_weight", "population", "subgroups", own)
+  arguments[names(arguments) %in% defining]
+}
+
+# Where the estimand has no analysis without a model. It is still of everyone, so nobody is dropped.
+with_own_model <- function(arguments) {
+  plain <- list(design = design_simple(), calibration = "none", missing_outcome = "error", id = NULL)
+  if (identical(arguments$missing_covariates, "drop")) plain$missing_covariates <- "impute"
+  plain <- plain[names(plain) %in% names(arguments)]
+  replace(arguments, names(plain), plain)
+}
+
+specifications <- new.env(parent = emptyenv())
+
+register_estimator <- function(specification) {
+  assign(specification$name, specification, specifications)
+}
+
+estimator_names <- function() {
+  sort(names(specifications), method = "radix")
+}
+
+# Of a fit, a plan or an analysis.
+specification_of <- function(x) {
+  specification <- if (is_string(x$estimator)) specifications[[x$estimator]]
+  if (is.null(specification)) {
+    abort("version", "This trialadjust has no estimator ", describe_value(x$estimator), ". Use a newer trialadjust.")
+  }
+  specification
+}
+
+estimand_of <- function(fit) {
+  specification_of(fit)$estimands[[fit$estimand]]
+}

@@ -1,0 +1,128 @@
+#' Test that all arms are equal
+#'
+#' A test under the trial's design. For two arms it is the two-sided test of [compare_arms()].
+#'
+#' With the default variance, Wald's statistic is referred to Johansen's F law, which with no covariates is
+#' Welch's analysis of variance. With a large-sample variance it is referred to chi-square. Risks take a score
+#' test wherever [compare_arms()] does: with no covariates it is Pearson's chi-square times `(n - 1) / n`. For
+#' [adjust_hazard()] it is that fit's `test`.
+#'
+#' @inheritParams compare_arms
+#' @param test `"score"` or `"wald"`. With `NULL`, the first wherever it applies, unless the fit's plan took Wald's
+#'   interval. A hazard fit takes only `NULL`.
+#' @return A data frame with the `statistic`, its `df`, the denominator's `df.residual` and the `p.value`. A hazard
+#'   fit of two arms adds the signed `z`. It has one row, or one for each subgroup and horizon, with their keys as in
+#'   [compare_arms()].
+#' @examplesIf requireNamespace("MASS", quietly = TRUE)
+#' test_arms(adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat"))
+#' @export
+test_arms <- function(fit, test = NULL, at = NULL, ...) {
+  check_call(...)
+  fit <- check_fit(fit)
+  if (!is.null(check_interval(test, "test")) && !is.null(fit$scores)) {
+    abort("argument", "This fit has the test that `adjust_", fit$estimator, "()` was given. Leave `test` out here.")
+  }
+  arms_table(fit, select_blocks(fit, at), if (is.null(test)) defaults_to_score(fit) else test == "score")
+}
+
+# `alternative` is for the second arm against the first.
+arms_table <- function(fit, blocks, score = FALSE, alternative = "two.sided") {
+  request <- list(
+    sampling = if (is.null(fit$scores)) fit$sampling else fit$scores$sampling, score = score,
+    alternative = core_alternative(alternative)
+  )
+  signed <- !is.null(fit$scores) && length(fit$arms) == 2L
+  absent <- c(test_columns(NULL), if (signed) list(z = NA_real_))
+  table_by_block(fit, blocks, "test", absent, function(block) {
+    result <- call_core("test_arms", c(request, list(block = block)), fit_labels(fit, block))
+    c(test_columns(result$test), if (signed) list(z = result$sign * sqrt(result$test$statistic)))
+  })
+}
+
+test_columns <- function(test) {
+  figures <- if (is.null(test)) rep(list(NA_real_), 4L) else test[c("statistic", "rank", "df", "p_value")]
+  stats::setNames(figures, c("statistic", "df", "df.residual", "p.value"))
+}
+
+# An estimator's own test is of no difference between any arms. So it is a comparison's test only where there are
+# two, and no margin.
+takes_own_test <- function(specification, arms, null, scale) {
+  !is.null(specification$test_words) && length(arms) == 2L && all(null == identical(scale, "ratio"))
+}
+
+# The comparison's alternative for that test, whose sign is that of the second arm against the first, whichever is the
+# reference. NULL where it does not apply.
+own_alternative <- function(fit, contrasts, test) {
+  if (takes_own_test(specification_of(fit), fit$arms, test$null, contrasts$scale)) {
+    reversed <- c(two.sided = "two.sided", less = "greater", greater = "less")
+    if (contrasts$reference == 1L) test$alternative else reversed[[test$alternative]]
+  }
+}
+
+#' Test whether the treatment effect differs between subgroups
+#'
+#' For each variable in a fit's `subgroups`, tests that the effects of the arms are the same in all its levels. This
+#' is the test of interaction that goes beside a subgroup forest plot.
+#'
+#' It is Wald's test on the levels' own estimates, with their covariance under the trial's design. That covariance
+#' matters: a design that balances sites makes two levels' estimates negatively correlated. With the default
+#' variance the statistic is referred to Johansen's F law, and otherwise to chi-square. A variable's test does not
+#' depend on which other variables are listed.
+#'
+#' Interaction depends on the scale: equal risk ratios are unequal risk differences. Ratios are compared by their
+#' logarithms. A level with no finite estimate on the scale is left out of the test, with a warning.
+#'
+#' @inheritParams compare_arms
+#' @param fit A [trial_fit] that was given `subgroups`.
+#' @param reference The name of the reference arm. It changes the test only for the hazard ratios and Mantel-Haenszel
+#'   differences of three or more arms, which are estimated pair by pair.
+#' @return A data frame with one row for each variable, and each horizon where there are several: `subgroup`, the
+#'   `statistic`, its `df`, the `p.value`, and the denominator's `df.residual`.
+#' @seealso `vignette("subgroups")`
+#' @examples
+#' deaths <- subset(survival::colon, etype == 2)
+#' fit <- adjust_glm(status ~ rx + age + extent, deaths, "rx", design_block(~ node4), family = binomial(),
+#'                   subgroups = ~ sex + node4 + I(age >= 65))
+#' test_subgroups(fit, "ratio")
+#' @export
+test_subgroups <- function(fit, scale = NULL, reference = NULL, ...) {
+  check_call(...)
+  fit <- check_fit(fit)
+  if (!has_subgroups(fit)) {
+    abort("argument", "`fit` has no subgroups. Fit it again with `subgroups`, as in `subgroups = ~ SEX + AGEGR1`.")
+  }
+  interaction_table(fit, resolve_contrasts(fit, scale, reference, "reference", TRUE, "wald"))
+}
+
+# One row for each subgroup variable that has a level among the contrasts' blocks. The test is of all its levels.
+interaction_table <- function(fit, contrasts) {
+  if (!is.null(contrasts[["arm"]])) {
+    # All pairs say no more than those with one reference do.
+    pairs <- pair_contrasts(fit$arms, contrasts$scale, contrasts$reference[1L], "reference", TRUE)
+    contrasts <- c(pairs, list(interval = "wald", blocks = contrasts$blocks))
+  }
+  family <- fit$blocks$family
+  families <- lapply(setdiff(family[contrasts$blocks], NA), function(one) which(family == one))
+  guard <- new_guard()
+  request <- list(sampling = fit$sampling, query = contrast_query(contrasts, fit$arms, guard), families = families)
+  results <- call_core("test_interactions", request, fit_labels(fit), guard)
+  keys <- block_keys(fit, vapply(families, `[`, 1L, 1L))
+  Map(warn_partial_interaction, results, families, MoreArgs = list(fit = fit))
+  columns <- stack_columns(lapply(results, function(result) test_columns(result$test)))
+  new_table(c(keys[names(keys) != "level"], columns[c("statistic", "df", "p.value", "df.residual")]))
+}
+
+warn_partial_interaction <- function(result, blocks, fit) {
+  variable <- backticked(fit$blocks$keys$subgroup[blocks[1L]])
+  omitted <- setdiff(blocks, result$kept)
+  if (!is.null(result$failure)) {
+    reason <- reason_of(core_condition("error", result$failure, fit_labels(fit)))
+    warn("small_subgroup", "There is no interaction test for ", variable, ": ", reason, ".")
+  } else if (length(omitted) > 0L) {
+    warn(
+      "small_subgroup", "The interaction test for ", variable, " leaves out ",
+      enumerate(key_labels(block_keys(fit, omitted)), most = 5L), ", with no finite estimate on this scale. ",
+      "Merge small levels."
+    )
+  }
+}

@@ -1,0 +1,33 @@
+# Data frames and factors, made without the checks that cost more than a fit.
+
+row_count <- function(data) {
+  .row_names_info(data, 2L)
+}
+
+new_table <- function(columns, rows = length(columns[[1L]])) {
+  attributes(columns) <- list(names = names(columns), row.names = c(NA, -rows), class = "data.frame")
+  columns
+}
+
+empty_table <- function(names) {
+  new_table(stats::setNames(rep(list(logical()), length(names)), names), 0L)
+}
+
+new_factor <- function(code, levels) {
+  attributes(code) <- list(levels = levels, class = "factor")
+  code
+}
+
+count_levels <- function(factor, rows = NULL) {
+  tabulate(if (is.null(rows)) factor else as.integer(factor)[rows], nlevels(factor))
+}
+
+# Lists of the same columns, one above the other.
+stack_columns <- function(parts) {
+  lapply(stats::setNames(nm = names(parts[[1L]])), function(name) unlist(lapply(parts, `[[`, name), use.names = FALSE))
+}
+
+# The elements that are not NULL.
+compact <- function(values) {
+  values[!vapply(values, is.null, NA)]
+}

@@ -1,0 +1,100 @@
+//! What is asked of a table of values: the same contrasts, in each of some blocks.
+
+use super::contrast::{Contrast, Scale};
+use super::sampling::Sampling;
+use super::table::{Row, Test, table};
+use crate::condition::{Error, Result};
+use crate::linalg::{Matrix, row};
+use serde::Deserialize;
+
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Method {
+    Score,
+    Wald,
+}
+
+pub type ArmFunction<'a> = dyn Fn(&[f64]) -> Result<Vec<f64>> + Sync + 'a;
+
+pub enum Query<'a> {
+    /// Each arm's own value, or else its contrast with the first arm.
+    Values,
+    /// Each pair is `[reference, arm]`. With no `method`, risks take the score test.
+    Pairs { pairs: Vec<[usize; 2]>, scale: Scale, log_interval: bool, method: Option<Method> },
+    /// One row for each contrast, and one column for each arm.
+    Weights(Matrix),
+    /// The user's function of the arms' values, which returns `count` numbers.
+    Function { count: usize, function: Box<ArmFunction<'a>> },
+}
+
+impl Query<'_> {
+    /// Always as many contrasts, whatever fails.
+    pub fn in_block(&self, fit: &Sampling, block: usize) -> Vec<Result<Contrast>> {
+        let unless_failed = |contrast: &dyn Fn() -> Result<Contrast>| match fit.estimated[block] {
+            true => contrast(),
+            false => Err(Error::NotEstimated),
+        };
+        match self {
+            Query::Values => (fit.table.columns(block))
+                .filter(|&j| matches!(fit.table.rows[j].reference, None | Some(0)))
+                .map(|j| unless_failed(&|| Ok(Contrast::of_value(fit, j))))
+                .collect(),
+            &Query::Pairs { ref pairs, scale, log_interval, method } => {
+                let of_pair = |pair: [usize; 2]| match (method, fit.risks()) {
+                    (Some(Method::Score), None) => Err(Error::NoScore),
+                    (Some(Method::Score) | None, Some(risks)) => {
+                        Contrast::of_risks(fit, risks, block, pair, scale)
+                    }
+                    _ => Contrast::of_pair(fit, block, pair, scale, log_interval),
+                };
+                pairs.iter().map(|&pair| unless_failed(&|| of_pair(pair))).collect()
+            }
+            Query::Weights(weights) => (0..weights.nrows())
+                .map(|i| unless_failed(&|| Contrast::of_weights(fit, block, &row(weights.as_ref(), i))))
+                .collect(),
+            Query::Function { count, function } => {
+                let all = fit.estimated[block].then(|| Contrast::of_function(fit, block, function));
+                match all.unwrap_or(Err(Error::NotEstimated)) {
+                    Ok(contrasts) => contrasts.into_iter().map(Ok).collect(),
+                    Err(error) => vec![Err(error); *count],
+                }
+            }
+        }
+    }
+}
+
+pub struct Comparison<'a> {
+    pub query: Query<'a>,
+    pub blocks: Vec<usize>,
+    /// For each of `blocks`. A contrast that fails in a subgroup does not stop the others.
+    pub is_subgroup: Vec<bool>,
+    pub test: Test,
+}
+
+impl Comparison<'_> {
+    /// Each block's contrasts in turn, with their tests. The multiplicity rule covers those that there are.
+    pub fn rows(&self, fit: &Sampling) -> Result<Vec<Result<(Contrast, Row)>>> {
+        let asked: Vec<_> = self.blocks.iter().flat_map(|&block| self.query.in_block(fit, block)).collect();
+        self.stop_unless_spared(&asked)?;
+        let found =
+            asked.iter().zip(&self.test.null).filter_map(|(one, &null)| Some((one.clone().ok()?, null)));
+        let (contrasts, null): (Vec<Contrast>, Vec<f64>) = found.unzip();
+        let mut tests = table(fit, &contrasts, &Test { null, ..self.test })?.into_iter();
+        let tested = |contrast: Result<Contrast>| Ok((contrast?, tests.next().ok_or(Error::NotEstimated)??));
+        let rows: Vec<_> = asked.into_iter().map(tested).collect();
+        self.stop_unless_spared(&rows)?;
+        Ok(rows)
+    }
+
+    fn stop_unless_spared<T>(&self, rows: &[Result<T>]) -> Result<()> {
+        for (rows, &is_subgroup) in rows.chunks(rows.len() / self.blocks.len()).zip(&self.is_subgroup) {
+            let mut errors = rows.iter().filter_map(|row| row.as_ref().err());
+            if let Some(error) =
+                errors.find(|error| !is_subgroup || error.is_fatal() || error.is_of_request())
+            {
+                return Err(error.clone());
+            }
+        }
+        Ok(())
+    }
+}
