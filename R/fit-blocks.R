@@ -39,9 +39,14 @@ block_keys <- function(fit, blocks) {
   lapply(fit$blocks$keys, `[`, blocks)
 }
 
+# Those that come from an option with several values.
+option_keys <- function(keys) {
+  as.list(keys)[!names(keys) %in% c("subgroup", "level")]
+}
+
 # Such as "sex = F, horizon = 365". It is empty for a fit with one block.
 key_labels <- function(keys) {
-  others <- keys[!names(keys) %in% c("subgroup", "level")]
+  others <- option_keys(keys)
   parts <- c(
     if (!is.null(keys[["subgroup"]])) {
       list(ifelse(keys$subgroup == overall, overall, paste(keys$subgroup, "=", keys$level)))
@@ -58,8 +63,11 @@ with_key_labels <- function(keys, labels) {
 
 # The options of one block, in which an option that has several values has its own.
 block_options <- function(fit, block) {
-  own <- intersect(specification_of(fit)$several, names(fit$blocks$keys))
-  if (length(own) == 0L) fit$options else replace(fit$options, own, block_keys(fit, block)[own])
+  if (length(fit$blocks$keys) == 0L) {
+    return(fit$options)
+  }
+  own <- option_keys(block_keys(fit, block))
+  replace(fit$options, names(own), own)
 }
 
 check_at <- function(at) {

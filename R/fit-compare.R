@@ -81,6 +81,8 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
     "estimator", "estimand", "outcome", "event", "treatment", "arms", "blocks", "unadjusted", "warnings"
   )]
   context$options <- fit$options[names(fit$options) %in% c(specification_of(fit)$several, "variance", "population")]
+  chosen <- lapply(option_keys(block_keys(fit, contrasts$blocks)), unique)
+  context$options[names(chosen)] <- chosen
   attr(table, "comparison") <- list(
     format = fit_format, fit = context, contrasts = contrasts, test = test,
     interactions = if (any(is_subgroup(fit, contrasts$blocks))) without_warnings(interaction_table(fit, contrasts))

@@ -77,7 +77,7 @@ own_alternative <- function(fit, contrasts, test) {
 #' @param reference The name of the reference arm. It changes the test only for the hazard ratios and Mantel-Haenszel
 #'   differences of three or more arms, which are estimated pair by pair.
 #' @return A data frame with one row for each variable, and each horizon where there are several: `subgroup`, the
-#'   `statistic`, its `df`, the `p.value`, and the denominator's `df.residual`.
+#'   `statistic`, its `df`, the `p.value`, the denominator's `df.residual`, and the count of levels `omitted`.
 #' @seealso `vignette("subgroups")`
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
@@ -109,7 +109,8 @@ interaction_table <- function(fit, contrasts) {
   keys <- block_keys(fit, vapply(families, `[`, 1L, 1L))
   Map(warn_partial_interaction, results, families, MoreArgs = list(fit = fit))
   columns <- stack_columns(lapply(results, function(result) test_columns(result$test)))
-  new_table(c(keys[names(keys) != "level"], columns[c("statistic", "df", "p.value", "df.residual")]))
+  columns$omitted <- lengths(families) - vapply(results, function(result) length(result$kept), 1L)
+  new_table(c(keys[names(keys) != "level"], columns[c("statistic", "df", "p.value", "df.residual", "omitted")]))
 }
 
 warn_partial_interaction <- function(result, blocks, fit) {

@@ -4,13 +4,13 @@
 upgrade_fit <- function(old) {
   old <- unclass(old)
   request <- old$request
-  estimator <- request$estimator
+  sent <- request$estimator
   arm <- new_factor(request$arm, old$arms)
   trial <- new_trial(
     take_rows(arm, request[["unit"]]),
-    list(y = estimator[["y"]], status = estimator[["status"]], name = old$outcome, event = old$event), rows = old$rows,
-    covariates = estimator$covariates, auxiliary = estimator$auxiliary[c("covariates", "by_arm")],
-    offset = estimator$offset, strata = estimator$strata, data = estimator$equations$data, missing = unname(old$missing),
+    list(y = sent[["y"]], status = sent[["status"]], name = old$outcome, event = old$event), rows = old$rows,
+    covariates = sent$covariates, auxiliary = sent$auxiliary[c("covariates", "by_arm")],
+    offset = sent$offset, strata = sent$strata, data = sent$equations$data, missing = unname(old$missing),
     missing_covariates = old$missing_covariates
   )
   # It did not keep the clusters of rows that it dropped.
@@ -24,9 +24,9 @@ upgrade_fit <- function(old) {
     tiers = lapply(tiers, function(tier) design$covariates[tier$columns + 1L])
   )
   options <- c(old$options, compact(list(
-    distribution = estimator$options$family, seed = old$seed, psi = estimator$equations$psi,
-    jacobian = estimator$equations$jacobian,
-    start = if (!is.null(estimator$start)) stats::setNames(estimator$start, estimator$equations$names)
+    distribution = sent$options$family, seed = old$seed, psi = sent$equations$psi,
+    jacobian = sent$equations$jacobian,
+    start = if (!is.null(sent$start)) stats::setNames(sent$start, sent$equations$names)
   )))
   reading <- new_reading(
     old$estimator, old$estimand, old$treatment, options, new_randomization(arm, cluster, enrolment), list(trial),

@@ -50,7 +50,7 @@ new_ard <- function(fit, table, statistics, context) {
   name <- rep(names(statistics), nrow(table))
   stat <- Map(function(i, name) rep_len(statistics[[name]], nrow(table))[[i]], row, name)
   each <- function(value) rep(value, length(name))
-  others <- setdiff(names(fit$blocks$keys), c("subgroup", "level"))
+  others <- names(option_keys(fit$blocks$keys))
   groups <- c(
     list(list(each(fit$treatment), table$contrast[row])),
     if (has_subgroups(fit)) list(list(table$subgroup[row], table$level[row])),

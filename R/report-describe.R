@@ -41,9 +41,18 @@ describe_records <- function(records) {
   }
 }
 
-describe_subgroups <- function(options) {
-  if (!is.null(options$subgroups)) {
-    paste0(formula_words(options$subgroups), ", with a model of its own in each level")
+describe_subgroups <- function(options, more = NULL) {
+  if (!is.null(options$subgroups)) paste0(formula_words(options$subgroups), ", with a model of its own in each level", more)
+}
+
+# The rows that a missing value keeps out of every level of a variable.
+describe_unplaced <- function(fit) {
+  first <- !duplicated(fit$blocks$trial)
+  variables <- fit$blocks$keys$subgroup[first]
+  unplaced <- sum(fit$n) - tapply(rowSums(fit$blocks$n)[first], factor(variables, unique(variables)), sum)
+  unplaced <- unplaced[unplaced > 0L]
+  if (length(unplaced) > 0L) {
+    paste0(". Rows in no level: ", enumerate(paste0(names(unplaced), " (", format_count(unplaced), ")")))
   }
 }
 

@@ -18,8 +18,7 @@ subgroup_forest <- function(comparison) {
   )
 
   # Each variable is a section, at each horizon.
-  others <- as.list(comparison)[setdiff(names(fit$blocks$keys), c("subgroup", "level"))]
-  sections <- paste0(comparison$subgroup, if (length(others) > 0L) paste0(", ", key_labels(others)))
+  sections <- variable_labels(comparison, fit)
   by_section <- split(seq_along(sections), factor(sections, unique(sections)))
   is_level <- is_subgroup(fit, blocks)
   row <- unlist(lapply(by_section, function(own) c(if (is_level[own[1L]]) NA, own)), use.names = FALSE)
@@ -27,8 +26,9 @@ subgroup_forest <- function(comparison) {
   label <- ifelse(duplicated(blocks), "", ifelse(is_level, paste0("   ", comparison$level), sections))[row]
   label[heading] <- sections[row[which(heading) + 1L]]
   text <- function(column) replace(column[row], heading, "")
-  p_values <- about$interactions$p.value[match(fit$blocks$family[blocks], setdiff(fit$blocks$family[blocks], NA))]
-  interaction <- replace(character(length(row)), heading, sub("NA", "-", format_p(p_values[row[which(heading) + 1L]])))
+  tests <- about$interactions[match(label[heading], variable_labels(about$interactions, fit)), ]
+  partial <- tests$omitted > 0L & !is.na(tests$p.value)
+  interaction <- replace(character(length(row)), heading, paste0(sub("NA", "-", format_p(tests$p.value)), ifelse(partial, "*", "")))
   list(
     rows = data.frame(
       as.data.frame(comparison)[row, c("estimate", "conf.low", "conf.high")], is_level = is_level[row] %in% TRUE,
@@ -37,7 +37,8 @@ subgroup_forest <- function(comparison) {
     before = c(list(Subgroup = label), lapply(before, text)),
     after = c(lapply(after, text), if (any(heading)) list("Interaction\np-value" = interaction)),
     null = unique(about$test$null), log = about$contrasts$is_ratio && about$contrasts$log_interval,
-    xlab = paste0(describe_scale(about), if (!several) paste0(", ", about$contrasts$labels))
+    xlab = paste0(describe_scale(about), if (!several) paste0(", ", about$contrasts$labels)),
+    note = if (any(partial)) "* Without the levels that have no finite estimate"
   )
 }
 
@@ -75,7 +76,8 @@ forest_limits <- function(forest) {
   margin <- pmin(rows$conf.high - rows$estimate, rows$estimate - rows$conf.low)
   ordinary <- which(margin <= 3 * stats::median(margin[is.finite(margin)]))
   shown <- c(rows$estimate, rows$conf.low[ordinary], rows$conf.high[ordinary], on_axis(forest$null))
-  limits <- range(shown[is.finite(shown)])
+  # There is room for an arrow beyond the furthest estimate.
+  limits <- grDevices::extendrange(shown[is.finite(shown)], f = 0.05)
   if (forest$log) exp(limits) else limits
 }
 
@@ -87,12 +89,13 @@ draw_forest <- function(forest, main, xlab) {
   inches <- function(text) max(graphics::strwidth(text, "inches", font = 2L)) + 0.18
   widths <- vapply(seq_along(columns), function(j) inches(c(names(columns)[j], columns[[j]])), 1)
   # The text shrinks until it leaves the intervals three tenths of the width, and its rows do not touch.
-  lines <- nrow(rows) + heading_lines + 6.5
+  below <- 4.5 + length(forest$note)
+  lines <- nrow(rows) + heading_lines + below + 2
   cex <- min(1, 0.7 * size[1L] / sum(widths), size[2L] / (lines * graphics::par("csi")))
   widths <- cex * widths
   line <- cex * graphics::par("csi")
   is_before <- seq_along(columns) <= length(forest$before)
-  margins <- c(4.5 * line, sum(widths[is_before]), (heading_lines + 0.6 + 1.8 * !is.null(main)) * line, sum(widths[!is_before]))
+  margins <- c(below * line, sum(widths[is_before]), (heading_lines + 0.6 + 1.8 * !is.null(main)) * line, sum(widths[!is_before]))
   old <- graphics::par(mai = margins + c(0, 0.1, 0, 0.1), mgp = cex * c(2.2, 0.7, 0), tcl = -0.4 * cex)
   on.exit(graphics::par(old))
   graphics::plot.new()
@@ -114,6 +117,10 @@ draw_forest <- function(forest, main, xlab) {
     graphics::text(x, 0.35, names(columns)[j], adj = c(adj, 0), cex = cex, font = 2L, xpd = NA)
   }
   graphics::segments(at_inches(0.08), 0.5, at_inches(size[1L] - 0.08), xpd = NA, col = "grey40")
+  if (!is.null(forest$note)) {
+    bottom <- graphics::grconvertY(0, "nfc")
+    graphics::text(at_inches(size[1L] - 0.08), bottom, forest$note, adj = c(1, -0.7), cex = 0.85 * cex, xpd = NA)
+  }
   if (!is.null(main)) {
     top <- graphics::grconvertY(1, "nfc")
     graphics::text(at_inches(size[1L] / 2), top, main, adj = c(0.5, 1.6), cex = 1.15 * cex, font = 2L, xpd = NA)

@@ -44,11 +44,14 @@ ggplot_comparison <- function(comparison) {
   }
   forest <- subgroup_forest(comparison)
   # The columns of text become the labels of two axes.
-  joined <- function(columns) trimws(do.call(paste, c(unname(columns), sep = "   ")))
+  is_count <- endsWith(names(forest$before), "N")
+  joined <- function(columns, sep) do.call(paste, c(unname(columns), sep = sep))
+  counts <- joined(forest$before[is_count], " against ")
+  labels <- paste0(joined(forest$before[!is_count], " "), ifelse(is.na(forest$rows$contrast), "", paste0(" (", counts, ")")))
   after <- forest$after
   after[-1L] <- lapply(after[-1L], function(p) ifelse(nzchar(p), paste("Interaction p-value", p), ""))
-  intervals <- c(forest[c("null", "log", "xlab")], list(labels = joined(forest$before), series = list(Adjusted = forest$rows)))
-  ggplot_intervals(intervals, ggplot2::dup_axis(labels = joined(after)), width = Inf)
+  intervals <- c(forest[c("null", "log", "xlab")], list(labels = labels, series = list(Adjusted = forest$rows)))
+  ggplot_intervals(intervals, ggplot2::dup_axis(labels = joined(after, "")), width = Inf) + ggplot2::labs(caption = forest$note)
 }
 
 columns_as <- function(...) {

@@ -7,7 +7,7 @@ print.trial_fit <- function(x, digits = 3L, ...) {
     Patients = describe_patients(fit),
     describe_missing(fit),
     Model = describe_model(fit),
-    Subgroups = describe_subgroups(fit$options),
+    Subgroups = describe_subgroups(fit$options, describe_unplaced(fit)),
     Design = describe_design(fit),
     Variance = describe_variance(fit),
     Gain = describe_saving(fit),
@@ -23,7 +23,7 @@ print.trial_fit <- function(x, digits = 3L, ...) {
     print(comparison, digits = digits)
   }
   if (is.data.frame(fit[["test"]])) {
-    print_tests(planned_test_heading(fit), fit[["test"]], fit)
+    print_tests(planned_test_heading(fit), fit[["test"]], key_labels(fit[["test"]][names(fit$blocks$keys)]))
   }
   invisible(x)
 }
@@ -45,7 +45,7 @@ print_arms <- function(fit, digits) {
 
 # The keys as printed columns. A label that repeats the row above is left out.
 key_columns <- function(keys) {
-  others <- keys[!names(keys) %in% c("subgroup", "level")]
+  others <- option_keys(keys)
   columns <- c(
     if (!is.null(keys[["subgroup"]])) list(Subgroup = key_labels(keys[c("subgroup", "level")])),
     stats::setNames(lapply(others, as_label), sentence_case(names(others)))
@@ -60,14 +60,11 @@ planned_test_heading <- function(fit) {
   paste0("Planned test: the ", specification_of(fit)$test_words(fit$options), if (one_sided) ", one-sided" else ", two-sided")
 }
 
-# `tests` is a table of `test_arms()` or `test_subgroups()`.
-print_tests <- function(heading, tests, fit) {
-  labels <- if (is.null(tests[["subgroup"]]) || !is.null(tests[["level"]])) {
-    key_labels(as.list(tests)[names(fit$blocks$keys)])
-  } else {
-    key_labels_of_variables(tests, fit)
-  }
+# `tests` is a table of `test_arms()` or `test_subgroups()`. `labels` name its rows, where the fit has keys.
+print_tests <- function(heading, tests, labels) {
   figures <- sprintf("statistic %.2f on %d df, p-value %s", tests$statistic, as.integer(tests$df), format_p(tests$p.value))
+  partial <- which(tests[["omitted"]] > 0L)
+  figures[partial] <- paste0(figures[partial], ", without ", counted(tests$omitted[partial], "level"))
   figures[is.na(tests$statistic)] <- "none"
   if (length(labels) == 0L) {
     cat("", strwrap(paste0(heading, ": ", figures)), sep = "\n")
@@ -76,9 +73,10 @@ print_tests <- function(heading, tests, fit) {
   }
 }
 
-key_labels_of_variables <- function(tests, fit) {
-  others <- setdiff(names(fit$blocks$keys), c("subgroup", "level"))
-  paste0(tests$subgroup, if (length(others) > 0L) paste0(", ", key_labels(as.list(tests)[others])))
+# Such as "sex, horizon = 365", for the rows of a table that has a fit's keys.
+variable_labels <- function(table, fit) {
+  others <- as.list(table)[names(option_keys(fit$blocks$keys))]
+  paste0(table$subgroup, if (length(others) > 0L) paste0(", ", key_labels(others)))
 }
 
 printed_comparison <- function(fit) {
@@ -99,7 +97,7 @@ print.summary.trial_fit <- function(x, digits = 3L, ...) {
     cat("\n")
     print(x$comparison, digits = digits)
   }
-  print_tests("All arms equal", x$test, fit)
+  print_tests("All arms equal", x$test, key_labels(x$test[names(fit$blocks$keys)]))
   invisible(x)
 }
 
@@ -121,7 +119,7 @@ print.trial_comparison <- function(x, digits = 3L, ...) {
     cat("", strwrap(unique(paste0("No estimate for ", key_labels(keys), ": ", x$reason, ".")[failed]), exdent = 2L), sep = "\n")
   }
   if (!is.null(about$interactions)) {
-    print_tests("Interaction with the treatment", about$interactions, about$fit)
+    print_tests("Interaction with the treatment", about$interactions, variable_labels(about$interactions, about$fit))
   }
   invisible(x)
 }

@@ -21,7 +21,7 @@ differences of three or more arms, which are estimated pair by pair.}
 }
 \value{
 A data frame with one row for each variable, and each horizon where there are several: \code{subgroup}, the
-\code{statistic}, its \code{df}, the \code{p.value}, and the denominator's \code{df.residual}.
+\code{statistic}, its \code{df}, the \code{p.value}, the denominator's \code{df.residual}, and the count of levels \code{omitted}.
 }
 \description{
 For each variable in a fit's \code{subgroups}, tests that the effects of the arms are the same in all its levels. This

@@ -1,8 +1,12 @@
 # The cells of the coverage grid that draw their own patients. They are chosen to break the method.
 
-# `plans` are named. `kind` says which limits apply, and may be one for each plan.
-cell <- function(topic, setting, patients, n, design, plans, kind = "ordinary") {
-  list(list(topic = topic, setting = setting, patients = patients, n = n, design = design, plans = plans, kind = kind))
+# `plans` are named. `tests` are further analyses, as named functions of a replicate's data: each gives 1 or -1 where
+# it rejects a true null on that side, and otherwise 0. `kind` says which limits apply, and may be one for each.
+cell <- function(topic, setting, patients, n, design, plans, kind = "ordinary", tests = list()) {
+  list(list(
+    topic = topic, setting = setting, patients = patients, n = n, design = design, plans = plans, kind = kind,
+    tests = tests
+  ))
 }
 
 two_arm_scenario <- function(generate, truth, ...) {
@@ -352,6 +356,6 @@ learner_cells <- function() {
 simulated_cells <- function() {
   c(
     covariate_cells(), site_cells(), design_cells(), pair_cells(), discordant_cells(), risk_cells(), rate_cells(),
-    cluster_cells(), time_cells(), missing_cells(), learner_cells()
+    cluster_cells(), time_cells(), missing_cells(), learner_cells(), subgroup_cells()
   )
 }

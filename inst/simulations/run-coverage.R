@@ -1,9 +1,10 @@
 # The error of the default 95% interval in each tail, in 4,000 trials a cell. The public trials are read from the
-# folder in TRIALADJUST_DATA; without one, their stored rows are kept. It takes about a quarter of an hour.
+# folder in TRIALADJUST_DATA; without one, their stored rows are kept. It takes about half an hour.
 library(trialadjust)
 source("helper-results.R")
 source("helper-models.R")
 source("helper-cells.R")
+source("helper-subgroup-cells.R")
 source("helper-real-cells.R")
 options(trialadjust.threads = 1L)
 
@@ -14,19 +15,38 @@ limits <- list(
   skewed = rep(100, 3), invalid = rep(100, 3)
 )
 
-# One row for each plan, in percent. With three arms, the last is compared with the first.
-error_rates <- function(cell, plans, reps, seed) {
+# One row for each of these plans and tests, in percent. With three arms, the last is compared with the first.
+error_rates <- function(cell, analyses, reps, seed) {
   simulation <- suppressWarnings(
     simulate_trials(cell$patients, cell$n, cell$design, cell$plans, reps, seed), classes = "trialadjust_warning"
   )
-  rates <- vapply(plans, function(name) {
-    truth <- utils::tail(simulation$truth[simulation$truth$plan == name, ], 1L)
-    all <- simulation$replicates
-    kept <- all[all$plan == name & all$contrast == truth$contrast & is.na(all$failure), ]
-    tails <- c(above = mean(kept$conf.low > truth$truth), below = mean(kept$conf.high < truth$truth))
+  trials <- if (any(analyses %in% names(cell$tests))) lapply(seq_len(reps), replicate_data, simulation = simulation)
+  rates <- vapply(analyses, function(name) {
+    kept <- if (name %in% names(cell$plans)) plan_errors(simulation, name) else test_errors(cell$tests[[name]], trials)
+    tails <- c(above = mean(kept$side > 0), below = mean(kept$side < 0))
     c(tails, coverage = 1 - sum(tails), failed = 1 - nrow(kept) / reps, warned = mean(kept$warned))
   }, numeric(5))
   data.frame(percent(t(rates)), row.names = NULL)
+}
+
+# For each replicate that has a result: the `side` on which it missed, or 0, and whether it `warned`.
+plan_errors <- function(simulation, name) {
+  truth <- utils::tail(simulation$truth[simulation$truth$plan == name, ], 1L)
+  all <- simulation$replicates
+  kept <- all[all$plan == name & all$contrast == truth$contrast & is.na(all$failure), ]
+  data.frame(side = (kept$conf.low > truth$truth) - (kept$conf.high < truth$truth), warned = kept$warned)
+}
+
+test_errors <- function(test, trials) {
+  results <- vapply(trials, function(data) {
+    warned <- FALSE
+    side <- withCallingHandlers(tryCatch(test(data), trialadjust_error = function(error) NA), trialadjust_warning = function(w) {
+      warned <<- TRUE
+      invokeRestart("muffleWarning")
+    })
+    c(side = side, warned = warned)
+  }, numeric(2))
+  stats::na.omit(data.frame(t(results)))
 }
 
 is_within <- function(rates, kinds) {
@@ -40,9 +60,10 @@ run_cell <- function(cell) {
   # The seed comes from the cell's name, so that it does not depend on the other cells.
   codes <- utf8ToInt(paste(cell$setting, cell$n))
   seed <- sum(codes * seq_along(codes))
+  analyses <- c(names(cell$plans), names(cell$tests))
   table <- data.frame(
-    cell[c("topic", "setting", "n")], analysis = names(cell$plans), kind = cell$kind,
-    error_rates(cell, names(cell$plans), 4000, seed), above_again = NA, below_again = NA, met_again = NA
+    cell[c("topic", "setting", "n")], analysis = analyses, kind = cell$kind,
+    error_rates(cell, analyses, 4000, seed), above_again = NA, below_again = NA, met_again = NA
   )
   table$met <- is_within(table, table$kind)
   if (!all(table$met)) {

@@ -86,6 +86,7 @@ cross_the_bindings <- function(trial) {
     fit[c("estimate", "vcov", "warnings")], test_arms(fit), randomize(design, trial, seed = 1),
     compare_arms(fit, function(mean) mean[2] / mean[1])$std.error,
     coef(adjust_ml(y ~ arm + x, trial, "arm", learner = learner, folds = 2, seed = 1)),
+    quietly(test_subgroups(adjust_linear(y ~ arm, trial, "arm", subgroups = ~ I(x > 0) + I(x > 2)))),
     test_arms(adjust_hazard(Surv(time, status) ~ arm + x, trial, "arm")),
     randomization_test(run_plan(read_plan(write_plan(plan, tempfile())), trial), 3, seed = 1),
     quietly(simulate_trials(patients, 5, design_block(), list(one = plan), 2, seed = 1))$replicates,

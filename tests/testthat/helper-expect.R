@@ -35,3 +35,11 @@ expect_plain <- function(fit, plain, tolerance = 1e-8) {
 # The published formulas in plain R, which the validation report uses too.
 source(system.file("validation", "helper-formulas.R", package = "trialadjust"), local = TRUE)
 source(system.file("validation", "helper-small-sample.R", package = "trialadjust"), local = TRUE)
+
+# The strings that a plot writes.
+drawn_text <- function(object, ...) {
+  path <- withr::local_tempfile()
+  withr::with_pdf(path, plot(object, ...), compress = FALSE, useKerning = FALSE)
+  lines <- grep(" Tj$", readLines(path, warn = FALSE), value = TRUE, useBytes = TRUE)
+  trimws(gsub("\\\\(.)", "\\1", sub("^[^(]*\\((.*)\\) Tj$", "\\1", lines)))
+}

@@ -1,26 +1,42 @@
 saved <- readRDS(test_path("fixtures", "release-0.1.0.rds"))
 
-draws <- function(object, ...) {
-  path <- withr::local_tempfile()
-  withr::with_pdf(path, plot(object, ...), compress = FALSE)
-  any(grepl("T[jJ]$", readLines(path, warn = FALSE), useBytes = TRUE))
-}
-
 test_that("every fit saved by 0.1.0 gives its stored numbers, and prints and plots", {
   expect_setequal(vapply(saved$fits, `[[`, "", "estimator"), estimator_names())
   for (name in names(saved$fits)) {
     fit <- saved$fits[[name]]
     expect_equal(release_numbers(fit), saved$fit_numbers[[name]], tolerance = 1e-12, label = name)
     expect_output(print(summary(fit)), "All arms equal")
-    expect_true(draws(fit))
-    expect_true(draws(fit, "contrasts"))
+    expect_gt(length(drawn_text(fit)), 0)
+    expect_gt(length(drawn_text(fit, "contrasts")), 0)
   }
   expect_lt(randomization_test(saved$fits$three_arms, 50, seed = 1)$failed, 5)
 })
 
+test_that("a fit saved by 0.1.0 is upgraded whole, so that it can be run again", {
+  psi <- function(theta, data) outer(as.integer(data$arm), 1:2, "==") * outer(data$y, theta, "-")
+  trial <- release_trial()
+  again <- quietly(list(
+    rerandomized = adjust_linear(y ~ arm, trial, "arm", design_rerandomization(~ x + z, threshold = 20)),
+    weighted = adjust_linear(gappy ~ arm + x, trial, "arm", missing_outcome = ~ arm + x),
+    rate = adjust_glm(count ~ arm + x + offset(log(years)), trial, "arm", family = "negbin"),
+    ml = adjust_ml(event ~ arm + x + z, trial, "arm", learner = learner_forest(10), calibration = "linear", seed = 1),
+    mixed = adjust_mixed(y ~ arm + x, cluster_trial(10), "arm", cluster = "clinic"),
+    survival = adjust_survival(Surv(time, status) ~ arm + x, trial, "arm", horizon = 1, estimand = "survival"),
+    hazard = adjust_hazard(Surv(time, status) ~ arm + x, three_arms(45), "arm"),
+    mh = adjust_mh(event ~ arm + strata(site), trial, "arm"), custom = adjust_custom(psi, c(0, 0), trial, "arm")
+  ))
+  for (name in names(again)) {
+    old <- saved$fits[[name]]
+    expect_equal(quietly(randomization_test(old, 20, seed = 1)), quietly(randomization_test(again[[name]], 20, seed = 1)))
+    kept <- setdiff(names(old), c("request", "test", "sampling", "unadjusted", "options"))
+    expect_identical(unclass(check_fit(old))[kept], unclass(old)[kept])
+  }
+  expect_refusal(compare_arms(replace(again$mh, "format", 99L)), "version")
+})
+
 test_that("a comparison and a design saved by 0.1.0 work as they did", {
   expect_identical(capture.output(print(saved$comparison)), saved$comparison_text)
-  expect_true(draws(saved$comparison))
+  expect_gt(length(drawn_text(saved$comparison)), 0)
   expect_equal(compare_arms(saved$fits$glm, "odds_ratio", level = 0.9)[1:8], saved$comparison[1:8])
   expect_identical(format(saved$design), saved$design_text)
   expect_identical(randomize(saved$design, release_trial(), seed = 1), saved$assignments)
@@ -42,7 +58,7 @@ test_that("a plan saved by 0.1.0 keeps its words, its file and its hash", {
 test_that("a simulation saved by 0.1.0 keeps its summary, and draws its replicates again", {
   expect_equal(summary(saved$simulation)[names(saved$simulation_summary)], saved$simulation_summary)
   expect_output(print(saved$simulation), "Coverage")
-  expect_true(draws(saved$simulation))
+  expect_gt(length(drawn_text(saved$simulation)), 0)
   expect_identical(replicate_data(saved$simulation, 2), saved$replicate)
 })
 

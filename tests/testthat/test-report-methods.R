@@ -28,7 +28,8 @@ test_that("the printout says what was estimated, in whom, and how", {
   trial <- transform(clean_trial(), cured = c("N", "Y")[event + 1])
   fit <- adjust_glm(cured ~ arm + x, trial, "arm", design_block(~ site), family = binomial)
   text <- paste(capture.output(summary(fit, "ratio")), collapse = "\n")
-  for (words in c("risk of cured = \"Y\"", "120 randomized .* 120 analysed", "logit", "strata of site", "HC2", "Drug / Placebo", "All arms")) {
+  counts <- "120 randomized (the rows of the data); 120 analysed"
+  for (words in c("risk of cured = \"Y\"", counts, "logit", "strata of site", "HC2", "Drug / Placebo", "All arms")) {
     expect_match(text, words, fixed = TRUE)
   }
   expect_output(print(rbind(compare_arms(fit), compare_arms(fit, "ratio"))), "conf.low")
