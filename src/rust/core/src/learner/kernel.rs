@@ -53,7 +53,7 @@ impl Smoother<'_> {
         let n = self.residual.len();
         let count = n.min(TRIAL_POINTS.max(if self.task.binary { 400 } else { 0 }));
         let rows: Vec<usize> = (0..count).map(|i| i * n / count).collect();
-        let points = super::task::pick_rows(&self.x, &rows);
+        let points = gather_rows(&self.x, &rows);
         let choose = |candidates: Vec<Tuning>| -> Result<Tuning> {
             let mut losses = Vec::new();
             for &tuning in &candidates {

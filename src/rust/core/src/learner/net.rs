@@ -1,6 +1,6 @@
 //! A network of one hidden layer and direct linear connections, with weight decay.
 
-use super::task::{Task, centre_and_spread, pick_rows, with_intercept};
+use super::task::{Task, centre_and_spread, with_intercept};
 use crate::condition::Result;
 use crate::linalg::*;
 use crate::model::family::Family;
@@ -34,7 +34,7 @@ impl Net {
         jitter(&mut best, 1.0);
         let mut decay = self.decay.unwrap_or(DECAYS[2]);
         if let (None, Some((kept, held))) = (self.decay, task.splits(4).first()) {
-            let (kept_x, kept_y, held_x) = (pick_rows(&x, kept), gather(&y, kept), pick_rows(&x, held));
+            let (kept_x, kept_y, held_x) = (gather_rows(&x, kept), gather(&y, kept), gather_rows(&x, held));
             let (mut weights, mut least) = (best.clone(), f64::INFINITY);
             for candidate in DECAYS {
                 layers.train(&mut weights, &kept_x, &kept_y, candidate, self.iterations / 3)?;

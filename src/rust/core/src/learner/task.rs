@@ -27,10 +27,6 @@ pub fn deal_folds(groups: &Groups, folds: usize, rng: &mut Random) -> Vec<usize>
     fold
 }
 
-pub fn pick_rows(x: &Matrix, rows: &[usize]) -> Matrix {
-    Mat::from_fn(rows.len(), x.ncols(), |i, j| x[(rows[i], j)])
-}
-
 impl Task {
     pub fn rng(&self, stream: u64) -> Random {
         random::stream(self.seed, stream)
@@ -71,29 +67,25 @@ impl Task {
 
     /// The training rows and held-out rows of up to `folds` folds; none with a single unit.
     pub fn splits(&self, folds: usize) -> Vec<(Vec<usize>, Vec<usize>)> {
-        let mut units = self.unit.clone();
-        units.sort_unstable();
-        units.dedup();
-        let place: Vec<usize> = self.unit.iter().map(|unit| units.partition_point(|u| u < unit)).collect();
+        let units = Groups::of_rows(&[self.unit.iter().map(|&unit| unit as i32).collect()]);
         // A rare event is spread over the folds.
-        let mut classes = vec![0; units.len()];
-        place
-            .iter()
-            .zip(&self.y)
-            .for_each(|(&unit, &y)| classes[unit] |= usize::from(self.binary && y > 0.5));
-        let folds = if units.len() < 2 { 0 } else { folds.min(units.len()) };
+        let mut classes = vec![0; units.count];
+        for (&unit, &y) in units.code.iter().zip(&self.y) {
+            classes[unit] |= usize::from(self.binary && y > 0.5);
+        }
+        let folds = if units.count < 2 { 0 } else { folds.min(units.count) };
         let fold = deal_folds(&Groups::new(classes), folds.max(1), &mut self.rng(u64::MAX));
-        (0..folds).map(|held| (0..place.len()).partition(|&i| fold[place[i]] != held)).collect()
+        (0..folds).map(|held| (0..self.unit.len()).partition(|&i| fold[units.code[i]] != held)).collect()
     }
 
     /// The task of predicting the `held` rows from the `kept` ones.
     pub fn inner(&self, (kept, held): &(Vec<usize>, Vec<usize>)) -> Task {
         Task {
-            x: pick_rows(&self.x, kept),
+            x: gather_rows(&self.x, kept),
             y: gather(&self.y, kept),
             binary: self.binary,
             unit: gather(&self.unit, kept),
-            new: pick_rows(&self.x, held),
+            new: gather_rows(&self.x, held),
             seed: self.rng(u64::MAX - 1 - held[0] as u64).next_u64(),
         }
     }
