@@ -114,12 +114,15 @@ compare_wang_li <- function(printed, ours) {
   )
 }
 
+# Ye et al.'s tables name an allocation as "1-2-2".
+ratio_of <- function(allocation) as.integer(strsplit(allocation, "-")[[1]])
+
 # The large-sample SD of each row of Ye et al.'s Figure 1, when only the assignment is random.
 ye_figure_theory <- function(figure, population) {
   u <- population$u - mean(population$u)
   own <- cov(population$y.1, u) / var(u)
   unlist(Map(function(zeta, allocation, plan) {
-    shares <- proportions(as.integer(strsplit(allocation, "-")[[1]]))
+    shares <- proportions(ratio_of(allocation))
     slopes <- own + c(0, zeta, zeta)
     used <- switch(plan, ANOVA = c(0, 0), ANCOVA = rep(sum(shares * slopes), 2), ANHECOVA = slopes[1:2])
     first <- population$y.1 - used[1] * u

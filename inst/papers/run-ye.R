@@ -1,7 +1,7 @@
 # Ye et al.'s Figure 1, and Tables 1, 2, S1 and S2, on the stand-in population.
 source("helper-tables.R")
+source("helper-compare.R")
 population <- ye_population()
-ratio_of <- function(allocation) as.integer(strsplit(allocation, "-")[[1]])
 
 # As in the paper, every standard error is that of simple randomization.
 ye_plan <- function(formula, slopes = "arm", ...) {
@@ -43,7 +43,6 @@ write_result(simulate_cells(cells, function(cell, seed) {
 }), "ye")
 
 # The stand-in is not their population, so this bounds the gap where it is steady: in the differences.
-source("helper-compare.R")
 figure <- read.csv("results/ye-figure.csv")
 both <- compare_ye(read.csv("printed/ye.csv"), read.csv("results/ye.csv"))
 differences <- both[grepl("-", both$contrast), ]
