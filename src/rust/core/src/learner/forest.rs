@@ -34,14 +34,11 @@ impl Forest {
                 parallel::check_cancelled()?;
                 counts.fill(0);
                 (0..n).for_each(|_| counts[random::below(&mut rng, n)] += 1);
-                grower.samples.resize(n, Sample::default());
-                let mut drawn = 0;
-                for (row, (&count, y)) in counts.iter().zip(&task.y).enumerate() {
-                    grower.samples[drawn] =
-                        Sample { row: row as u32, count, total: f64::from(count) * (y - centre) };
-                    drawn += usize::from(count > 0);
+                grower.samples.clear();
+                for (row, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 0) {
+                    let total = f64::from(count) * (task.y[row] - centre);
+                    grower.samples.push(Sample { row: row as u32, count, total });
                 }
-                grower.samples.truncate(drawn);
                 grower.grow(&mut rng, true);
                 for leaf in grower.leaves() {
                     let value = leaf.mean();

@@ -26,7 +26,7 @@ impl Binned {
 }
 
 /// A training row that stands for `count` draws, whose targets add up to `total`.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Sample {
     pub row: u32,
     pub count: u32,

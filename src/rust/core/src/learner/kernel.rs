@@ -123,8 +123,7 @@ impl Smoother<'_> {
 
 /// `(1 - u / 16)^16`: close to `exp(-u)`, and several times as fast.
 fn bell(u: f64) -> f64 {
-    let base = 1.0 - u / 16.0;
-    (0..4).fold(if base > 0.0 { base } else { 0.0 }, |power, _| power * power)
+    (1.0 - u / 16.0).max(0.0).powi(16)
 }
 
 /// Eliminates all but the first unknown from a definite system, given by its upper triangle.

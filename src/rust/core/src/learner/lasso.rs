@@ -98,7 +98,8 @@ impl Descent {
         let mut eta = vec![self.intercept; x.nrows()];
         let active = self.slopes.iter().enumerate().filter(|(_, slope)| **slope != 0.0);
         active.for_each(|(j, &slope)| add_scaled(&mut eta, slope, x.col_as_slice(j)));
-        eta.into_iter().map(|eta| self.family.link.mean(eta)).collect()
+        self.family.link.apply(&mut eta);
+        eta
     }
 
     fn predictions(&self) -> Vec<f64> {

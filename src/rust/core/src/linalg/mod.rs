@@ -20,7 +20,8 @@ pub type View<'a> = MatRef<'a, f64>;
 /// Tall matrices are worked on this many rows at a time, which fit in cache.
 pub const CHUNK: usize = 512;
 
-/// Up to this many columns, plain loops beat a general product, which first packs its operands.
+/// Up to this many columns, `a' a` comes from dot products, since faer's product first packs its operands.
+/// That saves about 5% of a whole analysis in `squares()`, and as much again in `factor()`.
 const NARROW: usize = 8;
 
 /// The columns of a tall, narrow matrix, where they are contiguous.
@@ -29,26 +30,8 @@ fn narrow_columns(matrix: View<'_>) -> Option<Vec<&[f64]>> {
     Some((0..matrix.ncols()).map(|j| matrix.col(j).as_slice()).collect())
 }
 
-pub fn product_into(mut out: MatMut<f64>, a: View, b: View) {
-    let is_thin = a.nrows() > 4 * NARROW && (a.ncols() <= NARROW || b.ncols() <= NARROW / 2);
-    let (Some(a), Some(mut out)) =
-        (a.try_as_col_major().filter(|_| is_thin), out.as_mut().try_as_col_major_mut())
-    else {
-        return matmul(out, Accum::Replace, a, b, 1.0, Par::Seq);
-    };
-    let mut terms = Vec::with_capacity(a.ncols());
-    for start in (0..a.nrows()).step_by(4 * CHUNK) {
-        let rows = start..a.nrows().min(start + 4 * CHUNK);
-        for l in 0..b.ncols() {
-            terms.clear();
-            terms.extend(
-                (0..a.ncols())
-                    .map(|j| (b[(j, l)], &a.col(j).as_slice()[rows.clone()]))
-                    .filter(|term| term.0 != 0.0),
-            );
-            combine(&mut out.as_mut().col_mut(l).as_slice_mut()[rows.clone()], &terms);
-        }
-    }
+pub fn product_into(out: MatMut<f64>, a: View, b: View) {
+    matmul(out, Accum::Replace, a, b, 1.0, Par::Seq);
 }
 
 /// `a b`
@@ -60,12 +43,7 @@ pub fn product(a: View, b: View) -> Matrix {
 
 /// `a' b`
 pub fn cross(a: View, b: View) -> Matrix {
-    match (a.try_as_col_major().filter(|_| a.nrows() > 4 * NARROW), narrow_columns(b)) {
-        (Some(a), Some(b)) if a.ncols() * b.len() <= NARROW * NARROW => {
-            Mat::from_fn(a.ncols(), b.len(), |j, l| dot(a.col(j).as_slice(), b[l]))
-        }
-        _ => product(a.transpose(), b),
-    }
+    product(a.transpose(), b)
 }
 
 /// `a b a'`

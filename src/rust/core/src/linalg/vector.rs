@@ -99,34 +99,9 @@ pub fn add_scaled(target: &mut [f64], factor: f64, values: &[f64]) {
     );
 }
 
-/// Sets `target` to the sum of each factor times its values. Taking four terms at a time halves the time of
-/// a large model's predictions.
-pub fn combine(target: &mut [f64], terms: &[(f64, &[f64])]) {
-    target.fill(0.0);
-    let (fours, rest) = terms.as_chunks::<4>();
-    for &[(a, u), (b, v), (c, w), (d, x)] in fours {
-        vectorized(
-            #[inline(always)]
-            || {
-                for ((((target, u), v), w), x) in target.iter_mut().zip(u).zip(v).zip(w).zip(x) {
-                    *target = *target + a * u + b * v + c * w + d * x;
-                }
-            },
-        );
-    }
-    rest.iter().for_each(|&(factor, values)| add_scaled(target, factor, values));
-}
-
 /// Adds `a * b` to `target`.
 pub fn add_products(target: &mut [f64], a: &[f64], b: &[f64]) {
-    vectorized(
-        #[inline(always)]
-        || {
-            for ((target, a), b) in target.iter_mut().zip(a).zip(b) {
-                *target += a * b;
-            }
-        },
-    );
+    target.iter_mut().zip(a).zip(b).for_each(|((target, a), b)| *target += a * b);
 }
 
 pub fn multiply(target: &mut [f64], factors: &[f64]) {
@@ -150,7 +125,7 @@ pub fn gather<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
 }
 
 pub fn is_constant(values: &[f64]) -> bool {
-    values.chunks(64).all(|chunk| chunk.iter().fold(true, |same, &value| same & (value == values[0])))
+    values.iter().all(|&value| value == values[0])
 }
 
 pub fn are_ones(values: &[f64]) -> bool {

@@ -8,9 +8,6 @@ use crate::linalg::*;
 /// A unit with less than this of `1 - h` fits itself: its residual says nothing.
 pub const SATURATED: f64 = 1e-8;
 
-/// Up to this width, skipping the zeros of a triangular factor beats a general product.
-const THIN_TRIANGLE: usize = 32;
-
 /// The hat matrix of a weighted regression.
 #[derive(Clone, Copy)]
 pub struct Hat<'a> {
@@ -30,13 +27,7 @@ impl Hat<'_> {
             for start in rows.clone().step_by(CHUNK) {
                 let len = CHUNK.min(rows.end - start);
                 let (chunk, whitener) = (model.x.subrows(start, len), self.information.whitener(arm));
-                if model.width() <= THIN_TRIANGLE {
-                    (0..model.width()).for_each(|j| {
-                        product_into(buffer.get_mut(..len, j..j + 1), chunk, whitener.subcols(j, 1))
-                    });
-                } else {
-                    product_into(buffer.subrows_mut(0, len), chunk, whitener);
-                }
+                product_into(buffer.subrows_mut(0, len), chunk, whitener);
                 for j in usize::from(self.absorbed.is_some())..model.width() {
                     let z = &buffer.col_as_slice(j)[..len];
                     add_products(&mut hat[start..start + len], z, z);

@@ -63,14 +63,14 @@ impl ModelMatrix {
         fill: impl Fn(&[f64], &mut [f64]),
     ) -> Self {
         let count = covariates.columns.len();
-        // Each column is written once, since a large matrix does not stay in the cache.
-        let (mut x, mut values) = (Mat::with_capacity(rows, count + 1), vec![0.0; rows]);
-        x.resize_with(rows, 1, |_, _| 1.0);
+        let mut x = Mat::zeros(rows, count + 1);
+        x.col_mut(0).fill(1.0);
         let mut noise = vec![0.0];
         for (j, column) in covariates.columns.iter().enumerate() {
-            fill(column, &mut values);
-            let (centre, scale) = (mean(&values), column_scale(&values));
-            x.resize_with(rows, j + 2, |i, _| (values[i] - centre) * scale);
+            let values = x.col_as_slice_mut(j + 1);
+            fill(column, values);
+            let (centre, scale) = (mean(values), column_scale(values));
+            values.iter_mut().for_each(|value| *value = (*value - centre) * scale);
             noise.push(ROUNDING);
         }
         ModelMatrix { x, own: covariates.by_arm + 1, ranges, covariate: (0..count).collect(), noise }
