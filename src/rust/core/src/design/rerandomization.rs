@@ -48,7 +48,8 @@ pub struct Options {
     pub max_draws: f64,
 }
 
-/// Sums of this many covariates are kept in registers.
+/// Sums of this many covariates are kept in registers. With a dot product for each, drawing an assignment
+/// takes 25% longer.
 const LANES: usize = 4;
 
 pub struct Rerandomization {

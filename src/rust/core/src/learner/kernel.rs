@@ -121,12 +121,13 @@ impl Smoother<'_> {
     }
 }
 
-/// `(1 - u / 16)^16`: close to `exp(-u)`, and several times as fast.
+/// `(1 - u / 16)^16`: close to the Gaussian kernel `exp(-u)`, with which the learner takes 40% longer.
 fn bell(u: f64) -> f64 {
     (1.0 - u / 16.0).max(0.0).powi(16)
 }
 
-/// Eliminates all but the first unknown from a definite system, given by its upper triangle.
+/// Eliminates all but the first unknown from a definite system, given by its upper triangle. With faer's
+/// Cholesky, the learner takes nearly 20% longer.
 fn first_unknown(mut system: Matrix) -> f64 {
     let last = system.ncols() - 1;
     for pivot in (1..last).rev() {

@@ -1,4 +1,5 @@
-//! Learners: each trains on some rows, tunes itself on those alone, and predicts others.
+//! Learners: each trains on some rows, tunes itself on those alone, and predicts others. No dependency
+//! has a learner.
 
 mod boost;
 mod forest;

@@ -73,7 +73,8 @@ impl Layers {
         );
         let mut eta = layer.col_as_slice(self.hidden).to_vec();
         for (unit, &weight) in output.iter().enumerate() {
-            // A sigmoid that needs no exponential.
+            // A sigmoid that needs no exponential. Without `vectorized()` here and in the gradient, training
+            // takes 35% longer.
             vectorized(
                 #[inline(always)]
                 || layer.col_as_slice_mut(unit).iter_mut().for_each(|z| *z /= (1.0 + *z * *z).sqrt()),

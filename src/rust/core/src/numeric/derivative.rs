@@ -1,4 +1,4 @@
-//! Numerical derivatives of users' functions.
+//! Numerical derivatives of users' functions. No dependency differentiates a function.
 
 use crate::condition::Result;
 use crate::linalg::{Mat, Matrix};

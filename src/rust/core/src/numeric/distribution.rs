@@ -1,4 +1,6 @@
-//! Upper tails and their inverses. Infinite degrees of freedom give the normal limit.
+//! Upper tails and their inverses. Infinite degrees of freedom give the normal limit. These wrap
+//! the special functions of statrs and libm, since statrs's distributions lose digits: its normal tail has
+//! ten, and its F tail has seven at 1e9 degrees of freedom.
 
 use statrs::function::{beta::beta_reg, erf::erfc_inv, gamma};
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2, TAU};

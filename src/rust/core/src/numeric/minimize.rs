@@ -1,4 +1,4 @@
-//! Smooth minimization in many variables.
+//! Smooth minimization in many variables. No dependency has an optimizer.
 
 use crate::condition::Result;
 use crate::linalg::{add_scaled, difference, dot, norm};

@@ -1,4 +1,4 @@
-//! Composite Gauss-Legendre quadrature.
+//! Composite Gauss-Legendre quadrature. No dependency integrates a function.
 
 /// The five-point rule on (-1, 1): each node with its weight.
 fn rule() -> [(f64, f64); 5] {

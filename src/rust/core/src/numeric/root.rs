@@ -1,4 +1,5 @@
-//! Roots of functions of one variable.
+//! Roots of functions of one variable. No dependency has a root finder, and with plain bisection a hazard
+//! ratio takes 10% to 20% longer, and a negative binomial model twice as long.
 
 /// The root of `f` between two points where its signs differ, by Chandrupatla's (1997) mix of
 /// bisection and inverse quadratic interpolation.

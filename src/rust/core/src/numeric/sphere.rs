@@ -1,5 +1,6 @@
 //! Averages over the directions of a standard normal vector. Its radius has a known law, so only
-//! the direction needs integrating, which leaves far less error than drawing the whole vector.
+//! the direction needs integrating, which leaves far less error than drawing the whole vector. No
+//! dependency has the law of a normal vector's maximum, or of a quadratic form in it.
 
 use crate::linalg::{mean, norm};
 use crate::runtime::random;

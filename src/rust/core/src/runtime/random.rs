@@ -1,5 +1,6 @@
 //! Seeded random streams. Whole numbers are drawn here from ChaCha's raw words, so a seed gives
-//! the same list on every platform and with every version of `rand`.
+//! the same list on every platform and with every version of `rand`, whose own ranges and shuffles
+//! may change between releases.
 
 use rand::{Rng, SeedableRng};
 
