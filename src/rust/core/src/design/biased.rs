@@ -92,9 +92,9 @@ fn add_imbalances(scores: &mut [f64], counts: &[i32], measure: Measure, weight: 
         Measure::Sd => {
             let above = || counts.iter().map(|&c| f64::from(c - low));
             let (total, squares) = (above().sum::<f64>() + 1.0, above().map(|c| c * c).sum::<f64>());
-            let spread =
+            let sum_of_squares =
                 |c: i32| counts.len() as f64 * (squares + f64::from(2 * (c - low) + 1)) - total * total;
-            arms.for_each(|(score, &c)| *score += weight * spread(c).sqrt());
+            arms.for_each(|(score, &c)| *score += weight * sum_of_squares(c).sqrt());
         }
     }
 }

@@ -20,7 +20,7 @@ impl Blocks {
         if sizes.iter().any(|&size| size == 0 || size % enrolment.allocation.virtual_arms.len() != 0) {
             return Err(Error::internal("a block size that the ratio does not divide"));
         }
-        let by_stratum = (!sizes.is_empty()).then(|| left_by_last_block(&sizes, &enrolment.strata.sizes()));
+        let by_stratum = (!sizes.is_empty()).then(|| imbalance_shares(&sizes, &enrolment.strata.sizes()));
         let single = SingleBlocks::find(&enrolment, &sizes);
         Ok(Blocks { enrolment, sizes, imbalance: Imbalance { by_stratum, limit: 0.0 }, single })
     }
@@ -31,21 +31,22 @@ impl Blocks {
     }
 }
 
-/// `q_z` for each stratum size. Only the unfinished block is unbalanced: `m` units into one of size
-/// `b`, by `m (b - m) / (b - 1)`. A renewal recursion gives the chance that one starts at each place.
-fn left_by_last_block(sizes: &[usize], strata: &[usize]) -> Vec<f64> {
+/// `q_z`, the share of simple randomization's imbalance that remains, for each stratum size. Only the
+/// unfinished block is unbalanced: `m` units into one of size `b`, by `m (b - m) / (b - 1)`. A renewal
+/// recursion gives the chance that one starts at each place.
+fn imbalance_shares(sizes: &[usize], strata: &[usize]) -> Vec<f64> {
     let chance = 1.0 / sizes.len() as f64;
     let mut starts = vec![0.0; strata.iter().max().map_or(1, |n| n + 1)];
     starts[0] = 1.0;
     for place in 1..starts.len() {
         starts[place] = sizes.iter().filter(|&&b| b <= place).map(|&b| chance * starts[place - b]).sum();
     }
-    let left = |n: usize, b: usize| -> f64 {
+    let last_block_imbalance = |n: usize, b: usize| -> f64 {
         (1..b.min(n + 1)).map(|m| starts[n - m] * (m * (b - m)) as f64 / (b - 1) as f64).sum()
     };
     strata
         .iter()
-        .map(|&n| sizes.iter().map(|&b| chance * left(n, b)).sum::<f64>() / n.max(1) as f64)
+        .map(|&n| sizes.iter().map(|&b| chance * last_block_imbalance(n, b)).sum::<f64>() / n.max(1) as f64)
         .collect()
 }
 
@@ -113,13 +114,13 @@ mod tests {
 
     #[test]
     fn one_block_size_leaves_the_closed_form() {
-        let q = left_by_last_block(&[8], &[1, 8, 11]);
+        let q = imbalance_shares(&[8], &[1, 8, 11]);
         assert_eq!(q, [1.0, 0.0, 3.0 * 5.0 / 7.0 / 11.0]);
     }
 
     #[test]
     fn mixed_sizes_average_over_the_ways_to_fill_a_stratum() {
         // Two units fill a block of 2, or half fill one of 4.
-        assert!((left_by_last_block(&[2, 4], &[2])[0] - 0.5 * (4.0 / 3.0) / 2.0).abs() < 1e-15);
+        assert!((imbalance_shares(&[2, 4], &[2])[0] - 0.5 * (4.0 / 3.0) / 2.0).abs() < 1e-15);
     }
 }

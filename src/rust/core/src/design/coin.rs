@@ -20,15 +20,15 @@ impl Coin {
     }
 
     /// `q_z` at each stratum's size plus `extra`. Past the table, its last value is an upper bound.
-    fn left(&self, extra: usize) -> Result<Vec<f64>> {
-        let table = left_by_size(self.enrolment.allocation.virtual_arms.len(), self.p)?;
+    fn imbalance_shares(&self, extra: usize) -> Result<Vec<f64>> {
+        let table = imbalance_shares_by_size(self.enrolment.allocation.virtual_arms.len(), self.p)?;
         Ok(self.enrolment.strata.sizes().iter().map(|&n| table[(n + extra).min(table.len() - 1)]).collect())
     }
 }
 
 /// `q_z` for every stratum size, from reruns that are kept for later analyses. Merging virtual arms
 /// into real ones does not change it, since they are exchangeable.
-fn left_by_size(arms: usize, p: f64) -> Result<Arc<Vec<f64>>> {
+fn imbalance_shares_by_size(arms: usize, p: f64) -> Result<Arc<Vec<f64>>> {
     type Tables = Vec<((usize, f64), Arc<Vec<f64>>)>;
     static TABLES: Mutex<Tables> = Mutex::new(Vec::new());
     let mut tables = TABLES.lock().map_err(Error::internal)?;
@@ -73,7 +73,7 @@ impl Design for Coin {
     }
 
     fn effect(&self, influence: &Influence, assignment: &Groups, notes: &mut Vec<Note>) -> Result<Effect> {
-        let imbalance = Imbalance { by_stratum: Some(self.left(0)?), limit: 0.0 };
+        let imbalance = Imbalance { by_stratum: Some(self.imbalance_shares(0)?), limit: 0.0 };
         strata::covariance(influence, &self.enrolment.strata, assignment, &imbalance, notes)
             .map(Effect::normal)
     }
@@ -81,8 +81,12 @@ impl Design for Coin {
     fn check(&self, assignment: &Groups, notes: &mut Vec<Note>) -> Result<()> {
         // A strong coin leaves next to nothing at every other size, so the next size counts too. Its
         // tail is geometric: 60 times the mean comes about once in 50,000 strata.
-        let limits: Vec<f64> =
-            self.left(0)?.iter().zip(self.left(1)?).map(|(a, b)| 60.0 * a.max(b)).collect();
+        let limits: Vec<f64> = self
+            .imbalance_shares(0)?
+            .iter()
+            .zip(self.imbalance_shares(1)?)
+            .map(|(a, b)| 60.0 * a.max(b))
+            .collect();
         strata::note_imbalance_above(&self.enrolment, assignment, &limits, notes);
         Ok(())
     }
@@ -94,7 +98,7 @@ mod tests {
 
     #[test]
     fn reruns_give_the_imbalance_of_efrons_markov_chain() {
-        let table = left_by_size(2, 2.0 / 3.0).unwrap();
+        let table = imbalance_shares_by_size(2, 2.0 / 3.0).unwrap();
         let mut gap = vec![0.0; 64];
         gap[0] = 1.0;
         for n in 1..=40 {

@@ -73,21 +73,23 @@ impl Region {
         let axes = Eigen::new(scaled().fold(Mat::zeros(q, q), |sum, form| sum + form).as_ref())?.vectors;
         let forms: Vec<Matrix> = scaled().map(|form| sandwich(axes.transpose(), form.as_ref())).collect();
         let mut rng = random::for_integrals(0);
-        let (mut point, mut used) = (vec![0.0; q], vec![0.0; forms.len()]);
+        // Each criterion's `D' form D / threshold` at the current point.
+        let (mut point, mut distances) = (vec![0.0; q], vec![0.0; forms.len()]);
         let mut draws = Mat::zeros(DRAWS, q);
         const WARM_UP: usize = 1000;
         for sweep in 0..WARM_UP + DRAWS {
             for j in 0..q {
                 let (mut low, mut high) = (f64::NEG_INFINITY, f64::INFINITY);
-                for (form, used) in forms.iter().zip(&used).filter(|(form, _)| form[(j, j)] > 0.0) {
+                for (form, distance) in forms.iter().zip(&distances).filter(|(form, _)| form[(j, j)] > 0.0) {
                     let (a, b) = (form[(j, j)], dot(form.col_as_slice(j), &point));
-                    let reach = (b * b + a * (1.0 - used)).max(0.0).sqrt();
-                    (low, high) = (low.max((-b - reach) / a), high.min((reach - b) / a));
+                    let root_discriminant = (b * b + a * (1.0 - distance)).max(0.0).sqrt();
+                    (low, high) =
+                        (low.max((-b - root_discriminant) / a), high.min((root_discriminant - b) / a));
                 }
                 let (upper, lower) = (normal_tail(point[j] + low), normal_tail(point[j] + high));
                 let step = normal_critical(lower + random::uniform(&mut rng) * (upper - lower)) - point[j];
-                for (form, used) in forms.iter().zip(&mut used) {
-                    *used += step * (2.0 * dot(form.col_as_slice(j), &point) + step * form[(j, j)]);
+                for (form, distance) in forms.iter().zip(&mut distances) {
+                    *distance += step * (2.0 * dot(form.col_as_slice(j), &point) + step * form[(j, j)]);
                 }
                 point[j] += step;
             }

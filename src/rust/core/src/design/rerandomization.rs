@@ -73,10 +73,10 @@ impl Rerandomization {
             Mat::from_fn(n, q, |i, j| covariates[j][i] - means[j][groups.code[i]])
         };
         let (overall, within) = (centred(&Groups::single(n)), centred(&enrolment.strata));
-        let floor =
+        let rank_threshold =
             |j: usize| (RANK_TOLERANCE * norm(overall.col_as_slice(j))).max(1e-13 * norm(covariates[j]));
-        let root =
-            triangulate(within.clone(), &(0..q).map(floor).collect::<Vec<_>>()) * (1.0 / (n as f64).sqrt());
+        let root = triangulate(within.clone(), &(0..q).map(rank_threshold).collect::<Vec<_>>())
+            * (1.0 / (n as f64).sqrt());
         if let Some(&column) = dropped_columns(root.as_ref()).first() {
             return Err(Error::CollinearBalance { column });
         }
@@ -85,7 +85,7 @@ impl Rerandomization {
         let lane = |first: usize, i: usize| {
             std::array::from_fn(|j| if first + j < q { rotated[(i, first + j)] } else { 0.0 })
         };
-        let typical = typical_spread(&enrolment);
+        let planned_factor = planned_variance_factor(&enrolment);
         Ok(Rerandomization {
             blocks: options
                 .blocked
@@ -97,7 +97,7 @@ impl Rerandomization {
             criteria: options
                 .tiers
                 .iter()
-                .map(|tier| criterion(tier, &root, typical))
+                .map(|tier| criterion(tier, &root, planned_factor))
                 .collect::<Result<_>>()?,
             accepted_covariance: OnceLock::new(),
             enrolment,
@@ -107,7 +107,9 @@ impl Rerandomization {
     /// The first tier whose distance is too large, where `treated` marks the second arm by bits.
     fn failed_tier(&self, treated: &[u64], sums: &mut Vec<f64>) -> Option<(usize, f64)> {
         let count: u32 = treated.iter().map(|word| word.count_ones()).sum();
-        let spread = 1.0 / f64::from(count) + 1.0 / (self.enrolment.units() as f64 - f64::from(count));
+        // `1 / n_0 + 1 / n_1`
+        let variance_factor =
+            1.0 / f64::from(count) + 1.0 / (self.enrolment.units() as f64 - f64::from(count));
         sums.clear();
         for lanes in &self.lanes {
             let mut total = [0.0; LANES];
@@ -122,17 +124,18 @@ impl Rerandomization {
         }
         sums.truncate(self.within.ncols());
         self.criteria.iter().enumerate().find_map(|(tier, (criterion, absolute))| {
-            let distance =
-                quadratic(criterion.form.as_ref(), sums) * spread * if *absolute { spread } else { 1.0 };
+            let distance = quadratic(criterion.form.as_ref(), sums)
+                * variance_factor
+                * if *absolute { variance_factor } else { 1.0 };
             // An empty arm gives NaN, and fails too.
             (distance.is_nan() || distance >= criterion.threshold).then_some((tier, distance))
         })
     }
 
     fn region(&self) -> Region {
-        let typical = typical_spread(&self.enrolment);
+        let planned_factor = planned_variance_factor(&self.enrolment);
         let scaled = |(criterion, absolute): &(Criterion, bool)| Criterion {
-            form: &criterion.form * if *absolute { typical } else { 1.0 },
+            form: &criterion.form * if *absolute { planned_factor } else { 1.0 },
             threshold: criterion.threshold,
         };
         Region { criteria: self.criteria.iter().map(scaled).collect() }
@@ -172,8 +175,8 @@ impl Rerandomization {
             let means = cells.means(residual.col_as_slice(j));
             for (i, &cell) in cells.code.iter().enumerate() {
                 let hat = basis.row(i).squared_norm_l2();
-                let left = (1.0 - hat - 1.0 / sizes[cell] as f64).max(1e-3);
-                residual[(i, j)] = (residual[(i, j)] - means[cell]) * (hat / left / n as f64).sqrt();
+                let one_minus_hat = (1.0 - hat - 1.0 / sizes[cell] as f64).max(1e-3);
+                residual[(i, j)] = (residual[(i, j)] - means[cell]) * (hat / one_minus_hat / n as f64).sqrt();
             }
         }
         (slopes.transpose() * (1.0 / (n as f64).sqrt()), cross(residual.as_ref(), residual.as_ref()))
@@ -181,12 +184,12 @@ impl Rerandomization {
 }
 
 /// `1 / n_0 + 1 / n_1`, at the planned sizes.
-fn typical_spread(enrolment: &Enrolment) -> f64 {
+fn planned_variance_factor(enrolment: &Enrolment) -> f64 {
     let shares = &enrolment.allocation.shares;
     1.0 / (enrolment.units() as f64 * shares[0] * shares[1])
 }
 
-fn criterion(tier: &Tier, root: &Matrix, typical: f64) -> Result<(Criterion, bool)> {
+fn criterion(tier: &Tier, root: &Matrix, planned_factor: f64) -> Result<(Criterion, bool)> {
     let size = tier.columns.len();
     let own = Mat::from_fn(root.nrows(), size, |i, j| root[(i, tier.columns[j])]);
     let covariance = cross(own.as_ref(), own.as_ref());
@@ -200,17 +203,17 @@ fn criterion(tier: &Tier, root: &Matrix, typical: f64) -> Result<(Criterion, boo
     let threshold = match tier.limit {
         Limit::Threshold(threshold) => threshold,
         Limit::Acceptance(rate) => {
-            let scales = Eigen::new(form.as_ref())?.values.split_off(form.nrows() - size);
-            let stretches = match tier.distance {
+            let eigenvalues = Eigen::new(form.as_ref())?.values.split_off(form.nrows() - size);
+            let form_values = match tier.distance {
                 Distance::Mahalanobis => vec![1.0],
-                _ => sphere::values_over_directions(size, |u| dot(&times(u, u), &scales)),
+                _ => sphere::values_over_directions(size, |u| dot(&times(u, u), &eigenvalues)),
             };
             let accepted = |t: f64| {
-                mean(&stretches.iter().map(|s| chi_square_below(t / s, size as f64)).collect::<Vec<_>>())
+                mean(&form_values.iter().map(|s| chi_square_below(t / s, size as f64)).collect::<Vec<_>>())
             };
             let log =
-                root::of_decreasing(|log| rate - accepted(log.exp()), mean(&stretches).ln(), 600.0, 1e-14);
-            log.ok_or(Error::Overflow)?.exp() * if absolute { typical } else { 1.0 }
+                root::of_decreasing(|log| rate - accepted(log.exp()), mean(&form_values).ln(), 600.0, 1e-14);
+            log.ok_or(Error::Overflow)?.exp() * if absolute { planned_factor } else { 1.0 }
         }
     };
     Ok((Criterion { form, threshold }, absolute))

@@ -80,7 +80,7 @@ impl Reruns {
             }
             gram
         };
-        let form = |matrix: &Matrix, z: usize| -> f64 {
+        let quadratic_at = |matrix: &Matrix, z: usize| -> f64 {
             levels[z].iter().flat_map(|&i| levels[z].iter().map(move |&j| matrix[(i, j)])).sum()
         };
         let overall = gram(&|z| cells.of_stratum(z).iter().sum());
@@ -99,9 +99,11 @@ impl Reruns {
             slopes.push(product(inverse.as_ref(), sums.as_ref()));
             totals += product(excess, slopes[arm].as_ref());
             let removed = &overall * (share * (1.0 - share)) - cross(excess, excess) * per_run;
-            let pull = sandwich(inverse.as_ref(), removed.as_ref());
+            // The slopes' noise enters the reduction through this quadratic form.
+            let noise_form = sandwich(inverse.as_ref(), removed.as_ref());
             for z in (0..levels.len()).filter(|&z| cells.of_stratum(z)[arm] > 0) {
-                noise_weights[z * arms + arm] = form(&pull, z) / (1.0 - form(&inverse, z)).max(1e-3);
+                noise_weights[z * arms + arm] =
+                    quadratic_at(&noise_form, z) / (1.0 - quadratic_at(&inverse, z)).max(1e-3);
             }
         }
         let mut reduction = -cross(totals.as_ref(), totals.as_ref()) * per_run;

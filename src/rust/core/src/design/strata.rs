@@ -7,7 +7,7 @@ use crate::influence::{Influence, Rules};
 use crate::linalg::*;
 use crate::trial::Groups;
 
-/// `q_z`: the part of simple randomization's imbalance that a design leaves in each stratum.
+/// `q_z`: the share of simple randomization's imbalance that a design leaves in each stratum.
 pub struct Imbalance {
     /// At the strata's real sizes; `None` where only the observed imbalance can tell.
     pub by_stratum: Option<Vec<f64>>,
@@ -40,7 +40,7 @@ impl<'a> CellMeans<'a> {
     }
 
     /// `D_z O D_z'`, with `O` built from `shares`.
-    fn spread(&self, stratum: usize, shares: &[f64]) -> Matrix {
+    fn between_arm_covariance(&self, stratum: usize, shares: &[f64]) -> Matrix {
         let means = self.means.subrows(stratum * self.arms, self.arms);
         let mut multinomial = diagonal(shares);
         add_outer(&mut multinomial, -1.0, shares);
@@ -74,7 +74,7 @@ impl<'a> CellMeans<'a> {
             }
             let shares = proportions(sizes);
             let weight = removed(z) * sizes.iter().sum::<usize>() as f64 / n as f64;
-            term += self.spread(z, &shares) * weight;
+            term += self.between_arm_covariance(z, &shares) * weight;
             for (arm, share) in shares.iter().enumerate() {
                 noise_weights[z * self.arms + arm] = weight * share * (1.0 - share);
             }
@@ -105,7 +105,7 @@ pub fn note_imbalance_above(
     let observed =
         sizes.chunks(assignment.count).map(|sizes| observed_imbalance(sizes, &enrolment.allocation.shares));
     let strata: Vec<usize> =
-        observed.enumerate().filter(|&(z, left)| left > limits[z] + 1e-9).map(|(z, _)| z).collect();
+        observed.enumerate().filter(|&(z, imbalance)| imbalance > limits[z] + 1e-9).map(|(z, _)| z).collect();
     notes.extend((!strata.is_empty()).then_some(Note::Unbalanced { strata }));
 }
 
@@ -132,16 +132,16 @@ pub fn covariance(
     notes.extend((!sparse.is_empty()).then_some(Note::SparseStrata { strata: sparse }));
     let mut covariance = influence.covariance.clone();
     if influence.corrects_small_strata() {
-        let left = |z: usize| match &imbalance.by_stratum {
+        let imbalance_share = |z: usize| match &imbalance.by_stratum {
             Some(by_stratum) => by_stratum[z],
             None => observed_imbalance(cells.of_stratum(z), &shares),
         };
-        let term = cells.corrected_term(|z| 1.0 - left(z).min(1.0));
+        let term = cells.corrected_term(|z| 1.0 - imbalance_share(z).min(1.0));
         covariance -= clamp_between_zero_and(term.as_ref(), influence.covariance.as_ref())?;
     } else {
         for (z, share) in proportions(&strata.sizes()).into_iter().enumerate() {
             if short_arm(z).is_none() {
-                covariance -= cells.spread(z, &shares) * (share * (1.0 - imbalance.limit));
+                covariance -= cells.between_arm_covariance(z, &shares) * (share * (1.0 - imbalance.limit));
             }
         }
     }

@@ -22,7 +22,7 @@ impl Urn {
 
     /// `q_z`. An arm's chance falls linearly with its lead, so the squared imbalance has an exact
     /// recursion.
-    fn left(&self) -> Vec<f64> {
+    fn imbalance_shares(&self) -> Vec<f64> {
         let sizes = self.enrolment.strata.sizes();
         let mut squares = vec![0.0, 1.0];
         for n in 1..sizes.iter().copied().max().unwrap_or(0) {
@@ -60,14 +60,14 @@ impl Design for Urn {
 
     fn effect(&self, influence: &Influence, assignment: &Groups, notes: &mut Vec<Note>) -> Result<Effect> {
         let k = assignment.count as f64;
-        let imbalance = Imbalance { by_stratum: Some(self.left()), limit: (k - 1.0) / (k + 1.0) };
+        let imbalance = Imbalance { by_stratum: Some(self.imbalance_shares()), limit: (k - 1.0) / (k + 1.0) };
         strata::covariance(influence, &self.enrolment.strata, assignment, &imbalance, notes)
             .map(Effect::normal)
     }
 
     fn check(&self, assignment: &Groups, notes: &mut Vec<Note>) -> Result<()> {
         // The imbalance is about normal: 20 times its mean square comes once in 100,000 strata.
-        let limits: Vec<f64> = self.left().iter().map(|left| 20.0 * left).collect();
+        let limits: Vec<f64> = self.imbalance_shares().iter().map(|share| 20.0 * share).collect();
         strata::note_imbalance_above(&self.enrolment, assignment, &limits, notes);
         Ok(())
     }

@@ -43,7 +43,7 @@ impl Boost {
         let mut models: Vec<Model> = splits.into_iter().map(model).collect();
         let binned = Binned::new(task);
         let min_leaf = self.min_node.min((self.subsample * n as f64 / 6.0) as u32).max(1);
-        let shape = Shape { min_split: 2 * min_leaf, min_leaf, depth: self.depth, tried: usize::MAX };
+        let shape = Shape { min_split: 2 * min_leaf, min_leaf, depth: self.depth, mtry: usize::MAX };
         let (mut grower, mut rng) = (Grower::new(&binned, shape), task.rng(0));
         grower.targets.extend(0..rows as u32);
         let patience = (2.0 / self.rate).ceil() as usize;

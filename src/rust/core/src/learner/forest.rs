@@ -22,9 +22,9 @@ impl Forest {
     pub fn predict(&self, task: &Task) -> Result<Vec<f64>> {
         let ((n, p), new) = (task.x.shape(), task.new.nrows());
         let binned = Binned::new(task);
-        let tried = self.mtry.unwrap_or(p.div_ceil(3).max(p.isqrt()));
+        let mtry = self.mtry.unwrap_or(p.div_ceil(3).max(p.isqrt()));
         let shape =
-            Shape { min_split: self.min_node.saturating_add(1), min_leaf: 1, depth: usize::MAX, tried };
+            Shape { min_split: self.min_node.saturating_add(1), min_leaf: 1, depth: usize::MAX, mtry };
         let centre = mean(&task.y);
         let batches = parallel::map(self.trees.div_ceil(BATCH), |batch| {
             let (mut rng, mut grower) = (task.rng(batch as u64), Grower::new(&binned, shape));

@@ -40,7 +40,7 @@ pub struct Shape {
     pub min_leaf: u32,
     pub depth: usize,
     /// How many covariates each split tries.
-    pub tried: usize,
+    pub mtry: usize,
 }
 
 pub struct Node {
@@ -123,8 +123,8 @@ impl<'a> Grower<'a> {
         let unsplit = total * total / f64::from(count);
         let mut best = Split { score: unsplit * (1.0 + 1e-12), ..Split::default() };
         let columns = self.order.len();
-        for place in 0..self.shape.tried.min(columns) {
-            if self.shape.tried < columns {
+        for place in 0..self.shape.mtry.min(columns) {
+            if self.shape.mtry < columns {
                 self.order.swap(place, place + below(rng, columns - place));
             }
             self.scan(self.order[place], samples.clone(), (count, total), &mut best);

@@ -9,14 +9,14 @@ use crate::runtime::parallel;
 /// A local fit has no neighbours in more dimensions than this.
 const MAX_COLUMNS: usize = 30;
 /// Leave-one-out error is measured at no more than this many rows.
-const TRIAL_POINTS: usize = 120;
+const TUNING_POINTS: usize = 120;
 
 #[derive(Clone, Copy)]
 struct Tuning {
-    /// One over the bandwidth of the continuous covariates, in standard deviations.
-    sharpness: f64,
+    /// `1 / h`, for the bandwidth `h` of the continuous covariates in standard deviations.
+    inverse_bandwidth: f64,
     /// The same for covariates of two values: 0 pools their levels.
-    separation: f64,
+    binary_inverse_bandwidth: f64,
     ridge: f64,
 }
 
@@ -51,7 +51,7 @@ impl Smoother<'_> {
     /// One setting at a time, by leave-one-out error.
     fn tune(&self) -> Result<Tuning> {
         let n = self.residual.len();
-        let count = n.min(TRIAL_POINTS.max(if self.task.binary { 400 } else { 0 }));
+        let count = n.min(TUNING_POINTS.max(if self.task.binary { 400 } else { 0 }));
         let rows: Vec<usize> = (0..count).map(|i| i * n / count).collect();
         let points = gather_rows(&self.x, &rows);
         let choose = |candidates: Vec<Tuning>| -> Result<Tuning> {
@@ -65,11 +65,17 @@ impl Smoother<'_> {
             }
             Ok(candidates[best_of(&losses)])
         };
-        let start = Tuning { sharpness: 0.0, separation: 0.5, ridge: 0.01 };
-        let sharpnesses = [0.0, 0.5, 0.8, 1.2, 1.7, 2.4, 3.4, 4.8, 6.8, 9.6];
-        let mut best = choose(sharpnesses.map(|sharpness| Tuning { sharpness, ..start }).to_vec())?;
+        let start = Tuning { inverse_bandwidth: 0.0, binary_inverse_bandwidth: 0.5, ridge: 0.01 };
+        let inverse_bandwidths = [0.0, 0.5, 0.8, 1.2, 1.7, 2.4, 3.4, 4.8, 6.8, 9.6];
+        let mut best = choose(
+            inverse_bandwidths.map(|inverse_bandwidth| Tuning { inverse_bandwidth, ..start }).to_vec(),
+        )?;
         if self.discrete.contains(&true) {
-            best = choose([0.0, 0.5, 1.0, 2.5].map(|separation| Tuning { separation, ..best }).to_vec())?;
+            best = choose(
+                [0.0, 0.5, 1.0, 2.5]
+                    .map(|binary_inverse_bandwidth| Tuning { binary_inverse_bandwidth, ..best })
+                    .to_vec(),
+            )?;
         }
         choose([1.0, 0.05, 0.001].map(|ridge| Tuning { ridge, ..best }).to_vec())
     }
@@ -88,14 +94,15 @@ impl Smoother<'_> {
             parallel::check_cancelled()?;
             weights.fill(0.0);
             for j in 0..p {
-                let scale = if self.discrete[j] { tuning.separation } else { tuning.sharpness };
+                let scale =
+                    if self.discrete[j] { tuning.binary_inverse_bandwidth } else { tuning.inverse_bandwidth };
                 let (centre, column) = (points[(point, j)], offsets.col_as_slice_mut(j + 1));
                 for ((offset, x), weight) in column.iter_mut().zip(self.x.col_as_slice(j)).zip(&mut weights) {
                     *offset = x - centre;
                     *weight += 0.5 * (scale * *offset).powi(2);
                 }
             }
-            weights.iter_mut().for_each(|weight| *weight = bell(*weight));
+            weights.iter_mut().for_each(|weight| *weight = kernel_weight(*weight));
             if let Some(unit) = left_out(point) {
                 weights
                     .iter_mut()
@@ -113,22 +120,22 @@ impl Smoother<'_> {
                 (j..=p).for_each(|l| system[(j, l)] = dot(&weighted, offsets.col_as_slice(l)));
                 system[(j, p + 1)] = dot(&weighted, &self.residual);
                 system[(j, j)] +=
-                    tuning.ridge * if j == 0 { 0.1 } else { 1.0 / (1.0 + tuning.sharpness.powi(2)) };
+                    tuning.ridge * if j == 0 { 0.1 } else { 1.0 / (1.0 + tuning.inverse_bandwidth.powi(2)) };
             }
-            Ok(first_unknown(system))
+            Ok(solve_for_intercept(system))
         };
         (0..points.nrows()).map(&mut at).collect()
     }
 }
 
 /// `(1 - u / 16)^16`: close to the Gaussian kernel `exp(-u)`, with which the learner takes 40% longer.
-fn bell(u: f64) -> f64 {
+fn kernel_weight(u: f64) -> f64 {
     (1.0 - u / 16.0).max(0.0).powi(16)
 }
 
 /// Eliminates all but the first unknown from a definite system, given by its upper triangle. With faer's
 /// Cholesky, the learner takes nearly 20% longer.
-fn first_unknown(mut system: Matrix) -> f64 {
+fn solve_for_intercept(mut system: Matrix) -> f64 {
     let last = system.ncols() - 1;
     for pivot in (1..last).rev() {
         for j in 0..pivot {

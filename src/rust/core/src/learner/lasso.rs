@@ -1,6 +1,6 @@
 //! The elastic net by coordinate descent along a path (Friedman, Hastie and Tibshirani, 2010).
 
-use super::task::{Task, best_of, centre_and_spread};
+use super::task::{Task, best_of, mean_and_sd};
 use crate::condition::Result;
 use crate::linalg::*;
 use crate::model::family::Family;
@@ -15,7 +15,7 @@ const TOLERANCE: f64 = 1e-7;
 #[derive(Debug, Clone, Deserialize)]
 pub struct Lasso {
     pub alpha: f64,
-    /// On glmnet's scale; `None` to cross-validate.
+    /// `lambda`, on glmnet's scale; `None` to cross-validate.
     pub penalty: Option<f64>,
     pub folds: usize,
 }
@@ -24,12 +24,12 @@ impl Lasso {
     pub fn predict(&self, task: &Task) -> Result<Vec<f64>> {
         let mut whole = Descent::new(task, self.alpha);
         let (n, p) = task.x.shape();
-        let steepest =
+        let largest_score =
             max_abs(&columns(&whole.x).iter().map(|x| dot(x, &whole.residual)).collect::<Vec<_>>());
-        let largest = steepest / n as f64 / self.alpha.max(1e-3);
-        let floor: f64 = if n > p { 1e-4 } else { 1e-2 };
+        let max_penalty = largest_score / n as f64 / self.alpha.max(1e-3);
+        let min_ratio: f64 = if n > p { 1e-4 } else { 1e-2 };
         let mut path: Vec<f64> =
-            (0..PATH).map(|i| largest * floor.powf(i as f64 / (PATH - 1) as f64)).collect();
+            (0..PATH).map(|i| max_penalty * min_ratio.powf(i as f64 / (PATH - 1) as f64)).collect();
         match self.penalty {
             Some(penalty) => path.retain(|&step| step > penalty),
             None => path.truncate(self.best_step(task, &path)? + 1),
@@ -68,7 +68,7 @@ struct Descent {
     y: Vec<f64>,
     family: Family,
     alpha: f64,
-    spread: f64,
+    sd: f64,
     intercept: f64,
     slopes: Vec<f64>,
     /// The working residuals, times their weights.
@@ -77,21 +77,11 @@ struct Descent {
 
 impl Descent {
     fn new(task: &Task, alpha: f64) -> Self {
-        let ((x, new), (centre, spread)) = (task.standardized(), centre_and_spread(&task.y));
+        let ((x, new), (centre, sd)) = (task.standardized(), mean_and_sd(&task.y));
         let intercept =
             if task.binary { task.family().link.of(centre.clamp(1e-4, 1.0 - 1e-4)) } else { centre };
         let (slopes, residual) = (vec![0.0; x.ncols()], task.y.iter().map(|y| y - centre).collect());
-        Descent {
-            x,
-            new,
-            y: task.y.clone(),
-            family: task.family(),
-            alpha,
-            spread,
-            intercept,
-            slopes,
-            residual,
-        }
+        Descent { x, new, y: task.y.clone(), family: task.family(), alpha, sd, intercept, slopes, residual }
     }
 
     fn means(&self, x: &Matrix) -> Vec<f64> {
@@ -107,13 +97,13 @@ impl Descent {
     }
 
     fn descend(&mut self, penalty: f64, tolerance: f64) {
-        if self.spread == 0.0 {
+        if self.sd == 0.0 {
             return;
         }
-        let tolerance = tolerance * self.spread * self.spread;
+        let tolerance = tolerance * self.sd * self.sd;
         if self.family == Family::GAUSSIAN {
             // As in glmnet, the ridge part does not depend on the outcome's units.
-            self.solve(penalty * self.alpha, penalty * (1.0 - self.alpha) / self.spread, None, tolerance);
+            self.solve(penalty * self.alpha, penalty * (1.0 - self.alpha) / self.sd, None, tolerance);
             return;
         }
         for _ in 0..50 {
@@ -133,11 +123,11 @@ impl Descent {
         let mut weighted = vec![0.0; self.y.len()];
         let mut all = true;
         for pass in 1..100_000 {
-            let mut moved = 0.0_f64;
+            let mut largest_change = 0.0_f64;
             for (j, slope) in self.slopes.iter_mut().enumerate().filter(|(_, slope)| all || **slope != 0.0) {
                 let mut x = self.x.col_as_slice(j);
-                let pull = dot(x, &self.residual) / n;
-                if *slope == 0.0 && pull.abs() <= l1 {
+                let score = dot(x, &self.residual) / n;
+                if *slope == 0.0 && score.abs() <= l1 {
                     continue;
                 }
                 let mut curvature = 1.0;
@@ -145,22 +135,24 @@ impl Descent {
                     weighted.iter_mut().zip(x).zip(weights).for_each(|((out, x), w)| *out = x * w);
                     (curvature, x) = (dot(&weighted, x) / n, &weighted);
                 }
-                let target = pull + curvature * *slope;
-                let step = target.signum() * (target.abs() - l1).max(0.0) / (curvature + l2) - *slope;
+                // The score at the partial residual, which leaves this column out, is soft-thresholded.
+                let partial_score = score + curvature * *slope;
+                let step =
+                    partial_score.signum() * (partial_score.abs() - l1).max(0.0) / (curvature + l2) - *slope;
                 *slope += step;
                 add_scaled(&mut self.residual, -step, x);
-                moved = moved.max(curvature * step * step);
+                largest_change = largest_change.max(curvature * step * step);
             }
             if let Some(weights) = weights {
                 let step = sum(&self.residual) / sum(weights);
                 self.intercept += step;
                 add_scaled(&mut self.residual, -step, weights);
-                moved = moved.max(mean(weights) * step * step);
+                largest_change = largest_change.max(mean(weights) * step * step);
             }
-            if all && moved < tolerance {
+            if all && largest_change < tolerance {
                 return pass;
             }
-            all = moved < tolerance;
+            all = largest_change < tolerance;
         }
         usize::MAX
     }

@@ -1,6 +1,6 @@
 //! A network of one hidden layer and direct linear connections, with weight decay.
 
-use super::task::{Task, centre_and_spread, with_intercept};
+use super::task::{Task, mean_and_sd, with_intercept};
 use crate::condition::Result;
 use crate::linalg::*;
 use crate::model::family::Family;
@@ -22,13 +22,13 @@ impl Net {
     pub fn predict(&self, task: &Task) -> Result<Vec<f64>> {
         let (x, new) = task.standardized();
         let (x, family) = (with_intercept(&x), task.family());
-        let (centre, spread) = if task.binary { (0.0, 1.0) } else { centre_and_spread(&task.y) };
-        let y: Vec<f64> = task.y.iter().map(|y| (y - centre) / spread).collect();
+        let (centre, sd) = if task.binary { (0.0, 1.0) } else { mean_and_sd(&task.y) };
+        let y: Vec<f64> = task.y.iter().map(|y| (y - centre) / sd).collect();
         let layers = Layers { inputs: x.ncols(), hidden: self.size, family };
         let mut rng = task.rng(0);
         let mut jitter = |weights: &mut [f64], size: f64| {
-            let reach = size * 3.0 / (layers.inputs as f64).sqrt();
-            weights.iter_mut().for_each(|weight| *weight += reach * (uniform(&mut rng) - 0.5));
+            let width = size * 3.0 / (layers.inputs as f64).sqrt();
+            weights.iter_mut().for_each(|weight| *weight += width * (uniform(&mut rng) - 0.5));
         };
         let mut best = vec![0.0; layers.inputs * (self.size + 1) + self.size];
         jitter(&mut best, 1.0);
@@ -50,7 +50,7 @@ impl Net {
             }
         }
         layers.train(&mut best, &x, &y, decay, self.iterations)?;
-        Ok(layers.means(&best, &with_intercept(&new)).into_iter().map(|mu| centre + spread * mu).collect())
+        Ok(layers.means(&best, &with_intercept(&new)).into_iter().map(|mu| centre + sd * mu).collect())
     }
 }
 
@@ -115,8 +115,9 @@ impl Layers {
                     #[inline(always)]
                     || {
                         for (z, error) in values.iter_mut().zip(&error) {
-                            let slack = (1.0 - *z * *z).abs();
-                            *z = error * weight * slack * slack.sqrt();
+                            // The sigmoid's derivative, where its value is `z`, is `(1 - z^2)^(3/2)`.
+                            let one_minus_square = (1.0 - *z * *z).abs();
+                            *z = error * weight * one_minus_square * one_minus_square.sqrt();
                         }
                     },
                 );

@@ -1,7 +1,7 @@
 //! Additive natural cubic splines. Each covariate's line and each one's curvature has a penalty of
 //! its own, chosen by restricted likelihood through Fellner-Schall updates (Wood and Fasiolo, 2017).
 
-use super::task::{Task, centre_and_spread, sorted_distinct};
+use super::task::{Task, mean_and_sd, sorted_distinct};
 use crate::condition::{Error, Result};
 use crate::linalg::*;
 use crate::runtime::parallel;
@@ -63,7 +63,7 @@ fn curves(values: &[f64], distinct: &[f64], knots: usize) -> Vec<Vec<f64>> {
 
 fn fit(x: View, groups: &[Range<usize>], task: &Task) -> Result<Matrix> {
     let ((n, width), family) = (x.shape(), task.family());
-    let (centre, spread) = centre_and_spread(&task.y);
+    let (centre, sd) = mean_and_sd(&task.y);
     let mut coefficients = Mat::zeros(width, 1);
     coefficients[(0, 0)] = family.link.of(centre);
     let (mut penalties, mut gram) = (vec![1.0; groups.len()], cross(x, x));
@@ -89,19 +89,21 @@ fn fit(x: View, groups: &[Range<usize>], task: &Task) -> Result<Matrix> {
         let length = if task.binary { (4.0 / max_abs(change.col_as_slice(0))).min(1.0) } else { 1.0 };
         coefficients += step * length;
         add_scaled(&mut eta, length, change.col_as_slice(0));
-        let used = |(group, penalty): (&Range<usize>, &f64)| {
+        // Each group's effective degrees of freedom.
+        let edf = |(group, penalty): (&Range<usize>, &f64)| {
             group.clone().map(|j| 1.0 - penalty * inverse[(j, j)]).sum()
         };
-        let used: Vec<f64> = groups.iter().zip(&penalties).map(used).collect();
-        let error = norm(&difference(&task.y, &eta)).powi(2) / (n as f64 - 1.0 - sum(&used)).max(1.0);
-        let dispersion = if task.binary { 1.0 } else { error.max(1e-12 * spread * spread) };
+        let edf: Vec<f64> = groups.iter().zip(&penalties).map(edf).collect();
+        let residual_variance =
+            norm(&difference(&task.y, &eta)).powi(2) / (n as f64 - 1.0 - sum(&edf)).max(1.0);
+        let dispersion = if task.binary { 1.0 } else { residual_variance.max(1e-12 * sd * sd) };
         if (dot(&times(change.col_as_slice(0), &weights), change.col_as_slice(0)) / dispersion) < 1e-3 {
             break;
         }
-        for ((penalty, group), used) in penalties.iter_mut().zip(groups).zip(used) {
-            let size = coefficients.subrows(group.start, group.len()).squared_norm_l2();
+        for ((penalty, group), edf) in penalties.iter_mut().zip(groups).zip(edf) {
+            let squared_norm = coefficients.subrows(group.start, group.len()).squared_norm_l2();
             let least = if task.binary { 1e-2 } else { 1e-7 };
-            *penalty = (dispersion * used.max(1e-9) / size.max(1e-300)).clamp(least, 1e9);
+            *penalty = (dispersion * edf.max(1e-9) / squared_norm.max(1e-300)).clamp(least, 1e9);
         }
     }
     Ok(coefficients)

@@ -56,10 +56,10 @@ impl Task {
     pub fn standardized(&self) -> (Matrix, Matrix) {
         let (mut x, mut new) = (self.x.clone(), self.new.clone());
         for j in 0..x.ncols() {
-            let (centre, spread) = centre_and_spread(x.col_as_slice(j));
-            let per_spread = if is_constant(x.col_as_slice(j)) { 0.0 } else { 1.0 / spread };
+            let (centre, sd) = mean_and_sd(x.col_as_slice(j));
+            let per_sd = if is_constant(x.col_as_slice(j)) { 0.0 } else { 1.0 / sd };
             for column in [x.col_as_slice_mut(j), new.col_as_slice_mut(j)] {
-                column.iter_mut().for_each(|value| *value = (*value - centre) * per_spread);
+                column.iter_mut().for_each(|value| *value = (*value - centre) * per_sd);
             }
         }
         (x, new)
@@ -92,7 +92,7 @@ impl Task {
 }
 
 /// The mean, and the standard deviation with divisor `n`.
-pub fn centre_and_spread(values: &[f64]) -> (f64, f64) {
+pub fn mean_and_sd(values: &[f64]) -> (f64, f64) {
     let centre = mean(values);
     (centre, (values.iter().map(|v| (v - centre).powi(2)).sum::<f64>() / values.len() as f64).sqrt())
 }

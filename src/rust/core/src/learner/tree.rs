@@ -1,7 +1,7 @@
 //! CART, with cost-complexity pruning chosen by cross-validation (Breiman et al., 1984).
 
 use super::grow::{Binned, Grower, Sample, Shape};
-use super::task::{Task, best_of, centre_and_spread};
+use super::task::{Task, best_of, mean_and_sd};
 use serde::Deserialize;
 
 const COSTS: i32 = 30;
@@ -15,13 +15,13 @@ pub struct Tree {
 
 impl Tree {
     pub fn predict(&self, task: &Task) -> Vec<f64> {
-        let (n, (centre, spread)) = (task.y.len(), centre_and_spread(&task.y));
+        let (n, (centre, sd)) = (task.y.len(), mean_and_sd(&task.y));
         let binned = Binned::new(task);
         let shape = Shape {
             min_split: self.min_node.saturating_mul(2),
             min_leaf: self.min_node,
             depth: 30,
-            tried: usize::MAX,
+            mtry: usize::MAX,
         };
         let mut grower = Grower::new(&binned, shape);
         let grow = |grower: &mut Grower, kept: &[usize], targets: &[usize]| {
@@ -30,8 +30,8 @@ impl Tree {
             grower.targets = targets.iter().map(|&i| i as u32).collect();
             grower.grow(&mut task.rng(0), false);
         };
-        // The cost of a leaf, per training row: from the whole variance downwards.
-        let costs: Vec<f64> = (0..COSTS).map(|step| spread * spread * 0.7_f64.powi(step)).collect();
+        // The complexity parameter `alpha`, the cost of a leaf per training row: from the whole variance downwards.
+        let costs: Vec<f64> = (0..COSTS).map(|step| sd * sd * 0.7_f64.powi(step)).collect();
         let mut losses = vec![0.0; costs.len()];
         for (kept, held) in task.splits(self.folds) {
             grow(&mut grower, &kept, &held);
@@ -51,17 +51,17 @@ impl Tree {
 
 /// Visits each target with its value in the subtree of least error plus `cost` per leaf.
 fn predict_pruned(grower: &Grower, cost: f64, mut visit: impl FnMut(usize, f64)) {
-    let mut profit = vec![0.0; grower.nodes.len()];
+    let mut net_gain = vec![0.0; grower.nodes.len()];
     for (i, node) in grower.nodes.iter().enumerate().rev() {
         if let Some((left, gain)) = node.split {
-            profit[i] = (gain - cost + profit[left] + profit[left + 1]).max(0.0);
+            net_gain[i] = (gain - cost + net_gain[left] + net_gain[left + 1]).max(0.0);
         }
     }
     let mut open = vec![0];
     while let Some(i) = open.pop() {
         let node = &grower.nodes[i];
         match node.split {
-            Some((left, _)) if profit[i] > 0.0 => open.extend([left, left + 1]),
+            Some((left, _)) if net_gain[i] > 0.0 => open.extend([left, left + 1]),
             _ => {
                 grower.targets[node.targets.clone()].iter().for_each(|&row| visit(row as usize, node.mean()))
             }

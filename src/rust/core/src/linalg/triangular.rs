@@ -8,7 +8,7 @@ use faer::linalg::triangular_inverse::invert_upper_triangular;
 /// A column is aliased when less than this share of its norm is new, as in `lm()`.
 pub const RANK_TOLERANCE: f64 = 1e-7;
 
-/// A column of a smaller norm is dropped whatever its floor, since its square would underflow.
+/// A column of a smaller norm is dropped whatever its threshold, since its square would underflow.
 pub const NEGLIGIBLE: f64 = 1e-150;
 
 /// Cholesky squares the condition number, so it is trusted only while every column keeps this
@@ -96,14 +96,14 @@ pub fn stack(parts: &[View]) -> Matrix {
 }
 
 /// Modified Gram-Schmidt from left to right. Column `j` is dropped when the norm of its new part
-/// is at most `floors[j]`, so the later of two collinear columns goes, as in `lm()`. faer's QR either
+/// is at most `thresholds[j]`, so the later of two collinear columns goes, as in `lm()`. faer's QR either
 /// keeps every column or reorders them by size.
-pub fn triangulate(mut x: Matrix, floors: &[f64]) -> Matrix {
+pub fn triangulate(mut x: Matrix, thresholds: &[f64]) -> Matrix {
     let p = x.ncols();
     let mut r = Mat::zeros(p, p);
     for j in 0..p {
         let length = norm(x.col_as_slice(j));
-        if length <= floors[j].max(NEGLIGIBLE) {
+        if length <= thresholds[j].max(NEGLIGIBLE) {
             continue;
         }
         let unit: Vec<f64> = x.col_as_slice(j).iter().map(|value| value / length).collect();

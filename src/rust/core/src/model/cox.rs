@@ -65,19 +65,20 @@ impl RiskSets {
         let (mut value, mut gradient, mut information) = (0.0, vec![0.0; p], Mat::zeros(p, p));
         let mut expected = vec![0.0; risk.len()];
         for runs in &self.strata {
-            let (mut total, mut first, mut hazards) = (0.0, vec![0.0; p], Vec::new());
+            // `S0` and `S1`: the sums of the relative risks, and of those times `x`, over the risk set.
+            let (mut s0, mut s1, mut hazards) = (0.0, vec![0.0; p], Vec::new());
             for run in runs.iter().rev() {
                 for &i in self.run(run) {
-                    total += risk[i];
-                    first.iter_mut().enumerate().for_each(|(j, sum)| *sum += risk[i] * x[(i, j)]);
+                    s0 += risk[i];
+                    s1.iter_mut().enumerate().for_each(|(j, sum)| *sum += risk[i] * x[(i, j)]);
                     value += status[i] * risk[i].ln();
                 }
                 let events = self.events(run, status);
                 if events > 0.0 {
-                    value -= events * total.ln();
-                    add_outer(&mut information, -events / (total * total), &first);
+                    value -= events * s0.ln();
+                    add_outer(&mut information, -events / (s0 * s0), &s1);
                 }
-                hazards.push(events / total);
+                hazards.push(events / s0);
             }
             let mut cumulative = 0.0;
             for (run, hazard) in runs.iter().zip(hazards.iter().rev()) {
@@ -100,8 +101,8 @@ impl RiskSets {
         for _ in 0..100 {
             parallel::check_cancelled()?;
             let ridge = |j: usize| 1e-10 * current.2[(j, j)].abs() + 1e-14 * scale + 1e-300;
-            let steadied = &current.2 + diagonal(&(0..x.ncols()).map(ridge).collect::<Vec<_>>());
-            let step = product(Whitening::new(steadied.as_ref())?.inverse().as_ref(), as_column(&current.1));
+            let ridged = &current.2 + diagonal(&(0..x.ncols()).map(ridge).collect::<Vec<_>>());
+            let step = product(Whitening::new(ridged.as_ref())?.inverse().as_ref(), as_column(&current.1));
             let decrement = dot(step.col_as_slice(0), &current.1);
             let attempt = |halvings: i32| {
                 let mut next = coefficients.clone();

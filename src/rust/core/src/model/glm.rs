@@ -21,7 +21,7 @@ const DIVERGING: f64 = 0.02;
 
 /// So many binary outcomes share one logarithm, which saves 5% to 15% of a large logistic analysis. The
 /// product of their probabilities cannot underflow.
-const GROUP: usize = 16;
+const ROWS_PER_LOG: usize = 16;
 
 #[derive(Clone, Copy)]
 pub struct Glm<'a> {
@@ -52,10 +52,10 @@ struct Point {
     root_weights: Vec<f64>,
     score: Vec<f64>,
     /// The terms of Pearson's statistic.
-    squares: Vec<f64>,
+    pearson_terms: Vec<f64>,
     loss: f64,
     /// The rounding error of `loss`, generously.
-    slack: f64,
+    loss_rounding: f64,
     pearson: f64,
 }
 
@@ -64,15 +64,15 @@ impl Glm<'_> {
         self.fit_from(self.start()?)
     }
 
-    /// Each arm's mean, pulled a little towards the trial's so that it is inside the range.
+    /// Each arm's mean, shrunk a little towards the trial's so that it is inside the range.
     fn start(&self) -> Result<Matrix> {
         let Glm { model, family, y, weights, .. } = *self;
         let overall = weighted_mean(y, weights);
         let overall = if family.is_edge(overall) { 0.5 } else { overall };
         let mut coefficients = Mat::zeros(model.width(), model.arms());
         for (arm, rows) in model.ranges.iter().cloned().enumerate() {
-            let (arm_weights, pull) = (&weights[rows.clone()], 1.0 / (1.0 + rows.len() as f64));
-            let mu = (1.0 - pull) * weighted_mean(&y[rows.clone()], arm_weights) + pull * overall;
+            let (arm_weights, shrinkage) = (&weights[rows.clone()], 1.0 / (1.0 + rows.len() as f64));
+            let mu = (1.0 - shrinkage) * weighted_mean(&y[rows.clone()], arm_weights) + shrinkage * overall;
             let shift = self.offset.map_or(0.0, |offset| weighted_mean(&offset[rows], arm_weights));
             coefficients[(0, arm)] = family.link.of(mu) - shift;
             if !coefficients[(0, arm)].is_finite() {
@@ -92,8 +92,18 @@ impl Glm<'_> {
 
     pub fn fit_from(&self, mut coefficients: Matrix) -> Result<GlmFit> {
         let eta = self.linear_predictor(&coefficients);
-        let [mut change, mu, root_weights, score, squares] = std::array::from_fn(|_| vec![0.0; eta.len()]);
-        let mut point = Point { eta, mu, root_weights, score, squares, loss: 0.0, slack: 0.0, pearson: 0.0 };
+        let [mut change, mu, root_weights, score, pearson_terms] =
+            std::array::from_fn(|_| vec![0.0; eta.len()]);
+        let mut point = Point {
+            eta,
+            mu,
+            root_weights,
+            score,
+            pearson_terms,
+            loss: 0.0,
+            loss_rounding: 0.0,
+            pearson: 0.0,
+        };
         if !self.evaluate(&mut point) {
             return Err(Error::NoConvergence { iterations: 0 });
         }
@@ -110,10 +120,10 @@ impl Glm<'_> {
             let step = information.solve(&gradient);
             self.model.fitted_into(&step, &mut change);
             let decrement = inner(step.as_ref(), gradient.as_ref()) / (point.pearson + floor).max(1e-300);
-            let largest = max_abs_where(&change, self.weights);
-            let separated = decrement < FLAT && largest > DIVERGING && self.family.link.can_separate();
+            let largest_change = max_abs_where(&change, self.weights);
+            let separated = decrement < FLAT && largest_change > DIVERGING && self.family.link.can_separate();
             let converged = decrement < if newton { CONVERGED_CANONICAL } else { CONVERGED }
-                || largest <= 1e-13 * max_abs(&point.eta);
+                || largest_change <= 1e-13 * max_abs(&point.eta);
             let mut length = if newton { 1.0 } else { damping.length(&step, &gradient) };
             if converged || separated {
                 coefficients += step * length;
@@ -122,7 +132,7 @@ impl Glm<'_> {
             }
             if self.firth && self.family.link.can_separate() {
                 // No loss guards Firth's steps, so long ones are cut short.
-                length = length.min(5.0 / largest);
+                length = length.min(5.0 / largest_change);
             }
             let length = self.search(&point, &change, length, &mut next);
             coefficients += step * length.ok_or(Error::NoConvergence { iterations })?;
@@ -136,7 +146,7 @@ impl Glm<'_> {
         for _ in 0..MAX_HALVINGS {
             to.eta.copy_from_slice(&from.eta);
             add_scaled(&mut to.eta, length, change);
-            if self.evaluate(to) && (self.firth || to.loss <= from.loss + from.slack) {
+            if self.evaluate(to) && (self.firth || to.loss <= from.loss + from.loss_rounding) {
                 return Some(length);
             }
             length /= 2.0;
@@ -156,9 +166,9 @@ impl Glm<'_> {
         } else {
             self.evaluate_rows(self.family, point);
         }
-        point.pearson = sum(&point.squares);
+        point.pearson = sum(&point.pearson_terms);
         let (loss, magnitude) = self.loss(&point.mu);
-        (point.loss, point.slack) = (loss, 1e-11 * magnitude);
+        (point.loss, point.loss_rounding) = (loss, 1e-11 * magnitude);
         loss.is_finite() && point.pearson.is_finite()
     }
 
@@ -167,7 +177,7 @@ impl Glm<'_> {
         let n = self.y.len();
         let (y, weights, eta) = (self.y, &self.weights[..n], &point.eta[..n]);
         let (means, root_weights) = (&mut point.mu[..n], &mut point.root_weights[..n]);
-        let (score, squares) = (&mut point.score[..n], &mut point.squares[..n]);
+        let (score, pearson_terms) = (&mut point.score[..n], &mut point.pearson_terms[..n]);
         for i in 0..n {
             let (mu, slope) = family.link.mean_and_slope(eta[i]);
             let precision =
@@ -176,7 +186,7 @@ impl Glm<'_> {
             means[i] = mu;
             root_weights[i] = counted(precision.sqrt() * slope.abs());
             score[i] = counted(precision * slope * (y[i] - mu));
-            squares[i] = counted(precision * (y[i] - mu) * (y[i] - mu));
+            pearson_terms[i] = counted(precision * (y[i] - mu) * (y[i] - mu));
         }
     }
 
@@ -184,14 +194,16 @@ impl Glm<'_> {
     fn loss(&self, mu: &[f64]) -> (f64, f64) {
         let (mut loss, mut magnitude) = (0.0, 0.0);
         let mut add = |term: f64| (loss, magnitude) = (loss + term, magnitude + term.abs());
-        for ((y, mu), weights) in self.y.chunks(GROUP).zip(mu.chunks(GROUP)).zip(self.weights.chunks(GROUP)) {
+        for ((y, mu), weights) in
+            self.y.chunks(ROWS_PER_LOG).zip(mu.chunks(ROWS_PER_LOG)).zip(self.weights.chunks(ROWS_PER_LOG))
+        {
             let rows = y.iter().zip(mu).zip(weights);
             let is_plain = |plain: bool, ((y, _), weight): ((&f64, &f64), &f64)| {
                 plain & (y * (1.0 - y) == 0.0) & (*weight == 1.0)
             };
             if self.family == Family::LOGISTIC && rows.clone().fold(true, is_plain) {
-                let chances = rows.map(|((y, mu), _)| y * mu + (1.0 - y) * (1.0 - mu));
-                add(self.family.loss(1.0, chances.product()));
+                let probabilities = rows.map(|((y, mu), _)| y * mu + (1.0 - y) * (1.0 - mu));
+                add(self.family.loss(1.0, probabilities.product()));
             } else {
                 let counted = rows.filter(|(_, weight)| **weight != 0.0);
                 counted.for_each(|((&y, &mu), weight)| add(weight * self.family.loss(y, mu)));

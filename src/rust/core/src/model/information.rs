@@ -7,7 +7,7 @@ use crate::linalg::*;
 pub struct Information {
     /// Each arm's factor. Their shared corner is pooled over the arms.
     factors: Vec<Matrix>,
-    /// Maps each arm's weighted rows to orthonormal coordinates.
+    /// `R^-1`, which maps each arm's weighted rows to orthonormal coordinates.
     whiteners: Vec<Matrix>,
     /// The shared corners before they were pooled.
     corners: Vec<Matrix>,
@@ -22,26 +22,27 @@ impl Information {
     fn from_arm_factors(model: &ModelMatrix, by_arm: &[Matrix]) -> Self {
         let (own, shared) = (model.own, model.width() - model.own);
         let drop_own = |r: &Matrix| {
-            let mut floors = floors(model, &[r.as_ref()]);
-            floors[own..].fill(0.0);
-            let keeps_all = floors.iter().enumerate().all(|(j, floor)| r[(j, j)] > floor.max(NEGLIGIBLE));
-            if keeps_all { r.clone() } else { triangulate(r.clone(), &floors) }
+            let mut thresholds = rank_thresholds(model, &[r.as_ref()]);
+            thresholds[own..].fill(0.0);
+            let keeps_all =
+                thresholds.iter().enumerate().all(|(j, threshold)| r[(j, j)] > threshold.max(NEGLIGIBLE));
+            if keeps_all { r.clone() } else { triangulate(r.clone(), &thresholds) }
         };
         let mut factors: Vec<Matrix> = by_arm.iter().map(drop_own).collect();
         let corners: Vec<Matrix> = factors.iter().map(|r| r.get(own.., own..).to_owned()).collect();
         if shared > 0 {
             let whole: Vec<View> = by_arm.iter().map(Mat::as_ref).collect();
             let corners: Vec<View> = corners.iter().map(Mat::as_ref).collect();
-            let pooled = triangulate(stack(&corners), &floors(model, &whole)[own..]);
+            let pooled = triangulate(stack(&corners), &rank_thresholds(model, &whole)[own..]);
             for r in &mut factors {
                 r.submatrix_mut(own, own, shared, shared).copy_from(&pooled);
             }
         }
         let mut whiteners: Vec<Matrix> = factors.iter().map(invert_factor).collect();
         if factors.iter().any(|r| !dropped_columns(r.get(..own, ..own)).is_empty()) {
-            let spread = factor(model.x.as_ref(), None);
+            let overall_factor = factor(model.x.as_ref(), None);
             for (whitener, r) in whiteners.iter_mut().zip(&factors) {
-                flatten_undetermined(whitener, r, own, &spread);
+                flatten_undetermined(whitener, r, own, &overall_factor);
             }
         }
         Information { factors, whiteners, corners, own }
@@ -55,7 +56,7 @@ impl Information {
     ) -> Vec<Matrix> {
         let by_arm = arm_factors(model, root_weights);
         let whole: Vec<View> = by_arm.iter().map(Mat::as_ref).collect();
-        let dropped = dropped_columns(triangulate(stack(&whole), &floors(model, &whole)).as_ref());
+        let dropped = dropped_columns(triangulate(stack(&whole), &rank_thresholds(model, &whole)).as_ref());
         if dropped.is_empty() {
             return by_arm;
         }
@@ -157,7 +158,7 @@ fn arm_factors(model: &ModelMatrix, root_weights: Option<&[f64]>) -> Vec<Matrix>
 }
 
 /// The norm below which nothing new is left of each column, over the rows behind `factors`.
-fn floors(model: &ModelMatrix, factors: &[View]) -> Vec<f64> {
+fn rank_thresholds(model: &ModelMatrix, factors: &[View]) -> Vec<f64> {
     let length = |j: usize| factors.iter().map(|r| r.col(j).squared_norm_l2()).sum::<f64>().sqrt();
     let intercept = length(0);
     (0..model.width()).map(|j| (RANK_TOLERANCE * length(j)).max(model.noise[j] * intercept)).collect()
@@ -165,7 +166,7 @@ fn floors(model: &ModelMatrix, factors: &[View]) -> Vec<f64> {
 
 /// Where an arm's rows leave slopes undetermined, picks the solution whose predictions vary least
 /// over the whole trial. Unlike dropping columns, that does not depend on how a factor is coded.
-fn flatten_undetermined(whitener: &mut Matrix, r: &Matrix, own: usize, spread: &Matrix) {
+fn flatten_undetermined(whitener: &mut Matrix, r: &Matrix, own: usize, overall_factor: &Matrix) {
     let dropped = dropped_columns(r.get(..own, ..own));
     if dropped.is_empty() {
         return;
@@ -175,7 +176,7 @@ fn flatten_undetermined(whitener: &mut Matrix, r: &Matrix, own: usize, spread: &
         f64::from(i == dropped[d]) - explained[(i, dropped[d])]
     });
     // The columns are centred, so leaving out the intercept turns a mean square into a variance.
-    let slopes = spread.get(.., 1..);
+    let slopes = overall_factor.get(.., 1..);
     let moved = product(slopes, null.get(1.., ..));
     let root = invert_factor(&factor(moved.as_ref(), None));
     let basis = product(moved.as_ref(), root.as_ref());

@@ -75,8 +75,8 @@ pub fn is_saturated(hat: f64) -> bool {
 
 /// `(1 - h)^-power`, or zero where the residual says nothing.
 pub fn inflation(hat: f64, power: f64) -> f64 {
-    let left = if power == 1.0 { 1.0 - hat } else { (1.0 - hat).sqrt() };
-    if is_saturated(hat) { 0.0 } else { 1.0 / left }
+    let divisor = if power == 1.0 { 1.0 - hat } else { (1.0 - hat).sqrt() };
+    if is_saturated(hat) { 0.0 } else { 1.0 / divisor }
 }
 
 /// CR2 (Bell and McCaffrey, 2002): multiplies `v` by `(I - Z Z')^-power`, for the rows of one cluster. Gives
@@ -89,7 +89,7 @@ pub fn inflate_cluster(z: View, mut v: MatMut<f64>, power: f64) -> Result<Option
     // `Z Z' f(Z Z') v`, from `f(gram) inner`.
     let outer = |mapped: Matrix| product(if wide { gram.as_ref() } else { z }, mapped.as_ref());
     if trace(gram.as_ref()) < 0.2 {
-        v += outer(series(&gram, &inner, power));
+        v += outer(binomial_series(&gram, &inner, power));
         return Ok(None);
     }
     let eigen = Eigen::new(gram.as_ref())?;
@@ -100,13 +100,13 @@ pub fn inflate_cluster(z: View, mut v: MatMut<f64>, power: f64) -> Result<Option
 
 /// `((I - H)^-power - I) H^-1 v`, by the binomial series. For the small leverage of most clusters it is
 /// exact to rounding within a few terms, and with eigenvectors a cluster analysis takes 25% to 40% longer.
-fn series(hat: &Matrix, v: &Matrix, power: f64) -> Matrix {
+fn binomial_series(hat: &Matrix, v: &Matrix, power: f64) -> Matrix {
     let (mut total, mut term) = (v * power, v * power);
     let mut next = Mat::zeros(v.nrows(), v.ncols());
     // Each term is at most the trace times the one before, times a factor of at most 1.
-    let (size, mut bound) = (trace(hat.as_ref()), 1.0);
+    let (hat_trace, mut bound) = (trace(hat.as_ref()), 1.0);
     for order in (2..30).map(f64::from) {
-        bound *= size;
+        bound *= hat_trace;
         if bound < 1e-16 {
             break;
         }

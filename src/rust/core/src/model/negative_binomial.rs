@@ -38,7 +38,8 @@ fn best_theta(y: &[f64], mu: &[f64], weights: &[f64], last: f64) -> f64 {
     let by_moments = rows().map(|((_, mu), w)| w * mu * mu).sum::<f64>() / excess;
     let score = |log_theta: f64| {
         let theta = log_theta.exp();
-        let term = |y: f64, mu: f64| rise(theta, y) - (mu / theta).ln_1p() + (mu - y) / (theta + mu);
+        let term =
+            |y: f64, mu: f64| digamma_difference(theta, y) - (mu / theta).ln_1p() + (mu - y) / (theta + mu);
         theta * rows().map(|((&y, &mu), w)| w * term(y, mu)).sum::<f64>()
     };
     let start = if last.is_finite() { last } else { by_moments };
@@ -47,7 +48,7 @@ fn best_theta(y: &[f64], mu: &[f64], weights: &[f64], last: f64) -> f64 {
 
 /// `digamma(theta + y) - digamma(theta)`. For small counts the sum does not cancel, and it saves a fifth of
 /// an analysis.
-fn rise(theta: f64, y: f64) -> f64 {
+fn digamma_difference(theta: f64, y: f64) -> f64 {
     if y <= 30.0 && y.fract() == 0.0 {
         (0..y as usize).map(|j| 1.0 / (theta + j as f64)).sum()
     } else {

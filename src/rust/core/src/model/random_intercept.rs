@@ -58,13 +58,13 @@ impl Profile {
         let information = Information::new(&self.model, Some(&roots(&weights)));
         let coefficients = information.solve(&self.model.gradient(&times(&weights, &self.y)));
         let residual = difference(&self.y, &self.model.fitted(&coefficients));
-        let (n, error) = (sum(&self.sizes), dot(&times(&weights, &residual), &residual));
-        let mut evaluation = Evaluation { deviance: n * error.ln(), score: 0.0 };
+        let (n, rss) = (sum(&self.sizes), dot(&times(&weights, &residual), &residual));
+        let mut evaluation = Evaluation { deviance: n * rss.ln(), score: 0.0 };
         for ((size, weight), r) in
             self.sizes.iter().zip(weights).zip(residual).filter(|((size, _), _)| **size > 0.0)
         {
             evaluation.deviance += (size * ratio).ln_1p();
-            evaluation.score += n * (weight * r).powi(2) / error - weight;
+            evaluation.score += n * (weight * r).powi(2) / rss - weight;
         }
         evaluation
     }

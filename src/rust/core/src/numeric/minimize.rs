@@ -15,19 +15,21 @@ pub fn lbfgs(
 ) -> Result<()> {
     let (mut gradient, mut next_gradient) = (vec![0.0; x.len()], vec![0.0; x.len()]);
     let mut value = objective(x, &mut gradient);
+    // The last steps `s`, each with its change of gradient `y` and its curvature `s' y`.
     let mut history: VecDeque<(Vec<f64>, Vec<f64>, f64)> = VecDeque::new();
     for _ in 0..iterations {
         parallel::check_cancelled()?;
-        let (mut direction, mut shares) = (gradient.clone(), Vec::new());
-        for (step, change, curvature) in history.iter().rev() {
-            shares.push(dot(step, &direction) / curvature);
-            add_scaled(&mut direction, -shares[shares.len() - 1], change);
+        let (mut direction, mut alphas) = (gradient.clone(), Vec::new());
+        for (step, gradient_change, curvature) in history.iter().rev() {
+            alphas.push(dot(step, &direction) / curvature);
+            add_scaled(&mut direction, -alphas[alphas.len() - 1], gradient_change);
         }
-        let scale =
-            history.back().map_or(1.0 / norm(&gradient).max(1.0), |(_, change, c)| c / dot(change, change));
+        let scale = history.back().map_or(1.0 / norm(&gradient).max(1.0), |(_, gradient_change, c)| {
+            c / dot(gradient_change, gradient_change)
+        });
         direction.iter_mut().for_each(|value| *value *= scale);
-        for ((step, change, curvature), share) in history.iter().zip(shares.iter().rev()) {
-            let correction = share - dot(change, &direction) / curvature;
+        for ((step, gradient_change, curvature), alpha) in history.iter().zip(alphas.iter().rev()) {
+            let correction = alpha - dot(gradient_change, &direction) / curvature;
             add_scaled(&mut direction, correction, step);
         }
         let slope = dot(&direction, &gradient);
@@ -38,15 +40,15 @@ pub fn lbfgs(
             (next_value <= value - 1e-4 * length * slope).then_some((next, next_value))
         };
         let Some((next, next_value)) = (0..30).find_map(attempt) else { break };
-        let (step, change) = (difference(&next, x), difference(&next_gradient, &gradient));
-        let (curvature, settled) = (dot(&step, &change), value - next_value < 1e-7 * value.abs());
+        let (step, gradient_change) = (difference(&next, x), difference(&next_gradient, &gradient));
+        let (curvature, converged) = (dot(&step, &gradient_change), value - next_value < 1e-7 * value.abs());
         if curvature > 0.0 {
-            history.push_back((step, change, curvature));
+            history.push_back((step, gradient_change, curvature));
             history.drain(..history.len().saturating_sub(MEMORY));
         }
         (*x, value) = (next, next_value);
         std::mem::swap(&mut gradient, &mut next_gradient);
-        if settled {
+        if converged {
             break;
         }
     }

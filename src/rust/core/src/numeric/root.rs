@@ -33,22 +33,27 @@ pub fn between(mut f: impl FnMut(f64) -> f64, ends: [(f64, f64); 2], tolerance: 
 }
 
 /// The root of a decreasing function, searched outwards from `start` in steps that double.
-/// `None` when there is none within `reach` of the start.
-pub fn of_decreasing(mut f: impl FnMut(f64) -> f64, start: f64, reach: f64, tolerance: f64) -> Option<f64> {
+/// `None` when there is none within `max_distance` of the start.
+pub fn of_decreasing(
+    mut f: impl FnMut(f64) -> f64,
+    start: f64,
+    max_distance: f64,
+    tolerance: f64,
+) -> Option<f64> {
     let mut near = (start, f(start));
     let direction = near.1.signum();
-    let mut distance = 0.5_f64.min(reach);
+    let mut distance = 0.5_f64.min(max_distance);
     while near.1 != 0.0 {
         let x = start + direction * distance;
         let far = (x, f(x));
         if far.1 * direction < 0.0 {
             return Some(between(f, [near, far], tolerance));
         }
-        if distance >= reach || far.1.is_nan() {
+        if distance >= max_distance || far.1.is_nan() {
             return None;
         }
         near = far;
-        distance = (2.0 * distance).min(reach);
+        distance = (2.0 * distance).min(max_distance);
     }
     Some(near.0)
 }
