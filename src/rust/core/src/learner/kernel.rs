@@ -66,16 +66,11 @@ impl Smoother<'_> {
             Ok(candidates[best_of(&losses)])
         };
         let start = Tuning { inverse_bandwidth: 0.0, binary_inverse_bandwidth: 0.5, ridge: 0.01 };
-        let inverse_bandwidths = [0.0, 0.5, 0.8, 1.2, 1.7, 2.4, 3.4, 4.8, 6.8, 9.6];
-        let mut best = choose(
-            inverse_bandwidths.map(|inverse_bandwidth| Tuning { inverse_bandwidth, ..start }).to_vec(),
-        )?;
+        let grid = [0.0, 0.5, 0.8, 1.2, 1.7, 2.4, 3.4, 4.8, 6.8, 9.6];
+        let mut best = choose(grid.map(|inverse_bandwidth| Tuning { inverse_bandwidth, ..start }).to_vec())?;
         if self.discrete.contains(&true) {
-            best = choose(
-                [0.0, 0.5, 1.0, 2.5]
-                    .map(|binary_inverse_bandwidth| Tuning { binary_inverse_bandwidth, ..best })
-                    .to_vec(),
-            )?;
+            let grid = [0.0, 0.5, 1.0, 2.5];
+            best = choose(grid.map(|value| Tuning { binary_inverse_bandwidth: value, ..best }).to_vec())?;
         }
         choose([1.0, 0.05, 0.001].map(|ridge| Tuning { ridge, ..best }).to_vec())
     }

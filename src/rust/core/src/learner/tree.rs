@@ -30,7 +30,8 @@ impl Tree {
             grower.targets = targets.iter().map(|&i| i as u32).collect();
             grower.grow(&mut task.rng(0), false);
         };
-        // The complexity parameter `alpha`, the cost of a leaf per training row: from the whole variance downwards.
+        // The complexity parameter `alpha`, the cost of a leaf per training row: from the whole variance
+        // downwards.
         let costs: Vec<f64> = (0..COSTS).map(|step| sd * sd * 0.7_f64.powi(step)).collect();
         let mut losses = vec![0.0; costs.len()];
         for (kept, held) in task.splits(self.folds) {

@@ -33,8 +33,8 @@ pub struct RiskSets {
 
 impl RiskSets {
     pub fn new(time: &[f64], rows: impl Iterator<Item = usize>, stratum: impl Fn(usize) -> usize) -> Self {
-        // The stratum, the time and the row in one number: sorting tuples makes a large analysis up to 9% slower.
-        // Times are not negative, so their bits sort as they do.
+        // The stratum, the time and the row in one number: sorting tuples makes a large analysis up to 9%
+        // slower. Times are not negative, so their bits sort as they do.
         let key =
             |i: usize| (stratum(i) as u128) << 96 | u128::from((time[i] + 0.0).to_bits()) << 32 | i as u128;
         let mut keys: Vec<u128> = rows.map(key).collect();

@@ -70,7 +70,8 @@ impl Link {
         self.mean_and_slope(eta).0
     }
 
-    /// Turns linear predictors into means. The loop for the logit saves about 7% of a large logistic analysis.
+    /// Turns linear predictors into means. The loop for the logit saves about 7% of a large logistic
+    /// analysis.
     pub fn apply(self, values: &mut [f64]) {
         match self {
             Link::Identity => {}

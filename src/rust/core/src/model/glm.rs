@@ -19,7 +19,7 @@ const FLAT: f64 = 1e-10;
 /// A linear predictor that still moves this far on a flat likelihood is on its way to infinity.
 const DIVERGING: f64 = 0.02;
 
-/// So many binary outcomes share one logarithm, which saves 5% to 15% of a large logistic analysis. The
+/// So many binary outcomes share one logarithm, which saves 4% to 12% of a large logistic analysis. The
 /// product of their probabilities cannot underflow.
 const ROWS_PER_LOG: usize = 16;
 

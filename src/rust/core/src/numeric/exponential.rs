@@ -1,5 +1,6 @@
 //! An exponential with no branch or table, so that loops over it can use vector instructions. With
-//! `f64::exp()`, a logistic analysis of 100,000 rows takes 17% longer with 5 covariates, and 5% to 10% with 20.
+//! `f64::exp()`, a logistic analysis of 100,000 rows takes 17% longer with 5 covariates, and 4% to 11%
+//! with 20.
 
 use std::f64::consts::LOG2_E;
 
