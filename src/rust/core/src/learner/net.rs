@@ -66,11 +66,19 @@ impl Layers {
     /// Leaves the hidden units' values in `layer`, with the output's linear predictor last.
     fn forward(&self, weights: &[f64], x: &Matrix, layer: &mut Matrix) {
         let (first, output) = weights.split_at(self.inputs * (self.hidden + 1));
-        product_into(
-            layer.as_mut(),
-            x.as_ref(),
-            MatRef::from_column_major_slice(first, self.inputs, self.hidden + 1),
-        );
+        let first = MatRef::from_column_major_slice(first, self.inputs, self.hidden + 1);
+        // Training magnifies rounding, so the order of these sums is part of what a seed gives: faer's order
+        // moves an estimate in its fifth decimal.
+        if x.nrows() > 32 && (self.inputs <= 8 || self.hidden < 4) {
+            layer.fill(0.0);
+            for unit in 0..=self.hidden {
+                for j in 0..self.inputs {
+                    add_scaled(layer.col_as_slice_mut(unit), first[(j, unit)], x.col_as_slice(j));
+                }
+            }
+        } else {
+            product_into(layer.as_mut(), x.as_ref(), first);
+        }
         let mut eta = layer.col_as_slice(self.hidden).to_vec();
         for (unit, &weight) in output.iter().enumerate() {
             // A sigmoid that needs no exponential. Without `vectorized()` here and in the gradient, training
