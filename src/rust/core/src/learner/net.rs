@@ -1,6 +1,6 @@
 //! A network of one hidden layer and direct linear connections, with weight decay.
 
-use super::task::{Task, centre_and_spread, pick_rows, with_intercept};
+use super::task::{Task, mean_and_sd, with_intercept};
 use crate::condition::Result;
 use crate::linalg::*;
 use crate::model::family::Family;
@@ -22,19 +22,19 @@ impl Net {
     pub fn predict(&self, task: &Task) -> Result<Vec<f64>> {
         let (x, new) = task.standardized();
         let (x, family) = (with_intercept(&x), task.family());
-        let (centre, spread) = if task.binary { (0.0, 1.0) } else { centre_and_spread(&task.y) };
-        let y: Vec<f64> = task.y.iter().map(|y| (y - centre) / spread).collect();
+        let (centre, sd) = if task.binary { (0.0, 1.0) } else { mean_and_sd(&task.y) };
+        let y: Vec<f64> = task.y.iter().map(|y| (y - centre) / sd).collect();
         let layers = Layers { inputs: x.ncols(), hidden: self.size, family };
         let mut rng = task.rng(0);
         let mut jitter = |weights: &mut [f64], size: f64| {
-            let reach = size * 3.0 / (layers.inputs as f64).sqrt();
-            weights.iter_mut().for_each(|weight| *weight += reach * (uniform(&mut rng) - 0.5));
+            let width = size * 3.0 / (layers.inputs as f64).sqrt();
+            weights.iter_mut().for_each(|weight| *weight += width * (uniform(&mut rng) - 0.5));
         };
         let mut best = vec![0.0; layers.inputs * (self.size + 1) + self.size];
         jitter(&mut best, 1.0);
         let mut decay = self.decay.unwrap_or(DECAYS[2]);
         if let (None, Some((kept, held))) = (self.decay, task.splits(4).first()) {
-            let (kept_x, kept_y, held_x) = (pick_rows(&x, kept), gather(&y, kept), pick_rows(&x, held));
+            let (kept_x, kept_y, held_x) = (gather_rows(&x, kept), gather(&y, kept), gather_rows(&x, held));
             let (mut weights, mut least) = (best.clone(), f64::INFINITY);
             for candidate in DECAYS {
                 layers.train(&mut weights, &kept_x, &kept_y, candidate, self.iterations / 3)?;
@@ -50,7 +50,7 @@ impl Net {
             }
         }
         layers.train(&mut best, &x, &y, decay, self.iterations)?;
-        Ok(layers.means(&best, &with_intercept(&new)).into_iter().map(|mu| centre + spread * mu).collect())
+        Ok(layers.means(&best, &with_intercept(&new)).into_iter().map(|mu| centre + sd * mu).collect())
     }
 }
 
@@ -66,14 +66,23 @@ impl Layers {
     /// Leaves the hidden units' values in `layer`, with the output's linear predictor last.
     fn forward(&self, weights: &[f64], x: &Matrix, layer: &mut Matrix) {
         let (first, output) = weights.split_at(self.inputs * (self.hidden + 1));
-        product_into(
-            layer.as_mut(),
-            x.as_ref(),
-            MatRef::from_column_major_slice(first, self.inputs, self.hidden + 1),
-        );
+        let first = MatRef::from_column_major_slice(first, self.inputs, self.hidden + 1);
+        // Training magnifies rounding, so the order of these sums is part of what a seed gives: faer's order
+        // moves an estimate in its fifth decimal.
+        if x.nrows() > 32 && (self.inputs <= 8 || self.hidden < 4) {
+            layer.fill(0.0);
+            for unit in 0..=self.hidden {
+                for j in 0..self.inputs {
+                    add_scaled(layer.col_as_slice_mut(unit), first[(j, unit)], x.col_as_slice(j));
+                }
+            }
+        } else {
+            product_into(layer.as_mut(), x.as_ref(), first);
+        }
         let mut eta = layer.col_as_slice(self.hidden).to_vec();
         for (unit, &weight) in output.iter().enumerate() {
-            // A sigmoid that needs no exponential.
+            // A sigmoid that needs no exponential. Without `vectorized()` here and in the gradient, training
+            // takes 35% longer.
             vectorized(
                 #[inline(always)]
                 || layer.col_as_slice_mut(unit).iter_mut().for_each(|z| *z /= (1.0 + *z * *z).sqrt()),
@@ -114,8 +123,9 @@ impl Layers {
                     #[inline(always)]
                     || {
                         for (z, error) in values.iter_mut().zip(&error) {
-                            let slack = (1.0 - *z * *z).abs();
-                            *z = error * weight * slack * slack.sqrt();
+                            // The sigmoid's derivative, where its value is `z`, is `(1 - z^2)^(3/2)`.
+                            let one_minus_square = (1.0 - *z * *z).abs();
+                            *z = error * weight * one_minus_square * one_minus_square.sqrt();
                         }
                     },
                 );

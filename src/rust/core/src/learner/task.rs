@@ -27,10 +27,6 @@ pub fn deal_folds(groups: &Groups, folds: usize, rng: &mut Random) -> Vec<usize>
     fold
 }
 
-pub fn pick_rows(x: &Matrix, rows: &[usize]) -> Matrix {
-    Mat::from_fn(rows.len(), x.ncols(), |i, j| x[(rows[i], j)])
-}
-
 impl Task {
     pub fn rng(&self, stream: u64) -> Random {
         random::stream(self.seed, stream)
@@ -60,10 +56,10 @@ impl Task {
     pub fn standardized(&self) -> (Matrix, Matrix) {
         let (mut x, mut new) = (self.x.clone(), self.new.clone());
         for j in 0..x.ncols() {
-            let (centre, spread) = centre_and_spread(x.col_as_slice(j));
-            let per_spread = if is_constant(x.col_as_slice(j)) { 0.0 } else { 1.0 / spread };
+            let (centre, sd) = mean_and_sd(x.col_as_slice(j));
+            let per_sd = if is_constant(x.col_as_slice(j)) { 0.0 } else { 1.0 / sd };
             for column in [x.col_as_slice_mut(j), new.col_as_slice_mut(j)] {
-                column.iter_mut().for_each(|value| *value = (*value - centre) * per_spread);
+                column.iter_mut().for_each(|value| *value = (*value - centre) * per_sd);
             }
         }
         (x, new)
@@ -71,36 +67,32 @@ impl Task {
 
     /// The training rows and held-out rows of up to `folds` folds; none with a single unit.
     pub fn splits(&self, folds: usize) -> Vec<(Vec<usize>, Vec<usize>)> {
-        let mut units = self.unit.clone();
-        units.sort_unstable();
-        units.dedup();
-        let place: Vec<usize> = self.unit.iter().map(|unit| units.partition_point(|u| u < unit)).collect();
+        let units = Groups::of_rows(&[self.unit.iter().map(|&unit| unit as i32).collect()]);
         // A rare event is spread over the folds.
-        let mut classes = vec![0; units.len()];
-        place
-            .iter()
-            .zip(&self.y)
-            .for_each(|(&unit, &y)| classes[unit] |= usize::from(self.binary && y > 0.5));
-        let folds = if units.len() < 2 { 0 } else { folds.min(units.len()) };
+        let mut classes = vec![0; units.count];
+        for (&unit, &y) in units.code.iter().zip(&self.y) {
+            classes[unit] |= usize::from(self.binary && y > 0.5);
+        }
+        let folds = if units.count < 2 { 0 } else { folds.min(units.count) };
         let fold = deal_folds(&Groups::new(classes), folds.max(1), &mut self.rng(u64::MAX));
-        (0..folds).map(|held| (0..place.len()).partition(|&i| fold[place[i]] != held)).collect()
+        (0..folds).map(|held| (0..self.unit.len()).partition(|&i| fold[units.code[i]] != held)).collect()
     }
 
     /// The task of predicting the `held` rows from the `kept` ones.
     pub fn inner(&self, (kept, held): &(Vec<usize>, Vec<usize>)) -> Task {
         Task {
-            x: pick_rows(&self.x, kept),
+            x: gather_rows(&self.x, kept),
             y: gather(&self.y, kept),
             binary: self.binary,
             unit: gather(&self.unit, kept),
-            new: pick_rows(&self.x, held),
+            new: gather_rows(&self.x, held),
             seed: self.rng(u64::MAX - 1 - held[0] as u64).next_u64(),
         }
     }
 }
 
 /// The mean, and the standard deviation with divisor `n`.
-pub fn centre_and_spread(values: &[f64]) -> (f64, f64) {
+pub fn mean_and_sd(values: &[f64]) -> (f64, f64) {
     let centre = mean(values);
     (centre, (values.iter().map(|v| (v - centre).powi(2)).sum::<f64>() / values.len() as f64).sqrt())
 }

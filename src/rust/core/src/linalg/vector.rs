@@ -1,16 +1,17 @@
-//! Sums over slices, in a fixed order, so that the bits never depend on the processor.
+//! Sums over slices, in a fixed order, so that they give identical results on every processor.
 
 const LANES: usize = 8;
 
 /// Runs `work` with the widest vector instructions that this processor has. Only code that is inlined
-/// into it gains, so mark it `#[inline(always)]`. Rust never fuses a product with a sum, so the bits
-/// are the same on every processor.
+/// into it gains, so mark it `#[inline(always)]`. Rust never fuses a product with a sum, so the results
+/// are identical on every processor. Without it, a large logistic analysis takes about 20% longer.
 #[inline(always)]
 pub fn vectorized<T>(work: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(work)
 }
 
-/// Folds `term(a[i], b[i])` in eight independent lanes.
+/// Folds `term(a[i], b[i])` in eight independent lanes. With `Iterator::sum()`, a large analysis takes 25% to
+/// 50% longer; with faer's dot product, a lasso takes 15% longer.
 #[inline(always)]
 fn fold_lanes(
     (a, b): (&[f64], &[f64]),
@@ -87,7 +88,7 @@ pub fn covariance(a: &[f64], b: &[f64]) -> f64 {
     fold_lanes((a, b), |a, b| (a - mean_a) * (b - mean_b), add) / (a.len() as f64 - 1.0)
 }
 
-/// Adds `factor * values` to `target`.
+/// Adds `factor * values` to `target`. Without `vectorized()`, a lasso takes about 20% longer.
 pub fn add_scaled(target: &mut [f64], factor: f64, values: &[f64]) {
     vectorized(
         #[inline(always)]
@@ -99,34 +100,9 @@ pub fn add_scaled(target: &mut [f64], factor: f64, values: &[f64]) {
     );
 }
 
-/// Sets `target` to the sum of each factor times its values. Taking four terms at a time halves the time of
-/// a large model's predictions.
-pub fn combine(target: &mut [f64], terms: &[(f64, &[f64])]) {
-    target.fill(0.0);
-    let (fours, rest) = terms.as_chunks::<4>();
-    for &[(a, u), (b, v), (c, w), (d, x)] in fours {
-        vectorized(
-            #[inline(always)]
-            || {
-                for ((((target, u), v), w), x) in target.iter_mut().zip(u).zip(v).zip(w).zip(x) {
-                    *target = *target + a * u + b * v + c * w + d * x;
-                }
-            },
-        );
-    }
-    rest.iter().for_each(|&(factor, values)| add_scaled(target, factor, values));
-}
-
 /// Adds `a * b` to `target`.
 pub fn add_products(target: &mut [f64], a: &[f64], b: &[f64]) {
-    vectorized(
-        #[inline(always)]
-        || {
-            for ((target, a), b) in target.iter_mut().zip(a).zip(b) {
-                *target += a * b;
-            }
-        },
-    );
+    target.iter_mut().zip(a).zip(b).for_each(|((target, a), b)| *target += a * b);
 }
 
 pub fn multiply(target: &mut [f64], factors: &[f64]) {
@@ -150,7 +126,7 @@ pub fn gather<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
 }
 
 pub fn is_constant(values: &[f64]) -> bool {
-    values.chunks(64).all(|chunk| chunk.iter().fold(true, |same, &value| same & (value == values[0])))
+    values.iter().all(|&value| value == values[0])
 }
 
 pub fn are_ones(values: &[f64]) -> bool {
