@@ -84,7 +84,7 @@ rerandomization_options <- function(rule, tiers) {
 # The columns of all the tiers, each once.
 all_balanced <- function(tiers) {
   columns <- unlist(tiers, recursive = FALSE)
-  columns[!duplicated(names(columns))]
+  if (length(tiers) > 1L) columns[!duplicated(names(columns))] else columns
 }
 
 # A cluster has its rows' means.

@@ -10,7 +10,7 @@ new_blocks <- function(keys = list(), trial = 1L, family = NA_integer_) {
 
 # Each of the subgroups' `levels`, after the whole population, with each value of an option that has `several`.
 cross_blocks <- function(levels, several) {
-  several <- Filter(function(values) length(values) > 1L, several)
+  several <- several[lengths(several) > 1L]
   if (is.null(levels) && length(several) == 0L) {
     return(new_blocks())
   }

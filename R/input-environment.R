@@ -28,6 +28,10 @@ portable_formula <- function(formula) {
   }
   local <- environment(formula)
   top <- topenv(local)
+  if (all(all.names(formula) %in% c(formula_operators, all.vars(formula)))) {
+    environment(formula) <- top
+    return(formula)
+  }
   calls <- computed_variables(formula)
   values <- unlist(lapply(calls, free_names))
   # The global environment is never saved, so what it holds now is kept too, but for vectors that may be columns.

@@ -39,7 +39,7 @@ read_trial <- function(models, data, arm, outcome, options, most_columns = size_
     analysed_arm, outcome_rows(outcome, rows), rows = rows, covariates = columns$formula,
     auxiliary = if (!is.null(models$auxiliary)) list(covariates = columns$auxiliary, by_arm = models$auxiliary$has_arm),
     offset = read_offset(models$formula, data, rows), strata = read_model_strata(models$formula, data, rows),
-    missing = count_levels(arm, as.integer(missing)),
+    missing = if (is.null(missing)) integer(nlevels(arm)) else count_levels(arm, missing),
     missing_covariates = if (!is.null(gaps)) vapply(gaps$missing, sum, 1L)
   )
 }

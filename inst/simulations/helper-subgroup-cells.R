@@ -50,8 +50,10 @@ subgroup_cell <- function(setting, n, design, share, levels = 2, ..., filtered =
   })
   names(tests) <- paste0(names(plans), ", interaction")
   if (filtered) {
+    # With the block's size, the counts would give the filter away.
+    declared <- if (design$type == "block") design_block(design$strata) else design
     tests$`Unadjusted, on filtered rows` <- function(data) {
-      row <- trialadjust::compare_arms(trialadjust::adjust_linear(y ~ arm, data[data$g == levels, ], "arm", design))
+      row <- trialadjust::compare_arms(trialadjust::adjust_linear(y ~ arm, data[data$g == levels, ], "arm", declared))
       (row$conf.low > 0.5) - (row$conf.high < 0.5)
     }
   }

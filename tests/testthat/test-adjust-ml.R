@@ -108,7 +108,7 @@ test_that("the lasso copes with more covariates than patients, and a GLM says th
   expect_refusal(adjust_ml(y ~ ., data, "arm", learner = learner_glm()), "learner", "\"glm\".*arm \"1\", fold 1")
 })
 
-test_that("a seed gives the same bits on any threads and in a fork, and leaves R's stream alone", {
+test_that("a seed gives identical results on any threads and in a fork, and leaves R's stream alone", {
   noisy <- learner_custom(function(x, y) mean(y) + rnorm(1), function(model, x) model + x[, "x"])
   learner <- do.call(learner_stack, c(quick_learners()[c(2, 6:8)], noisy = list(noisy), folds = 2))
   run <- function(threads) {

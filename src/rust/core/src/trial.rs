@@ -3,22 +3,30 @@
 use crate::condition::{Error, Result};
 use crate::linalg::{Mat, Matrix, columns, from_columns, gather, scatter_rows, vectorized, weighted_mean};
 use std::ops::{AddAssign, Range};
+use std::sync::OnceLock;
 
 /// A partition: `code[i]` is the group of member `i`, below `count`.
 #[derive(Debug, Clone)]
 pub struct Groups {
     pub code: Vec<usize>,
     pub count: usize,
+    /// Counted when they are first asked for.
+    sizes: OnceLock<Vec<usize>>,
 }
 
 impl Groups {
     pub fn new(code: Vec<usize>) -> Self {
         let count = code.iter().max().map_or(0, |last| last + 1);
-        Groups { code, count }
+        Groups::with_count(code, count)
+    }
+
+    /// Some of the groups may be empty.
+    pub fn with_count(code: Vec<usize>, count: usize) -> Self {
+        Groups { code, count, sizes: OnceLock::default() }
     }
 
     pub fn single(members: usize) -> Self {
-        Groups { code: vec![0; members], count: 1 }
+        Groups::with_count(vec![0; members], 1)
     }
 
     /// The distinct rows of these columns, numbered in lexical order.
@@ -43,14 +51,14 @@ impl Groups {
             distinct.sort_unstable();
             distinct.dedup();
             let code = keys.iter().map(|key| distinct.partition_point(|other| other < key)).collect();
-            return Groups { code, count: distinct.len() };
+            return Groups::with_count(code, distinct.len());
         }
         let (mut rank, mut count) = (vec![0; bound as usize], 0);
         keys.iter().for_each(|&key| rank[key as usize] = 1);
         for rank in &mut rank {
             (*rank, count) = (count, count + *rank);
         }
-        Groups { code: keys.into_iter().map(|key| rank[key as usize]).collect(), count }
+        Groups::with_count(keys.into_iter().map(|key| rank[key as usize]).collect(), count)
     }
 
     /// Each group's first member, or zero where it has none.
@@ -60,12 +68,12 @@ impl Groups {
         first
     }
 
-    pub fn sizes(&self) -> Vec<usize> {
-        self.sums_of(self.code.iter().map(|_| 1))
+    pub fn sizes(&self) -> &[usize] {
+        self.sizes.get_or_init(|| self.sums_of(self.code.iter().map(|_| 1)))
     }
 
     pub fn members(&self) -> Vec<Vec<usize>> {
-        let mut members: Vec<Vec<usize>> = self.sizes().into_iter().map(Vec::with_capacity).collect();
+        let mut members: Vec<Vec<usize>> = self.sizes().iter().copied().map(Vec::with_capacity).collect();
         self.code.iter().enumerate().for_each(|(i, &group)| members[group].push(i));
         members
     }
@@ -77,17 +85,17 @@ impl Groups {
             end += size;
             end - size..end
         };
-        self.sizes().into_iter().map(next).collect()
+        self.sizes().iter().copied().map(next).collect()
     }
 
     /// The cells of this partition by another: cell `g * inner.count + h` is group `g` and `h`.
     pub fn crossed(&self, inner: &Groups) -> Groups {
         let code = self.code.iter().zip(&inner.code).map(|(g, h)| g * inner.count + h).collect();
-        Groups { code, count: self.count * inner.count }
+        Groups::with_count(code, self.count * inner.count)
     }
 
     pub fn subset(&self, members: &[usize]) -> Groups {
-        Groups { code: gather(&self.code, members), count: self.count }
+        Groups::with_count(gather(&self.code, members), self.count)
     }
 
     /// The groups that have a member, numbered in order; and the number that each had before.
@@ -123,22 +131,13 @@ impl Groups {
     }
 
     pub fn centre(&self, values: &mut [f64]) {
-        self.centre_sized(values, &self.sizes());
-    }
-
-    /// `centre`, for a caller that has the groups' `sizes` already.
-    pub fn centre_sized(&self, values: &mut [f64], sizes: &[usize]) {
-        let means = self.means_sized(values, sizes);
+        let means = self.means(values);
         values.iter_mut().zip(&self.code).for_each(|(value, &group)| *value -= means[group]);
     }
 
     /// Each group's mean, or zero where it has no member.
     pub fn means(&self, values: &[f64]) -> Vec<f64> {
-        self.means_sized(values, &self.sizes())
-    }
-
-    pub fn means_sized(&self, values: &[f64], sizes: &[usize]) -> Vec<f64> {
-        self.sums(values).iter().zip(sizes).map(|(sum, &size)| sum / size.max(1) as f64).collect()
+        self.sums(values).iter().zip(self.sizes()).map(|(sum, &size)| sum / size.max(1) as f64).collect()
     }
 }
 

@@ -32,7 +32,7 @@ impl Allocation {
     pub fn is_contradicted_by(&self, assignment: &Groups) -> bool {
         let n = assignment.code.len() as f64;
         let term = |(size, share): (usize, &f64)| (size as f64 - n * share).powi(2) / (n * share);
-        let statistic = assignment.sizes().into_iter().zip(&self.shares).map(term).sum();
+        let statistic = assignment.sizes().iter().copied().zip(&self.shares).map(term).sum();
         chi_square_tail(statistic, self.arms() as f64 - 1.0) < IMPLAUSIBLE
     }
 }

@@ -20,7 +20,7 @@ impl Blocks {
         if sizes.iter().any(|&size| size == 0 || size % enrolment.allocation.virtual_arms.len() != 0) {
             return Err(Error::internal("a block size that the ratio does not divide"));
         }
-        let by_stratum = (!sizes.is_empty()).then(|| imbalance_shares(&sizes, &enrolment.strata.sizes()));
+        let by_stratum = (!sizes.is_empty()).then(|| imbalance_shares(&sizes, enrolment.strata.sizes()));
         let single = SingleBlocks::find(&enrolment, &sizes);
         Ok(Blocks { enrolment, sizes, imbalance: Imbalance { by_stratum, limit: 0.0 }, single })
     }
@@ -98,9 +98,9 @@ impl Design for Blocks {
             let step = if self.sizes.len() == 1 { size } else { round };
             (n.saturating_sub(size)..=n).filter(|whole| whole % step == 0).any(rest_fits)
         };
-        let counts = strata.crossed(assignment).sizes();
+        let cells = strata.crossed(assignment);
         let impossible = |counts: &[usize]| self.sizes.iter().max().is_some_and(|&size| !fits(counts, size));
-        let by_stratum = counts.chunks(assignment.count).enumerate();
+        let by_stratum = cells.sizes().chunks(assignment.count).enumerate();
         let strata: Vec<usize> =
             by_stratum.filter(|(_, counts)| impossible(counts)).map(|(z, _)| z).collect();
         notes.extend((!strata.is_empty()).then_some(Note::Unbalanced { strata }));

@@ -115,7 +115,7 @@ impl Design for Minimization {
     }
 
     fn check(&self, assignment: &Groups, notes: &mut Vec<Note>) -> Result<()> {
-        let observed = self.imbalances(&self.enrolment.strata.crossed(assignment).sizes(), false);
+        let observed = self.imbalances(self.enrolment.strata.crossed(assignment).sizes(), false);
         let observed: f64 = observed.iter().flatten().map(|excess| excess * excess).sum();
         if observed > 2.0 * self.reruns()?.largest_imbalance() + 1.0 {
             notes.push(Note::UnbalancedMargins);

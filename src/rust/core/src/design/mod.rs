@@ -67,7 +67,7 @@ impl Enrolment {
             let unit = self.order.as_ref().map_or(position, |order| order[position]);
             code[unit] = next(unit);
         }
-        Groups { code, count: self.allocation.arms() }
+        Groups::with_count(code, self.allocation.arms())
     }
 }
 

@@ -242,10 +242,10 @@ impl Design for Rerandomization {
                 treated[(n - 1) / 64] &= u64::MAX >> (63 - (n - 1) % 64);
             }
             if self.failed_tier(&treated, &mut sums).is_none() {
-                return Ok(Groups {
-                    code: (0..n).map(|i| (treated[i / 64] >> (i % 64)) as usize & 1).collect(),
-                    count: 2,
-                });
+                return Ok(Groups::with_count(
+                    (0..n).map(|i| (treated[i / 64] >> (i % 64)) as usize & 1).collect(),
+                    2,
+                ));
             }
         }
         Err(Error::NoAcceptableDraw { draws: self.max_draws })

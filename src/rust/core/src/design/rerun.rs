@@ -41,7 +41,7 @@ impl Reruns {
         let cells = CellMeans::new(influence, strata, assignment);
         let reduction = match cells.sizes.iter().all(|&size| size >= WELL_FILLED) {
             true => self.by_strata(&cells, influence),
-            false => self.by_main_effects(&cells, influence, levels, &proportions(&assignment.sizes())),
+            false => self.by_main_effects(&cells, influence, levels, &proportions(assignment.sizes())),
         };
         let whole = &influence.covariance;
         Ok(whole - clamp_between_zero_and(reduction.as_ref(), whole.as_ref())?)

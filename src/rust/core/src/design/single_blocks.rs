@@ -40,7 +40,7 @@ impl SingleBlocks {
             })
         };
         let code = strata.code.iter().map(group).collect();
-        Some(SingleBlocks { groups: Groups { code, count }, complete: complete.len() })
+        Some(SingleBlocks { groups: Groups::with_count(code, count), complete: complete.len() })
     }
 
     pub fn effect(&self, influence: &Influence) -> Result<Effect> {

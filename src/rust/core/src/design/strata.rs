@@ -28,9 +28,9 @@ pub struct CellMeans<'a> {
 impl<'a> CellMeans<'a> {
     pub fn new(influence: &'a Influence, strata: &Groups, assignment: &Groups) -> Self {
         let cells = strata.crossed(assignment);
-        let sizes = cells.sizes();
+        let sizes = cells.sizes().to_vec();
         let means: Vec<Vec<f64>> =
-            columns(&influence.rows).iter().map(|column| cells.means_sized(column, &sizes)).collect();
+            columns(&influence.rows).iter().map(|column| cells.means(column)).collect();
         let means = from_columns(cells.count, &means);
         CellMeans { influence, sizes, cells, means, arms: assignment.count }
     }
@@ -101,9 +101,11 @@ pub fn note_imbalance_above(
     limits: &[f64],
     notes: &mut Vec<Note>,
 ) {
-    let sizes = enrolment.strata.crossed(assignment).sizes();
-    let observed =
-        sizes.chunks(assignment.count).map(|sizes| observed_imbalance(sizes, &enrolment.allocation.shares));
+    let cells = enrolment.strata.crossed(assignment);
+    let observed = cells
+        .sizes()
+        .chunks(assignment.count)
+        .map(|sizes| observed_imbalance(sizes, &enrolment.allocation.shares));
     let strata: Vec<usize> =
         observed.enumerate().filter(|&(z, imbalance)| imbalance > limits[z] + 1e-9).map(|(z, _)| z).collect();
     notes.extend((!strata.is_empty()).then_some(Note::Unbalanced { strata }));
@@ -139,7 +141,7 @@ pub fn covariance(
         let term = cells.corrected_term(|z| 1.0 - imbalance_share(z).min(1.0));
         covariance -= clamp_between_zero_and(term.as_ref(), influence.covariance.as_ref())?;
     } else {
-        for (z, share) in proportions(&strata.sizes()).into_iter().enumerate() {
+        for (z, share) in proportions(strata.sizes()).into_iter().enumerate() {
             if short_arm(z).is_none() {
                 covariance -= cells.between_arm_covariance(z, &shares) * (share * (1.0 - imbalance.limit));
             }

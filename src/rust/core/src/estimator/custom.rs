@@ -118,9 +118,9 @@ fn correct_for_means(rows: &Matrix, setting: Setting) -> Influence {
     let (trial, arms) = (setting.trial, &setting.trial.assignment);
     let mut counts = trial.analysed_units();
     if let Some(blocks) = setting.stratification.blocks {
-        let cells = arms.crossed(blocks).sizes();
+        let cells = arms.crossed(blocks);
         let in_blocks =
-            cells.chunks(blocks.count).map(|sizes| sizes.iter().filter(|&&size| size > 0).count());
+            cells.sizes().chunks(blocks.count).map(|sizes| sizes.iter().filter(|&&size| size > 0).count());
         counts.iter_mut().zip(in_blocks).for_each(|(count, blocks)| *count = blocks.clamp(2, *count));
     }
     let df: Vec<f64> = counts.into_iter().map(|count| count as f64 - 1.0).collect();

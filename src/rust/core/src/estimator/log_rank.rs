@@ -139,10 +139,10 @@ impl Comparison {
         let mut centred: Vec<Vec<f64>> =
             columns(&model.x)[1..].iter().map(|column| column.to_vec()).collect();
         let cells = self.strata.crossed(&self.arm);
-        let (sizes, cell_sizes) = (self.strata.sizes(), cells.sizes());
+        let sizes = self.strata.sizes();
         for (j, column) in centred.iter_mut().enumerate() {
-            self.strata.centre_sized(column, &sizes);
-            cells.centre_sized(model.x.col_as_slice_mut(j + 1), &cell_sizes);
+            self.strata.centre(column);
+            cells.centre(model.x.col_as_slice_mut(j + 1));
         }
         let information = Information::reduce(&mut model, None, notes)?;
         let place = |covariate: &usize| all.iter().position(|own| own == covariate).unwrap_or(0);

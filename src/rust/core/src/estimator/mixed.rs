@@ -22,8 +22,8 @@ pub struct Mixed<'a> {
 impl Estimator for Mixed<'_> {
     fn estimate(&self, setting: Setting, notes: &mut Vec<Note>) -> Result<Estimate> {
         let trial = setting.trial;
-        let clusters = Groups { code: trial.unit.clone(), count: trial.units() };
-        let sizes: Vec<f64> = clusters.sizes().into_iter().map(|size| size as f64).collect();
+        let clusters = Groups::with_count(trial.unit.clone(), trial.units());
+        let sizes: Vec<f64> = clusters.sizes().iter().copied().map(|size| size as f64).collect();
         let mut y = trial.sort(self.y);
         aipw::note_constant_arms(trial, &y, notes);
         let crude = aipw::crude(trial, &y);

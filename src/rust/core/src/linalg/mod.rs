@@ -85,10 +85,10 @@ pub fn trace(matrix: View) -> f64 {
     (0..matrix.nrows()).map(|i| matrix[(i, i)]).sum()
 }
 
-/// `v' m v`
+/// `v' m v`. A contrast has weight on few of a fit's values, so the zeros of `v` are passed over.
 pub fn quadratic(matrix: View, v: &[f64]) -> f64 {
     let times_v = |i: usize| (0..v.len()).map(|j| matrix[(i, j)] * v[j]).sum::<f64>();
-    (0..v.len()).map(|i| v[i] * times_v(i)).sum()
+    (0..v.len()).filter(|&i| v[i] != 0.0).fold(0.0, |sum, i| sum + v[i] * times_v(i))
 }
 
 /// Adds `weight v v'` to `matrix`.

@@ -158,8 +158,7 @@ fn add_intercepts(
     noise: &mut Matrix,
 ) {
     let arms = noise.nrows();
-    let strata =
-        Groups { code: cells.code.iter().map(|cell| cell / arms).collect(), count: cells.count / arms };
+    let strata = Groups::with_count(cells.code.iter().map(|cell| cell / arms).collect(), cells.count / arms);
     let errors: Vec<f64> = errors
         .iter()
         .zip(gather(&cells.sums(sizes), &cells.code))

@@ -37,7 +37,7 @@ impl<'a> Units<'a> {
             }
             ranges.push(start..randomized.len());
         }
-        let of_row = Groups { code, count: randomized.len() };
+        let of_row = Groups::with_count(code, randomized.len());
         let spans = of_row.code.is_sorted().then(|| of_row.spans());
         Units { of_row: Some(of_row), spans, randomized: Cow::from(randomized), ranges }
     }
