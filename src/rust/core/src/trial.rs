@@ -113,20 +113,10 @@ impl Groups {
         from_columns(self.count, &columns(matrix).iter().map(|column| self.sums(column)).collect::<Vec<_>>())
     }
 
-    /// Each group's sum of the members' terms. Where groups are few, four tables take turns, so that
-    /// no addition waits for the one before.
-    #[inline]
+    /// Each group's sum of the members' terms.
     pub fn sums_of<T: Copy + Default + AddAssign>(&self, terms: impl Iterator<Item = T>) -> Vec<T> {
-        let (count, turns) = (self.count, if 16 * self.count <= self.code.len() { 4 } else { 1 });
-        let mut sums = vec![T::default(); turns * count];
-        for (i, (&group, term)) in self.code.iter().zip(terms).enumerate() {
-            sums[(i & (turns - 1)) * count + group] += term;
-        }
-        for place in count..sums.len() {
-            let part = sums[place];
-            sums[place % count] += part;
-        }
-        sums.truncate(count);
+        let mut sums = vec![T::default(); self.count];
+        self.code.iter().zip(terms).for_each(|(&group, term)| sums[group] += term);
         sums
     }
 
