@@ -18,13 +18,14 @@ resolve_models <- function(analysis, data, design) {
   options <- analysis$options
   treatment <- analysis$treatment
   models <- NULL
-  if (!is.null(specification$read_outcome)) {
+  if (specification$outcome != "none") {
     exclude <- c(all.vars(design$order), options[["cluster"]], options[["id"]])
     models <- list(formula = resolve_formula(analysis$formula, data, treatment, exclude, specification$stratified))
-    for (name in names(Filter(is.call, options[specification$auxiliary]))) {
+    name <- specification$auxiliary
+    if (!is.null(name) && is.call(options[[name]])) {
       models$auxiliary <- resolve_auxiliary(options[[name]], name, data, models$formula, treatment, exclude)
     }
-    check_outcome_form(models$formula, identical(specification$read_outcome, read_times), options[["event"]])
+    check_outcome_form(models$formula, specification$outcome == "times", options[["event"]])
     specification$check_model(models$formula, options, design)
   }
   if (!is.null(options$subgroups)) {
@@ -35,22 +36,32 @@ resolve_models <- function(analysis, data, design) {
 
 # `arm` is each row's. A simulation has `known` levels of the subgroups.
 read_analysis <- function(analysis, models, data, arm, randomization, known = NULL) {
+  options <- analysis$options
+  rows <- read_population(options$population, data, arm)
+  if (is.null(rows)) {
+    return(read_blocks(analysis, models, data, arm, randomization, known))
+  }
+  data <- subset_rows(data, rows, used_columns(models, options))
+  counting_within(rows, "population", read_blocks(analysis, models, data, arm[rows], randomization, known, rows))
+}
+
+# `data` and `arm` are of the population, which is these `rows` of everyone's.
+read_blocks <- function(analysis, models, data, arm, randomization, known, rows = NULL) {
   specification <- analysis$specification
   options <- analysis$options
-  population <- read_population(options$population, data, arm)
-  if (!is.null(population)) {
-    data <- subset_rows(data, population, used_columns(models, options))
-    arm <- arm[population]
-  }
-  read <- counting_within(population, "population", read_trials(analysis, models, data, arm, known))
-  trials <- lapply(read$trials, within_rows, population)
-  binary <- !is.null(trials[[1L]]$outcome$event)
-  estimand <- specification$estimand(options, binary, has_offset = !is.null(trials[[1L]]$offset))
+  read <- read_trials(analysis, models, data, arm, known)
+  trials <- if (is.null(rows)) read$trials else lapply(read$trials, within_rows, rows)
+  whole <- trials[[1L]]
+  estimand <- specification$estimand(options, binary = !is.null(whole$outcome$event), has_offset = !is.null(whole$offset))
   blocks <- cross_blocks(read$levels, options[specification$several])
   reading <- new_reading(analysis$estimator, estimand, analysis$treatment, options, randomization, trials, blocks)
-  reading$blocks$reason <- counting_within(population, "population", vapply(all_blocks(reading), check_block, "", reading))
+  for (block in all_blocks(reading)) {
+    reading$blocks$reason[block] <- check_block(reading, block, specification)
+  }
   # A subgroup often fixes a covariate, which is no news.
-  reading$trials[-1L] <- lapply(trials[-1L], without_constant_columns)
+  for (level in seq_along(trials)[-1L]) {
+    reading$trials[[level]] <- without_constant_columns(trials[[level]])
+  }
   reading
 }
 
@@ -67,7 +78,10 @@ used_columns <- function(models, options) {
 read_trials <- function(analysis, models, data, arm, known) {
   specification <- analysis$specification
   options <- analysis$options
-  outcome <- if (!is.null(models)) specification$read_outcome(models$formula, data, options[["event"]])
+  outcome <- switch(specification$outcome,
+    values = read_outcome(models$formula, data, options[["event"]]),
+    times = read_times(models$formula, data, options[["event"]])
+  )
   whole <- specification$read(models, data, arm, outcome, options)
   if (is.null(options$subgroups)) {
     return(list(trials = list(whole)))
@@ -99,13 +113,11 @@ check_value_count <- function(analysis, trials, arm) {
 }
 
 # NA where the block can be analysed. A subgroup that cannot gives its reason, and anything else an error.
-check_block <- function(block, reading) {
+check_block <- function(reading, block, specification) {
   trial <- reading$trials[[reading$blocks$trial[block]]]
   check <- function() {
     if (!is.null(trial$outcome$y)) check_outcome_varies(trial$outcome)
-    units <- unit_layout(trial, reading$randomization$cluster, NULL)$units
-    units <- length(if (is.null(units)) reading$randomization$arm else units)
-    specification_of(reading)$check_trial(trial, block_options(reading, block), units)
+    specification$check_trial(trial, block_options(reading, block), count_units(trial, reading$randomization))
     NA_character_
   }
   if (!is_subgroup(reading, block)) {
@@ -139,23 +151,18 @@ run_analysis <- function(estimator, arguments, known = NULL) {
   reading$sampling <- result$sampling
   reading$blocks$reason <- with_core_reasons(reading, result$failures)
   warnings <- raise_notes(reading, result$surprises, result$notes)
-  kept <- own_copy(list(reading$trials[[1L]], randomization$enrolment, id), data, column_cells(reading$trials[[1L]]))
-  reading$trials[[1L]] <- kept[[1L]]
-  reading$randomization$enrolment <- kept[[2L]]
-  reading$options <- lapply(options, function(option) if (is.call(option)) detached_formula(option) else option)
+  reading$trials[[1L]] <- own_trial(reading$trials[[1L]], data)
+  is_formula <- vapply(options, is.call, NA)
+  reading$options[is_formula] <- lapply(options[is_formula], detached_formula)
   analysis$specification$finish(new_fit(
-    reading, if (!is.null(analysis$formula)) detached_formula(analysis$formula), reading$design, kept[[3L]],
+    reading, if (!is.null(analysis$formula)) detached_formula(analysis$formula), reading$design, id,
     result$sampling, result$unadjusted, result$scores, result$influence, result$details, warnings
   ))
 }
 
-column_cells <- function(trial) {
-  as.double(length(trial$arm)) * (1 + length(trial$covariates$columns) + length(trial$data))
-}
-
 is_long_work <- function(reading) {
   trial <- reading$trials[[1L]]
-  work <- column_cells(trial) * (1 + length(trial$covariates$columns) + length(reading$blocks$trial)^2)
+  work <- length(trial$arm) * ((1 + length(trial$covariates$columns))^2 + length(all_blocks(reading))^2)
   work > 2e8 || reading$design$type == "minimization" || specification_of(reading)$is_long(reading$options)
 }
 

@@ -49,7 +49,7 @@ adjust_custom <- function(psi, start, data, treatment, design = design_simple(),
 
 specify_custom <- function() {
   new_specification(
-    "custom", adjust_custom, options = custom_options, read_outcome = NULL, read = read_custom_trial,
+    "custom", adjust_custom, options = custom_options, outcome = "none", read = read_custom_trial,
     check_trial = function(trial, options, units) check_start(options, trial),
     request = function(trial, options, setting) {
       functions <- stats::setNames(nm = c("psi", if (!is.null(options$jacobian)) "jacobian"))

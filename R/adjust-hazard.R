@@ -45,7 +45,7 @@ specify_hazard <- function() {
       test <- check_choice(given$test, c("logrank", "score"), "test")
       c(list(test = test), common_options(given, variances = sandwich_variances))
     },
-    read_outcome = read_times, stratified = TRUE,
+    outcome = "times", stratified = TRUE,
     check_trial = function(trial, options, units) check_events(trial),
     request = function(trial, options, setting) {
       list(hazard = list(

@@ -53,7 +53,7 @@ adjust_survival <- function(formula, data, treatment, design = design_simple(), 
 specify_survival <- function() {
   by_horizon <- function(what) function(fit) paste(what, enumerate(fit$options$horizon))
   new_specification(
-    "survival", adjust_survival, options = survival_options, read_outcome = read_times, auxiliary = "censoring",
+    "survival", adjust_survival, options = survival_options, outcome = "times", auxiliary = "censoring",
     several = "horizon",
     check_trial = function(trial, options, units) {
       check_events(trial)

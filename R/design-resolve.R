@@ -2,12 +2,13 @@
 
 # What does not depend on the data is checked once.
 design_rule <- function(design, arms, assigning = FALSE) {
-  ratio <- ratio_by_arm(check_design(design)$ratio, arms)
+  design <- unclass(check_design(design))
+  ratio <- ratio_by_arm(design$ratio, arms)
   check_fits_ratio(design, ratio)
   sizes <- as.integer(if (is.null(design[["size"]]) && assigning) 2L * sum(ratio) else design[["size"]])
   variables <- if (is.null(design$strata)) list() else formula_variables(design$strata)
   list(
-    design = unclass(design), arms = arms, sizes = sizes, strata = variables,
+    design = design, arms = arms, sizes = sizes, strata = variables,
     ratio = list(parts = if (is.null(design$ratio)) ratio else lowest_terms(ratio), stated = !is.null(design$ratio))
   )
 }
@@ -104,7 +105,8 @@ balanced_columns <- function(formula, data, clusters) {
   }, model$variables, names(model$variables))
   columns <- model_columns(values, model, nrow(data), most = 200L)$columns
   if (is.null(clusters)) {
-    return(columns)
+    # A fit keeps them, and must not share them with a data.table.
+    return(lapply(columns, c))
   }
   lapply(columns, function(column) as.vector(rowsum(column, clusters$code)) / tabulate(clusters$code))
 }

@@ -61,6 +61,10 @@ with_key_labels <- function(keys, labels) {
   if (length(keys) == 0L) labels else paste0(key_labels(keys), ": ", labels)
 }
 
+block_labels <- function(fit, blocks, labels) {
+  if (length(fit$blocks$keys) == 0L) labels else with_key_labels(block_keys(fit, blocks), labels)
+}
+
 # The options of one block, in which an option that has several values has its own.
 block_options <- function(fit, block) {
   if (length(fit$blocks$keys) == 0L) {

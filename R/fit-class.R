@@ -18,30 +18,33 @@ fit_format <- 2L
 new_fit <- function(reading, formula, design, id, sampling, unadjusted, scores, influence, details, warnings,
                     version = package_version_text()) {
   whole <- reading$trials[[1L]]
+  blocks <- with_counts(reading)
   by_arm <- function(counts) stats::setNames(counts, reading$arms)
   leading <- leading_values(sampling$table)
-  terms <- with_key_labels(block_keys(reading, sampling$table$block[leading]), reading$arms[sampling$table$arm[leading]])
+  terms <- block_labels(reading, sampling$table$block[leading], reading$arms[sampling$table$arm[leading]])
   estimate <- stats::setNames(sampling$values[leading], terms)
   vcov <- undefined_where(sampling$vcov[leading, leading, drop = FALSE], !is.finite(estimate))
   dimnames(vcov) <- list(terms, terms)
   fit <- list(
     format = fit_format, version = version, estimator = reading$estimator, estimand = reading$estimand,
     outcome = reading$outcome, event = reading$event, treatment = reading$treatment, arms = reading$arms,
-    n = by_arm(count_levels(whole$arm)), randomized = by_arm(count_levels(reading$randomization$arm)),
+    n = by_arm(blocks$n[1L, ]), randomized = by_arm(count_levels(reading$randomization$arm)),
     missing = by_arm(whole$missing), missing_covariates = whole$missing_covariates, rows = whole$rows, id = id,
     formula = formula, design = design, options = reading$options, seed = reading$options[["seed"]],
-    estimate = estimate, vcov = vcov, warnings = warnings, blocks = with_counts(reading), sampling = sampling,
+    estimate = estimate, vcov = vcov, warnings = warnings, blocks = blocks, sampling = sampling,
     unadjusted = unadjusted, scores = scores, influence = influence, randomization = reading$randomization,
     trials = reading$trials
   )
-  structure(c(fit, details), class = "trial_fit")
+  fit <- c(fit, details)
+  class(fit) <- "trial_fit"
+  fit
 }
 
 # The blocks, with matrices of the rows analysed and of any events: one row for each block, and a column for each arm.
 with_counts <- function(reading) {
   blocks <- reading$blocks
   trials <- reading$trials[blocks$trial]
-  events <- lapply(all_blocks(reading), function(i) count_events(trials[[i]], block_options(reading, i)[["horizon"]]))
+  events <- lapply(seq_along(trials), function(i) count_events(trials[[i]], block_options(reading, i)[["horizon"]]))
   blocks$n <- do.call(rbind, lapply(trials, function(trial) count_levels(trial$arm)))
   blocks["events"] <- list(do.call(rbind, events))
   blocks

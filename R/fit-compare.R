@@ -69,7 +69,8 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
                          multiplicity = c("none", "scheffe", "max_t", "bonferroni"), log_interval = TRUE,
                          interval = NULL, at = NULL, ...) {
   check_call(...)
-  fit <- check_fit(fit)
+  # Without its class, a list's fields are read without a search for methods, which takes a tenth of this call.
+  fit <- unclass(check_fit(fit))
   contrasts <- resolve_contrasts(fit, scale, reference, pairs, check_flag(log_interval, "log_interval"), interval, at)
   test <- c(list(null = resolve_null(null, contrasts)), check_test(alternative, level, multiplicity))
   table <- contrast_table(fit, contrasts, test)
@@ -77,12 +78,14 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
   contrasts$interval <- attr(table, "interval")
   attr(table, "interval") <- NULL
   # Enough of the fit for the printout and the plots.
-  context <- unclass(fit)[c(
+  context <- fit[c(
     "estimator", "estimand", "outcome", "event", "treatment", "arms", "blocks", "unadjusted", "warnings"
   )]
   context$options <- fit$options[names(fit$options) %in% c(specification_of(fit)$several, "variance", "population")]
-  chosen <- lapply(option_keys(block_keys(fit, contrasts$blocks)), unique)
-  context$options[names(chosen)] <- chosen
+  if (!is.null(at)) {
+    chosen <- lapply(option_keys(block_keys(fit, contrasts$blocks)), unique)
+    context$options[names(chosen)] <- chosen
+  }
   attr(table, "comparison") <- list(
     format = fit_format, fit = context, contrasts = contrasts, test = test,
     interactions = if (any(is_subgroup(fit, contrasts$blocks))) without_warnings(interaction_table(fit, contrasts))

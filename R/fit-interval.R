@@ -40,7 +40,7 @@ warn_incomplete_rows <- function(table, fit, contrasts) {
     return(invisible())
   }
   blocks <- row_blocks(contrasts)
-  labels <- with_key_labels(block_keys(fit, blocks), table$contrast)
+  labels <- block_labels(fit, blocks, table$contrast)
   reasons <- if (has_subgroups(fit)) table$reason else NA
   # The fit has warned of the levels that it could not analyse.
   warn_without_result(labels, ifelse(is.na(fit$blocks$reason[blocks]), reasons, NA), "estimate")

@@ -37,6 +37,12 @@ unit_layout <- function(trial, cluster, cluster_weight) {
   list(units = units, unit = unit, clustered = TRUE, weight = if (!is.null(weight)) weight / mean(weight))
 }
 
+# The randomized units that belong to a trial.
+count_units <- function(trial, randomization) {
+  units <- unit_layout(trial, randomization$cluster, NULL)$units
+  length(if (is.null(units)) randomization$arm else units)
+}
+
 # Runs a `task` on some blocks of a reading, under its design's `rule`. `more` are the task's own fields.
 call_analysis <- function(task, reading, rule, activity, blocks = all_blocks(reading), more = NULL) {
   guard <- new_guard()

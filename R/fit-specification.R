@@ -13,8 +13,9 @@ new_specification <- function(
   # `model_words(fit)` completes "the formula, by ...". `references(options)` are a plan's.
   model_words, references,
 
-  # Reading a trial. `read_outcome` is NULL where there is no formula, and `read` then gets every column.
-  read_outcome = read_outcome_values, read = read_trial,
+  # Reading a trial. The `outcome` is "values" or "times"; or "none", where there is no formula and `read` gets every
+  # column.
+  outcome = "values", read = read_trial,
   # The option that may hold a one-sided model of being observed.
   auxiliary = NULL,
   # Whether `strata()` terms stratify, or are factors.

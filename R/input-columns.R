@@ -19,8 +19,8 @@ find_column <- function(data, name) {
   if (count > 1L) {
     abort("column", "`data` has ", count, " columns named `", name, "`. Rename all but one.")
   }
-  # The data frame's own `[[` is skipped: it would take a tenth of a simulation's time.
-  unclass(data)[[match(name, names)]]
+  # This is `data[[name]]`, without the data frame's method, which is slow enough to show in a simulation.
+  .subset2(data, match(name, names))
 }
 
 get_column <- function(data, name) {

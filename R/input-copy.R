@@ -5,13 +5,24 @@ needs_copy <- function(data, cells) {
   cells <= 2e5 || inherits(data, "data.table")
 }
 
-# A list of any depth, which shares no vector with `data`. Those that it might share have this many `cells`.
-own_copy <- function(parts, data, cells) {
-  if (needs_copy(data, cells)) rapply(parts, copy_values, how = "replace") else parts
+# The trial, sharing no column with the `data` that it was read from.
+own_trial <- function(trial, data) {
+  if (!is.null(trial$data)) {
+    trial$data <- own_table(trial$data, data)
+  }
+  if (!needs_copy(data, length(trial$arm) * (1 + length(trial$covariates$columns)))) {
+    return(trial)
+  }
+  # These are plain vectors, which `c()` copies.
+  trial$outcome$y <- c(trial$outcome$y)
+  trial$outcome$status <- c(trial$outcome$status)
+  trial["offset"] <- list(c(trial$offset))
+  map_model_columns(trial, function(covariates) list(columns = lapply(covariates$columns, c), by_arm = covariates$by_arm))
 }
 
-own_table <- function(data) {
-  if (!needs_copy(data, as.double(row_count(data)) * length(data))) {
+# `source` is what the table was taken from.
+own_table <- function(data, source = data) {
+  if (!needs_copy(source, as.double(row_count(data)) * length(data))) {
     return(data)
   }
   copy <- lapply(unclass(data), copy_values)

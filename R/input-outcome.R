@@ -59,7 +59,7 @@ named_event <- function(value, name, event) {
   list(y = y, name = name, event = if (is_text(value) || !is.null(labels)) quoted(level) else level)
 }
 
-read_outcome_values <- function(model, data, event) {
+read_outcome <- function(model, data, event) {
   name <- names(model$variables)[1L]
   value <- evaluate_variable(model$variables[[1L]], data, model$environment)
   if (!is.null(attr(value, "dim")) && NCOL(value) > 1L) {

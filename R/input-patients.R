@@ -33,7 +33,7 @@ read_id <- function(data, id, clustered) {
   name <- subject_column(data)
   subjects <- if (!is.null(name)) data[[name]]
   if (!is.atomic(subjects) || anyDuplicated(subjects, incomparables = NA) == 0L) {
-    return(if (is.atomic(subjects)) subjects)
+    return(if (is.atomic(subjects)) copy_values(subjects))
   }
   if (!clustered) {
     warn(

@@ -72,10 +72,7 @@ kept_rows <- function(keep) {
 
 # A trial that was read from these rows of some data, with its rows numbered as those data have them.
 within_rows <- function(trial, rows) {
-  if (!is.null(rows)) {
-    trial[c("members", "rows")] <- list(take_rows(rows, trial$members), take_rows(rows, trial$rows))
-  }
-  trial
+  replace(trial, c("members", "rows"), list(take_rows(rows, trial$members), take_rows(rows, trial$rows)))
 }
 
 # The part of a trial of all its data's rows that lies in `members`, with the columns that the whole has.
@@ -83,7 +80,7 @@ restrict_trial <- function(trial, members) {
   rows <- if (is.null(trial$rows)) members else intersect(trial$rows, members)
   kept <- if (is.null(trial$rows)) members else match(rows, trial$rows)
   trial <- map_model_columns(trial, function(covariates) {
-    replace(covariates, "columns", list(lapply(covariates$columns, take_rows, kept)))
+    list(columns = lapply(covariates$columns, take_rows, kept), by_arm = covariates$by_arm)
   })
   new_trial(
     trial$arm[kept], outcome_rows(trial$outcome, kept), members, rows, trial$covariates, trial$auxiliary,
@@ -109,7 +106,7 @@ map_model_columns <- function(trial, fun) {
 count_events <- function(trial, horizon = NULL) {
   outcome <- trial$outcome
   if (!is.null(outcome$status)) {
-    count_levels(trial$arm, which(outcome$status == 1 & outcome$y <= min(horizon, Inf)))
+    count_levels(trial$arm, outcome$status == 1 & outcome$y <= min(horizon, Inf))
   } else if (!is.null(outcome$event)) {
     count_levels(trial$arm, which(outcome$y == 1))
   }

@@ -90,7 +90,7 @@ contrast_intervals <- function(comparison) {
     )
   }
   list(
-    labels = with_key_labels(block_keys(about$fit, row_blocks(about$contrasts)), comparison$contrast), series = series,
+    labels = block_labels(about$fit, row_blocks(about$contrasts), comparison$contrast), series = series,
     null = unique(about$test$null),
     log = about$contrasts$is_ratio && about$contrasts$log_interval,
     xlab = axis_label(describe_scale(about), about$test$level)

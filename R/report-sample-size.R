@@ -102,10 +102,9 @@ multiple_of_pilot <- function(fit, block, sampling, contrasts, goal, effect, nul
   goal$kind <- if (is.function(law)) law(trial, options) else law
   goal["horizon"] <- list(options[["horizon"]])
   layout <- unit_layout(trial, fit$randomization$cluster, options$cluster_weight)
-  clusters <- length(if (is.null(layout$units)) fit$randomization$arm else layout$units)
   pilot <- list(
     arm = trial$arm, y = as.double(trial$outcome$y), status = trial$outcome$status, strata = trial$strata,
-    cluster_size = if (layout$clustered) length(trial$arm) / clusters else 1, weight = layout$weight,
+    cluster_size = if (layout$clustered) length(trial$arm) / count_units(trial, fit$randomization) else 1, weight = layout$weight,
     log_exposure = if (identical(estimand_of(fit)$range, "rate")) trial$offset
   )
   # `goal` chooses the test.

@@ -140,7 +140,7 @@ given_arguments <- function() {
   names <- names(formals(sys.function(sys.parent())))
   arguments <- list()
   withCallingHandlers(
-    for (name in names[names != "..."]) arguments[name] <- list(get(name, caller)),
+    for (name in names[names != "..."]) arguments[name] <- list(caller[[name]]),
     error = function(error) refuse_unevaluated(error, name)
   )
   arguments

@@ -74,6 +74,9 @@ as_label <- function(values) {
   if (!is.double(values) || is.object(values)) {
     return(as.character(values))
   }
+  if (isTRUE(all(abs(values) < 1e5 & values == round(values)))) {
+    return(sprintf("%d", values))
+  }
   old <- options(OutDec = ".", scipen = 0L)
   on.exit(options(old))
   ifelse(is.finite(values) & abs(values) >= 1e15, sprintf("%.0f", values), as.character(values))

@@ -43,8 +43,11 @@ subgroup_cell <- function(setting, n, design, share, levels = 2, ..., filtered =
   tests <- lapply(plans, function(plan) {
     function(data) {
       fit <- do.call(paste0("adjust_", plan$estimator), c(plan$arguments, list(data = data)))
-      contrasts <- trialadjust::compare_arms(fit, plan$compare$scale, at = list(level = c(1, levels)))$estimate
-      side <- sign(contrasts[length(contrasts)] - contrasts[length(contrasts) / 2])
+      # One column for each block. The side is that of the last arm's effect, in the last level against the first.
+      values <- matrix(stats::coef(fit), ncol = levels + 1)
+      values <- if (plan$estimator == "hazard") rbind(0, values) else if (plan$compare$scale == "ratio") log(values) else values
+      effects <- values[nrow(values), ] - values[1, ]
+      side <- sign(effects[levels + 1] - effects[2])
       (trialadjust::test_subgroups(fit, plan$compare$scale)$p.value < 0.05) * ifelse(is.na(side), 1, side)
     }
   })
