@@ -77,7 +77,8 @@ specify_glm <- function() {
     model_words = glm_words, references = function(options) "Bannick et al. (2023)",
     plan_arguments = function(arguments) {
       family <- resolve_family(arguments$family, arguments$theta)
-      replace(arguments, c("family", "theta"), list(plain_family(as_family(arguments$family), family$name), family$theta))
+      plain <- plain_family(as_family(arguments$family), family$name)
+      replace(arguments, c("family", "theta"), list(plain, family$theta))
     },
     truth = function(arguments, estimand) {
       if (estimand != "rate") {

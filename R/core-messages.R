@@ -44,7 +44,7 @@ core_errors <- list(
     c("Internal error: ", x$reason, ". If the object was not changed by hand, this is a bug in trialadjust.")
   },
   not_estimated = function(x, labels) {
-    "The subgroup could not be analysed. Run the plan on this trial's `replicate_data()` for the reason."
+    "The subgroup could not be analysed."
   },
   too_few_levels = function(x, labels) {
     "Fewer than two of its levels have an estimate on this scale."

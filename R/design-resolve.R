@@ -19,7 +19,8 @@ read_design_strata <- function(rule, data, clusters) {
   if (!is.null(clusters)) {
     factors <- Map(per_cluster, factors, names(factors), MoreArgs = list(clusters = clusters))
   }
-  list(factors = factors, code = joint_levels(factors, if (is.null(clusters)) row_count(data) else length(clusters$first)))
+  units <- if (is.null(clusters)) row_count(data) else length(clusters$first)
+  list(factors = factors, code = joint_levels(factors, units))
 }
 
 # The units as the design sees them. `tiers` holds the columns that rerandomization balances.
@@ -75,7 +76,8 @@ rerandomization_options <- function(rule, tiers) {
   limit <- if (is.null(design$threshold)) "acceptance" else "threshold"
   criteria <- lapply(seq_along(tiers), function(i) {
     list(
-      columns = match(names(tiers[[i]]), columns) - 1L, distance = tier_distance(design$distance[[i]], names(tiers[[i]])),
+      columns = match(names(tiers[[i]]), columns) - 1L,
+      distance = tier_distance(design$distance[[i]], names(tiers[[i]])),
       limit = stats::setNames(list(design[[limit]][i]), limit)
     )
   })

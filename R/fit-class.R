@@ -63,7 +63,7 @@ check_fit <- function(fit) {
     return(upgrade_fit(fit))
   }
   if (!identical(format, fit_format)) {
-    abort("version", "The fit was saved by trialadjust ", fit$version, ", in a format that needs that version or later.")
+    abort("version", "The fit was saved by trialadjust ", fit$version, ", and needs that version or a later one.")
   }
   fit
 }

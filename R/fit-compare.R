@@ -153,13 +153,9 @@ contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {
 subgroup_columns <- function(fit, contrasts, failures) {
   blocks <- row_blocks(contrasts)
   in_arm <- function(arm) fit$blocks$n[cbind(blocks, rep_len(if (is.null(arm)) NA_integer_ else arm, length(blocks)))]
-  reason <- fit$blocks$reason[blocks]
-  for (i in which(lengths(failures) > 0L & is.na(reason))) {
-    reason[i] <- reason_of(core_condition("error", failures[[i]], fit_labels(fit, blocks[i])))
-  }
   list(
     n = as.integer(rowSums(fit$blocks$n))[blocks], n.arm = in_arm(contrasts[["arm"]]),
-    n.reference = in_arm(contrasts[["reference"]]), reason = reason
+    n.reference = in_arm(contrasts[["reference"]]), reason = reasons_in(fit, blocks, failures)
   )
 }
 

@@ -18,13 +18,14 @@ resolve_contrasts <- function(fit, scale, reference, pairs, log_interval, interv
   check_stored_scale(specification, scale)
   blocks <- select_blocks(fit, at)
   if (!is.numeric(scale) && !is.function(scale)) {
-    scale <- check_choice(if (is.null(scale)) allowed_scales(specification)[1L] else scale, names(scale_formats), "scale")
+    scale <- if (is.null(scale)) allowed_scales(specification)[1L] else scale
+    scale <- check_choice(scale, names(scale_formats), "scale")
     contrasts <- pair_contrasts(fit$arms, scale, reference_position(reference, fit), pairs, log_interval)
     return(c(contrasts, list(interval = interval, blocks = blocks)))
   }
   check_own_contrasts(reference, pairs)
-  contrasts <- if (is.function(scale)) function_contrasts(scale, first_values(fit)) else matrix_contrasts(scale, fit$arms)
-  c(contrasts, list(blocks = blocks))
+  own <- if (is.function(scale)) function_contrasts(scale, first_values(fit)) else matrix_contrasts(scale, fit$arms)
+  c(own, list(blocks = blocks))
 }
 
 first_values <- function(fit) {

@@ -58,26 +58,6 @@ new_specification <- function(
   as.list(environment())
 }
 
-# `words(fit)` names it. `range` is where intervals must stay: "risk", "probability", "rate" or NULL. `law` says how
-# its variance moves with its value, for `sample_size()`; it may be a function of the trial and the options.
-# `scale_words` replace "Ratio of ..." on each scale.
-new_estimand <- function(words, range = NULL, law = "mean", scale_words = NULL,
-                         target_words = function(fit) paste0(words(fit), ", under each arm of ", fit$treatment)) {
-  list(words = words, range = range, law = law, scale_words = scale_words, target_words = target_words)
-}
-
-mean_estimand <- function(law = "mean") {
-  new_estimand(function(fit) paste("mean of", fit$outcome), law = law)
-}
-
-risk_estimand <- function(law = "risk", ...) {
-  new_estimand(risk_words, "risk", law, ...)
-}
-
-risk_words <- function(fit) {
-  paste0("risk of ", fit$outcome, if (!is.null(fit$event)) paste(" =", fit$event))
-}
-
 robust_variance_words <- c(
   hc2 = "robust, with the HC2 small-sample correction and t quantiles",
   hc3 = "robust, with the HC3 small-sample correction and t quantiles",
@@ -93,36 +73,6 @@ refuse_offset <- function(model, estimator) {
       "formula", "`adjust_", estimator, "()` takes no `offset()`. Make it a covariate, or use `adjust_glm()` for rates."
     )
   }
-}
-
-# The analysis that gives an estimand on a large draw: an `estimator` and its `arguments`. By default the draw holds
-# each patient under every arm. It is of trials as the design assigns them where the estimand is `assigned`; or it is
-# `marked`, with the column `.assigned` to say which copy the design chose. `values(fit, data)` takes the place of
-# the fit's. A truth is `assumed` where it rests on the plan's own models. Where it is `of_arms`, a scenario's arm
-# values give it.
-new_truth <- function(estimator, arguments, assigned = FALSE, marked = FALSE, values = NULL, assumed = FALSE,
-                      of_arms = TRUE) {
-  as.list(environment())
-}
-
-# The arguments that define an estimand, with a formula that has no working model. It keeps the `special` terms,
-# "offset" or "strata", and the `own` arguments.
-without_covariates <- function(arguments, special = NULL, own = NULL) {
-  columns <- empty_table(sub("^\\.$", "other columns", all.vars(arguments$formula)))
-  kept <- Filter(function(term) called_function(term) %in% special, parse_formula(arguments$formula, columns)$variables)
-  # One trial's site is not another's, though it has the same label.
-  kept <- c(kept, if ("strata" %in% special && length(kept) > 0L) quote(strata(.trial)))
-  arguments$formula[[3L]] <- Reduce(function(sum, term) call("+", sum, term), kept, as.name(arguments$treatment))
-  defining <- c("formula", "treatment", "event", "cluster", "cluster_weight", "population", "subgroups", own)
-  arguments[names(arguments) %in% defining]
-}
-
-# Where the estimand has no analysis without a model. It is still of everyone, so nobody is dropped.
-with_own_model <- function(arguments) {
-  plain <- list(design = design_simple(), calibration = "none", missing_outcome = "error", id = NULL)
-  if (identical(arguments$missing_covariates, "drop")) plain$missing_covariates <- "impute"
-  plain <- plain[names(plain) %in% names(arguments)]
-  replace(arguments, names(plain), plain)
 }
 
 specifications <- new.env(parent = emptyenv())
@@ -142,8 +92,4 @@ specification_of <- function(x) {
     abort("version", "This trialadjust has no estimator ", describe_value(x$estimator), ". Use a newer trialadjust.")
   }
   specification
-}
-
-estimand_of <- function(fit) {
-  specification_of(fit)$estimands[[fit$estimand]]
 }

@@ -17,7 +17,9 @@ own_trial <- function(trial, data) {
   trial$outcome$y <- c(trial$outcome$y)
   trial$outcome$status <- c(trial$outcome$status)
   trial["offset"] <- list(c(trial$offset))
-  map_model_columns(trial, function(covariates) list(columns = lapply(covariates$columns, c), by_arm = covariates$by_arm))
+  map_model_columns(trial, function(covariates) {
+    list(columns = lapply(covariates$columns, c), by_arm = covariates$by_arm)
+  })
 }
 
 # `source` is what the table was taken from.

@@ -195,3 +195,8 @@ formula_variables <- function(formula, data = NULL) {
     model$variables[unique(unlist(model$terms))]
   })
 }
+
+# Data with no rows, on which formulas that use these `names` can be read. One column stands for whatever `.` will find.
+stand_in_data <- function(names) {
+  empty_table(unique(sub("^\\.$", "other columns", names)))
+}

@@ -6,7 +6,7 @@ check_condition <- function(condition, name) {
     return(NULL)
   }
   if (!is_one_sided(condition) || length(all.vars(condition)) == 0L || "." %in% all.vars(condition)) {
-    wanted <- paste0("a one-sided formula that is TRUE or FALSE for each row, such as `", argument_examples[[name]], "`")
+    wanted <- paste0("a one-sided formula that is TRUE or FALSE in each row, such as `", argument_examples[[name]], "`")
     refuse_argument(name, wanted, condition)
   }
   if (called_function(condition[[2L]]) %in% formula_operators) {
@@ -94,7 +94,7 @@ overall <- "Overall"
 check_subgroups_at_baseline <- function(subgroups, outcome_model, data, treatment) {
   used <- unique(unlist(lapply(formula_variables(subgroups), free_names)))
   if (treatment %in% used) {
-    abort("formula", "`subgroups` uses the treatment, `", treatment, "`. Keep only what was known before randomization.")
+    abort("formula", "`subgroups` uses the treatment `", treatment, "`. Keep only what was known before randomization.")
   }
   if (!is.null(outcome_model)) {
     refuse_outcome_as_covariate(list(covariate_names = used), outcome_model, data, "subgroups")

@@ -18,9 +18,8 @@ check_plan_runs <- function(plan) {
   for (name in names(Filter(function(column) identical(column, arguments$treatment), arguments[c("cluster", "id")]))) {
     abort("argument", "`", name, "` is the treatment, `", arguments$treatment, "`. Name another column.")
   }
-  # One more column stands for whatever `.` will find.
-  names <- unique(c(arguments$treatment, sub("^\\.$", "other columns", unlist(lapply(plan_formulas(plan), all.vars)))))
-  resolve_models(new_analysis(plan$estimator, arguments), empty_table(names), if (plan$design_given) arguments$design)
+  data <- stand_in_data(c(arguments$treatment, unlist(lapply(plan_formulas(plan), all.vars))))
+  resolve_models(new_analysis(plan$estimator, arguments), data, if (plan$design_given) arguments$design)
   check_plan_comparison(plan)
   check_plan_keys(plan)
   plan

@@ -152,6 +152,7 @@ plan_formulas <- function(plan) {
 # The columns that a plan may name; NULL where it can read any.
 plan_columns <- function(plan) {
   arguments <- plan$arguments
-  used <- c(arguments$treatment, arguments[["cluster"]], arguments[["id"]], unlist(lapply(plan_formulas(plan), all.vars)))
+  in_formulas <- unlist(lapply(plan_formulas(plan), all.vars))
+  used <- c(arguments$treatment, arguments[["cluster"]], arguments[["id"]], in_formulas)
   if (!is.null(arguments[["formula"]])) unique(used)
 }

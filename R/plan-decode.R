@@ -29,7 +29,8 @@ decode_plan <- function(document) {
   estimator <- check_choice(document$estimator, estimator_names(), "estimator")
   specification <- specification_of(list(estimator = estimator))
   known <- setdiff(names(formals(specification$fun)), c("data", "...", if (version == 1) c("event", selecting_fields)))
-  arguments <- check_fields(document$arguments, known, "`arguments`", intersect(known, c("formula", "treatment", "seed")))
+  required <- intersect(known, c("formula", "treatment", "seed"))
+  arguments <- check_fields(document$arguments, known, "`arguments`", required)
   arguments <- decode_fields(c(arguments, list(records = document[["records"]])), specification$auxiliary)
   compare <- decode_fields(check_fields(document$compare, comparison_fields(version), "`compare`"))
   if (version == 1) {

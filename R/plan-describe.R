@@ -52,7 +52,7 @@ plan_selection_words <- function(plan, options) {
     if (!is.null(plan[["records"]])) paste("The records read are those with", condition_words(plan[["records"]])),
     if (!is.null(options[["id"]])) paste("Each patient has one record, and is named by", options[["id"]]),
     if (!is.null(options$subgroups)) {
-      paste0("The subgroups are those of ", describe_subgroups(options), ", and each variable has a test of interaction")
+      paste0("The subgroups are those of ", describe_subgroups(options), ", and a test of each variable's interaction")
     },
     if (!is.null(options$population) || !is.null(options$subgroups)) "The design is applied to everyone randomized"
   )
@@ -119,7 +119,10 @@ plan_comparison_words <- function(compare) {
   at <- compare[["at"]]
   where <- paste("the", names(at), "is", vapply(at, function(values) enumerate(as_label(values), "or", 50L), ""))
   c(
-    paste0(contrasts, if (!is.null(at)) paste(" where", enumerate(where)), ", with ", format_percent(compare$level, 6L), " confidence intervals"),
+    paste0(
+      contrasts, if (!is.null(at)) paste(" where", enumerate(where)), ", with ", format_percent(compare$level, 6L),
+      " confidence intervals"
+    ),
     sub("\\.$", "", describe_test(compare))
   )
 }

@@ -4,7 +4,8 @@ run_plan <- function(plan, data, ...) {
   check_call(...)
   plan <- check_plan(plan)
   records <- read_records(plan, check_data(data))
-  fit <- counting_within(records$rows, "records", run_analysis(plan$estimator, c(plan$arguments, list(data = records$data))))
+  arguments <- c(plan$arguments, list(data = records$data))
+  fit <- counting_within(records$rows, "records", run_analysis(plan$estimator, arguments))
   fit$records <- records$counts
   fit$comparison <- do.call(function(...) compare_arms(fit, ...), plan$compare)
   if (!is.null(fit$scores)) {
@@ -43,7 +44,9 @@ read_records <- function(plan, data) {
   }
   used <- plan_columns(plan)
   used <- if ("." %in% used) names(data) else if (!is.null(used)) c(used, id)
-  counts <- list(condition = condition_words(records), read = length(rows), rows = row_count(data), patients_without = without)
+  counts <- list(
+    condition = condition_words(records), read = length(rows), rows = row_count(data), patients_without = without
+  )
   list(data = subset_rows(data, rows, used), rows = rows, counts = counts)
 }
 

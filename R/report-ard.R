@@ -7,8 +7,8 @@
 #' @param ... Must be empty.
 #' @return A data frame of class `card`. `group1` is the treatment's column, `group1_level` the arm or the
 #'   contrast, and `variable` the outcome. Subgroups and horizons are the next groups: `group2` is the subgroup's
-#'   variable and `group2_level` its level, or they are `"horizon"` and its time. Then come `context`, `stat_name`, `stat_label`, and the list columns
-#'   `stat`, `fmt_fun`, `warning` and `error`.
+#'   variable and `group2_level` its level, or they are `"horizon"` and its time. Then come `context`, `stat_name`,
+#'   `stat_label`, and the list columns `stat`, `fmt_fun`, `warning` and `error`.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' ard <- as_ard(compare_arms(fit, reference = "Cont"))
@@ -32,7 +32,8 @@ as_ard <- function(x, ...) {
   test <- about$test
   statistics <- c(
     as.list(x)[intersect(c(comparison_statistics, "n", "n.arm", "n.reference"), names(x))],
-    list(conf.level = test$level, null = test$null), test[c("alternative", "multiplicity")], method = describe_method(about)
+    list(conf.level = test$level, null = test$null), test[c("alternative", "multiplicity")],
+    method = describe_method(about)
   )
   new_ard(about$fit, x, statistics, "compare_arms")
 }

@@ -42,7 +42,9 @@ describe_records <- function(records) {
 }
 
 describe_subgroups <- function(options, more = NULL) {
-  if (!is.null(options$subgroups)) paste0(formula_words(options$subgroups), ", with a model of its own in each level", more)
+  if (!is.null(options$subgroups)) {
+    paste0(formula_words(options$subgroups), ", with a model of its own in each level", more)
+  }
 }
 
 # The rows that a missing value keeps out of every level of a variable.

@@ -28,7 +28,8 @@ subgroup_forest <- function(comparison) {
   text <- function(column) replace(column[row], heading, "")
   tests <- about$interactions[match(label[heading], variable_labels(about$interactions, fit)), ]
   partial <- tests$omitted > 0L & !is.na(tests$p.value)
-  interaction <- replace(character(length(row)), heading, paste0(sub("NA", "-", format_p(tests$p.value)), ifelse(partial, "*", "")))
+  p_values <- paste0(sub("NA", "-", format_p(tests$p.value)), ifelse(partial, "*", ""))
+  interaction <- replace(character(length(row)), heading, p_values)
   list(
     rows = data.frame(
       as.data.frame(comparison)[row, c("estimate", "conf.low", "conf.high")], is_level = is_level[row] %in% TRUE,
@@ -95,7 +96,8 @@ draw_forest <- function(forest, main, xlab) {
   widths <- cex * widths
   line <- cex * graphics::par("csi")
   is_before <- seq_along(columns) <= length(forest$before)
-  margins <- c(below * line, sum(widths[is_before]), (heading_lines + 0.6 + 1.8 * !is.null(main)) * line, sum(widths[!is_before]))
+  above <- heading_lines + 0.6 + 1.8 * !is.null(main)
+  margins <- c(below * line, sum(widths[is_before]), above * line, sum(widths[!is_before]))
   old <- graphics::par(mai = margins + c(0, 0.1, 0, 0.1), mgp = cex * c(2.2, 0.7, 0), tcl = -0.4 * cex)
   on.exit(graphics::par(old))
   graphics::plot.new()
@@ -140,5 +142,6 @@ draw_forest_intervals <- function(rows, cex) {
   inside <- graphics::grconvertX(c(0.02, 0.98), "npc")
   arrow(which(rows$conf.low < edges[1L]), inside[1L], edges[1L])
   arrow(which(rows$conf.high > edges[2L]), inside[2L], edges[2L])
-  graphics::points(rows$estimate, y, pch = ifelse(rows$is_level, 15L, 18L), col = colours, cex = cex * (2.2 - rows$is_level))
+  shapes <- ifelse(rows$is_level, 15L, 18L)
+  graphics::points(rows$estimate, y, pch = shapes, col = colours, cex = cex * (2.2 - rows$is_level))
 }

@@ -47,11 +47,13 @@ ggplot_comparison <- function(comparison) {
   is_count <- endsWith(names(forest$before), "N")
   joined <- function(columns, sep) do.call(paste, c(unname(columns), sep = sep))
   counts <- joined(forest$before[is_count], " against ")
-  labels <- paste0(joined(forest$before[!is_count], " "), ifelse(is.na(forest$rows$contrast), "", paste0(" (", counts, ")")))
+  counts <- ifelse(is.na(forest$rows$contrast), "", paste0(" (", counts, ")"))
+  labels <- paste0(joined(forest$before[!is_count], " "), counts)
   after <- forest$after
   after[-1L] <- lapply(after[-1L], function(p) ifelse(nzchar(p), paste("Interaction p-value", p), ""))
   intervals <- c(forest[c("null", "log", "xlab")], list(labels = labels, series = list(Adjusted = forest$rows)))
-  ggplot_intervals(intervals, ggplot2::dup_axis(labels = joined(after, "")), width = Inf) + ggplot2::labs(caption = forest$note)
+  ggplot_intervals(intervals, ggplot2::dup_axis(labels = joined(after, "")), width = Inf) +
+    ggplot2::labs(caption = forest$note)
 }
 
 columns_as <- function(...) {
@@ -61,10 +63,10 @@ columns_as <- function(...) {
 # Labels are wrapped at `width`.
 ggplot_intervals <- function(intervals, second_axis = ggplot2::waiver(), width = 28L) {
   series <- intervals$series
-  rows <- do.call(
-    rbind,
-    Map(function(table, name) cbind(table[c("estimate", "conf.low", "conf.high")], series = name, row = seq_len(nrow(table))), series, names(series))
-  )
+  of_series <- function(table, name) {
+    cbind(table[c("estimate", "conf.low", "conf.high")], series = name, row = seq_len(nrow(table)))
+  }
+  rows <- do.call(rbind, Map(of_series, series, names(series)))
   rows$row <- rows$row + 0.24 * (match(rows$series, names(series)) - (length(series) + 1) / 2)
   labels <- vapply(strwrap(intervals$labels, width, simplify = FALSE), paste, "", collapse = "\n")
   mapping <- columns_as(x = "estimate", y = "row", xmin = "conf.low", xmax = "conf.high", colour = "series")

@@ -33,14 +33,16 @@ print_arms <- function(fit, digits) {
   blocks <- rep(all_blocks(fit), each = length(fit$arms))
   labels <- c(key_columns(block_keys(fit, blocks)), list(Arm = rep_len(fit$arms, length(blocks))))
   randomized <- if (length(fit$blocks$keys) == 0L) {
-    stats::setNames(list(format_count(fit$randomized)), if (is.null(fit$options[["cluster"]])) "Randomized" else "Clusters")
+    heading <- if (is.null(fit$options[["cluster"]])) "Randomized" else "Clusters"
+    stats::setNames(list(format_count(fit$randomized)), heading)
   }
   results <- if (has_arm_values(fit)) {
     estimate_columns(value_table(fit), 0.95, digits)
   } else if (!is.null(fit$blocks$events)) {
     list(Events = format_count(c(t(fit$blocks$events))))
   }
-  print_columns(c(labels, randomized, list(Analysed = format_count(c(t(fit$blocks$n)))), results), left = length(labels))
+  analysed <- list(Analysed = format_count(c(t(fit$blocks$n))))
+  print_columns(c(labels, randomized, analysed, results), left = length(labels))
 }
 
 # The keys as printed columns. A label that repeats the row above is left out.
@@ -57,12 +59,13 @@ key_columns <- function(keys) {
 planned_test_heading <- function(fit) {
   about <- about_comparison(fit$comparison)
   one_sided <- isTRUE(own_alternative(fit, about$contrasts, about$test) != "two.sided")
-  paste0("Planned test: the ", specification_of(fit)$test_words(fit$options), if (one_sided) ", one-sided" else ", two-sided")
+  sides <- if (one_sided) "one-sided" else "two-sided"
+  paste0("Planned test: the ", specification_of(fit)$test_words(fit$options), ", ", sides)
 }
 
 # `tests` is a table of `test_arms()` or `test_subgroups()`. `labels` name its rows, where the fit has keys.
 print_tests <- function(heading, tests, labels) {
-  figures <- sprintf("statistic %.2f on %d df, p-value %s", tests$statistic, as.integer(tests$df), format_p(tests$p.value))
+  figures <- sprintf("statistic %.2f on %.0f df, p-value %s", tests$statistic, tests$df, format_p(tests$p.value))
   partial <- which(tests[["omitted"]] > 0L)
   figures[partial] <- paste0(figures[partial], ", without ", counted(tests$omitted[partial], "level"))
   figures[is.na(tests$statistic)] <- "none"
@@ -116,7 +119,8 @@ print.trial_comparison <- function(x, digits = 3L, ...) {
     estimate_columns(x, about$test$level, digits), list("p-value" = replace(format_p(x$p.value), failed, "-"))
   ))
   if (any(failed)) {
-    cat("", strwrap(unique(paste0("No estimate for ", key_labels(keys), ": ", x$reason, ".")[failed]), exdent = 2L), sep = "\n")
+    reasons <- paste0("No estimate for ", key_labels(keys), ": ", x$reason, ".")
+    cat("", strwrap(unique(reasons[failed]), exdent = 2L), sep = "\n")
   }
   if (!is.null(about$interactions)) {
     print_tests("Interaction with the treatment", about$interactions, variable_labels(about$interactions, about$fit))

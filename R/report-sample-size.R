@@ -64,7 +64,7 @@ sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, re
     multiple <- multiple_of_pilot(fit, block, sampling, contrasts, goal, effect, null)
     step * pmax(2, ceiling((sum(fit$randomized) * multiple + allowance) / step))
   }
-  columns <- function(n, unadjusted) list(contrast = contrasts$labels, effect = effect, n = n, n.unadjusted = unadjusted)
+  columns <- function(n, plain) list(contrast = contrasts$labels, effect = effect, n = n, n.unadjusted = plain)
   table_by_block(fit, contrasts$blocks, "size", columns(unknown, unknown), function(block) {
     columns(size(fit$sampling, block), size(fit$unadjusted, block))
   })
@@ -104,7 +104,8 @@ multiple_of_pilot <- function(fit, block, sampling, contrasts, goal, effect, nul
   layout <- unit_layout(trial, fit$randomization$cluster, options$cluster_weight)
   pilot <- list(
     arm = trial$arm, y = as.double(trial$outcome$y), status = trial$outcome$status, strata = trial$strata,
-    cluster_size = if (layout$clustered) length(trial$arm) / count_units(trial, fit$randomization) else 1, weight = layout$weight,
+    cluster_size = if (layout$clustered) length(trial$arm) / count_units(trial, fit$randomization) else 1,
+    weight = layout$weight,
     log_exposure = if (identical(estimand_of(fit)$range, "rate")) trial$offset
   )
   # `goal` chooses the test.

@@ -35,7 +35,8 @@ assign_batch <- function(study, replicates) {
     if (is.list(arm)) {
       return(core_condition("error", arm$error, labels))
     }
-    list(data = observe(patients, scenario, if (is.null(clusters)) arm else arm[clusters$code]), strata = enrolment$strata)
+    by_row <- if (is.null(clusters)) arm else arm[clusters$code]
+    list(data = observe(patients, scenario, by_row), strata = enrolment$strata)
   }, call_core("assign_batch", request, labels, activity = "Assigning"), patients, clusters, enrolments)
 }
 
@@ -88,13 +89,15 @@ run_batch <- function(study, replicates) {
   scenario <- unclass(study$scenario)
   assigned <- map_attempts(assign_batch(study, replicates), with_filled_arms, scenario)
   without_warnings({
-    designs <- lapply(study$designs, function(design) map_attempts(assigned, replicate_design, design, scenario$treatment))
+    designs <- lapply(study$designs, function(design) {
+      map_attempts(assigned, replicate_design, design, scenario$treatment)
+    })
     readings <- lapply(study$models, model_readings, designs, assigned)
   })
   case <- function(reading) if (!is_error(reading)) analysis_request(reading, guard)
   batch <- list(
     designs = lapply(seq_along(replicates), function(i) lapply(designs, function(design) design[[i]]$request)),
-    models = Map(function(model, readings) list(plans = model$plans, cases = lapply(readings, case)), study$models, readings),
+    models = Map(function(model, own) list(plans = model$plans, cases = lapply(own, case)), study$models, readings),
     comparisons = lapply(
       unname(study$comparisons), function(one) comparison_request(one$outline, one$contrasts, one$test, guard)
     )
@@ -115,29 +118,32 @@ run_batch <- function(study, replicates) {
   }
   widths <- vapply(study$comparisons, function(one) length(row_blocks(one$contrasts)), 1L)
   # Kept with the figures, since a checkpoint of an earlier release has Wald's p-values for every plan.
-  c(tabulate_outcomes(outcomes, widths), list(own_test = names(Filter(function(one) !is.null(one$own_test), study$comparisons))))
+  own_test <- names(Filter(function(one) !is.null(one$own_test), study$comparisons))
+  c(tabulate_outcomes(outcomes, widths), list(own_test = own_test))
 }
 
 # The `figures` and `reasons` of a plan whose rows, which are in these `blocks`, failed in whole or in part. The core
 # has no result for a design or a reading that R refused.
 failed_outcome <- function(result, reading, design, blocks) {
-  in_words <- function(error, block = 1L) {
+  if (is.null(result)) {
+    error <- if (is_error(design)) design else reading
+  } else {
+    # The reading may have been made under another plan's design.
     reading[c("randomization", "design")] <- design[c("randomization", "design")]
-    conditionMessage(core_condition("error", error, fit_labels(reading, block)))
+    error <- if (!is.null(result$error)) core_condition("error", result$error, fit_labels(reading))
   }
-  if (is.null(result$failures)) {
-    reason <- if (is.null(result)) conditionMessage(if (is_error(design)) design else reading) else in_words(result$error)
-    return(list(figures = rep(NA_real_, 6L * length(blocks)), reasons = rep(reason, length(blocks))))
+  if (!is.null(error)) {
+    return(list(figures = rep(NA_real_, 6L * length(blocks)), reasons = rep(conditionMessage(error), length(blocks))))
   }
-  reasons <- reading$blocks$reason[blocks]
-  for (i in which(lengths(result$failures) > 0L & is.na(reasons))) reasons[i] <- in_words(result$failures[[i]], blocks[i])
+  reasons <- reasons_in(reading, blocks, result$failures)
   list(figures = replace(result$figures, rep(!is.na(reasons), each = 6L), NA), reasons = reasons)
 }
 
 tabulate_outcomes <- function(outcomes, widths) {
   failed <- vapply(outcomes, is.list, NA)
   reasons <- rep(NA_character_, sum(widths) * ncol(outcomes))
-  reasons[rep(failed, rep_len(widths, length(outcomes)))] <- as.character(unlist(lapply(outcomes[failed], `[[`, "reasons")))
+  of_failed <- rep(failed, rep_len(widths, length(outcomes)))
+  reasons[of_failed] <- as.character(unlist(lapply(outcomes[failed], `[[`, "reasons")))
   outcomes[failed] <- lapply(outcomes[failed], `[[`, "figures")
   list(figures = matrix(unlist(outcomes), ncol = 6L, byrow = TRUE), reasons = reasons)
 }

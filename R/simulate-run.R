@@ -15,7 +15,7 @@
 #' so. Intervals are always Wald's.
 #'
 #' @section Populations, subgroups and horizons:
-#' Everyone is assigned, and each plan then analyses its `population`. A plan with subgroups or several horizons has rows
+#' Everyone is assigned, and each plan analyses its `population`. A plan with subgroups or several horizons has rows
 #' for each, with their keys as in [compare_arms()]. The levels are those that 5,000 patients for each arm show, and one
 #' that is too small in a replicate fails there alone. A scenario has one row for each patient, so `id` is not checked,
 #' and `records` must select every row, if the scenario has its columns.

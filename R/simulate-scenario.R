@@ -3,8 +3,8 @@
 #' @section An estimated truth:
 #' It is the plan's estimand, and not its estimator's limit, so that a biased estimator shows its bias. Means, risks,
 #' rates and survival come from the outcomes of 200,000 patients under every arm. Of the plan, only the outcome, the
-#' exposure, the horizon, the population, the subgroups and `cluster_weight` count. That needs outcomes that are never missing, and censoring that is
-#' independent within each arm: otherwise give `truth`.
+#' exposure, the horizon, the population, the subgroups and `cluster_weight` count. That needs outcomes that are never
+#' missing, and censoring that is independent within each arm: otherwise give `truth`.
 #'
 #' Some estimands depend on the assignment, and come from as many patients in trials of the simulation's own size and
 #' design: a hazard ratio, the Mantel-Haenszel `estimand = "mh"`, and the root of your own equations. A plan with a

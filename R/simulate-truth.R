@@ -7,7 +7,8 @@ true_contrasts <- function(comparison, name) {
   outline$blocks$n <- matrix(NA_integer_, length(all_blocks(outline)), length(outline$arms))
   table <- contrast_table(outline, contrasts, replace(comparison$test, "multiplicity", "none"))
   error <- table$std.error * !comparison$is_given[row_blocks(contrasts)]
-  new_table(c(list(plan = rep(name, nrow(table))), row_keys(outline, contrasts), list(truth = table$estimate, truth.mcse = error)))
+  truth <- list(truth = table$estimate, truth.mcse = error)
+  new_table(c(list(plan = rep(name, nrow(table))), row_keys(outline, contrasts), truth))
 }
 
 # The true values as a fit's `sampling`, and whether each block's `is_given`.
@@ -20,13 +21,15 @@ true_values <- function(plan, name, outline, levels, study) {
     table <- new_value_table(length(outline$arms), nrow(given), of_pairs = !is.null(specification$pairs))
     # Only a contrast with some variance has a row.
     vcov <- diag(1e-12 * max(abs(given), 1e-3)^2, length(table$arm))
-    list(table = table, values = numeric(nrow(vcov)), vcov = vcov, estimated = is_given, freedom = vector("list", nrow(given)))
+    freedom <- vector("list", nrow(given))
+    list(table = table, values = numeric(nrow(vcov)), vcov = vcov, estimated = is_given, freedom = freedom)
   } else {
     estimate_truth(target, name, levels, study)
   }
   rows <- lapply(sampling$table, `[`, is_given[sampling$table$block])
   of_reference <- given[cbind(rows$block, rows$reference)]
-  sampling$values[seq_along(rows$arm)] <- given[cbind(rows$block, rows$arm)] - replace(of_reference, is.na(of_reference), 0)
+  of_reference[is.na(of_reference)] <- 0
+  sampling$values[seq_along(rows$arm)] <- given[cbind(rows$block, rows$arm)] - of_reference
   list(sampling = sampling, is_given = is_given)
 }
 

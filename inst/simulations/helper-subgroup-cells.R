@@ -1,4 +1,4 @@
-# The cells of the coverage grid for subgroups. The treatment's effect is the same in every level, so each cell gives the
+# The coverage grid's cells for subgroups. The treatment's effect is the same in every level, so each cell gives the
 # coverage in its last level and the size of the interaction test.
 
 # Strong sites, which the subgroup `g` cuts across. Its last level has this `share` of the patients, higher values of
@@ -26,13 +26,15 @@ subgroup_patients <- function(share, levels = 2, arms = c("a", "b"), deal = func
   truth <- function(base, effect) matrix(base + effect * (arms == utils::tail(arms, 1)), levels + 1, length(arms), TRUE)
   function(plans) {
     by_outcome <- list(y = truth(0, 0.5), event = truth(0.4, 0.15), rare = truth(0.2, 0), time = truth(0, 0))
-    trialadjust::scenario(generate, arms, lapply(plans, function(plan) by_outcome[[all.vars(plan$arguments$formula)[1]]]))
+    of_plan <- function(plan) by_outcome[[all.vars(plan$arguments$formula)[1]]]
+    trialadjust::scenario(generate, arms, lapply(plans, of_plan))
   }
 }
 
 subgroup_cell <- function(setting, n, design, share, levels = 2, ..., filtered = FALSE) {
   in_last <- function(estimator, formula, scale = NULL, ...) {
-    plan(estimator, formula, design = design, subgroups = ~ g, compare = list(scale = scale, at = list(level = levels)), ...)
+    compare <- list(scale = scale, at = list(level = levels))
+    plan(estimator, formula, design = design, subgroups = ~ g, compare = compare, ...)
   }
   plans <- list(
     Unadjusted = in_last("linear", y ~ arm), ANCOVA = in_last("linear", y ~ arm + x1 + x2),
@@ -45,7 +47,8 @@ subgroup_cell <- function(setting, n, design, share, levels = 2, ..., filtered =
       fit <- do.call(paste0("adjust_", plan$estimator), c(plan$arguments, list(data = data)))
       # One column for each block. The side is that of the last arm's effect, in the last level against the first.
       values <- matrix(stats::coef(fit), ncol = levels + 1)
-      values <- if (plan$estimator == "hazard") rbind(0, values) else if (plan$compare$scale == "ratio") log(values) else values
+      if (plan$estimator == "hazard") values <- rbind(1, exp(values))
+      if (plan$compare$scale == "ratio") values <- log(values)
       effects <- values[nrow(values), ] - values[1, ]
       side <- sign(effects[levels + 1] - effects[2])
       (trialadjust::test_subgroups(fit, plan$compare$scale)$p.value < 0.05) * ifelse(is.na(side), 1, side)
@@ -61,7 +64,7 @@ subgroup_cell <- function(setting, n, design, share, levels = 2, ..., filtered =
     }
   }
   kind <- c(rep(c("ordinary", "ordinary", "ordinary", "rare", "ordinary"), 2), if (filtered) "invalid")
-  setting <- sprintf("%s; a subgroup of %d%%%s", setting, 100 * share, if (levels > 2) paste(", one of", levels) else "")
+  setting <- paste0(setting, "; a subgroup of ", 100 * share, "%", if (levels > 2) paste(", one of", levels))
   cell("Subgroups", setting, subgroup_patients(share, levels, ...)(plans), n, design, plans, kind, tests)
 }
 

@@ -38,9 +38,10 @@ plan_errors <- function(simulation, name) {
 }
 
 test_errors <- function(test, trials) {
+  attempt <- function(data) tryCatch(test(data), trialadjust_error = function(error) NA)
   results <- vapply(trials, function(data) {
     warned <- FALSE
-    side <- withCallingHandlers(tryCatch(test(data), trialadjust_error = function(error) NA), trialadjust_warning = function(w) {
+    side <- withCallingHandlers(attempt(data), trialadjust_warning = function(warning) {
       warned <<- TRUE
       invokeRestart("muffleWarning")
     })

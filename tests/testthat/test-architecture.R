@@ -50,7 +50,8 @@ test_that("nothing chooses by an estimator's name", {
     parts <- as.list(code)[-1]
     is_name <- vapply(parts, function(part) grepl("(^|\\$)estimator$", deparse1(part)), NA)
     is_choice <- deparse1(code[[1]]) %in% c("==", "!=", "%in%", "identical", "switch", "[", "[[")
-    c(if (is_choice && any(is_name) && !identical(code[[2]], quote(specifications))) deparse1(code), lapply(parts, chooses))
+    is_lookup <- length(parts) > 0 && identical(parts[[1]], quote(specifications))
+    c(if (is_choice && any(is_name) && !is_lookup) deparse1(code), lapply(parts, chooses))
   }
   in_file <- function(file) unlist(lapply(parse(file, keep.source = FALSE), chooses))
   expect_null(unlist(lapply(source_files("R"), in_file)))

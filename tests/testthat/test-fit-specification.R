@@ -18,7 +18,9 @@ specify_capped <- function() {
       trial$outcome$y <- pmin(trial$outcome$y, options$cap)
       regression_request(trial, options)
     },
-    estimands = list(capped = new_estimand(function(fit) paste("mean of", fit$outcome, "up to", enumerate(fit$options$cap)))),
+    estimands = list(capped = new_estimand(function(fit) {
+      paste("mean of", fit$outcome, "up to", enumerate(fit$options$cap))
+    })),
     estimand = function(options, binary, has_offset) "capped",
     model_words = function(fit) "least squares on the capped outcome",
     references = function(options) "Ye, Shao, Yi and Zhao (2023)",

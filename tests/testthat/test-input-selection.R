@@ -13,7 +13,8 @@ test_that("a population's rows are the only ones read, and a blank is not in it"
   }
   expect_identical(fit$rows, which(!outside))
   expect_identical(c(sum(fit$randomized), nobs(fit), sum(fit$missing)), c(160L, 96L, 0L))
-  expect_output(print(linear(trial, population = ~ EFFFL == "Y")), "160 randomized.*96 with EFFFL == \"Y\"; 96\\s+analysed")
+  fit <- linear(trial, population = ~ EFFFL == "Y")
+  expect_output(print(fit), "160 randomized.*96 with EFFFL == \"Y\"; 96\\s+analysed")
 })
 
 test_that("a population that cannot be told is refused", {
@@ -23,7 +24,8 @@ test_that("a population that cannot be told is refused", {
   expect_refusal(linear(population = ~ EFFFL == "y"), "data", "selects no row")
   expect_refusal(linear(population = ~ arm == "Drug"), "small_arm", "Placebo")
   expect_refusal(linear(transform(trial, z = replace(z, 7, NA)), population = ~ z > 2), "missing", "row 7")
-  expect_refusal(linear(transform(trial, x = replace(x, 6, Inf)), population = ~ EFFFL == "Y"), "infinite", "row 4.*among")
+  trial$x[6] <- Inf
+  expect_refusal(linear(trial, population = ~ EFFFL == "Y"), "infinite", "row 4.*among")
 })
 
 test_that("subgroups are baseline categories", {
@@ -62,8 +64,9 @@ long <- rbind(
   transform(trial, PARAMCD = "B", AVISIT = "Week 8", y = NA)
 )
 
+visit <- "Week 24"
+
 selecting_plan <- function(...) {
-  visit <- "Week 24"
   analysis_plan(
     "linear", y ~ arm + x, "arm", ..., id = "USUBJID", population = ~ EFFFL %in% "Y", subgroups = ~ sex + site,
     records = ~ PARAMCD == "A" & AVISIT == visit, compare = list(at = list(subgroup = c("Overall", "sex")))
@@ -85,9 +88,11 @@ test_that("a plan fixes its records, its population and its subgroups, in its fi
 })
 
 test_that("records that leave out patients, or leave too many rows, are not passed over", {
-  fit <- expect_note(run_plan(selecting_plan(design = design_coin(~ site)), long[-(1:3), ]), "patients_without_records", "3 patients")
+  plan <- selecting_plan(design = design_coin(~ site))
+  fit <- expect_note(run_plan(plan, long[-(1:3), ]), "patients_without_records", "3 patients")
   expect_output(print(fit), "no\\s+such\\s+row\\s+for\\s+3\\s+other\\s+patients")
-  expect_note(run_plan(selecting_plan(), transform(long, AVISIT = replace(AVISIT, 170, NA))), "missing_records", "1 row")
+  unknown_visit <- transform(long, AVISIT = replace(AVISIT, 170, NA))
+  expect_note(run_plan(selecting_plan(), unknown_visit), "missing_records", "1 row")
   expect_refusal(run_plan(selecting_plan(), transform(long, AVISIT = "Week 24")), "repeated_identifier", "records")
   expect_refusal(run_plan(selecting_plan(), transform(long, PARAMCD = "C")), "data", "`records` selects no row")
 })
@@ -131,7 +136,8 @@ test_that("a simulation has each block's rows and truth, and a small level fails
   patients$truth$levels <- patients$truth$levels[1:2, ]
   expect_refusal(simulate_trials(patients, 100, design, plans[1], 2), "argument", "4 rows")
   selecting <- list(some = analysis_plan("linear", y ~ arm, "arm", records = ~ g == "a"))
-  expect_refusal(simulate_trials(scenario(patients$generate, c("p", "d")), 100, design, selecting, 2), "argument", "`population`")
+  patients$truth <- NULL
+  expect_refusal(simulate_trials(patients, 100, design, selecting, 2), "argument", "`population`")
 })
 
 test_that("a function as `scale` is called at the true values, however those are found", {

@@ -27,7 +27,7 @@ test_that("a fit saved by 0.1.0 is upgraded whole, so that it can be run again",
   ))
   for (name in names(again)) {
     old <- saved$fits[[name]]
-    expect_equal(quietly(randomization_test(old, 20, seed = 1)), quietly(randomization_test(again[[name]], 20, seed = 1)))
+    quietly(expect_equal(randomization_test(old, 20, seed = 1), randomization_test(again[[name]], 20, seed = 1)))
     kept <- setdiff(names(old), c("request", "test", "sampling", "unadjusted", "options"))
     expect_identical(unclass(check_fit(old))[kept], unclass(old)[kept])
   }

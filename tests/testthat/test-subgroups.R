@@ -18,7 +18,9 @@ arm_means <- function(theta, data) outer(as.integer(data$arm), 1:2, "==") * oute
 analyses <- list(
   function(data, ...) adjust_linear(y ~ arm * splines::ns(x, 3), data, "arm", ...),
   function(data, ...) adjust_linear(y ~ arm * x, data, "arm", slopes = "pooled", variance = "decomposed", ...),
-  function(data, ...) adjust_linear(gappy ~ arm + z_gaps, data, "arm", missing_outcome = "drop", missing_covariates = "indicator", ...),
+  function(data, ...) {
+    adjust_linear(gappy ~ arm + z_gaps, data, "arm", missing_outcome = "drop", missing_covariates = "indicator", ...)
+  },
   function(data, ...) adjust_linear(gappy ~ arm + x, data, "arm", missing_outcome = ~ arm + x, ...),
   function(data, ...) adjust_glm(event ~ arm + x, data, "arm", family = binomial(), calibration = "joint", ...),
   function(data, ...) adjust_glm(count ~ arm + x + offset(log(years)), data, "arm", family = "negbin", ...),
@@ -72,7 +74,8 @@ test_that("under every design, no block and no interaction test changes when oth
     rows <- as.data.frame(compare_arms(all, at = list(level = c("Overall", "F"))))
     expect_close(rows[figures], do.call(rbind, lapply(alone, function(fit) tidy(compare_arms(fit))))[figures], 1e-10)
     expect_close(test_subgroups(all)[2, -1], test_subgroups(one)[-1], 1e-10)
-    expect_close(coef(alone[[2]]), coef(analyse(data[data$sex == "F", ], design = design_simple(strata = design$strata))))
+    filtered <- analyse(data[data$sex == "F", ], design = design_simple(strata = design$strata))
+    expect_close(coef(alone[[2]]), coef(filtered))
     if (all$options$variance == "hc2") expect_gt(min(eigen(cov2cor(vcov(all)))$values), -1e-8)
   })
 })
@@ -92,7 +95,8 @@ test_that("the design sees everyone: its reduction is that of rows that are zero
 
   interaction <- c(0, 0, 1, -1, -1, 1)
   statistic <- sum(interaction * coef(fit))^2 / drop(interaction %*% vcov %*% interaction)
-  expect_close(test_subgroups(fit)[c("statistic", "df", "p.value")], c(statistic, 1, pchisq(statistic, 1, lower.tail = FALSE)))
+  expected <- c(statistic, 1, pchisq(statistic, 1, lower.tail = FALSE))
+  expect_close(test_subgroups(fit)[c("statistic", "df", "p.value")], expected)
   # Filtering takes the whole reduction, which the subgroup did not get.
   filtered <- adjust_linear(y ~ arm + x, data[data$sex == "F", ], "arm", design_block(~ site), variance = "hc0")
   expect_lt(compare_arms(filtered)$std.error, 0.9 * compare_arms(fit, at = in_women)$std.error)
@@ -112,7 +116,8 @@ test_that("a subgroup of whole pairs takes the paired t-test of those pairs", {
   pairs <- transform(trial[1:80, ], pair = rep(1:40, each = 2))
   design <- design_block(~ pair, size = 2)
   pairs <- assigned(design, pairs)
-  row <- compare_arms(adjust_linear(y ~ arm, pairs, "arm", design, subgroups = ~ I(pair <= 10)), at = list(level = TRUE))
+  fit <- adjust_linear(y ~ arm, pairs, "arm", design, subgroups = ~ I(pair <= 10))
+  row <- compare_arms(fit, at = list(level = TRUE))
   test <- with(pairs[pairs$pair <= 10, ], t.test(y[arm == "Drug"], y[arm == "Placebo"], paired = TRUE))
   expect_close(row[c("df", "p.value")], test[c("parameter", "p.value")])
 })
@@ -128,7 +133,8 @@ test_that("the interaction test is Welch's with no covariates, and Wald's on the
   three <- subgroup_trial(450, arms = c("Placebo", "Low", "High"))
   fit <- adjust_glm(event ~ arm, three, "arm", family = binomial(), variance = "hc0", subgroups = ~ stage)
   for (scale in c("odds_ratio", "ratio")) {
-    model <- glm(event ~ arm * factor(stage), binomial(if (scale == "ratio") "log" else "logit"), three, start = c(-1, numeric(8)), control = tight())
+    family <- binomial(if (scale == "ratio") "log" else "logit")
+    model <- glm(event ~ arm * factor(stage), family, three, start = c(-1, numeric(8)), control = tight())
     own <- grep(":", names(coef(model)))
     wald <- drop(coef(model)[own] %*% solve(vcov(model)[own, own], coef(model)[own]))
     expect_close(test_subgroups(fit, scale)[c("statistic", "df")], c(wald, 4), 1e-6)
@@ -142,7 +148,8 @@ test_that("a multiplicity rule covers the rows that are returned", {
   stages <- function(rule) compare_arms(fit, multiplicity = rule, at = list(subgroup = "stage"))
   plain <- stages("none")
   expect_close(stages("bonferroni")$p.value, p.adjust(plain$p.value, "bonferroni"))
-  expect_close(compare_arms(fit, multiplicity = "bonferroni")$p.value, p.adjust(compare_arms(fit)$p.value, "bonferroni"))
+  all <- compare_arms(fit, multiplicity = "bonferroni")
+  expect_close(all$p.value, p.adjust(compare_arms(fit)$p.value, "bonferroni"))
   expect_close(stages("scheffe")$p.value, pchisq(plain$statistic^2, 3, lower.tail = FALSE))
   # The levels are independent, so this is Sidak's rule, to within the integration's error.
   expect_lt(max(abs(stages("max_t")$p.value - (1 - (1 - plain$p.value)^3))), 1e-3)
@@ -154,7 +161,8 @@ test_that("a covariate that is constant in a subgroup is dropped there quietly",
   for (term in c("sex", "dose", "scale(dose)", "poly(dose, 1)", "relevel(factor(sex), 'M')", "arm:dose + dose")) {
     formula <- as.formula(paste("y ~ arm + x +", term))
     expect_silent(fit <- adjust_linear(formula, trial, "arm", subgroups = ~ sex))
-    expect_close(compare_arms(fit, at = in_women)[figures], compare_arms(adjust_linear(y ~ arm + x, women, "arm"))[figures])
+    own <- adjust_linear(y ~ arm + x, women, "arm")
+    expect_close(compare_arms(fit, at = in_women)[figures], compare_arms(own)[figures])
   }
   expect_silent(fit <- adjust_hazard(Surv(time, status) ~ arm + x + sex, trial, "arm", subgroups = ~ sex))
   expect_close(compare_arms(fit, at = in_women)[figures], compare_arms(adjust_hazard(times, women, "arm"))[figures])
@@ -163,7 +171,7 @@ test_that("a covariate that is constant in a subgroup is dropped there quietly",
 test_that("a level that is too small has its counts and a reason, and the others stand", {
   trial$region <- replace(trial$sex, c(which(trial$arm == "Drug")[1], which(trial$arm == "Placebo")[1:3]), "X")
   for (analyse in analyses) {
-    fit <- expect_note(analyse(trial, subgroups = ~ region), "small_subgroup", "region = X \\(too few patients in an arm")
+    fit <- expect_note(analyse(trial, subgroups = ~ region), "small_subgroup", "region = X \\(too few patients in an")
     table <- quietly(compare_arms(fit, multiplicity = "bonferroni"))
     expect_identical(table$reason, c(NA, NA, NA, "too few patients in an arm"))
     expect_identical(is.na(table$p.value), c(FALSE, FALSE, FALSE, TRUE))
@@ -181,7 +189,8 @@ test_that("a level that is too small has its counts and a reason, and the others
 test_that("each way in which a level can fail is named", {
   reason <- function(fit, ...) quietly(compare_arms(fit, ...))$reason[3]
   trial$few <- seq_len(nrow(trial)) %in% unlist(lapply(split(seq_len(nrow(trial)), trial$arm), head, 3))
-  expect_match(reason(quietly(adjust_linear(y ~ arm * (x + z + years), trial, "arm", subgroups = ~ few))), "for the model")
+  crowded <- quietly(adjust_linear(y ~ arm * (x + z + years), trial, "arm", subgroups = ~ few))
+  expect_match(reason(crowded), "for the model")
   quiet <- transform(trial, event = event * (sex == "F"), status = 1 + status * (sex == "F"))
   expect_match(reason(quietly(adjust_linear(event ~ arm, quiet, "arm", subgroups = ~ sex))), "does not vary")
   # Read by itself, the men's status of 1 would be an event.
@@ -210,7 +219,9 @@ test_that("several horizons are those of separate calls, with Greenwood's covari
   expect_identical(table$horizon, c(0.5, 1.5))
   expect_close(table[2, figures], compare_arms(quietly(analyse(1.5)), at = list(horizon = 1.5))[figures], 1e-12)
 
-  fit <- adjust_survival(Surv(time, status) ~ arm, trial, "arm", horizon = c(0.5, 1.5), estimand = "survival", variance = "hc0")
+  fit <- adjust_survival(
+    Surv(time, status) ~ arm, trial, "arm", horizon = c(0.5, 1.5), estimand = "survival", variance = "hc0"
+  )
   curve <- summary(survival::survfit(survival::Surv(time, status) ~ 1, trial[trial$arm == "Drug", ]), c(0.5, 1.5))
   expect_close(coef(fit)[c(2, 4)], curve$surv)
   expect_close(vcov(fit)[2, 4], curve$std.err[1]^2 * curve$surv[2] / curve$surv[1])
@@ -236,8 +247,11 @@ test_that("`at` chooses blocks, and names what it cannot find", {
 test_that("a redraw is of everyone randomized, and then the subgroup is analysed", {
   design <- design_block(~ site, size = 4, order = ~ z)
   data <- transform(assigned(design), hidden = ifelse(sex == "F", y, NA))
-  test <- randomization_test(adjust_linear(y ~ arm, data, "arm", design, subgroups = ~ sex), 200, seed = 1, at = in_women)
-  dropped <- randomization_test(adjust_linear(hidden ~ arm, data, "arm", design, missing_outcome = "drop"), 200, seed = 1)
+  redraw <- function(formula, at = NULL, ...) {
+    randomization_test(adjust_linear(formula, data, "arm", design, ...), 200, seed = 1, at = at)
+  }
+  test <- redraw(y ~ arm, in_women, subgroups = ~ sex)
+  dropped <- redraw(hidden ~ arm, missing_outcome = "drop")
   expect_close(test[names(dropped)], dropped)
 })
 
