@@ -46,7 +46,8 @@ read_blocks <- function(analysis, models, data, arm, randomization, known, rows 
   blocks <- cross_blocks(read$levels, options[specification$several])
   reading <- new_reading(analysis$estimator, estimand, analysis$treatment, options, randomization, trials, blocks)
   for (block in all_blocks(reading)) {
-    reading$blocks$reason[block] <- check_block(reading, block, specification)
+    reason <- check_block(reading, block, specification)
+    reading$blocks$reason[block] <- if (is.na(reason)) read$reasons[blocks$trial[block]] else reason
   }
   # A subgroup often fixes a covariate, which is no news.
   for (level in seq_along(trials)[-1L]) {
@@ -63,8 +64,8 @@ used_columns <- function(models, options) {
   }
 }
 
-# The population's trial and then each level's, with the subgroups' `levels`. The outcome is read once: in a level
-# alone, a status or a factor could be taken for another coding.
+# The population's trial and then each level's, with the subgroups' `levels` and the `reasons` why some could not be
+# read. The outcome is read once: in a level alone, a status or a factor could be taken for another coding.
 read_trials <- function(analysis, models, data, arm, known) {
   specification <- analysis$specification
   options <- analysis$options
@@ -74,19 +75,29 @@ read_trials <- function(analysis, models, data, arm, known) {
   )
   whole <- specification$read(models, data, arm, outcome, options)
   if (is.null(options$subgroups)) {
-    return(list(trials = list(whole)))
+    return(list(trials = list(whole), reasons = NA_character_))
   }
   levels <- read_subgroups(options$subgroups, data, known)
   check_value_count(analysis, 1L + length(levels$level), arm)
   used <- used_columns(models, options)
   read_level <- function(rows) {
-    own <- attempt(without_warnings(
-      specification$read(models, subset_rows(data, rows, used), arm[rows], outcome_rows(outcome, rows), options)
-    ))
-    # A term such as `poly(stage, 2)` may have too few values here, and then keeps the population's columns.
-    if (is_error(own)) restrict_trial(whole, rows) else within_rows(own, rows)
+    own_models <- lapply(models, c, list(of_population = function(variable, environment, analysed) {
+      imputed <- fill_covariates(models, data, options$missing_covariates)$data
+      value <- evaluate_variable(variable, imputed, environment, whole$rows)
+      own <- take_rows(rows, analysed)
+      take_rows(value, if (is.null(whole$rows)) own else match(own, whole$rows))
+    }))
+    attempt(without_warnings(within_rows(
+      specification$read(own_models, subset_rows(data, rows, used), arm[rows], outcome_rows(outcome, rows), options),
+      rows
+    )))
   }
-  list(trials = c(list(whole), lapply(levels$rows, read_level)), levels = levels)
+  trials <- lapply(levels$rows, read_level)
+  unread <- vapply(trials, is_error, NA)
+  reasons <- replace(rep(NA_character_, length(trials)), unread, vapply(trials[unread], reason_of, ""))
+  # A level that cannot be read still has its counts.
+  trials[unread] <- lapply(levels$rows[unread], restrict_trial, trial = whole)
+  list(trials = c(list(whole), trials), levels = levels, reasons = c(NA, reasons))
 }
 
 check_value_count <- function(analysis, trials, arm) {

@@ -34,8 +34,13 @@ select_blocks <- function(fit, at) {
     }
     selected <- intersect(selected, which(known %in% wanted))
   }
-  if (length(selected) == 0L) {
-    abort("argument", "No row has all the keys that `at` lists. Check that its `level` is one of its `subgroup`.")
+  for (name in names(at)) {
+    for (value in setdiff(clean_text(as_label(at[[name]])), as_label(keys[[name]][selected]))) {
+      abort(
+        "argument", "No row with the `", name, "` ", quoted(value), " has the other keys that `at` lists. ",
+        "Check that each `level` is one of a listed `subgroup`."
+      )
+    }
   }
   selected
 }

@@ -3,13 +3,14 @@
 # Why a level has no result, in a few words.
 short_reasons <- c(
   small_arm = "too few patients in an arm", too_many_parameters = "too few patients for the model",
+  identifier = "too few patients for the model",
   confounded = "a covariate is determined by the arm", constant_outcome = "the outcome does not vary",
   no_events = "no events", horizon = "follow-up ends before the horizon", no_overlap = "no stratum holds both arms",
   no_convergence = "the model did not converge", infinite_hazard_ratio = "too few events",
   zero_reference = "the reference arm's value is 0", ratio_not_positive = "the ratio is not positive",
   not_a_probability = "an arm's value is not between 0 and 1", negative_variance = "the variance is negative",
   singular_covariance = "a contrast has no variance", not_estimated = "the level could not be analysed",
-  too_few_levels = "fewer than two of its levels have an estimate on this scale"
+  too_few_levels = "fewer than two of its levels have an estimate and a variance on this scale"
 )
 
 reason_of <- function(error) {
@@ -38,16 +39,14 @@ warn_without_result <- function(labels, reasons, result, advice = "") {
   }
 }
 
-# A table of what `compute(block)` gives for each of `blocks`, as a list of columns. Where a subgroup has no `result`,
-# it has the columns that are `absent`, and a reason.
+# A table of what `compute(block)` gives for each of `blocks`, as a list of columns. Where one of several has no
+# `result`, it has the columns that are `absent`, and a reason.
 table_by_block <- function(fit, blocks, result, absent, compute) {
   if (length(fit$blocks$keys) == 0L) {
     return(new_table(compute(1L)))
   }
   known <- fit$blocks$reason[blocks]
-  parts <- lapply(seq_along(blocks), function(i) {
-    if (!is_subgroup(fit, blocks[i])) compute(blocks[i]) else if (is.na(known[i])) attempt_level(compute(blocks[i]))
-  })
+  parts <- lapply(seq_along(blocks), function(i) if (is.na(known[i])) attempt_level(compute(blocks[i])))
   found <- vapply(parts, function(part) if (is_error(part)) reason_of(part) else NA_character_, "")
   warn_without_result(key_labels(block_keys(fit, blocks)), found, result)
   reasons <- ifelse(is.na(known), found, known)

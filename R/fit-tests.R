@@ -70,7 +70,9 @@ own_alternative <- function(fit, contrasts, test) {
 #' depend on which other variables are listed.
 #'
 #' Interaction depends on the scale: equal risk ratios are unequal risk differences. Ratios are compared by their
-#' logarithms. A level with no finite estimate on the scale is left out of the test, with a warning.
+#' logarithms. A level with no finite estimate on the scale, or with no variance, as where two arms have no events, is
+#' left out of the test, with a warning. A fit from [run_plan()] takes its plan's scale and reference unless it is
+#' given one of them.
 #'
 #' @inheritParams compare_arms
 #' @param fit A [trial_fit] that was given `subgroups`.
@@ -90,6 +92,10 @@ test_subgroups <- function(fit, scale = NULL, reference = NULL, ...) {
   fit <- check_fit(fit)
   if (!has_subgroups(fit)) {
     abort("argument", "`fit` has no subgroups. Fit it again with `subgroups`, as in `subgroups = ~ SEX + AGEGR1`.")
+  }
+  if (!is.null(fit[["comparison"]]) && is.null(scale) && is.null(reference)) {
+    planned <- about_comparison(fit$comparison)$contrasts
+    return(interaction_table(fit, replace(planned, c("interval", "blocks"), list("wald", all_blocks(fit)))))
   }
   interaction_table(fit, resolve_contrasts(fit, scale, reference, "reference", TRUE, "wald"))
 }
@@ -122,8 +128,8 @@ warn_partial_interaction <- function(result, blocks, fit) {
   } else if (length(omitted) > 0L) {
     warn(
       "small_subgroup", "The interaction test for ", variable, " leaves out ",
-      enumerate(key_labels(block_keys(fit, omitted)), most = 5L), ", with no finite estimate on this scale. ",
-      "Merge small levels."
+      enumerate(key_labels(block_keys(fit, omitted)), most = 5L), ", with no finite estimate on this scale ",
+      "or no variance. Merge small levels."
     )
   }
 }

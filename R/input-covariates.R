@@ -12,13 +12,22 @@ read_covariates <- function(model, data, arm, most, imputed = data, rows = NULL)
   for (i in model$covariates) {
     name <- names(values)[i]
     source <- if (is.null(model$gaps[[name]])) data else imputed
-    value <- evaluate_variable(model$variables[[i]], source, model$environment, rows)
+    value <- evaluate_covariate(model, model$variables[[i]], source, rows)
     values[[i]] <- as_covariate(value, name)
     if (anyNA(unclass(values[[i]]))) {
       refuse_missing_covariate(name, missing_rows(values[[i]]), arm, !is.null(model$gaps), flag_hint(value, name))
     }
   }
   model_columns(values, model, length(arm), most)
+}
+
+# A subgroup may have too few values for a term, as for `poly(stage, 2)`. That term alone is then the population's.
+evaluate_covariate <- function(model, variable, data, rows) {
+  if (is.null(model$of_population)) {
+    return(evaluate_variable(variable, data, model$environment, rows))
+  }
+  value <- attempt(evaluate_variable(variable, data, model$environment, rows))
+  if (is_error(value) || any(lacks_value(value))) model$of_population(variable, model$environment, rows) else value
 }
 
 # The commonest model takes these columns as they stand; NULL where one needs a closer look.

@@ -76,9 +76,28 @@ evaluate_rows <- function(expression, columns, environment, data, rows) {
   evaluate_on(expression, analysed, environment, data, if (is.null(rows)) row_count(data) else length(rows))
 }
 
+# What stands in for R's own functions in an expression. Blank text is missing, and `==` warns where `%in%` is meant.
+careful_functions <- function() {
+  list(
+    is.na = is_blank, addNA = function(x, ...) addNA(replace(x, is_blank(x), NA), ...),
+    "==" = function(e1, e2) warn_recycled(e1, e2) == e2, "!=" = function(e1, e2) warn_recycled(e1, e2) != e2
+  )
+}
+
+warn_recycled <- function(left, right) {
+  sizes <- c(NROW(left), NROW(right))
+  if (min(sizes) > 1L && sizes[1L] != sizes[2L]) {
+    warn(
+      "formula", "`==` or `!=` compares a column with ", counted(min(sizes), "value"), ", which R takes in turn, ",
+      "row by row. To match any of them, write `%in%`."
+    )
+  }
+  left
+}
+
 evaluate_on <- function(expression, columns, environment, data, count = row_count(data)) {
   label <- deparse1(expression)
-  evaluate <- function(columns) eval(expression, c(columns, is.na = is_blank), environment)
+  evaluate <- function(columns) eval(expression, c(columns, careful_functions()), environment)
   labelled <- vapply(columns, inherits, NA, "haven_labelled")
   value <- withCallingHandlers(
     # Functions such as `poly()` refuse haven's columns, and then get their codes. A comparison with text does not.

@@ -1,6 +1,19 @@
 # Missing covariates. Imputation works on the data's own columns, before any transformation, and never
 # looks at the arm or the outcome.
 
+# The `models` with their gaps, what the `policy` makes of those `gaps`, and the `data` with any imputed columns.
+fill_covariates <- function(models, data, policy) {
+  if (policy == "error") {
+    return(list(models = models, data = data))
+  }
+  models <- lapply(models, find_gaps, data)
+  gaps <- treat_missing_covariates(models, data, policy)
+  if (length(gaps$imputed) > 0L) {
+    data <- new_table(replace(c(unclass(data)), names(gaps$imputed), gaps$imputed), row_count(data))
+  }
+  list(models = models, gaps = gaps, data = data)
+}
+
 # Each model learns which of its variables have `gaps`. A variable such as `is.na(z)` has none, however incomplete
 # `z` is.
 find_gaps <- function(model, data) {
@@ -83,9 +96,11 @@ treat_missing_covariates <- function(models, data, policy) {
     return(list(missing = missing, keep = !Reduce(`|`, lapply(gaps, `[[`, "rows"), FALSE)))
   }
   categorical <- lapply(blaming, function(gaps) any(vapply(gaps, `[[`, NA, "categorical")))
+  # A column that nobody in a subgroup has is left to the population.
+  own <- if (is.null(models[[1L]]$of_population)) names else names[!vapply(missing, all, NA)]
   list(
     missing = missing, keep = TRUE,
-    imputed = Map(impute_column, names, missing, categorical, MoreArgs = list(data = data))
+    imputed = Map(impute_column, own, missing[own], categorical[own], MoreArgs = list(data = data))
   )
 }
 

@@ -20,7 +20,7 @@ condition_words <- function(condition) {
 }
 
 # TRUE, FALSE or NA for each row. As in SAS, a blank is compared as empty text.
-evaluate_condition <- function(condition, data, name) {
+condition_values <- function(condition, data, name) {
   value <- evaluate_variable(condition[[2L]], data, environment(condition), also = "")
   if (!is.logical(value) || NCOL(value) > 1L) {
     abort(
@@ -28,13 +28,18 @@ evaluate_condition <- function(condition, data, name) {
       "Write a comparison, as in `", argument_examples[[name]], "`."
     )
   }
+  as.vector(value)
+}
+
+evaluate_condition <- function(condition, data, name) {
+  value <- condition_values(condition, data, name)
   if (!any(value, na.rm = TRUE)) {
     abort(
       "data", "`", name, "` selects no row: `", condition_words(condition), "` is never TRUE. ",
       "Check its spelling against the values in `data`."
     )
   }
-  as.vector(value)
+  value
 }
 
 # The rows of the population; NULL where that is everyone.
@@ -105,13 +110,26 @@ check_subgroups_at_baseline <- function(subgroups, outcome_model, data, treatmen
 # every replicate has the same.
 read_subgroups <- function(subgroups, data, known = NULL) {
   variables <- formula_variables(subgroups)
-  of_variable <- function(variable, name) {
-    categories <- as_subgroup(evaluate_variable(variable, data, environment(subgroups)), name)
+  of_variable <- function(name) {
+    categories <- as_subgroup(evaluate_subgroup(variables[name], data, environment(subgroups), known), name)
     levels <- if (is.null(known)) levels(categories) else known$level[known$subgroup == name]
     rows <- split(seq_along(categories), factor(categories, levels))
     list(subgroup = rep(name, length(levels)), level = levels, rows = unname(rows))
   }
-  do.call(Map, c(c, unname(Map(of_variable, variables, names(variables)))))
+  do.call(Map, c(c, lapply(names(variables), of_variable)))
+}
+
+# `variable` is a named list of one.
+evaluate_subgroup <- function(variable, data, environment, known) {
+  values <- evaluate_variable(variable[[1L]], data, environment)
+  expected <- known$level[known$subgroup == names(variable)]
+  if (called_function(variable[[1L]]) == "cut" && is.factor(values) && !all(expected %in% clean_text(levels(values)))) {
+    abort(
+      "formula", "The levels of the subgroup `", names(variable), "` change from one simulated trial to the next. ",
+      "Give `cut()` fixed breaks, or `labels`."
+    )
+  }
+  values
 }
 
 as_subgroup <- function(values, name) {

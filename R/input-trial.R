@@ -16,20 +16,13 @@ new_trial <- function(arm, outcome, members = NULL, rows = NULL, covariates = NU
 read_trial <- function(models, data, arm, outcome, options, most_columns = size_limits$columns) {
   missing <- missing_outcomes(outcome)
   keep <- if (is.null(missing)) TRUE else rows_with_outcome(outcome, missing, arm, options$missing_outcome)
-  gaps <- NULL
-  if (options$missing_covariates != "error") {
-    models <- lapply(models, find_gaps, data)
-    gaps <- treat_missing_covariates(models, data, options$missing_covariates)
-    keep <- keep & gaps$keep
-  }
-  rows <- kept_rows(keep)
+  filled <- fill_covariates(models, data, options$missing_covariates)
+  models <- filled$models
+  gaps <- filled$gaps
+  rows <- kept_rows(if (is.null(gaps)) keep else keep & gaps$keep)
   analysed_arm <- take_rows(arm, rows)
-  imputed <- data
-  if (length(gaps$imputed) > 0L) {
-    imputed <- new_table(replace(c(unclass(data)), names(gaps$imputed), gaps$imputed), row_count(data))
-  }
   columns <- lapply(models, function(model) {
-    covariates <- read_covariates(model, data, analysed_arm, most_columns, imputed, rows)
+    covariates <- read_covariates(model, data, analysed_arm, most_columns, filled$data, rows)
     if (options$missing_covariates == "indicator" && length(gaps$missing) > 0L) {
       covariates <- add_indicators(covariates, model, lapply(gaps$missing, take_rows, rows))
     }

@@ -14,8 +14,8 @@
 #' data, those constants, arithmetic, `:`, comparisons, logic, and these functions: `I`, `c`, `abs`, `sqrt`, `exp`,
 #' `expm1`, `log`, `log2`, `log10`, `log1p`, `floor`, `ceiling`, `round`, `sign`, `pmin`, `pmax`, `is.na`, `ifelse`,
 #' `as.numeric`, `as.integer`, `as.logical`, `as.character`, `factor`, `as.factor`, `interaction`, `cut`, `scale`,
-#' `poly`, `relevel`, `plogis`, `qlogis`, `pnorm`, `qnorm`, `ns`, `bs`, `offset`, `strata` and `Surv`. Users' own
-#' functions, as learners, estimating equations or scales, cannot be written.
+#' `addNA`, `poly`, `relevel`, `plogis`, `qlogis`, `pnorm`, `qnorm`, `ns`, `bs`, `offset`, `strata` and `Surv`. Users'
+#' own functions, as learners, estimating equations or scales, cannot be written.
 #'
 #' @param plan The result of [analysis_plan()].
 #' @param path A string: the file's path.

@@ -5,7 +5,7 @@ plan_functions <- list(
     "+", "-", "*", "/", "^", "(", "!", "&", "|", "==", "!=", "<", "<=", ">", ">=", "%in%", "%%", "%/%", "I", "c",
     "abs", "sqrt", "exp", "expm1", "log", "log2", "log10", "log1p", "floor", "ceiling", "round", "sign", "pmin", "pmax",
     "is.na", "ifelse", "as.numeric", "as.integer", "as.logical", "as.character", "factor", "as.factor", "interaction",
-    "cut", "scale"
+    "cut", "scale", "addNA"
   ),
   stats = c("offset", "poly", "relevel", "plogis", "qlogis", "pnorm", "qnorm"),
   splines = c("ns", "bs")

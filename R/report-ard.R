@@ -23,7 +23,7 @@ as_ard <- function(x, ...) {
       statistics <- c(table[c("n", "estimate", "std.error", "df", "conf.low", "conf.high")], conf.level = 0.95)
       return(new_ard(fit, table, c(statistics, method = describe_model(fit)), paste0("adjust_", fit$estimator)))
     }
-    x <- compare_arms(fit)
+    x <- asked_comparison(fit)
   }
   if (!inherits(x, "trial_comparison") || !is_whole_comparison(x)) {
     refuse_argument("x", "a fit, or the whole result of `compare_arms()`", x)

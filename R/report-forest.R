@@ -11,10 +11,12 @@ subgroup_forest <- function(comparison) {
   intervals <- paste0(
     number(comparison$estimate), " (", number(comparison$conf.low), ", ", number(comparison$conf.high), ")"
   )
+  untested <- is.na(comparison$conf.low)
+  intervals[untested] <- paste(number(comparison$estimate[untested]), "(no interval)")
   before <- c(if (several) list(Contrast = comparison$contrast), forest_counts(about))
   after <- stats::setNames(
     list(ifelse(is.na(comparison$reason), intervals, short_text(comparison$reason))),
-    axis_label("Estimate", about$test$level)
+    comparison_label("Estimate", about$test)
   )
 
   # Each variable is a section, at each horizon.
@@ -39,7 +41,7 @@ subgroup_forest <- function(comparison) {
     after = c(lapply(after, text), if (any(heading)) list("Interaction\np-value" = interaction)),
     null = unique(about$test$null), log = about$contrasts$is_ratio && about$contrasts$log_interval,
     xlab = paste0(describe_scale(about), if (!several) paste0(", ", about$contrasts$labels)),
-    note = if (any(partial)) "* Without the levels that have no finite estimate"
+    note = if (any(partial)) "* Without the levels that have no finite estimate or no variance"
   )
 }
 

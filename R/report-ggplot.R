@@ -14,7 +14,7 @@ autoplot.trial_fit <- function(object, type = NULL, level = 0.95, ...) { # nolin
   object <- check_fit(object)
   type <- check_choice(check_plot_type(type, object), c("arms", "contrasts", "curves"), "type")
   if (type == "contrasts") {
-    return(ggplot_comparison(compare_arms(object, level = level, ...)))
+    return(ggplot_comparison(asked_comparison(object, if (!missing(level)) level, ...)))
   }
   check_call(...)
   level <- check_probability(level, "level")

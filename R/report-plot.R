@@ -15,7 +15,8 @@
 #'   [adjust_survival()], and otherwise `"arms"`.
 #' @param main,xlab The title and the axis label; `NULL` for the defaults.
 #' @param level The confidence level, between 0 and 1.
-#' @param ... For `type = "contrasts"`, arguments of [compare_arms()]. Otherwise it must be empty.
+#' @param ... For `type = "contrasts"`, arguments of [compare_arms()]. With none, and no `level`, a fit from
+#'   [run_plan()] shows its plan's comparison. For the other types it must be empty.
 #' @return `x`, invisibly.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
@@ -29,7 +30,7 @@ plot.trial_fit <- function(x, type = NULL, main = NULL, xlab = NULL, level = 0.9
   fit <- check_fit(x)
   type <- check_plot_type(type, fit)
   if (type == "contrasts") {
-    plot(compare_arms(fit, level = level, ...), main = main, xlab = xlab)
+    plot(asked_comparison(fit, if (!missing(level)) level, ...), main = main, xlab = xlab)
     return(invisible(x))
   }
   check_call(...)
@@ -40,6 +41,14 @@ plot.trial_fit <- function(x, type = NULL, main = NULL, xlab = NULL, level = 0.9
     predictions = draw_predictions(fit, check_title(main, "main"), check_title(xlab, "xlab"))
   )
   invisible(x)
+}
+
+# A plan's own comparison, unless another is asked for.
+asked_comparison <- function(fit, level = NULL, ...) {
+  if (is.null(level) && ...length() == 0L && !is.null(fit[["comparison"]])) {
+    return(fit$comparison)
+  }
+  compare_arms(fit, level = if (is.null(level)) 0.95 else level, ...)
 }
 
 check_plot_type <- function(type, fit) {
@@ -60,8 +69,13 @@ plot.trial_comparison <- function(x, main = NULL, xlab = NULL, ...) {
   invisible(x)
 }
 
-axis_label <- function(what, level) {
-  paste0(what, " (", format_percent(level, 6L), " CI)")
+axis_label <- function(what, level, kind = NULL) {
+  paste0(what, " (", paste(c(kind, format_percent(level, 6L), "CI"), collapse = " "), ")")
+}
+
+comparison_label <- function(what, test) {
+  kind <- c(if (test$multiplicity != "none") "simultaneous", if (test$alternative != "two.sided") "one-sided")
+  axis_label(what, test$level, kind)
 }
 
 arm_intervals <- function(fit, level) {
@@ -93,6 +107,6 @@ contrast_intervals <- function(comparison) {
     labels = block_labels(about$fit, row_blocks(about$contrasts), comparison$contrast), series = series,
     null = unique(about$test$null),
     log = about$contrasts$is_ratio && about$contrasts$log_interval,
-    xlab = axis_label(describe_scale(about), about$test$level)
+    xlab = comparison_label(describe_scale(about), about$test)
   )
 }

@@ -72,8 +72,10 @@ simulated_levels <- function(options, study) {
   trials <- draw_enough(function(draws) assigned_trials(study, draws), 5000, study)
   data <- stack_trials(trials, NULL, NULL, FALSE)
   rows <- read_population(options$population, data, data[[study$scenario$treatment]])
-  levels <- without_warnings(read_subgroups(options$subgroups, take_rows(data, rows)))
-  levels[c("subgroup", "level")]
+  levels <- without_warnings(read_subgroups(options$subgroups, take_rows(data, rows)))[c("subgroup", "level")]
+  # Levels that only the stacked trials have are refused here.
+  without_warnings(prepare_trial(trials[[1L]], options, levels, NULL))
+  levels
 }
 
 # Every row of a scenario is randomized, so a plan's `records` has nothing to choose.

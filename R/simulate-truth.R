@@ -64,13 +64,22 @@ estimate_truth <- function(target, name, levels, study) {
     )
   }
   draw <- if (target$assigned) assigned_trials else under_every_arm
-  relative <- if (!target$marked) relative_outcome(arguments[["formula"]], arguments$population, study)
+  relative <- if (!target$marked) relative_outcome(arguments[["formula"]], study)
   if (!is.null(relative)) {
-    draw <- function(study, draws, ...) lapply(assigned_trials(study, draws), relative)
+    draw <- assigned_trials
     arguments$formula[[2L]] <- quote(.outcome)
   }
+  prepared <- function(draws) {
+    drawn <- draw(study, draws, target$marked)
+    without_warnings(lapply(drawn, prepare_trial, arguments, levels, relative))
+  }
   # The time of a censoring model grows as patients times events.
-  trials <- draw_enough(function(draws) draw(study, draws, target$marked), if (target$assumed) 1e4 else 2e5, study)
+  trials <- draw_enough(prepared, if (target$assumed) 1e4 else 2e5, study)
+  if (!is.null(arguments$population)) arguments$population <- ~ .population
+  if (!is.null(levels)) {
+    levels$subgroup <- subgroup_column(match(levels$subgroup, unique(levels$subgroup)))
+    arguments$subgroups <- stats::reformulate(unique(levels$subgroup))
+  }
   used <- plan_columns(list(arguments = arguments))
   used <- if (!is.null(used) && !"." %in% used) c(used, ".assigned")
   data <- stack_trials(trials, used, arguments[["cluster"]], ".trial" %in% used)
@@ -89,9 +98,37 @@ estimate_truth <- function(target, name, levels, study) {
   fit$sampling
 }
 
-# An outcome such as `rank(y)` depends on the trial's other patients. For one, this is the function that adds it to a
-# trial as `.outcome`; otherwise NULL.
-relative_outcome <- function(formula, population, study) {
+# Adds the columns that each trial must work out for itself before the trials are stacked: a population such as
+# `x > median(x)`, the subgroups within it, and a `relative` outcome, for which only the population is kept.
+prepare_trial <- function(trial, arguments, levels, relative) {
+  if (is.null(trial)) {
+    return(NULL)
+  }
+  rows <- NULL
+  if (!is.null(arguments$population)) {
+    trial$.population <- condition_values(arguments$population, trial, "population")
+    rows <- which(trial$.population)
+  }
+  members <- take_rows(trial, rows)
+  variables <- if (!is.null(levels)) formula_variables(arguments$subgroups)
+  for (i in seq_along(variables)) {
+    level <- rep(NA_character_, row_count(trial))
+    if (row_count(members) > 0L) {
+      values <- evaluate_subgroup(variables[i], members, environment(arguments$subgroups), levels)
+      level[if (is.null(rows)) TRUE else rows] <- as.character(as_categories(name_missing_level(values)))
+    }
+    trial[[subgroup_column(i)]] <- level
+  }
+  if (is.null(relative)) trial else replace(take_rows(trial, rows), ".outcome", list(relative(members)))
+}
+
+subgroup_column <- function(place) {
+  paste0(".subgroup", place)
+}
+
+# An outcome such as `rank(y)` depends on the trial's other patients. For one, this is the function that computes it
+# in a trial; otherwise NULL.
+relative_outcome <- function(formula, study) {
   outcome <- formula[[2L]]
   trial <- if (is.call(outcome) && called_function(outcome) != "Surv") assigned_trials(study, -1)[[1L]]
   if (is.null(trial)) {
@@ -104,13 +141,7 @@ relative_outcome <- function(formula, population, study) {
   }
   parts <- split(seq_len(row_count(trial)), seq_len(row_count(trial)) %% 5L)
   if (tryCatch(any(vapply(parts, moves, NA, compute(trial))), trialadjust_error = function(error) FALSE)) {
-    function(trial) {
-      if (is.null(trial)) {
-        return(NULL)
-      }
-      trial <- take_rows(trial, if (!is.null(population)) which(evaluate_condition(population, trial, "population")))
-      replace(trial, ".outcome", list(compute(trial)))
-    }
+    compute
   }
 }
 

@@ -9,7 +9,10 @@ number_format <- function(std_error, digits) {
   smallest <- min(std_error[is.finite(std_error) & std_error > 0], Inf)
   decimals <- if (is.finite(smallest)) max(0, digits - 1 - floor(log10(smallest))) else digits
   function(x) {
-    if (decimals > 8 || any(abs(x[is.finite(x)]) >= 1e12)) sprintf("%.*e", digits, x) else sprintf("%.*f", decimals, x)
+    if (decimals > 8 || any(abs(x[is.finite(x)]) >= 1e12)) {
+      return(sprintf("%.*e", digits, x))
+    }
+    sub("^-(0\\.?0*)$", "\\1", sprintf("%.*f", decimals, x))
   }
 }
 

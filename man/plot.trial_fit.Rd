@@ -19,7 +19,8 @@
 
 \item{level}{The confidence level, between 0 and 1.}
 
-\item{...}{For \code{type = "contrasts"}, arguments of \code{\link[=compare_arms]{compare_arms()}}. Otherwise it must be empty.}
+\item{...}{For \code{type = "contrasts"}, arguments of \code{\link[=compare_arms]{compare_arms()}}. With none, and no \code{level}, a fit from
+\code{\link[=run_plan]{run_plan()}} shows its plan's comparison. For the other types it must be empty.}
 }
 \value{
 \code{x}, invisibly.

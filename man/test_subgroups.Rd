@@ -34,7 +34,9 @@ variance the statistic is referred to Johansen's F law, and otherwise to chi-squ
 depend on which other variables are listed.
 
 Interaction depends on the scale: equal risk ratios are unequal risk differences. Ratios are compared by their
-logarithms. A level with no finite estimate on the scale is left out of the test, with a warning.
+logarithms. A level with no finite estimate on the scale, or with no variance, as where two arms have no events, is
+left out of the test, with a warning. A fit from \code{\link[=run_plan]{run_plan()}} takes its plan's scale and reference unless it is
+given one of them.
 }
 \examples{
 deaths <- subset(survival::colon, etype == 2)

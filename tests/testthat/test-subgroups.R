@@ -265,3 +265,104 @@ test_that("the forest plot has the counts, the estimates and the interaction's p
   skip_if_not_installed("ggplot2")
   expect_identical(sum(!is.na(ggplot2::layer_data(ggplot2::autoplot(fit), 2)$x)), 6L)
 })
+
+test_that("a term that a level cannot give leaves its other terms their own knots and imputed values", {
+  trial$male_only <- ifelse(trial$sex == "M", trial$z, NA)
+  trial$male <- as.double(trial$sex == "M")
+  women <- trial[trial$sex == "F", ]
+  for (policy in c("impute", "indicator")) {
+    own <- adjust_linear(y ~ arm + z_gaps + splines::ns(x, 4), women, "arm", missing_covariates = policy)
+    fit <- quietly(adjust_linear(
+      y ~ arm + z_gaps + splines::ns(x, 4) + male_only + scale(male), trial, "arm", missing_covariates = policy,
+      subgroups = ~ sex
+    ))
+    expect_close(compare_arms(fit, at = in_women)[figures], compare_arms(own)[figures], 1e-7)
+  }
+})
+
+test_that("the interaction test leaves out a level whose contrast has no variance", {
+  trial$status[trial$stage == 3 & trial$time <= 0.5] <- 0
+  fit <- quietly(adjust_survival(Surv(time, status) ~ arm, trial, "arm", horizon = 0.5, subgroups = ~ stage))
+  expect_warning(test <- test_subgroups(fit), "stage = 3", class = "trialadjust_warning_small_subgroup")
+  rows <- quietly(compare_arms(fit, at = list(level = c("1", "2"))))
+  expect_close(test$statistic, diff(rows$estimate)^2 / sum(rows$std.error^2), 1e-8)
+
+  three <- subgroup_trial(360, arms = c("A", "B", "C"))
+  three$event[three$sex == "F" & three$arm != "C"] <- 0
+  for (formula in c(event ~ arm, event ~ arm + x)) {
+    fit <- quietly(adjust_linear(formula, three, "arm", subgroups = ~ sex))
+    test <- quietly(test_subgroups(fit))
+    expect_identical(test[c("p.value", "omitted")], data.frame(p.value = NA_real_, omitted = 1L))
+  }
+})
+
+test_that("redundant contrasts give the interaction test of those that span them", {
+  fit <- adjust_linear(y ~ arm + x, subgroup_trial(arms = c("A", "B", "C")), "arm", subgroups = ~ sex)
+  expect_equal(test_subgroups(fit, rbind(c(-1, 1, 0), c(-1, 0, 1), c(0, -1, 1))), test_subgroups(fit))
+})
+
+test_that("a plan's fit plots and tests its plan's comparison, and numbers its rows as the data do", {
+  colon <- survival::colon
+  plan <- analysis_plan(
+    "hazard", Surv(time, status) ~ rx, "rx", records = ~ etype == 2, population = ~ age > 40, subgroups = ~ sex,
+    compare = list(reference = "Lev", level = 0.9, multiplicity = "bonferroni")
+  )
+  fit <- run_plan(plan, colon)
+  expect_identical(fit$rows, which(colon$etype == 2 & colon$age > 40))
+  expect_identical(test_subgroups(fit), test_subgroups(fit, reference = "Lev"))
+  expect_identical(as_ard(fit), as_ard(fit$comparison))
+  expect_true(all(c("Obs / Lev", "Estimate (simultaneous 90% CI)") %in% drawn_text(plot(fit))))
+})
+
+test_that("a selection never loses rows in silence", {
+  fit <- adjust_linear(y ~ arm, trial, "arm", subgroups = ~ sex)
+  at <- list(subgroup = "sex", level = c("F", "Overall"))
+  expect_error(compare_arms(fit, at = at), "Overall", class = "trialadjust_error_argument")
+  expect_warning(adjust_linear(y ~ arm, trial, "arm", population = ~ stage == c(1, 2)), "%in%")
+
+  trial$flag <- ifelse(trial$sex == "F", "Y", "")
+  plan <- analysis_plan("linear", y ~ arm, "arm", subgroups = ~ addNA(flag))
+  expect_no_warning(fit <- run_plan(plan, trial))
+  expect_setequal(fit$comparison$n[-1], as.vector(table(trial$sex)))
+  expect_false(is.na(fit$plan_hash))
+})
+
+test_that("a horizon before the first event does not stop the tests at the others", {
+  colon <- colon_deaths()
+  fit <- quietly(adjust_survival(Surv(time, status) ~ rx, colon, "rx", horizon = c(10, 500)))
+  expect_warning(tests <- test_arms(fit), "horizon = 10")
+  alone <- adjust_survival(Surv(time, status) ~ rx, colon, "rx", horizon = 500)
+  expect_close(tests$p.value[2], test_arms(alone)$p.value)
+})
+
+test_that("a constant covariate changes no hazard ratio or test", {
+  trial$one <- 1
+  for (test in c("logrank", "score")) {
+    both <- lapply(c(Surv(time, status) ~ arm + x, Surv(time, status) ~ arm + x + one), function(formula) {
+      fit <- quietly(adjust_hazard(formula, trial, "arm", test = test))
+      c(unlist(compare_arms(fit)[figures]), test_arms(fit)$statistic)
+    })
+    expect_close(both[[1]], both[[2]], 1e-7)
+  }
+})
+
+test_that("a simulation's truth reads the population and the subgroups within each trial", {
+  truth <- function(scenario, n, ...) {
+    plans <- list(plan = analysis_plan("linear", ...))
+    summary(quietly(simulate_trials(scenario, n, design_simple(), plans, 2, 1)))$truth
+  }
+  by_site <- scenario(function(n) {
+    site <- rep(seq_len(n), each = 10)
+    noise <- rnorm(10 * n)
+    data.frame(site, y.c = noise, y.t = noise + 2 * (site <= 10))
+  }, c("c", "t"), cluster = "site")
+  expect_equal(truth(by_site, 40, y ~ arm, "arm", cluster = "site", population = ~ site > 10), 0)
+  expect_equal(truth(by_site, 40, y ~ arm, "arm", cluster = "site", subgroups = ~ I(site <= 10)), c(0.5, 0, 2))
+
+  # The arms do not overlap, so their mean ranks differ by half the population.
+  apart <- scenario(function(n) data.frame(x = rnorm(n), y.c = runif(n), y.t = runif(n) + 1), c("c", "t"))
+  expect_close(truth(apart, 400, rank(y) ~ arm, "arm", population = ~ x > median(x)), 100, 0.01)
+  by_level <- function(subgroups) truth(apart, 400, y ~ arm, "arm", subgroups = subgroups)
+  expect_error(by_level(~ cut(x, 3)), "labels", class = "trialadjust_error_formula")
+  expect_equal(by_level(~ cut(x, 2, labels = c("a", "b"))), c(1, 1, 1), tolerance = 0.01)
+})

@@ -8,6 +8,7 @@ use crate::condition::{Error, Note, Result};
 use crate::influence::{Influence, Rules};
 use crate::linalg::*;
 use crate::model::cox::{Times, relative_risks};
+use crate::model::information::Information;
 use crate::model::matrix::{Covariates, ModelMatrix};
 use crate::numeric::root;
 use crate::trial::Groups;
@@ -22,6 +23,14 @@ pub struct Hazard<'a> {
     pub strata: Option<Groups>,
     /// The test is the score test of a Cox model with the covariates, and not the log-rank test.
     pub score_test: bool,
+}
+
+/// What a pair's analysis finds besides its estimate.
+struct PairFacts {
+    /// The variance with the information at the unadjusted estimate, which is RobinCar's.
+    variance_at_unadjusted: f64,
+    /// Those of one arm, without the covariates that are constant or collinear.
+    slopes: usize,
 }
 
 impl Hazard<'_> {
@@ -42,13 +51,12 @@ impl Hazard<'_> {
         (comparison, model)
     }
 
-    /// Also gives the variance with the information at the unadjusted estimate.
     fn of_pair(
         &self,
         setting: Setting,
         pair: [usize; 2],
         notes: &mut Vec<Note>,
-    ) -> Result<(PairEstimate, f64)> {
+    ) -> Result<(PairEstimate, PairFacts)> {
         let (comparison, model) = self.prepare(setting, &pair);
         let tables = comparison.tables();
         let sum_over = |theta: f64, term: fn(f64, f64, f64) -> f64| {
@@ -69,7 +77,7 @@ impl Hazard<'_> {
             notes.push(Note::UnboundedHazardRatio { arm: pair[1], reference: pair[0], log_ratio });
             return Ok((
                 PairEstimate { value: log_ratio, terms: vec![0.0; setting.trial.rows()], variance: 0.0 },
-                f64::NAN,
+                PairFacts { variance_at_unadjusted: f64::NAN, slopes: 0 },
             ));
         };
         let risk = [1.0, unadjusted.exp()];
@@ -89,8 +97,11 @@ impl Hazard<'_> {
         let variance =
             residual_variance / (information * information) * inflation(setting, rows.nrows(), slopes + 1);
         let at_unadjusted = score.information[(0, 0)];
-        let alternative = (at_unadjusted - explained[(0, 0)]) / (at_unadjusted * at_unadjusted);
-        Ok((PairEstimate { value, terms, variance }, alternative))
+        let variance_at_unadjusted = (at_unadjusted - explained[(0, 0)]) / (at_unadjusted * at_unadjusted);
+        Ok((
+            PairEstimate { value, terms, variance },
+            PairFacts { variance_at_unadjusted, slopes: slopes / 2 },
+        ))
     }
 }
 
@@ -124,14 +135,12 @@ impl Estimator for Hazard<'_> {
     fn estimate(&self, setting: Setting, notes: &mut Vec<Note>) -> Result<Estimate> {
         let trial = setting.trial;
         let estimates = all_pairs(trial.arms()).map(|pair| self.of_pair(setting, pair, notes));
-        let (estimates, extras): (Vec<_>, Vec<_>) =
-            estimates.collect::<Result<Vec<_>>>()?.into_iter().unzip();
+        let (estimates, facts): (Vec<_>, Vec<_>) = estimates.collect::<Result<Vec<_>>>()?.into_iter().unzip();
         let mut estimate = pairs::combine(setting, estimates, rules(setting));
         if setting.variance.is_small_sample() {
-            let df =
-                trial.ranges().map(|rows| (rows.len() as f64 - 1.0 - self.covariates.len() as f64).max(1.0));
+            let slopes = facts.iter().map(|pair| pair.slopes).max().unwrap_or(0);
+            let df = trial.ranges().map(|rows| (rows.len() as f64 - 1.0 - slopes as f64).max(1.0));
             estimate.influence = estimate.influence.with_arm_df(&trial.assignment, &df.collect::<Vec<_>>());
-            let slopes = self.covariates.len();
             let smallest =
                 trial.ranges().map(|rows| rows.len()).enumerate().min_by_key(|&(_, patients)| patients);
             let too_small = smallest.filter(|&(_, patients)| patients < FEWEST_PATIENTS * slopes);
@@ -139,8 +148,8 @@ impl Estimator for Hazard<'_> {
         }
         estimate.influence.universal =
             pairs::contain_the_designs(&pairs::sorted_strata(self.strata.as_ref(), setting), setting);
-        // RobinCar evaluates the information at the unadjusted estimate.
-        estimate.details.push(("variance_at_unadjusted", Detail::Numbers(extras)));
+        let variances = facts.iter().map(|pair| pair.variance_at_unadjusted).collect();
+        estimate.details.push(("variance_at_unadjusted", Detail::Numbers(variances)));
         Ok(estimate)
     }
 
@@ -150,9 +159,10 @@ impl Estimator for Hazard<'_> {
 
     fn scores(&self, setting: Setting) -> Result<Estimate> {
         let trial = setting.trial;
-        let (comparison, model) = self.prepare(setting, &(0..trial.arms()).collect::<Vec<_>>());
+        let (comparison, mut model) = self.prepare(setting, &(0..trial.arms()).collect::<Vec<_>>());
         let totals = |rows: &Matrix| columns(rows).into_iter().map(sum).collect::<Vec<f64>>();
         let (values, rows, covariance, slopes) = if self.score_test {
+            Information::drop_aliased(&mut model, None, &mut Vec::new());
             let x = model.x.get(.., 1..).to_owned();
             let risk = relative_risks(&x, &comparison.sets.fit(&x, &comparison.times.status)?);
             let rows = comparison.score(|row, _| risk[row], false).rows;

@@ -185,8 +185,12 @@ impl Contrast {
     }
 
     pub fn covariance(fit: &Sampling, contrasts: &[Contrast]) -> Matrix {
-        let gradients = Mat::from_fn(contrasts.len(), fit.values.len(), |i, j| contrasts[i].gradient[j]);
-        sandwich(gradients.as_ref(), fit.vcov.as_ref())
+        Contrast::covariance_under(&fit.vcov, contrasts)
+    }
+
+    pub fn covariance_under(vcov: &Matrix, contrasts: &[Contrast]) -> Matrix {
+        let gradients = Mat::from_fn(contrasts.len(), vcov.nrows(), |i, j| contrasts[i].gradient[j]);
+        sandwich(gradients.as_ref(), vcov.as_ref())
     }
 
     /// The covariance whose correlations are those of the test statistics. Score statistics have one even

@@ -160,23 +160,22 @@ pub fn of_arms(
 }
 
 /// Wald's test that the contrasts of `query` are the same in all of `blocks`. It leaves out a block in which one of
-/// them has no finite estimate, and returns those that it kept.
+/// them has no finite estimate or no variance, and returns those that it kept.
 pub fn of_interaction(
     fit: &Sampling,
     blocks: &[usize],
     query: &Query,
 ) -> Result<(Result<JointTest>, Vec<usize>)> {
-    let (mut kept, mut levels) = (Vec::new(), Vec::<Vec<Contrast>>::new());
+    let mut levels = Vec::new();
     for &block in blocks {
         match query.in_block(fit, block).into_iter().collect::<Result<Vec<_>>>() {
             Err(error) if error.is_fatal() => return Err(error),
-            Ok(contrasts) if !contrasts.iter().any(|contrast| contrast.unbounded) => {
-                kept.push(block);
-                levels.push(contrasts);
-            }
+            Ok(contrasts) if !contrasts.iter().any(|contrast| contrast.unbounded) => levels.push(contrasts),
             _ => {}
         }
     }
+    let levels = with_variance(fit, without_redundant(levels)?)?;
+    let kept: Vec<usize> = levels.iter().map(|level| level[0].block).collect();
     if levels.len() < 2 {
         return Ok((Err(Error::TooFewLevels), kept));
     }
@@ -185,4 +184,38 @@ pub fn of_interaction(
         .map(|(own, first)| (own.estimate - first.estimate, difference(&own.gradient, &first.gradient)))
         .unzip();
     Ok((Hypothesis::new(estimates, &gradients).wald_test(fit, &kept), kept))
+}
+
+/// Leaves out each contrast that those before it determine, as two of three pairs do the third.
+fn without_redundant(levels: Vec<Vec<Contrast>>) -> Result<Vec<Vec<Contrast>>> {
+    let Some(first) = levels.first() else { return Ok(levels) };
+    let mut kept = Vec::new();
+    for next in 0..first.len() {
+        let rows = [&kept[..], &[next]].concat();
+        let gram = Mat::from_fn(rows.len(), rows.len(), |i, j| {
+            dot(&first[rows[i]].gradient, &first[rows[j]].gradient)
+        });
+        if kept.is_empty() || Whitening::new(gram.as_ref())?.rank() == rows.len() {
+            kept = rows;
+        }
+    }
+    Ok(levels.iter().map(|level| kept.iter().map(|&i| level[i].clone()).collect()).collect())
+}
+
+/// A level with no events in two arms has a contrast whose estimated variance is zero, or only what a shared slope
+/// gives it. The test would take that contrast as known, and reject.
+fn with_variance(fit: &Sampling, levels: Vec<Vec<Contrast>>) -> Result<Vec<Vec<Contrast>>> {
+    let vcov = fit.risks().map_or_else(|| fit.vcov.clone(), |risks| diagonal(&risks.crude_variances));
+    let covariances: Vec<Matrix> =
+        levels.iter().map(|level| Contrast::covariance_under(&vcov, level)).collect();
+    let largest =
+        |i: usize| covariances.iter().map(|one| one[(i, i)]).fold(f64::MIN_POSITIVE, f64::max).sqrt();
+    let mut kept = Vec::new();
+    for (level, own) in levels.into_iter().zip(&covariances) {
+        let relative = Mat::from_fn(own.nrows(), own.nrows(), |i, j| own[(i, j)] / largest(i) / largest(j));
+        if Eigen::new(relative.as_ref())?.values[0].abs() > 1e-14 {
+            kept.push(level);
+        }
+    }
+    Ok(kept)
 }
