@@ -16,15 +16,18 @@ run_analysis <- function(estimator, arguments, known = NULL) {
   analysis <- new_analysis(estimator, arguments)
   options <- analysis$options
   data <- check_data(arguments$data)
+  analysis$visits <- read_visits(analysis, data, arguments$design)
+  if (!is.null(analysis$visits)) data <- analysis$visits$patients
   arm <- read_arm(data, analysis$treatment)
   clusters <- read_clusters(data, options[["cluster"]])
-  id <- read_id(data, options[["id"]], clustered = !is.null(clusters))
+  id <- if (is.null(analysis$visits)) read_id(data, options[["id"]], !is.null(clusters)) else analysis$visits$id
   rule <- design_rule(arguments$design, levels(arm))
   randomization <- randomization_of(arm, analysis$treatment, clusters, read_enrolment(rule, data, clusters))
-  if (any(lengths(options[analysis$specification$several]) > 1L)) {
+  if (any(lengths(options[analysis$specification$several]) > 1L) || !is.null(analysis$visits)) {
     check_value_count(analysis, 1L, arm)
   }
-  reading <- read_analysis(analysis, resolve_models(analysis, data, rule$design), data, arm, randomization, known)
+  models <- resolve_models(analysis, data, rule$design)
+  reading <- read_analysis(analysis, models, data, arm, randomization, known)
   warn_idle_calibration(options$calibration, rule$design)
   reading$design <- detached_design(arguments$design)
   result <- call_analysis("fit", reading, rule, activity = if (is_long_work(reading)) "Fitting")
@@ -35,15 +38,31 @@ run_analysis <- function(estimator, arguments, known = NULL) {
   reading$trials[[1L]] <- own_trial(reading$trials[[1L]], data)
   is_formula <- vapply(options, is.call, NA)
   reading$options[is_formula] <- lapply(options[is_formula], detached_formula)
-  analysis$specification$finish(new_fit(
+  fit <- new_fit(
     reading, if (!is.null(analysis$formula)) detached_formula(analysis$formula), reading$design, id,
     result$sampling, result$unadjusted, result$scores, result$influence, result$details, warnings
-  ))
+  )
+  if (!is.null(analysis$visits)) {
+    fit$rows <- sort(take_rows(data$.rows, fit$rows)[!is.na(fit$trials[[1L]]$outcome$patients$y)])
+  } else if (identical(options$missing_outcome, "drop") && sum(fit$missing) > 0L) {
+    fit$undropped <- read_undropped(analysis, models, data, arm, randomization, known)
+  }
+  analysis$specification$finish(fit)
+}
+
+# The trials with the rows whose outcome is missing, for `tipping_point()`; or why those cannot be read.
+read_undropped <- function(analysis, models, data, ...) {
+  if (!is.null(analysis$specification$shift)) {
+    analysis$options$missing_outcome <- "keep"
+    reading <- attempt(without_warnings(read_analysis(analysis, models, data, ...)))
+    if (is_error(reading)) conditionMessage(reading) else lapply(reading$trials, own_trial, data)
+  }
 }
 
 is_long_work <- function(reading) {
   trial <- reading$trials[[1L]]
   work <- length(trial$arm) * ((1 + length(trial$covariates$columns))^2 + length(all_blocks(reading))^2)
+  if (has_visits(reading)) work <- work * length(trial$outcome$visits)^2
   work > 2e8 || reading$design$type == "minimization" || specification_of(reading)$is_long(reading$options)
 }
 

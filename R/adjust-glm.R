@@ -73,7 +73,7 @@ specify_glm <- function() {
       if (is_rate_model(options, has_offset)) "rate" else if (binary) "risk" else "mean"
     },
     is_binary = function(options) variance_function(options) == "binomial",
-    score = TRUE,
+    score = TRUE, shift = shift_one_visit,
     model_words = glm_words, references = function(options) "Bannick et al. (2023)",
     plan_arguments = function(arguments) {
       family <- resolve_family(arguments$family, arguments$theta)

@@ -92,7 +92,7 @@ specify_linear <- function() {
       regression_request(trial, options, pooled_slopes = options$slopes == "pooled")
     },
     estimands = list(mean = mean_estimand(), risk = risk_estimand(law = "linear_risk")),
-    score = TRUE,
+    score = TRUE, shift = shift_one_visit,
     model_words = function(fit) paste0("least squares", if (fit$options$slopes == "pooled") " with pooled slopes"),
     references = function(options) "Ye, Shao, Yi and Zhao (2023)"
   )

@@ -57,6 +57,6 @@ specify_mixed <- function() {
       )
     },
     references = function(options) "Wang and Li",
-    truth = truth_of_means
+    shift = shift_one_visit, truth = truth_of_means
   )
 }

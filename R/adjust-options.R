@@ -80,6 +80,19 @@ auxiliary_request <- function(trial, options) {
   if (!is.null(trial$auxiliary)) c(trial$auxiliary, floor = options$min_probability)
 }
 
+# `trial` has the rows whose outcome is missing.
+shift_one_visit <- function(trial, options, setting) {
+  if (!is.null(trial$offset) || !options$variance %in% sandwich_variances) {
+    abort(
+      "argument", "`tipping_point()` needs a fit with no `offset()`, whose `variance` is ",
+      quoted(sandwich_variances, last = "or"), ". Fit it again."
+    )
+  }
+  list(one_visit = list(
+    y = trial$outcome$y, covariates = trial$covariates, layout = setting$layout, binary = setting$estimand == "risk"
+  ))
+}
+
 # The plain means, whatever the working model.
 truth_of_means <- function(arguments, estimand) {
   new_truth("linear", without_covariates(arguments))

@@ -23,6 +23,21 @@ resolve_models <- function(analysis, data, design) {
   models
 }
 
+# Long data as `gather_visits()` gives them; NULL for an estimator that takes a row for each patient.
+read_visits <- function(analysis, data, design, known = NULL) {
+  if (!takes_visits(analysis$specification)) {
+    return(NULL)
+  }
+  options <- analysis$options
+  check_two_sided(analysis$formula, analysis$treatment)
+  design <- check_design(design)
+  of_patients <- c(Filter(is.call, options), design[["strata"]], design[["order"]], design[["covariates"]])
+  gather_visits(
+    data, options$visit, options[["id"]], free_names(analysis$formula[[2L]]),
+    c(analysis$treatment, unlist(lapply(of_patients, free_names))), free_names(analysis$formula[[3L]]), known
+  )
+}
+
 # `arm` is each row's. A simulation has `known` levels of the subgroups.
 read_analysis <- function(analysis, models, data, arm, randomization, known = NULL) {
   options <- analysis$options
@@ -43,11 +58,12 @@ read_blocks <- function(analysis, models, data, arm, randomization, known, rows 
   whole <- trials[[1L]]
   binary <- !is.null(whole$outcome$event)
   estimand <- specification$estimand(options, binary, has_offset = !is.null(whole$offset))
-  blocks <- cross_blocks(read$levels, options[specification$several])
+  blocks <- cross_blocks(read$levels, options[specification$several], analysis$visits$labels)
   reading <- new_reading(analysis$estimator, estimand, analysis$treatment, options, randomization, trials, blocks)
-  for (block in all_blocks(reading)) {
+  for (block in first_in_runs(reading, all_blocks(reading))) {
     reason <- check_block(reading, block, specification)
-    reading$blocks$reason[block] <- if (is.na(reason)) read$reasons[blocks$trial[block]] else reason
+    run <- if (has_visits(reading)) blocks$trial == blocks$trial[block] else block
+    reading$blocks$reason[run] <- if (is.na(reason)) read$reasons[blocks$trial[block]] else reason
   }
   # A subgroup often fixes a covariate, which is no news.
   for (level in seq_along(trials)[-1L]) {
@@ -60,7 +76,7 @@ read_blocks <- function(analysis, models, data, arm, randomization, known, rows 
 used_columns <- function(models, options) {
   if (!is.null(models)) {
     variables <- unlist(lapply(models, function(model) c(model$variables, model$strata)))
-    unique(c(unlist(lapply(variables, free_names)), all.vars(options$subgroups)))
+    unique(c(unlist(lapply(variables, free_names)), all.vars(options$subgroups), ".rows", ".id"))
   }
 }
 
@@ -71,7 +87,8 @@ read_trials <- function(analysis, models, data, arm, known) {
   options <- analysis$options
   outcome <- switch(specification$outcome,
     values = read_outcome(models$formula, data, options[["event"]]),
-    times = read_times(models$formula, data, options[["event"]])
+    times = read_times(models$formula, data, options[["event"]]),
+    visits = read_visit_outcome(models$formula, analysis$visits, data)
   )
   whole <- specification$read(models, data, arm, outcome, options)
   if (is.null(options$subgroups)) {
@@ -103,12 +120,14 @@ read_trials <- function(analysis, models, data, arm, known) {
 check_value_count <- function(analysis, trials, arm) {
   specification <- analysis$specification
   per_block <- if (is.null(specification$pairs)) nlevels(arm) else choose(nlevels(arm), 2L)
-  values <- trials * max(1L, lengths(analysis$options[specification$several])) * per_block
+  per_trial <- max(1L, lengths(analysis$options[specification$several]), length(analysis$visits$labels))
+  values <- trials * per_trial * per_block
   if (values > size_limits$values || values * length(arm) > size_limits$cells) {
     abort(
       "too_large", "The fit would have ", counted(values, "value"), " for ", counted(length(arm), "row"),
       "; the limits are ", format_count(size_limits$values), " values and ", format_count(size_limits$cells),
-      " cells. Ask for fewer ", if (trials > 1L) "`subgroups`" else backticked(specification$several), " in one call."
+      " cells. Ask for fewer ", c(if (trials > 1L) "`subgroups`", sprintf("`%s`", specification$several), "visits")[1L],
+      " in one call."
     )
   }
 }

@@ -78,7 +78,9 @@ specify_survival <- function() {
     references = function(options) c("Wang et al. (2019)", if (!is.null(options$censoring)) "Diaz et al. (2019)"),
     truth = function(arguments, estimand) {
       if (!is.null(arguments$censoring)) {
-        return(new_truth("survival", with_own_model(arguments), assigned = TRUE, assumed = TRUE))
+        # The time of a censoring model grows as patients times events.
+        assumed <- "censored times hide it. It is right only if one of those is"
+        return(new_truth("survival", with_own_model(arguments), assigned = TRUE, assumed = assumed, rows = 1e4))
       }
       new_truth("survival", without_covariates(arguments, own = c("horizon", "estimand")))
     }

@@ -3,6 +3,8 @@
 
 small_sample_variances <- c("hc2", "hc3")
 
+model_variances <- c("kenward_roger", "satterthwaite")
+
 score_conditions <- paste(
   "Score intervals and tests are for a binary outcome in `adjust_linear()`, `adjust_glm()` or `adjust_ml()`, with",
   "no `cluster` and with `variance = \"hc2\"` or `\"hc3\"`"
@@ -16,6 +18,23 @@ name_columns <- function(labels, columns) {
   backticked(labels$columns[columns + 1L])
 }
 
+name_visits <- function(labels, visits) {
+  paste(if (length(visits) == 1L) "visit" else "visits", quoted(labels$visits[visits + 1L]))
+}
+
+in_arm <- function(labels, arm) {
+  if (!is.null(arm)) paste(" in", name_arm(labels, arm))
+}
+
+# With several forms, the error is that of the last.
+simpler_covariance <- function(labels) {
+  c(
+    if (length(labels$options$covariance) > 1L) "No form in `covariance` could be fitted. ",
+    "Name simpler forms to fall back on, as in `covariance = c(\"us\", \"toeph\", \"ar1h\", \"cs\")`",
+    if (labels$options$by_arm) ", or set `by_arm = FALSE`", "."
+  )
+}
+
 name_strata <- function(labels, strata) {
   noun <- if (length(strata) == 1L) "stratum" else "strata"
   paste(noun, enumerate(paste0("[", labels$strata[strata + 1L], "]"), most = 5L))
@@ -23,7 +42,7 @@ name_strata <- function(labels, strata) {
 
 # What follows from counts that contradict the design.
 contradiction_words <- function(labels) {
-  if (labels$options$variance %in% small_sample_variances) {
+  if (labels$variance %in% c(small_sample_variances, model_variances)) {
     "so the variance is that of simple randomization"
   } else {
     "so the standard errors may be too small"
@@ -212,6 +231,41 @@ core_errors <- list(
       "Give a difference as a proportion between -1 and 1, and not in percent."
     )
   },
+  empty_visit = function(x, labels) {
+    c(
+      "Nobody", in_arm(labels, x$arm), " has `", labels$outcome, "` at ", name_visits(labels, x$visit), " of `",
+      labels$options$visit, "`", if (!is.null(labels$options$intercurrent)) " before an event handled by reference",
+      ". Leave out that visit's rows, as for a baseline or an unscheduled visit."
+    )
+  },
+  never_together = function(x, labels) {
+    c(
+      "Nobody", in_arm(labels, x$arm), " has `", labels$outcome, "` at both ", name_visits(labels, x$visits),
+      ", so their covariance cannot be estimated. Check `id`, or leave one of them out. ", simpler_covariance(labels)
+    )
+  },
+  singular_visits = function(x, labels) {
+    c(
+      "The covariance is singular: `", labels$outcome, "` at ", name_visits(labels, x$visit), in_arm(labels, x$arm),
+      " is constant, or follows exactly from the covariates and the earlier visits. If that is the baseline, or holds ",
+      "values carried forward, leave out its rows. Otherwise it has too few patients. ", simpler_covariance(labels)
+    )
+  },
+  covariance_not_found = function(x, labels) {
+    c("The covariance of `", labels$outcome, "` between the visits did not converge. ", simpler_covariance(labels))
+  },
+  too_many_baseline_terms = function(x, labels) {
+    c(
+      "The model has at least ", x$terms, " baseline columns at ", counted(x$visits, "visit"),
+      ", and the limit is 4,000 in all. Use fewer covariates or levels."
+    )
+  },
+  jackknife = function(x, labels) {
+    c(
+      "The jackknife needs the imputation model without each patient, and it cannot be fitted without ",
+      quoted(labels$patients[x$row + 1L]), ". A visit has too few patients. ", simpler_covariance(labels)
+    )
+  },
   singular_covariance = function(x, labels) {
     c(
       "The arms cannot be tested jointly, because a difference in `", labels$outcome,
@@ -233,6 +287,20 @@ core_notes <- list(
       name_columns(labels, x$columns), ", as when a level is absent from that arm. ",
       "The fit with the least variable predictions is used, and the estimate is still valid. ",
       "Merge rare levels, or share their slopes between the arms."
+    )
+  },
+  unobserved_slopes = function(x, labels) {
+    c(
+      "The observed outcomes do not determine a slope for ", name_columns(labels, x$columns),
+      ", as when a level has no outcome at a visit or in an arm. The fit with the least variable predictions is used. ",
+      "Merge rare levels, or share their slopes between the visits and the arms."
+    )
+  },
+  covariance_fallback = function(x, labels) {
+    forms <- labels$options$covariance
+    c(
+      "The covariance ", quoted(forms[seq_len(x$form)]), " could not be fitted, so ", quoted(forms[x$form + 1L]),
+      " is used."
     )
   },
   constant_arm = function(x, labels) {

@@ -8,9 +8,10 @@ new_blocks <- function(keys = list(), trial = 1L, family = NA_integer_) {
   list(keys = keys, trial = trial, family = family, reason = rep(NA_character_, length(trial)))
 }
 
-# Each of the subgroups' `levels`, after the whole population, with each value of an option that has `several`.
-cross_blocks <- function(levels, several) {
-  several <- several[lengths(several) > 1L]
+# Each of the subgroups' `levels`, after the whole population, at each of the `visits` or with each value of an option
+# that has `several`.
+cross_blocks <- function(levels, several, visits = NULL) {
+  several <- c(several[lengths(several) > 1L], if (!is.null(visits)) list(visit = visits))
   if (is.null(levels) && length(several) == 0L) {
     return(new_blocks())
   }
@@ -31,6 +32,23 @@ has_subgroups <- function(fit) {
   !is.null(fit$blocks$keys[["subgroup"]])
 }
 
+has_visits <- function(fit) {
+  !is.null(fit$blocks$keys[["visit"]])
+}
+
+visit_labels <- function(fit) {
+  unique(fit$blocks$keys[["visit"]])
+}
+
+# One run of an estimator gives all the visits of a trial. These are the first of `blocks` in each run.
+first_in_runs <- function(fit, blocks) {
+  if (has_visits(fit)) blocks[!duplicated(fit$blocks$trial[blocks])] else blocks
+}
+
+place_in_run <- function(fit, block) {
+  if (has_visits(fit)) match(fit$blocks$keys$visit[block], visit_labels(fit)) else 1L
+}
+
 is_subgroup <- function(fit, blocks) {
   fit$blocks$trial[blocks] > 1L
 }
@@ -39,7 +57,7 @@ block_keys <- function(fit, blocks) {
   lapply(fit$blocks$keys, `[`, blocks)
 }
 
-# Those that come from an option with several values.
+# The visit, or an option with several values.
 option_keys <- function(keys) {
   as.list(keys)[!names(keys) %in% c("subgroup", "level")]
 }
@@ -67,7 +85,7 @@ block_labels <- function(fit, blocks, labels) {
 
 # The options of one block, in which an option that has several values has its own.
 block_options <- function(fit, block) {
-  if (length(fit$blocks$keys) == 0L) {
+  if (length(fit$blocks$keys) == 0L || has_visits(fit)) {
     return(fit$options)
   }
   own <- option_keys(block_keys(fit, block))

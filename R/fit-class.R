@@ -28,7 +28,7 @@ new_fit <- function(reading, formula, design, id, sampling, unadjusted, scores, 
   fit <- list(
     format = fit_format, version = version, estimator = reading$estimator, estimand = reading$estimand,
     outcome = reading$outcome, event = reading$event, treatment = reading$treatment, arms = reading$arms,
-    n = by_arm(blocks$n[1L, ]), randomized = by_arm(count_levels(reading$randomization$arm)),
+    n = by_arm(count_levels(whole$arm)), randomized = by_arm(count_levels(reading$randomization$arm)),
     missing = by_arm(whole$missing), missing_covariates = whole$missing_covariates, rows = whole$rows, id = id,
     formula = formula, design = design, options = reading$options, seed = reading$options[["seed"]],
     estimate = estimate, vcov = vcov, warnings = warnings, blocks = blocks, sampling = sampling,
@@ -40,12 +40,14 @@ new_fit <- function(reading, formula, design, id, sampling, unadjusted, scores, 
   fit
 }
 
-# The blocks, with matrices of the rows analysed and of any events: one row for each block, and a column for each arm.
+# The blocks, with matrices of the rows analysed, or the patients observed at a visit, and of any events: one row for
+# each block, and a column for each arm.
 with_counts <- function(reading) {
   blocks <- reading$blocks
   trials <- reading$trials[blocks$trial]
   events <- lapply(seq_along(trials), function(i) count_events(trials[[i]], block_options(reading, i)[["horizon"]]))
-  blocks$n <- do.call(rbind, lapply(trials, function(trial) count_levels(trial$arm)))
+  counts <- if (has_visits(reading)) lapply(reading$trials, count_observed)
+  blocks$n <- do.call(rbind, if (is.null(counts)) lapply(trials, function(trial) count_levels(trial$arm)) else counts)
   blocks["events"] <- list(do.call(rbind, events))
   blocks
 }
@@ -64,6 +66,18 @@ check_fit <- function(fit) {
   }
   if (!identical(format, fit_format)) {
     abort("version", "The fit was saved by trialadjust ", fit$version, ", and needs that version or a later one.")
+  }
+  fit
+}
+
+is_pooled <- function(fit) {
+  !is.null(fit[["imputations"]])
+}
+
+# `what` needs the patients' own data.
+check_unpooled <- function(fit, what) {
+  if (is_pooled(fit)) {
+    abort("argument", "`", what, "` takes the fit of one data set, and this is pooled over ", fit$imputations, ".")
   }
   fit
 }

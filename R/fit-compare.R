@@ -6,7 +6,7 @@
 #' given intervals, on the log scale. Degrees of freedom are Bell and McCaffrey's, and are `Inf` for the
 #' large-sample variances. A multiplicity rule adjusts both the p-values and the intervals, so an
 #' interval excludes `null` exactly when its p-value is below `1 - level`. It covers all the rows that are returned
-#' with an estimate, over subgroups and horizons too.
+#' with an estimate, over subgroups, visits and horizons too.
 #'
 #' Under rerandomization, p-values and intervals come from Wang and Li's non-normal law, and `std.error`
 #' is that law's standard deviation. With one contrast every multiplicity rule gives that same result.
@@ -43,16 +43,18 @@
 #' @param log_interval `FALSE` tests ratios, and gives their intervals, on their own scale.
 #' @param interval `"score"` or `"wald"`, for both the intervals and the tests. With `NULL`, the first wherever it
 #'   applies.
-#' @param at A named list that chooses among a fit's subgroups or horizons, as in `list(subgroup = "SEX")`,
+#' @param at A named list that chooses among a fit's subgroups, visits or horizons, as in `list(visit = "Week 24")`,
 #'   `list(subgroup = "SEX", level = "F")` or `list(horizon = c(365, 730))`. With `NULL`, all of them.
+#' @param average `"visit"` compares each arm's mean over the visits that `at` selects, with equal weights.
 #' @param ... Must be empty.
 #' @return A data frame of class `trial_comparison`, with the columns `contrast`, `estimate`,
 #'   `std.error`, `statistic`, `df`, `p.value`, `conf.low` and `conf.high`. Its attribute
 #'   `vcov` is the contrasts' covariance, on the scale on which they are tested.
 #'
-#'   With subgroups or several horizons, the keys `subgroup`, `level` and `horizon` come first, and each has a row for
+#'   The keys that the fit has among `subgroup`, `level`, `visit` and `horizon` come first, and each has a row for
 #'   every contrast. With subgroups, the table ends with the rows analysed in the level, `n`, and in the two arms,
-#'   `n.arm` and `n.reference`; and with the `reason` why a row has no estimate.
+#'   `n.arm` and `n.reference`; and with the `reason` why a row has no estimate. At a visit, those count the patients
+#'   who have an outcome there.
 #' @references Miettinen and Nurminen (1985). Comparative analysis of two rates. *Statistics in Medicine*.
 #' @seealso [test_arms()] for the test that all arms are equal, and [test_subgroups()] for interactions.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
@@ -67,11 +69,15 @@
 compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("reference", "all"), null = NULL,
                          alternative = c("two.sided", "less", "greater"), level = 0.95,
                          multiplicity = c("none", "scheffe", "max_t", "bonferroni"), log_interval = TRUE,
-                         interval = NULL, at = NULL, ...) {
+                         interval = NULL, at = NULL, average = NULL, ...) {
   check_call(...)
   # Without its class, a list's fields are read without a search for methods, which takes a tenth of this call.
   fit <- unclass(check_fit(fit))
+  visits <- resolve_average(fit, average, at)
+  fit <- average_visits(fit, visits)
+  at <- remaining_keys(at, visits)
   contrasts <- resolve_contrasts(fit, scale, reference, pairs, check_flag(log_interval, "log_interval"), interval, at)
+  contrasts$visits <- visits
   test <- c(list(null = resolve_null(null, contrasts)), check_test(alternative, level, multiplicity))
   table <- contrast_table(fit, contrasts, test)
   warn_incomplete_rows(table, fit, contrasts)

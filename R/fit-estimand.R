@@ -27,10 +27,10 @@ estimand_of <- function(fit) {
 # The analysis that gives an estimand on a large draw: an `estimator` and its `arguments`. By default the draw holds
 # each patient under every arm. It is of trials as the design assigns them where the estimand is `assigned`; or it is
 # `marked`, with the column `.assigned` to say which copy the design chose. `values(fit, data)` takes the place of
-# the fit's. A truth is `assumed` where it rests on the plan's own models. Where it is `of_arms`, a scenario's arm
-# values give it.
-new_truth <- function(estimator, arguments, assigned = FALSE, marked = FALSE, values = NULL, assumed = FALSE,
-                      of_arms = TRUE) {
+# the fit's. Where it rests on the plan's own models, `assumed` says why. Where it is `of_arms`, a scenario's arm values
+# give it. The draw has this many `rows` for each arm.
+new_truth <- function(estimator, arguments, assigned = FALSE, marked = FALSE, values = NULL, assumed = NULL,
+                      of_arms = TRUE, rows = 2e5) {
   as.list(environment())
 }
 

@@ -10,6 +10,9 @@ short_reasons <- c(
   zero_reference = "the reference arm's value is 0", ratio_not_positive = "the ratio is not positive",
   not_a_probability = "an arm's value is not between 0 and 1", negative_variance = "the variance is negative",
   singular_covariance = "a contrast has no variance", not_estimated = "the level could not be analysed",
+  empty_visit = "a visit has no outcome in an arm", never_together = "two visits are never seen together",
+  singular_visits = "the covariance is singular", covariance_not_found = "the model did not converge",
+  jackknife = "too few patients for the jackknife",
   too_few_levels = "fewer than two of its levels have an estimate and a variance on this scale"
 )
 

@@ -14,7 +14,7 @@
 #' @inheritParams randomize
 #' @inheritParams compare_arms
 #' @return A data frame with Wald's `statistic`, the `p.value`, its Monte Carlo standard error `mc.error`, `reps` and
-#'   `failed`. It has one row, or one for each subgroup and horizon, all from the same draws.
+#'   `failed`. It has one row, or one for each subgroup, visit and horizon, all from the same draws.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat + Prewt, MASS::anorexia, "Treat")
 #' randomization_test(fit, reps = 2000, seed = 1)
@@ -22,14 +22,15 @@
 randomization_test <- function(fit, reps = 10000, seed = NULL, at = NULL, ...) {
   check_call(...)
   reps <- check_count(reps, "reps", most = 100000000L)
-  fit <- check_fit(fit)
+  fit <- check_unpooled(check_fit(fit), "randomization_test()")
   blocks <- select_blocks(fit, at)
   check_redrawable(fit$design)
   draws <- list(reps = reps, seed = resolve_seed(seed))
   rule <- design_rule(fit$design, fit$arms)
   absent <- list(statistic = NA_real_, p.value = NA_real_, mc.error = NA_real_, reps = reps, failed = NA_integer_)
   table <- table_by_block(fit, blocks, "test", absent, function(block) {
-    test <- call_analysis("randomization_test", fit, rule, "Redrawing the assignments", block, draws)
+    more <- c(draws, list(block = place_in_run(fit, block)))
+    test <- call_analysis("randomization_test", fit, rule, "Redrawing the assignments", block, more)
     list(
       statistic = test$statistic, p.value = test$p_value, mc.error = test$monte_carlo_error, reps = reps,
       failed = test$failed

@@ -1,9 +1,10 @@
 # A reading, or a fit, as the core takes it.
 
-# The estimator on each of `blocks`. A subgroup that has a reason already is left out, as NULL.
+# The runs of the estimator that give `blocks`. A subgroup that has a reason already is left out, as NULL.
 analysis_request <- function(reading, guard, blocks = all_blocks(reading)) {
   specification <- specification_of(reading)
   families <- reading$blocks$family
+  blocks <- first_in_runs(reading, blocks)
   of_block <- function(block) {
     if (!is.na(reading$blocks$reason[block])) {
       return(NULL)
@@ -11,10 +12,11 @@ analysis_request <- function(reading, guard, blocks = all_blocks(reading)) {
     trial <- reading$trials[[reading$blocks$trial[block]]]
     layout <- unit_layout(trial, reading$randomization$cluster, reading$options$cluster_weight)
     setting <- list(estimand = reading$estimand, treatment = reading$treatment, unit = layout[["unit"]], guard = guard)
-    c(layout, list(
+    list(
+      units = layout$units, layout = layout[-1L],
       estimator = specification$request(trial, block_options(reading, block), setting),
       family = if (length(blocks) > 1L && !is.na(families[block])) families[block]
-    ))
+    )
   }
   list(
     blocks = lapply(blocks, of_block), variance = specification$variance(reading$options),
@@ -62,6 +64,8 @@ fit_labels <- function(fit, block = 1L) {
     sizes = if (!is.null(enrolment)) count_levels(fit$randomization$arm), score = has_score(fit),
     unit = if (is.null(fit$options[["cluster"]])) "patient" else "cluster",
     columns = names(c(trial$covariates$columns, trial$auxiliary$covariates$columns)),
+    variance = specification_of(fit)$variance(fit$options), visits = trial$outcome$visits,
+    patients = trial$outcome$patients$id,
     balanced = names(all_balanced(enrolment$tiers)),
     margins = identical(fit$design$type, "minimization") && length(factors) > 1L,
     strata = joint_labels(factors, enrolment$strata$code)

@@ -13,10 +13,10 @@ new_specification <- function(
   # `model_words(fit)` completes "the formula, by ...". `references(options)` are a plan's.
   model_words, references,
 
-  # Reading a trial. The `outcome` is "values" or "times"; or "none", where there is no formula and `read` gets every
-  # column.
+  # Reading a trial. The `outcome` is "values" or "times"; "visits", where the data are long; or "none", where there
+  # is no formula and `read` gets every column.
   outcome = "values", read = read_trial,
-  # The option that may hold a one-sided model of being observed.
+  # The option that may hold a second, one-sided model, as of being observed.
   auxiliary = NULL,
   # Whether `strata()` terms stratify, or are factors.
   stratified = FALSE,
@@ -41,6 +41,10 @@ new_specification <- function(
   test_words = NULL,
   # The rule by which the design treats its influence rows, and each `variance` in words.
   variance = function(options) options$variance, variance_words = robust_variance_words,
+  # `missing_words(options)` says how it treats missing outcomes, where no `missing_outcome` does.
+  missing_words = NULL,
+  # `shift(trial, options, setting)` is the core's request for `tipping_point()`, where it has one.
+  shift = NULL,
 
   # Running and reporting.
   is_long = function(options) FALSE,
@@ -73,6 +77,10 @@ refuse_offset <- function(model, estimator) {
       "formula", "`adjust_", estimator, "()` takes no `offset()`. Make it a covariate, or use `adjust_glm()` for rates."
     )
   }
+}
+
+takes_visits <- function(specification) {
+  specification$outcome == "visits"
 }
 
 specifications <- new.env(parent = emptyenv())

@@ -11,8 +11,8 @@
 #' @param test `"score"` or `"wald"`. With `NULL`, the first wherever it applies, unless the fit's plan took Wald's
 #'   interval. A hazard fit takes only `NULL`.
 #' @return A data frame with the `statistic`, its `df`, the denominator's `df.residual` and the `p.value`. A hazard
-#'   fit of two arms adds the signed `z`. It has one row, or one for each subgroup and horizon, with their keys as in
-#'   [compare_arms()].
+#'   fit of two arms adds the signed `z`. It has one row, or one for each subgroup, visit and horizon, with their keys
+#'   as in [compare_arms()].
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' test_arms(adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat"))
 #' @export
@@ -78,8 +78,8 @@ own_alternative <- function(fit, contrasts, test) {
 #' @param fit A [trial_fit] that was given `subgroups`.
 #' @param reference The name of the reference arm. It changes the test only for the hazard ratios and Mantel-Haenszel
 #'   differences of three or more arms, which are estimated pair by pair.
-#' @return A data frame with one row for each variable, and each horizon where there are several: `subgroup`, the
-#'   `statistic`, its `df`, the `p.value`, the denominator's `df.residual`, and the count of levels `omitted`.
+#' @return A data frame with one row for each variable, and each visit or horizon where there are several: `subgroup`,
+#'   the `statistic`, its `df`, the `p.value`, the denominator's `df.residual`, and the count of levels `omitted`.
 #' @seealso `vignette("subgroups")`
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
@@ -95,6 +95,7 @@ test_subgroups <- function(fit, scale = NULL, reference = NULL, ...) {
   }
   if (!is.null(fit[["comparison"]]) && is.null(scale) && is.null(reference)) {
     planned <- about_comparison(fit$comparison)$contrasts
+    fit <- average_visits(fit, planned[["visits"]])
     return(interaction_table(fit, replace(planned, c("interval", "blocks"), list("wald", all_blocks(fit)))))
   }
   interaction_table(fit, resolve_contrasts(fit, scale, reference, "reference", TRUE, "wald"))

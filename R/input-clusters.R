@@ -1,12 +1,16 @@
-# Clusters are numbered as they first appear, so that a design goes down the rows.
 read_clusters <- function(data, cluster) {
-  if (is.null(force_argument(cluster, "cluster"))) {
-    return(NULL)
+  if (!is.null(force_argument(cluster, "cluster"))) {
+    read_groups(data, check_column_name(cluster, "cluster"), "the cluster")
   }
-  labels <- as_complete_categories(get_column(data, check_column_name(cluster, "cluster")), cluster, "the cluster")
+}
+
+# Groups of rows that were randomized whole. They are numbered as they first appear, so that a design goes down the
+# rows.
+read_groups <- function(data, name, role) {
+  labels <- as_complete_categories(get_column(data, name), name, role)
   code <- as.integer(labels)
   first <- which(!duplicated(code))
-  list(name = cluster, code = match(code, code[first]), first = first, labels = levels(labels)[code[first]])
+  list(name = name, code = match(code, code[first]), first = first, labels = levels(labels)[code[first]])
 }
 
 # One value for each cluster, of something that the whole cluster must share.

@@ -7,9 +7,14 @@ read_covariates <- function(model, data, arm, most, imputed = data, rows = NULL)
     check_model_size(length(numbers), numbers, length(arm), most)
     return(list(columns = numbers, by_arm = length(model$by_arm)))
   }
+  model_columns(covariate_values(model, model$covariates, data, arm, imputed, rows), model, length(arm), most)
+}
+
+# A list of all the model's variables, with values for those at these `places`.
+covariate_values <- function(model, places, data, arm, imputed = data, rows = NULL) {
   values <- vector("list", length(model$variables))
   names(values) <- names(model$variables)
-  for (i in model$covariates) {
+  for (i in places) {
     name <- names(values)[i]
     source <- if (is.null(model$gaps[[name]])) data else imputed
     value <- evaluate_covariate(model, model$variables[[i]], source, rows)
@@ -18,7 +23,7 @@ read_covariates <- function(model, data, arm, most, imputed = data, rows = NULL)
       refuse_missing_covariate(name, missing_rows(values[[i]]), arm, !is.null(model$gaps), flag_hint(value, name))
     }
   }
-  model_columns(values, model, length(arm), most)
+  values
 }
 
 # A subgroup may have too few values for a term, as for `poly(stage, 2)`. That term alone is then the population's.

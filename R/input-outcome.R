@@ -124,5 +124,6 @@ missing_outcomes <- function(outcome) {
 outcome_rows <- function(outcome, rows) {
   outcome$y <- take_rows(outcome$y, rows)
   outcome$status <- take_rows(outcome$status, rows)
+  if (!is.null(outcome$patients)) outcome$patients <- lapply(outcome$patients, take_rows, rows)
   outcome
 }

@@ -13,7 +13,8 @@ new_trial <- function(arm, outcome, members = NULL, rows = NULL, covariates = NU
 }
 
 # Settles which rows are analysed, and gives each model its columns on those rows.
-read_trial <- function(models, data, arm, outcome, options, most_columns = size_limits$columns) {
+read_trial <- function(models, data, arm, outcome, options, most_columns = size_limits$columns,
+                       read_columns = read_covariates) {
   missing <- missing_outcomes(outcome)
   keep <- if (is.null(missing)) TRUE else rows_with_outcome(outcome, missing, arm, options$missing_outcome)
   filled <- fill_covariates(models, data, options$missing_covariates)
@@ -22,7 +23,7 @@ read_trial <- function(models, data, arm, outcome, options, most_columns = size_
   rows <- kept_rows(if (is.null(gaps)) keep else keep & gaps$keep)
   analysed_arm <- take_rows(arm, rows)
   columns <- lapply(models, function(model) {
-    covariates <- read_covariates(model, data, analysed_arm, most_columns, filled$data, rows)
+    covariates <- read_columns(model, data, analysed_arm, most_columns, filled$data, rows)
     if (options$missing_covariates == "indicator" && length(gaps$missing) > 0L) {
       covariates <- add_indicators(covariates, model, lapply(gaps$missing, take_rows, rows))
     }

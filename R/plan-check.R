@@ -25,14 +25,16 @@ check_plan_runs <- function(plan) {
   plan
 }
 
-# The levels will come from the data, but the variables and the horizons are known.
+# The levels and the visits will come from the data, but the variables and the horizons are known.
 check_plan_keys <- function(plan) {
   at <- plan$compare[["at"]]
   outline <- plan_outline(plan)
   subgroups <- outline$options$subgroups
   variables <- if (!is.null(subgroups)) names(formula_variables(subgroups))
   levels <- if (!is.null(subgroups)) list(subgroup = variables, level = variables)
-  outline$blocks <- cross_blocks(levels, outline$options[specification_of(plan)$several])
+  specification <- specification_of(plan)
+  visits <- if (takes_visits(specification)) clean_text(c(as_label(at[["visit"]]), "any"))
+  outline$blocks <- cross_blocks(levels, outline$options[specification$several], visits)
   select_blocks(outline, at[names(at) != "level" | is.null(subgroups)])
 }
 

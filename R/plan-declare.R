@@ -5,7 +5,7 @@
 #' results identical to those of the direct call.
 #'
 #' @param estimator The name of an estimator without its `adjust_`: `"linear"`, `"glm"`, `"ml"`, `"mixed"`,
-#'   `"survival"`, `"hazard"`, `"mh"` or `"custom"`.
+#'   `"repeated"`, `"imputed"`, `"survival"`, `"hazard"`, `"mh"` or `"custom"`.
 #' @param formula,treatment As for that estimator; `"custom"` takes no formula. A formula that calls only the
 #'   functions listed in [write_plan()] can see nothing but those, the data, and the constants that it names, such
 #'   as a cutoff. Those are fixed now.
@@ -120,6 +120,7 @@ plan_comparison <- function(compare, specification, options) {
     abort("no_score", score_conditions, ". Leave `interval` out of `compare`.")
   }
   compare["at"] <- list(check_at(compare[["at"]]))
+  check_average(compare[["average"]], takes_visits(specification))
   check_test(compare$alternative, compare$level, compare$multiplicity)
   compare
 }
@@ -153,6 +154,8 @@ plan_formulas <- function(plan) {
 plan_columns <- function(plan) {
   arguments <- plan$arguments
   in_formulas <- unlist(lapply(plan_formulas(plan), all.vars))
-  used <- c(arguments$treatment, arguments[["cluster"]], arguments[["id"]], in_formulas)
+  named <- Filter(is.character, arguments[names(arguments) %in% c("cluster", "id", "visit", "intercurrent", "delta")])
+  subjects <- if (!is.null(arguments[["visit"]]) && is.null(arguments[["id"]])) c("USUBJID", "usubjid")
+  used <- c(arguments$treatment, unlist(named, use.names = FALSE), subjects, in_formulas)
   if (!is.null(arguments[["formula"]])) unique(used)
 }

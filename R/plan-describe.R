@@ -12,8 +12,11 @@ format.trial_plan <- function(x, ...) {
     if (!is.null(cluster)) sprintf("The effect is the %s-average one", as.character(arguments$cluster_weight)),
     paste("The analysis uses", describe_model(outline)),
     paste("Patients are assigned by", format(arguments$design)),
-    paste("The variance allows for that design, and is", variance_words(outline)),
-    plan_missing_words(arguments), plan_comparison_words(x$compare), plan_interval_words(x, outline),
+    paste(
+      "The variance", if (outline$options$variance %in% model_variances) "is" else "allows for that design, and is",
+      variance_words(outline)
+    ),
+    plan_missing_words(outline), plan_comparison_words(x$compare), plan_interval_words(x, outline),
     if (x$version > 1L) plan_test_words(outline),
     paste("References:", plan_references(outline, arguments$design))
   )
@@ -50,7 +53,10 @@ plan_population_words <- function(options) {
 plan_selection_words <- function(plan, options) {
   c(
     if (!is.null(plan[["records"]])) paste("The records read are those with", condition_words(plan[["records"]])),
-    if (!is.null(options[["id"]])) paste("Each patient has one record, and is named by", options[["id"]]),
+    if (!is.null(options[["id"]])) {
+      each <- if (!is.null(options[["visit"]])) " for each visit"
+      paste0("Each patient has one record", each, ", and is named by ", options$id)
+    },
     if (!is.null(options$subgroups)) {
       paste0("The subgroups are those of ", describe_subgroups(options), ", and a test of each variable's interaction")
     },
@@ -67,7 +73,7 @@ plan_event_words <- function(plan) {
   if (is_condition(outcome)) {
     return(paste("The event is that", deparse1(without_brackets(outcome))))
   }
-  if (plan_outline(plan)$estimand %in% c("mean", "risk")) {
+  if (plan_outline(plan)$estimand %in% c("mean", "risk") && !takes_visits(specification_of(plan))) {
     paste(
       if (plans_risk(plan)) "Warning: the" else "Warning: if the outcome is binary, the",
       "plan does not name the event, so the data's coding decides it: 1, TRUE or the second level"
@@ -94,14 +100,16 @@ plan_test_words <- function(outline) {
   }
 }
 
-plan_missing_words <- function(arguments) {
-  outcome <- arguments$missing_outcome
-  covariates <- arguments$missing_covariates
+plan_missing_words <- function(outline) {
+  outcome <- outline$options[["missing_outcome"]]
+  covariates <- outline$options[["missing_covariates"]]
   sentence <- function(policy, what, words) {
     if (identical(policy, "error")) paste("No", what, "may be missing") else paste0("Missing ", what, "s are ", words)
   }
   c(
-    if (!is.null(outcome)) sentence(outcome, "outcome", describe_missing_outcome(outcome)),
+    if (!is.null(c(outcome, specification_of(outline)$missing_words))) {
+      sentence(outcome, "outcome", describe_missing_outcome(outline))
+    },
     if (!is.null(covariates)) sentence(covariates, "covariate", covariate_policy_words[[covariates]])
   )
 }
@@ -120,7 +128,8 @@ plan_comparison_words <- function(compare) {
   where <- paste("the", names(at), "is", vapply(at, function(values) enumerate(as_label(values), "or", 50L), ""))
   c(
     paste0(
-      contrasts, if (!is.null(at)) paste(" where", enumerate(where)), ", with ", format_percent(compare$level, 6L),
+      contrasts, if (!is.null(compare[["average"]])) ", in the mean over the visits",
+      if (!is.null(at)) paste(" where", enumerate(where)), ", with ", format_percent(compare$level, 6L),
       " confidence intervals"
     ),
     sub("\\.$", "", describe_test(compare))

@@ -3,7 +3,7 @@
 plan_version <- 2L
 
 comparison_fields <- function(version) {
-  setdiff(names(formals(compare_arms)), c("fit", "...", if (version < 2L) c("interval", "at")))
+  setdiff(names(formals(compare_arms)), c("fit", "...", if (version < 2L) c("interval", "at", "average")))
 }
 
 # These choose rows, and are written only where a plan has them.
@@ -14,19 +14,23 @@ without_unused_fields <- function(fields) {
 }
 
 plan_bytes <- function(plan) {
-  compare <- plan$compare[setdiff(comparison_fields(plan$version), "at")]
+  compare <- plan$compare[setdiff(comparison_fields(plan$version), c("at", "average"))]
   document <- list(
     format = "trialadjust plan", version = plan$version, estimator = plan$estimator,
     arguments = lapply(without_unused_fields(plan$arguments), encode_value), design_given = plan$design_given,
     compare = lapply(compare, encode_value)
   )
   document$compare$at <- if (!is.null(plan$compare[["at"]])) lapply(plan$compare[["at"]], encode_vector)
+  document$compare$average <- plan$compare[["average"]]
   document$records <- encode_value(plan[["records"]])
   constants <- if (plan$version > 1L) all_plan_constants(plan)
   document$constants <- if (length(constants) > 0L) lapply(constants, encode_constant)
-  # A margin's name says which contrast it is for. Any other single value is written without its name.
+  # A margin's name says which contrast it is for, and a delta's which arm. Any other single value loses its name.
   if (!is.null(names(plan$compare$null))) {
     document$compare$null <- encode_named(plan$compare$null)
+  }
+  if (is.numeric(plan$arguments[["delta"]])) {
+    document$arguments$delta <- encode_named(plan$arguments$delta)
   }
   charToRaw(call_core("print_json", list(document = document)))
 }

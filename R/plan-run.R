@@ -8,6 +8,7 @@ run_plan <- function(plan, data, ...) {
   fit <- counting_within(records$rows, "records", run_analysis(plan$estimator, arguments))
   fit$records <- records$counts
   fit["rows"] <- list(if (is.null(records$rows)) fit$rows else take_rows(records$rows, fit$rows))
+  fit$compare <- plan$compare
   fit$comparison <- do.call(function(...) compare_arms(fit, ...), plan$compare)
   if (!is.null(fit$scores)) {
     about <- about_comparison(fit$comparison)

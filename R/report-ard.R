@@ -6,9 +6,9 @@
 #' @param x A [trial_fit], or the result of [compare_arms()]. A fit with no arm values gives its comparison.
 #' @param ... Must be empty.
 #' @return A data frame of class `card`. `group1` is the treatment's column, `group1_level` the arm or the
-#'   contrast, and `variable` the outcome. Subgroups and horizons are the next groups: `group2` is the subgroup's
-#'   variable and `group2_level` its level, or they are `"horizon"` and its time. Then come `context`, `stat_name`,
-#'   `stat_label`, and the list columns `stat`, `fmt_fun`, `warning` and `error`.
+#'   contrast, and `variable` the outcome. Subgroups, visits and horizons are the next groups: `group2` is the
+#'   subgroup's variable and `group2_level` its level, or `"visit"` or `"horizon"` and its value. Then come `context`,
+#'   `stat_name`, `stat_label`, and the list columns `stat`, `fmt_fun`, `warning` and `error`.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' ard <- as_ard(compare_arms(fit, reference = "Cont"))

@@ -23,20 +23,16 @@ numbers_at_risk <- function(fit, times) {
 
 draw_curves <- function(fit, level, main, xlab) {
   curves <- survival_curves(fit, level)
-  arms <- seq_along(fit$arms)
-  colours <- rep_len(plot_colours, length(arms))
-  line <- graphics::par("csi")
-  labels <- wrap_labels(fit$arms, 0.25 * graphics::par("fin")[1L], cex = 0.85)
-  heights <- 0.9 * lengths(strsplit(labels, "\n", fixed = TRUE))
-  left <- max(4 * line, max(graphics::strwidth(labels, "inches", cex = 0.85)) + 1.8 * line)
-  old <- graphics::par(mai = c((4.6 + sum(heights)) * line, left, (0.8 + 1.6 * !is.null(main)) * line, line))
-  on.exit(graphics::par(old))
+  colours <- rep_len(plot_colours, length(fit$arms))
+  old <- graphics::par("mai")
+  on.exit(graphics::par(mai = old))
+  write_counts <- leave_room_for_counts(fit$arms, main)
   plot(
     NA, xlim = c(0, max(curves$time)), ylim = c(min(curves$conf.low), 1), las = 1L, bty = "l", xlab = "",
     ylab = axis_label("Survival", level), main = main
   )
   graphics::title(xlab = c(xlab, "Time")[1L], line = 2.2)
-  for (arm in arms) {
+  for (arm in seq_along(fit$arms)) {
     curve <- curves[curves$arm == arm, ]
     x <- c(0, rep(curve$time, each = 2L))
     steps <- function(values) utils::head(rep(c(1, values), each = 2L), -1L)
@@ -46,10 +42,5 @@ draw_curves <- function(fit, level, main, xlab) {
   }
   ticks <- graphics::axTicks(1L)
   ticks <- ticks[ticks <= max(curves$time)]
-  edge <- graphics::grconvertX(graphics::grconvertX(0, "npc", "inches") - 0.8 * line, "inches")
-  write <- function(text, ...) graphics::mtext(text, 1L, cex = 0.85 * graphics::par("cex"), padj = 1, ...)
-  write("At risk", line = 2.5, at = edge, adj = 1, font = 2L)
-  lines <- 3.4 + cumsum(heights) - heights
-  write(labels, line = lines, at = edge, adj = 1, col = colours)
-  write(numbers_at_risk(fit, ticks), line = lines, at = rep(ticks, each = length(arms)), col = colours)
+  write_counts("At risk", numbers_at_risk(fit, ticks), ticks)
 }

@@ -15,7 +15,8 @@ describe_patients <- function(fit) {
   members <- fit$trials[[1L]]$members
   counts <- c(
     if (is.null(cluster)) {
-      paste(format_count(sum(fit$randomized)), "randomized (the rows of the data)")
+      who <- if (has_visits(fit)) "those in the data" else "the rows of the data"
+      paste0(format_count(sum(fit$randomized)), " randomized (", who, ")")
     } else {
       paste(counted(sum(fit$randomized), "cluster"), "of", cluster, "randomized (those in the data)")
     },
@@ -51,14 +52,21 @@ describe_subgroups <- function(options, more = NULL) {
 describe_unplaced <- function(fit) {
   first <- !duplicated(fit$blocks$trial)
   variables <- fit$blocks$keys$subgroup[first]
-  unplaced <- sum(fit$n) - tapply(rowSums(fit$blocks$n)[first], factor(variables, unique(variables)), sum)
+  counts <- if (has_visits(fit)) lengths(lapply(fit$trials, `[[`, "arm")) else rowSums(fit$blocks$n)[first]
+  unplaced <- sum(fit$n) - tapply(counts, factor(variables, unique(variables)), sum)
   unplaced <- unplaced[unplaced > 0L]
   if (length(unplaced) > 0L) {
     paste0(". Rows in no level: ", enumerate(paste0(names(unplaced), " (", format_count(unplaced), ")")))
   }
 }
 
-describe_missing_outcome <- function(policy) {
+# Of a fit, or of a plan's outline.
+describe_missing_outcome <- function(fit) {
+  own <- specification_of(fit)$missing_words
+  if (!is.null(own)) {
+    return(own(fit$options))
+  }
+  policy <- fit$options$missing_outcome
   if (identical(policy, "drop")) {
     return("dropped, which assumes that they are missing completely at random within each arm")
   }
@@ -81,7 +89,7 @@ describe_missing <- function(fit) {
     Missing = if (sum(fit$missing) > 0L) {
       paste0(
         counted(sum(fit$missing), "outcome"), " (", paste(fit$arms, fit$missing, collapse = "; "), "), ",
-        describe_missing_outcome(fit$options$missing_outcome),
+        describe_missing_outcome(fit),
         if (!is.null(fit$weight_range)) paste(". Weights from", paste(signif(fit$weight_range, 3L), collapse = " to "))
       )
     },
@@ -122,6 +130,13 @@ describe_variance <- function(fit) {
   paste0(
     if (has_score(fit)) sub(" and t quantiles", "; each arm has a score interval", words, fixed = TRUE) else words,
     if (!is.null(fit$options[["cluster"]])) ", by cluster"
+  )
+}
+
+describe_pooling <- function(fit) {
+  paste(
+    fit$imputations, "imputed data sets, by Rubin's rules. The variance above is each one's own, and the degrees of",
+    "freedom are Barnard and Rubin's"
   )
 }
 

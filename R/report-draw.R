@@ -52,6 +52,25 @@ legend_above <- function(labels, ...) {
   }
 }
 
+# Sets the margins for a row of counts for each of the `arms`, below the axis. It returns the function that writes them:
+# `counts` has a column for each place `at`. The caller restores `par()`.
+leave_room_for_counts <- function(arms, main, legend = FALSE) {
+  line <- graphics::par("csi")
+  labels <- wrap_labels(arms, 0.25 * graphics::par("fin")[1L], cex = 0.85)
+  heights <- 0.9 * lengths(strsplit(labels, "\n", fixed = TRUE))
+  left <- max((4 + legend) * line, max(graphics::strwidth(labels, "inches", cex = 0.85)) + 1.8 * line)
+  graphics::par(mai = c((4.6 + sum(heights)) * line, left, (0.8 + 1.2 * legend + 1.6 * !is.null(main)) * line, line))
+  function(heading, counts, at) {
+    colours <- rep_len(plot_colours, length(arms))
+    edge <- graphics::grconvertX(graphics::grconvertX(0, "npc", "inches") - 0.8 * line, "inches")
+    write <- function(text, ...) graphics::mtext(text, 1L, cex = 0.85 * graphics::par("cex"), padj = 1, ...)
+    write(heading, line = 2.5, at = edge, adj = 1, font = 2L)
+    lines <- 3.4 + cumsum(heights) - heights
+    write(labels, line = lines, at = edge, adj = 1, col = colours)
+    write(counts, line = lines, at = rep(at, each = length(arms)), col = colours)
+  }
+}
+
 check_title <- function(text, name) {
   if (!is.null(text) && !is_string(text)) {
     refuse_argument(name, "a string or NULL", text)

@@ -4,7 +4,7 @@
 #'
 #' @param object A [trial_fit], or the result of [compare_arms()].
 #' @inheritParams plot.trial_fit
-#' @param type `"arms"`, `"contrasts"` or, for [adjust_survival()], `"curves"`.
+#' @param type `"arms"` or `"contrasts"`; `"curves"` for [adjust_survival()]; or `"visits"` for repeated measures.
 #' @return A ggplot.
 #' @examplesIf requireNamespace("ggplot2", quietly = TRUE) && requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
@@ -12,7 +12,7 @@
 #' @exportS3Method ggplot2::autoplot
 autoplot.trial_fit <- function(object, type = NULL, level = 0.95, ...) { # nolint: object_name_linter.
   object <- check_fit(object)
-  type <- check_choice(check_plot_type(type, object), c("arms", "contrasts", "curves"), "type")
+  type <- check_choice(check_plot_type(type, object), c("arms", "contrasts", "curves", "visits"), "type")
   if (type == "contrasts") {
     return(ggplot_comparison(asked_comparison(object, if (!missing(level)) level, ...)))
   }
@@ -20,6 +20,9 @@ autoplot.trial_fit <- function(object, type = NULL, level = 0.95, ...) { # nolin
   level <- check_probability(level, "level")
   if (type == "arms") {
     return(ggplot_intervals(arm_intervals(object, level)))
+  }
+  if (type == "visits") {
+    return(ggplot_visits(object, level))
   }
   curves <- survival_curves(object, level)
   curves <- rbind(data.frame(time = 0, arm = seq_along(object$arms), estimate = 1, conf.low = 1, conf.high = 1), curves)
@@ -54,6 +57,24 @@ ggplot_comparison <- function(comparison) {
   intervals <- c(forest[c("null", "log", "xlab")], list(labels = labels, series = list(Adjusted = forest$rows)))
   ggplot_intervals(intervals, ggplot2::dup_axis(labels = joined(after, "")), width = Inf) +
     ggplot2::labs(caption = forest$note)
+}
+
+ggplot_visits <- function(fit, level) {
+  profiles <- visit_profiles(fit, level)
+  visits <- visit_labels(fit)
+  counts <- apply(matrix(profiles$n, length(fit$arms)), 2L, paste, collapse = " / ")
+  mapping <- columns_as(x = "x", y = "estimate", ymin = "conf.low", ymax = "conf.high", colour = "arm")
+  ggplot2::ggplot(profiles, mapping) +
+    list(if (length(visits) > 1L) ggplot2::geom_line()) +
+    ggplot2::geom_pointrange() +
+    ggplot2::scale_x_continuous(
+      breaks = seq_along(visits), labels = paste0(visits, "\n", counts), minor_breaks = NULL
+    ) +
+    ggplot2::scale_colour_manual(values = rep_len(plot_colours, length(fit$arms))) +
+    ggplot2::labs(
+      x = paste0(fit$options$visit, ", with the patients observed in each arm"),
+      y = axis_label(sentence_case(describe_estimand(fit)), level), colour = NULL
+    )
 }
 
 columns_as <- function(...) {

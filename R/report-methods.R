@@ -12,7 +12,7 @@
 #' | `randomized`, `missing` | Each arm's randomized units, and its missing outcomes |
 #' | `missing_covariates` | Each incomplete covariate's count of missing values |
 #' | `rows` | The rows of `data` that were analysed; `NULL` stands for all |
-#' | `id` | Each row's identifier, where `data` has one that does not repeat |
+#' | `id` | Each patient's identifier, where `data` has one |
 #' | `weight_range` | The range of the weights for missing outcomes |
 #' | `formula`, `design`, `options`, `seed`, `version` | How, with every default written out |
 #' | `predictions` | The working model's prediction for each analysed row under each arm |
@@ -22,10 +22,10 @@
 #'
 #' Other fields are the package's own, and may change.
 #'
-#' @section Subgroups and horizons:
-#' A fit has one value for each arm in each subgroup and at each horizon. They run in that order: the whole population
+#' @section Subgroups, visits and horizons:
+#' A fit has one value for each arm in each subgroup and at each visit or horizon. The whole population comes
 #' first, as `"Overall"`, and then each variable's levels. `coef()`, `vcov()`, `confint()` and `influence_values()` hold
-#' them all, under names such as `"sex = F: Drug"`, and tables begin with the columns `subgroup`, `level` and
+#' them all, under names such as `"sex = F: Drug"`, and tables begin with the columns `subgroup`, `level`, `visit` and
 #' `horizon`. A level that could not be analysed has missing values. The counts and the working model's fields, such
 #' as `predictions`, are those of the whole population at the first horizon.
 #'
@@ -39,7 +39,8 @@
 #'   Hazard and Mantel-Haenszel fits hold log hazard ratios or risk differences against the first arm instead.
 #'   With `variance = "hc2"` or `"hc3"`, an arm's interval stays within its range: it is Wilson's for a risk or a
 #'   survival probability, at the sample size that the variance implies, and on the log scale for a rate.
-#' * `nobs()`: the number of rows analysed.
+#' * `nobs()`: the number of rows analysed; for long data, of patients.
+#' * `logLik()`: the likelihood of a model for repeated measures.
 #' * `influence_values()`: a matrix with one row per randomized unit and one column per arm, before
 #'   any small-sample correction. Its mean square over the number of units is the `"hc0"` covariance
 #'   under simple randomization. It is zero outside the population or the subgroup. With `id` and no `cluster`, the
@@ -80,6 +81,19 @@ nobs.trial_fit <- function(object, ...) {
 
 #' @rdname trial_fit
 #' @export
+logLik.trial_fit <- function(object, ...) {
+  check_call(...)
+  if (is.null(object[["log_likelihood"]])) {
+    abort("argument", "This fit has no likelihood. Those of `adjust_repeated()` and `adjust_imputed()` do.")
+  }
+  # As in SAS, REML counts only the covariance's parameters, and the sample is the patients who have an outcome.
+  df <- sum(object$parameters[c(!object$options$reml, TRUE)])
+  patients <- sum(rowSums(!is.na(object$trials[[1L]]$outcome$patients$y)) > 0L)
+  structure(object$log_likelihood, df = df, nobs = patients, class = "logLik")
+}
+
+#' @rdname trial_fit
+#' @export
 confint.trial_fit <- function(object, parm, level = 0.95, ...) {
   check_call(..., .optional = "parm")
   table <- value_table(check_fit(object), check_probability(level, "level"))
@@ -99,9 +113,9 @@ confint.trial_fit <- function(object, parm, level = 0.95, ...) {
 #' @export
 influence_values <- function(fit, ...) {
   check_call(...)
-  fit <- check_fit(fit)
+  fit <- check_unpooled(check_fit(fit), "influence_values()")
   values <- fit$influence[, leading_values(fit$sampling$table), drop = FALSE]
-  is_named <- !is.null(fit$options[["id"]]) && is.null(fit$options[["cluster"]])
+  is_named <- has_visits(fit) || (!is.null(fit$options[["id"]]) && is.null(fit$options[["cluster"]]))
   dimnames(values) <- list(if (is_named) fit$id, names(fit$estimate))
   values
 }
@@ -114,6 +128,7 @@ summary.trial_fit <- function(object, ...) {
   comparison <- if (is.null(planned)) compare_arms(fit, ...) else planned
   contrasts <- about_comparison(comparison)$contrasts
   # Risks are tested in the way that they were compared.
+  fit <- average_visits(fit, contrasts[["visits"]])
   test <- arms_table(fit, contrasts$blocks, score = identical(contrasts$interval, "score"))
   summary <- list(fit = object, comparison = comparison, test = test)
   structure(summary, class = "summary.trial_fit")
@@ -136,10 +151,11 @@ tidy.trial_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # noli
 #' @export
 glance.trial_fit <- function(x, ...) {
   check_call(...)
-  new_table(list(
+  likelihood <- if (!is.null(x[["log_likelihood"]])) list(logLik = x$log_likelihood, AIC = x$aic)
+  new_table(c(list(
     estimator = x$estimator, estimand = x$estimand, design = x$design$type, variance = x$options$variance,
     arms = length(x$arms), variance.saved = variance_saved(check_fit(x)), nobs = nobs(x)
-  ))
+  ), likelihood))
 }
 
 # In the whole population, and over all pairs of arms, so that it does not depend on which is the reference.

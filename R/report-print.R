@@ -11,7 +11,7 @@ print.trial_fit <- function(x, digits = 3L, ...) {
     Design = describe_design(fit),
     Variance = describe_variance(fit),
     Gain = describe_saving(fit),
-    specification_of(fit)$notes(fit),
+    if (is_pooled(fit)) c(Pooled = describe_pooling(fit)) else specification_of(fit)$notes(fit),
     Plan = fit$plan_hash, Data = fit$data_hash,
     stats::setNames(fit$warnings, rep("Warning", length(fit$warnings)))
   ))
@@ -41,7 +41,7 @@ print_arms <- function(fit, digits) {
   } else if (!is.null(fit$blocks$events)) {
     list(Events = format_count(c(t(fit$blocks$events))))
   }
-  analysed <- list(Analysed = format_count(c(t(fit$blocks$n))))
+  analysed <- stats::setNames(list(format_count(c(t(fit$blocks$n)))), if (has_visits(fit)) "Observed" else "Analysed")
   print_columns(c(labels, randomized, analysed, results), left = length(labels))
 }
 

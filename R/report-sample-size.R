@@ -33,7 +33,7 @@
 #' @param scale,reference,null,at As in [compare_arms()]. They are not taken from the fit's plan.
 #' @param ... Must be empty.
 #' @return A data frame with one row per contrast: `effect`; `n`, the patients or clusters to randomize over all
-#'   arms; and `n.unadjusted`, the same without covariates under the same design. With subgroups or several horizons,
+#'   arms; and `n.unadjusted`, the same without covariates under the same design. With subgroups, visits or horizons,
 #'   each has its own rows, and `n` is the whole trial that detects the effect there.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' pilot <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")

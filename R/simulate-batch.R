@@ -79,8 +79,20 @@ model_readings <- function(model, designs, assigned) {
     }
     data <- assigned[[i]]$data
     models <- if (identical(names(data), columns)) resolved else resolve(i)
-    read_analysis(model$analysis, models, data, assigned[[i]]$arm, usable[[i]]$randomization, model$levels)
+    read_replicate(model, models, data, assigned[[i]]$arm, usable[[i]]$randomization)
   })
+}
+
+read_replicate <- function(model, models, data, arm, randomization) {
+  analysis <- model$analysis
+  if (!is.null(model$visits)) {
+    # The design has seen the patients as clusters of rows, in the same order.
+    analysis$visits <- read_visits(analysis, data, design_simple(), model$visits)
+    data <- analysis$visits$patients
+    arm <- randomization$arm
+    randomization["cluster"] <- list(NULL)
+  }
+  read_analysis(analysis, models, data, arm, randomization, model$levels)
 }
 
 # A matrix of figures with one row per replicate, plan, block and contrast, and the reasons for those that failed.
@@ -110,9 +122,10 @@ run_batch <- function(study, replicates) {
     for (place in which(!vapply(results[[m]], is.double, NA))) {
       at <- arrayInd(place, c(length(model$members), length(replicates)))
       plan <- model$plans[[at[1L]]]
+      comparison <- study$comparisons[[plan$comparison]]
       outcomes[[plan$comparison, at[2L]]] <- failed_outcome(
         results[[m]][[place]], readings[[m]][[at[2L]]], designs[[plan$design]][[at[2L]]],
-        row_blocks(study$comparisons[[plan$comparison]]$contrasts)
+        comparison$sources[row_blocks(comparison$contrasts)]
       )
     }
   }

@@ -14,8 +14,8 @@
 #' one-sided plan takes its signed `z`. With a margin or several comparisons they are Wald's, and the printout says
 #' so. Intervals are always Wald's.
 #'
-#' @section Populations, subgroups and horizons:
-#' Everyone is assigned, and each plan analyses its `population`. A plan with subgroups or several horizons has rows
+#' @section Populations, subgroups, visits and horizons:
+#' Everyone is assigned, and each plan analyses its `population`. A plan with subgroups, visits or horizons has rows
 #' for each, with their keys as in [compare_arms()]. The levels are those that 5,000 patients for each arm show, and one
 #' that is too small in a replicate fails there alone. A scenario has one row for each patient, so `id` is not checked,
 #' and `records` must select every row, if the scenario has its columns.

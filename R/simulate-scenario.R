@@ -9,7 +9,7 @@
 #' Some estimands depend on the assignment, and come from as many patients in trials of the simulation's own size and
 #' design: a hazard ratio, the Mantel-Haenszel `estimand = "mh"`, and the root of your own equations. A plan with a
 #' `censoring` model does not take censoring as independent. Its truth comes from its own models, on 10,000 patients
-#' for each arm, with a warning.
+#' for each arm, with a warning. So does that of a plan for repeated measures, on 400,000 rows for each arm.
 #'
 #' @param generate A function of `n` that returns a data frame of covariates, with one column for each outcome
 #'   under each arm, named `<outcome>.<arm>`. Event times take `time.<arm>` and `status.<arm>`, and a missing
@@ -18,11 +18,11 @@
 #' @param arms The names of the arms, the reference first.
 #' @param truth The true arm values, in the order of `arms` or named; or a list of them by plan, where a hazard
 #'   plan's are each arm's log hazard ratio. A plan with a `population` takes its truth only from such a list. For
-#'   subgroups or several horizons, the list may hold a matrix with a row for each, in the order of the results. Without
-#'   one, each plan's truth is estimated, and `summary()` gives its
-#'   error.
+#'   subgroups, visits or several horizons, give a matrix with a row for each, in the order of the results. Without
+#'   one, each plan's truth is estimated, and `summary()` gives its error.
 #' @param treatment A string: the column that is to hold the assigned arm.
-#' @param cluster A string: the column of clusters, where those are to be randomized.
+#' @param cluster A string: the column of clusters, where those are to be randomized. For long data, with a row for
+#'   each visit, it is the column of patients.
 #' @param ... Must be empty.
 #' @return A `trial_scenario`, for [simulate_trials()].
 #' @examples

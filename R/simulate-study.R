@@ -1,10 +1,10 @@
 # What does not depend on the data is worked out once: the distinct designs, the plans that share a working
 # model, and each plan's blocks, truth and contrasts.
 prepare_study <- function(study) {
-  plans <- study$plans
+  plans <- Map(with_scenario_patients, study$plans, names(study$plans), list(study$scenario))
   arms <- study$scenario$arms
   designs <- lapply(plans, function(plan) if (plan$design_given) plan$arguments$design else study$design)
-  settings <- Map(function(plan, design) list(design = design, cluster = plan$arguments[["cluster"]]), plans, designs)
+  settings <- Map(function(plan, design) list(design = design, cluster = unit_column(plan$arguments)), plans, designs)
   distinct <- unique(settings)
   study$designs <- lapply(distinct, function(setting) {
     as_assigned <- identical(strata_key(setting$design), strata_key(study$design)) &&
@@ -18,16 +18,38 @@ prepare_study <- function(study) {
     variants <- lapply(members, function(i) {
       list(
         calibration = plans[[i]]$arguments$calibration, design = place(settings[[i]], distinct), comparison = i,
-        own_test = study$comparisons[[i]][["own_test"]]
+        own_test = study$comparisons[[i]][["own_test"]], average = study$comparisons[[i]]$contrasts[["visits"]]
       )
     })
     first <- plans[[members[1L]]]
     list(
       analysis = new_analysis(first$estimator, first$arguments), designs = vapply(variants, `[[`, 1L, "design"),
-      levels = study$comparisons[[members[1L]]]$levels, plans = variants, members = members
+      levels = study$comparisons[[members[1L]]]$levels, visits = study$comparisons[[members[1L]]]$visits,
+      plans = variants, members = members
     )
   }))
   study
+}
+
+# In long data the scenario's clusters are the patients.
+with_scenario_patients <- function(plan, name, scenario) {
+  if (!takes_visits(specification_of(plan))) {
+    return(plan)
+  }
+  if (is.null(scenario$cluster) || !all(plan$arguments[["id"]] == scenario$cluster)) {
+    abort(
+      "argument", "The plan `", name, "` takes a row for each visit, and a patient's rows are randomized together. ",
+      "Name its column of patients in the scenario, as in `cluster = \"", c(plan$arguments[["id"]], "USUBJID")[1L],
+      "\"`."
+    )
+  }
+  plan$arguments$id <- scenario$cluster
+  plan
+}
+
+# The column of the randomized units, where those are not the rows.
+unit_column <- function(arguments) {
+  arguments[[if (is.null(arguments[["visit"]])) "cluster" else "id"]]
 }
 
 # A formula's `.` leaves out the order of enrolment, folds depend on the strata, and DR-WLS must refuse a
@@ -51,30 +73,50 @@ planned_comparison <- function(plan, name, study) {
   compare <- plan$compare
   outline <- plan_outline(plan)
   check_simulated_records(plan, name, study)
-  levels <- if (!is.null(outline$options$subgroups)) simulated_levels(outline$options, study)
+  analysis <- new_analysis(plan$estimator, plan$arguments)
+  levels <- if (!is.null(outline$options$subgroups)) simulated_levels(analysis, study)
+  visits <- if (takes_visits(analysis$specification)) simulated_visits(analysis, study)
   outline$arms <- study$scenario$arms
-  outline$blocks <- cross_blocks(levels, outline$options[specification_of(plan)$several])
+  outline$blocks <- cross_blocks(levels, outline$options[analysis$specification$several], visits)
   truth <- true_values(plan, name, outline, levels, study)
   outline$sampling <- truth$sampling
+  averaged <- resolve_average(outline, compare[["average"]], compare[["at"]])
+  # For each block that is compared, one of the reading's that shares its fate.
+  sources <- if (is.null(averaged)) all_blocks(outline) else first_in_runs(outline, all_blocks(outline))
+  outline <- average_visits(outline, averaged)
   contrasts <- resolve_contrasts(
-    outline, compare$scale, compare$reference, compare$pairs, compare$log_interval, compare$interval, compare[["at"]]
+    outline, compare$scale, compare$reference, compare$pairs, compare$log_interval, compare$interval,
+    remaining_keys(compare[["at"]], averaged)
   )
+  contrasts$visits <- averaged
   test <- c(list(null = resolve_null(compare$null, contrasts)), compare[c("alternative", "level", "multiplicity")])
   own_test <- own_alternative(outline, contrasts, test)
   list(
-    outline = outline, levels = levels, is_given = truth$is_given, contrasts = contrasts, test = test,
-    own_test = if (!is.null(own_test)) core_alternative(own_test)
+    outline = outline, levels = levels, visits = visits, is_given = truth$is_given[sources], sources = sources,
+    contrasts = contrasts, test = test, own_test = if (!is.null(own_test)) core_alternative(own_test)
   )
 }
 
-# Every replicate has the levels that 5,000 patients for each arm show.
-simulated_levels <- function(options, study) {
+# Trials with 5,000 rows for each arm, as one. Every replicate has the visits and the levels that those show.
+simulated_trials <- function(analysis, study) {
   trials <- draw_enough(function(draws) assigned_trials(study, draws), 5000, study)
-  data <- stack_trials(trials, NULL, NULL, FALSE)
+  list(first = trials[[1L]], data = stack_trials(trials, NULL, unit_column(analysis$options), FALSE))
+}
+
+simulated_visits <- function(analysis, study) {
+  visit <- analysis$options$visit
+  levels(read_visit(get_column(simulated_trials(analysis, study)$data, visit), visit, NULL)$visit)
+}
+
+simulated_levels <- function(analysis, study) {
+  options <- analysis$options
+  drawn <- simulated_trials(analysis, study)
+  visits <- read_visits(analysis, drawn$data, design_simple())
+  data <- if (is.null(visits)) drawn$data else visits$patients
   rows <- read_population(options$population, data, data[[study$scenario$treatment]])
   levels <- without_warnings(read_subgroups(options$subgroups, take_rows(data, rows)))[c("subgroup", "level")]
   # Levels that only the stacked trials have are refused here.
-  without_warnings(prepare_trial(trials[[1L]], options, levels, NULL))
+  without_warnings(prepare_trial(drawn$first, analysis, levels, NULL))
   levels
 }
 

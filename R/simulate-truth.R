@@ -57,10 +57,10 @@ estimate_truth <- function(target, name, levels, study) {
   if ("cluster" %in% names(arguments) && is.null(arguments[["cluster"]]) && !target$assigned) {
     arguments["cluster"] <- list(study$scenario$cluster)
   }
-  if (target$assumed) {
+  if (!is.null(target$assumed)) {
     warn(
-      "assumed_truth", "The truth of the plan `", name, "` is estimated with its own models, since censored times ",
-      "hide it. It is right only if one of those is. Give `truth` in `scenario()`."
+      "assumed_truth", "The truth of the plan `", name, "` is estimated with its own models, since ", target$assumed,
+      ". Give `truth` in `scenario()`."
     )
   }
   draw <- if (target$assigned) assigned_trials else under_every_arm
@@ -69,12 +69,12 @@ estimate_truth <- function(target, name, levels, study) {
     draw <- assigned_trials
     arguments$formula[[2L]] <- quote(.outcome)
   }
+  analysis <- new_analysis(target$estimator, arguments)
   prepared <- function(draws) {
     drawn <- draw(study, draws, target$marked)
-    without_warnings(lapply(drawn, prepare_trial, arguments, levels, relative))
+    without_warnings(lapply(drawn, prepare_trial, analysis, levels, relative))
   }
-  # The time of a censoring model grows as patients times events.
-  trials <- draw_enough(prepared, if (target$assumed) 1e4 else 2e5, study)
+  trials <- draw_enough(prepared, target$rows, study)
   if (!is.null(arguments$population)) arguments$population <- ~ .population
   if (!is.null(levels)) {
     levels$subgroup <- subgroup_column(match(levels$subgroup, unique(levels$subgroup)))
@@ -82,7 +82,7 @@ estimate_truth <- function(target, name, levels, study) {
   }
   used <- plan_columns(list(arguments = arguments))
   used <- if (!is.null(used) && !"." %in% used) c(used, ".assigned")
-  data <- stack_trials(trials, used, arguments[["cluster"]], ".trial" %in% used)
+  data <- stack_trials(trials, used, unit_column(arguments), ".trial" %in% used)
   fit <- tryCatch(
     without_warnings(run_analysis(target$estimator, c(arguments, list(data = data)), levels)),
     trialadjust_error_missing = function(error) {
@@ -100,26 +100,34 @@ estimate_truth <- function(target, name, levels, study) {
 
 # Adds the columns that each trial must work out for itself before the trials are stacked: a population such as
 # `x > median(x)`, the subgroups within it, and a `relative` outcome, for which only the population is kept.
-prepare_trial <- function(trial, arguments, levels, relative) {
+prepare_trial <- function(trial, analysis, levels, relative) {
   if (is.null(trial)) {
     return(NULL)
   }
+  options <- analysis$options
+  visits <- if (!is.null(c(options$population, levels))) read_visits(analysis, trial, design_simple())
+  patients <- if (is.null(visits)) trial else visits$patients
   rows <- NULL
-  if (!is.null(arguments$population)) {
-    trial$.population <- condition_values(arguments$population, trial, "population")
-    rows <- which(trial$.population)
+  if (!is.null(options$population)) {
+    included <- condition_values(options$population, patients, "population")
+    trial$.population <- take_rows(included, visits$patient)
+    rows <- which(included)
   }
-  members <- take_rows(trial, rows)
-  variables <- if (!is.null(levels)) formula_variables(arguments$subgroups)
+  members <- if (is.null(rows)) patients else subset_rows(patients, rows, all.vars(options$subgroups))
+  variables <- if (!is.null(levels)) formula_variables(options$subgroups)
   for (i in seq_along(variables)) {
-    level <- rep(NA_character_, row_count(trial))
+    level <- rep(NA_character_, row_count(patients))
     if (row_count(members) > 0L) {
-      values <- evaluate_subgroup(variables[i], members, environment(arguments$subgroups), levels)
+      values <- evaluate_subgroup(variables[i], members, environment(options$subgroups), levels)
       level[if (is.null(rows)) TRUE else rows] <- as.character(as_categories(name_missing_level(values)))
     }
-    trial[[subgroup_column(i)]] <- level
+    trial[[subgroup_column(i)]] <- take_rows(level, visits$patient)
   }
-  if (is.null(relative)) trial else replace(take_rows(trial, rows), ".outcome", list(relative(members)))
+  if (is.null(relative)) {
+    return(trial)
+  }
+  trial <- take_rows(trial, if (!is.null(rows)) which(trial$.population))
+  replace(trial, ".outcome", list(relative(trial)))
 }
 
 subgroup_column <- function(place) {

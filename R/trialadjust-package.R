@@ -10,8 +10,8 @@
 #'
 #' @section Limits:
 #' 100 arms; 2,000 model columns, or 50,000 for [adjust_ml()]; 500 million cells in the model matrix or the
-#' influence matrix; 1,000 values over all arms, subgroups and horizons; and 200 rerandomization covariates. Past one,
-#' the error comes before the memory is taken.
+#' influence matrix; 50 visits; 1,000 values over all arms, subgroups, visits and horizons; 10,000 combinations of
+#' deltas; and 200 rerandomization covariates. Past one, the error comes before the memory is taken.
 #'
 #' @section Threads and random numbers:
 #' Long work runs on every core, or on `options(trialadjust.threads = )` threads. It shows progress, stops
@@ -22,7 +22,7 @@
 #' @keywords internal
 #' @useDynLib trialadjust, .registration = TRUE
 #' @importFrom splines bs ns
-#' @importFrom stats coef confint nobs vcov binomial gaussian
+#' @importFrom stats coef confint logLik nobs vcov binomial gaussian
 "_PACKAGE"
 
 .onLoad <- function(library, package) { # nolint: object_name_linter.

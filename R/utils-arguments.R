@@ -112,12 +112,15 @@ check_one_sided <- function(value, name, optional = TRUE) {
   value
 }
 
-size_limits <- list(arms = 100L, values = 1000L, columns = 2000L, learner_columns = 50000L, cells = 5e8)
+size_limits <- list(
+  arms = 100L, visits = 50L, values = 1000L, columns = 2000L, learner_columns = 50000L, cells = 5e8, deltas = 10000L
+)
 
 argument_examples <- c(
   formula = "y ~ arm + x", data = "my_trial", treatment = "\"column\"", cluster = "\"column\"", id = "\"column\"",
   event = "\"Y\"", missing_outcome = "~ arm + x", censoring = "~ arm + x", covariates = "~ age + sex",
-  population = "~ EFFFL == \"Y\"", subgroups = "~ SEX + AGEGR1", records = "~ PARAMCD == \"X\""
+  population = "~ EFFFL == \"Y\"", subgroups = "~ SEX + AGEGR1", records = "~ PARAMCD == \"X\"",
+  visit = "\"column\"", intercurrent = "\"column\"", analysis = "~ BASE", deltas = "list(Drug = 0:5, Placebo = -2:2)"
 )
 
 # A bare column name is a common slip, and fails as soon as it is evaluated.

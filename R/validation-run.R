@@ -58,7 +58,7 @@ validation_helpers <- function() {
   }
   visible$Surv <- survival::Surv
   helpers <- new.env(parent = visible)
-  for (file in c("helper-formulas.R", "helper-small-sample.R", "helper-trials.R")) {
+  for (file in c("helper-formulas.R", "helper-small-sample.R", "helper-visits.R", "helper-trials.R")) {
     sys.source(validation_file(file), helpers)
   }
   helpers

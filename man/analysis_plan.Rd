@@ -18,7 +18,7 @@ run_plan(plan, data, ...)
 }
 \arguments{
 \item{estimator}{The name of an estimator without its \code{adjust_}: \code{"linear"}, \code{"glm"}, \code{"ml"}, \code{"mixed"},
-\code{"survival"}, \code{"hazard"}, \code{"mh"} or \code{"custom"}.}
+\code{"repeated"}, \code{"imputed"}, \code{"survival"}, \code{"hazard"}, \code{"mh"} or \code{"custom"}.}
 
 \item{formula, treatment}{As for that estimator; \code{"custom"} takes no formula. A formula that calls only the
 functions listed in \code{\link[=write_plan]{write_plan()}} can see nothing but those, the data, and the constants that it names, such

@@ -13,9 +13,9 @@ as_ard(x, ...)
 }
 \value{
 A data frame of class \code{card}. \code{group1} is the treatment's column, \code{group1_level} the arm or the
-contrast, and \code{variable} the outcome. Subgroups and horizons are the next groups: \code{group2} is the subgroup's
-variable and \code{group2_level} its level, or they are \code{"horizon"} and its time. Then come \code{context}, \code{stat_name},
-\code{stat_label}, and the list columns \code{stat}, \code{fmt_fun}, \code{warning} and \code{error}.
+contrast, and \code{variable} the outcome. Subgroups, visits and horizons are the next groups: \code{group2} is the
+subgroup's variable and \code{group2_level} its level, or \code{"visit"} or \code{"horizon"} and its value. Then come \code{context},
+\code{stat_name}, \code{stat_label}, and the list columns \code{stat}, \code{fmt_fun}, \code{warning} and \code{error}.
 }
 \description{
 Gives one row per statistic, in the layout of the cards package, which table packages such as gtsummary read.

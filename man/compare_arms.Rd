@@ -16,6 +16,7 @@ compare_arms(
   log_interval = TRUE,
   interval = NULL,
   at = NULL,
+  average = NULL,
   ...
 )
 }
@@ -49,8 +50,10 @@ that holds for every contrast among the arms at once.}
 \item{interval}{\code{"score"} or \code{"wald"}, for both the intervals and the tests. With \code{NULL}, the first wherever it
 applies.}
 
-\item{at}{A named list that chooses among a fit's subgroups or horizons, as in \code{list(subgroup = "SEX")},
+\item{at}{A named list that chooses among a fit's subgroups, visits or horizons, as in \code{list(visit = "Week 24")},
 \code{list(subgroup = "SEX", level = "F")} or \code{list(horizon = c(365, 730))}. With \code{NULL}, all of them.}
+
+\item{average}{\code{"visit"} compares each arm's mean over the visits that \code{at} selects, with equal weights.}
 
 \item{...}{Must be empty.}
 }
@@ -59,9 +62,10 @@ A data frame of class \code{trial_comparison}, with the columns \code{contrast},
 \code{std.error}, \code{statistic}, \code{df}, \code{p.value}, \code{conf.low} and \code{conf.high}. Its attribute
 \code{vcov} is the contrasts' covariance, on the scale on which they are tested.
 
-With subgroups or several horizons, the keys \code{subgroup}, \code{level} and \code{horizon} come first, and each has a row for
+The keys that the fit has among \code{subgroup}, \code{level}, \code{visit} and \code{horizon} come first, and each has a row for
 every contrast. With subgroups, the table ends with the rows analysed in the level, \code{n}, and in the two arms,
-\code{n.arm} and \code{n.reference}; and with the \code{reason} why a row has no estimate.
+\code{n.arm} and \code{n.reference}; and with the \code{reason} why a row has no estimate. At a visit, those count the patients
+who have an outcome there.
 }
 \description{
 Gives treatment effects on any scale, with tests and intervals that are right for the design.
@@ -71,7 +75,7 @@ Ratios carry the delta-method \code{std.error} on their own scale. By default th
 given intervals, on the log scale. Degrees of freedom are Bell and McCaffrey's, and are \code{Inf} for the
 large-sample variances. A multiplicity rule adjusts both the p-values and the intervals, so an
 interval excludes \code{null} exactly when its p-value is below \code{1 - level}. It covers all the rows that are returned
-with an estimate, over subgroups and horizons too.
+with an estimate, over subgroups, visits and horizons too.
 
 Under rerandomization, p-values and intervals come from Wang and Li's non-normal law, and \code{std.error}
 is that law's standard deviation. With one contrast every multiplicity rule gives that same result.

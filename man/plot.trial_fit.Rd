@@ -13,7 +13,7 @@
 \item{x}{A \link{trial_fit}, or the result of \code{\link[=compare_arms]{compare_arms()}}.}
 
 \item{type}{What to draw. The default is \code{"contrasts"} for fits with subgroups or with no arm values, \code{"curves"} for
-\code{\link[=adjust_survival]{adjust_survival()}}, and otherwise \code{"arms"}.}
+\code{\link[=adjust_survival]{adjust_survival()}}, \code{"visits"} for repeated measures, and otherwise \code{"arms"}.}
 
 \item{main, xlab}{The title and the axis label; \code{NULL} for the defaults.}
 
@@ -33,8 +33,9 @@ beside it. There an arrow marks an interval that runs off the axis.
 \code{type = "predictions"} shows the working model's predictions against the outcomes; for a binary outcome, the
 share of events in each fifth of an arm's predictions.
 \code{type = "curves"} shows the adjusted survival curves at up to 100 event times, with pointwise intervals and the
-numbers at risk. Each time is adjusted separately, so a curve can rise slightly. Predictions and curves are
-those of the whole population.
+numbers at risk. Each time is adjusted separately, so a curve can rise slightly.
+\code{type = "visits"} shows each arm's mean over the visits, with intervals and the numbers of patients observed.
+Predictions, curves and visits are those of the whole population.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -14,14 +14,14 @@ randomization_test(fit, reps = 10000, seed = NULL, at = NULL, ...)
 
 \item{seed}{A whole number. With \code{NULL}, the result follows \code{\link[=set.seed]{set.seed()}}.}
 
-\item{at}{A named list that chooses among a fit's subgroups or horizons, as in \code{list(subgroup = "SEX")},
+\item{at}{A named list that chooses among a fit's subgroups, visits or horizons, as in \code{list(visit = "Week 24")},
 \code{list(subgroup = "SEX", level = "F")} or \code{list(horizon = c(365, 730))}. With \code{NULL}, all of them.}
 
 \item{...}{Must be empty.}
 }
 \value{
 A data frame with Wald's \code{statistic}, the \code{p.value}, its Monte Carlo standard error \code{mc.error}, \code{reps} and
-\code{failed}. It has one row, or one for each subgroup and horizon, all from the same draws.
+\code{failed}. It has one row, or one for each subgroup, visit and horizon, all from the same draws.
 }
 \description{
 Tests that no arm changes anyone's outcome. The assignments are drawn again by the trial's own design,

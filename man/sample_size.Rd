@@ -31,7 +31,7 @@ sample_size(
 }
 \value{
 A data frame with one row per contrast: \code{effect}; \code{n}, the patients or clusters to randomize over all
-arms; and \code{n.unadjusted}, the same without covariates under the same design. With subgroups or several horizons,
+arms; and \code{n.unadjusted}, the same without covariates under the same design. With subgroups, visits or horizons,
 each has its own rows, and \code{n} is the whole trial that detects the effect there.
 }
 \description{

@@ -16,13 +16,13 @@ that has no such columns is the same under every arm.}
 
 \item{truth}{The true arm values, in the order of \code{arms} or named; or a list of them by plan, where a hazard
 plan's are each arm's log hazard ratio. A plan with a \code{population} takes its truth only from such a list. For
-subgroups or several horizons, the list may hold a matrix with a row for each, in the order of the results. Without
-one, each plan's truth is estimated, and \code{summary()} gives its
-error.}
+subgroups, visits or several horizons, give a matrix with a row for each, in the order of the results. Without
+one, each plan's truth is estimated, and \code{summary()} gives its error.}
 
 \item{treatment}{A string: the column that is to hold the assigned arm.}
 
-\item{cluster}{A string: the column of clusters, where those are to be randomized.}
+\item{cluster}{A string: the column of clusters, where those are to be randomized. For long data, with a row for
+each visit, it is the column of patients.}
 
 \item{...}{Must be empty.}
 }
@@ -42,7 +42,7 @@ missing, and censoring that is independent within each arm: otherwise give \code
 Some estimands depend on the assignment, and come from as many patients in trials of the simulation's own size and
 design: a hazard ratio, the Mantel-Haenszel \code{estimand = "mh"}, and the root of your own equations. A plan with a
 \code{censoring} model does not take censoring as independent. Its truth comes from its own models, on 10,000 patients
-for each arm, with a warning.
+for each arm, with a warning. So does that of a plan for repeated measures, on 400,000 rows for each arm.
 }
 
 \examples{

@@ -70,9 +70,9 @@ one-sided plan takes its signed \code{z}. With a margin or several comparisons t
 so. Intervals are always Wald's.
 }
 
-\section{Populations, subgroups and horizons}{
+\section{Populations, subgroups, visits and horizons}{
 
-Everyone is assigned, and each plan analyses its \code{population}. A plan with subgroups or several horizons has rows
+Everyone is assigned, and each plan analyses its \code{population}. A plan with subgroups, visits or horizons has rows
 for each, with their keys as in \code{\link[=compare_arms]{compare_arms()}}. The levels are those that 5,000 patients for each arm show, and one
 that is too small in a replicate fails there alone. A scenario has one row for each patient, so \code{id} is not checked,
 and \code{records} must select every row, if the scenario has its columns.

@@ -12,15 +12,15 @@ test_arms(fit, test = NULL, at = NULL, ...)
 \item{test}{\code{"score"} or \code{"wald"}. With \code{NULL}, the first wherever it applies, unless the fit's plan took Wald's
 interval. A hazard fit takes only \code{NULL}.}
 
-\item{at}{A named list that chooses among a fit's subgroups or horizons, as in \code{list(subgroup = "SEX")},
+\item{at}{A named list that chooses among a fit's subgroups, visits or horizons, as in \code{list(visit = "Week 24")},
 \code{list(subgroup = "SEX", level = "F")} or \code{list(horizon = c(365, 730))}. With \code{NULL}, all of them.}
 
 \item{...}{Must be empty.}
 }
 \value{
 A data frame with the \code{statistic}, its \code{df}, the denominator's \code{df.residual} and the \code{p.value}. A hazard
-fit of two arms adds the signed \code{z}. It has one row, or one for each subgroup and horizon, with their keys as in
-\code{\link[=compare_arms]{compare_arms()}}.
+fit of two arms adds the signed \code{z}. It has one row, or one for each subgroup, visit and horizon, with their keys
+as in \code{\link[=compare_arms]{compare_arms()}}.
 }
 \description{
 A test under the trial's design. For two arms it is the two-sided test of \code{\link[=compare_arms]{compare_arms()}}.

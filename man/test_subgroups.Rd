@@ -20,8 +20,8 @@ differences of three or more arms, which are estimated pair by pair.}
 \item{...}{Must be empty.}
 }
 \value{
-A data frame with one row for each variable, and each horizon where there are several: \code{subgroup}, the
-\code{statistic}, its \code{df}, the \code{p.value}, the denominator's \code{df.residual}, and the count of levels \code{omitted}.
+A data frame with one row for each variable, and each visit or horizon where there are several: \code{subgroup},
+the \code{statistic}, its \code{df}, the \code{p.value}, the denominator's \code{df.residual}, and the count of levels \code{omitted}.
 }
 \description{
 For each variable in a fit's \code{subgroups}, tests that the effects of the arms are the same in all its levels. This

@@ -7,6 +7,7 @@
 \alias{coef.trial_fit}
 \alias{vcov.trial_fit}
 \alias{nobs.trial_fit}
+\alias{logLik.trial_fit}
 \alias{confint.trial_fit}
 \alias{influence_values}
 \alias{summary.trial_fit}
@@ -19,6 +20,8 @@
 \method{vcov}{trial_fit}(object, ...)
 
 \method{nobs}{trial_fit}(object, ...)
+
+\method{logLik}{trial_fit}(object, ...)
 
 \method{confint}{trial_fit}(object, parm, level = 0.95, ...)
 
@@ -47,7 +50,8 @@ influence_values(fit, ...)
 Hazard and Mantel-Haenszel fits hold log hazard ratios or risk differences against the first arm instead.
 With \code{variance = "hc2"} or \code{"hc3"}, an arm's interval stays within its range: it is Wilson's for a risk or a
 survival probability, at the sample size that the variance implies, and on the log scale for a rate.
-\item \code{nobs()}: the number of rows analysed.
+\item \code{nobs()}: the number of rows analysed; for long data, of patients.
+\item \code{logLik()}: the likelihood of a model for repeated measures.
 \item \code{influence_values()}: a matrix with one row per randomized unit and one column per arm, before
 any small-sample correction. Its mean square over the number of units is the \code{"hc0"} covariance
 under simple randomization. It is zero outside the population or the subgroup. With \code{id} and no \code{cluster}, the
@@ -70,7 +74,7 @@ columns that were analysed, so share it only as you would the data.
    \code{randomized}, \code{missing} \tab Each arm's randomized units, and its missing outcomes \cr
    \code{missing_covariates} \tab Each incomplete covariate's count of missing values \cr
    \code{rows} \tab The rows of \code{data} that were analysed; \code{NULL} stands for all \cr
-   \code{id} \tab Each row's identifier, where \code{data} has one that does not repeat \cr
+   \code{id} \tab Each patient's identifier, where \code{data} has one \cr
    \code{weight_range} \tab The range of the weights for missing outcomes \cr
    \code{formula}, \code{design}, \code{options}, \code{seed}, \code{version} \tab How, with every default written out \cr
    \code{predictions} \tab The working model's prediction for each analysed row under each arm \cr
@@ -83,11 +87,11 @@ columns that were analysed, so share it only as you would the data.
 Other fields are the package's own, and may change.
 }
 
-\section{Subgroups and horizons}{
+\section{Subgroups, visits and horizons}{
 
-A fit has one value for each arm in each subgroup and at each horizon. They run in that order: the whole population
+A fit has one value for each arm in each subgroup and at each visit or horizon. The whole population comes
 first, as \code{"Overall"}, and then each variable's levels. \code{coef()}, \code{vcov()}, \code{confint()} and \code{influence_values()} hold
-them all, under names such as \code{"sex = F: Drug"}, and tables begin with the columns \code{subgroup}, \code{level} and
+them all, under names such as \code{"sex = F: Drug"}, and tables begin with the columns \code{subgroup}, \code{level}, \code{visit} and
 \code{horizon}. A level that could not be analysed has missing values. The counts and the working model's fields, such
 as \code{predictions}, are those of the whole population at the first horizon.
 }

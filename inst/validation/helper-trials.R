@@ -18,6 +18,18 @@ newcombe <- data.frame(arm = rep(1:2, c(80, 70)), y = rep(c(1, 0, 1, 0), c(48, 3
 chicks <- droplevels(as.data.frame(datasets::ChickWeight)[datasets::ChickWeight$Diet %in% 1:2, ])
 chicks$arm <- chicks$Diet
 
+# Their weights on three days. Some died before the last.
+weighings <- expand.grid(
+  visit = factor(c(4, 12, 20)), id = unique(as.character(chicks$Chick)), stringsAsFactors = FALSE
+)
+weighings$arm <- chicks$arm[match(weighings$id, chicks$Chick)]
+weighings$hatched <- chicks$weight[match(weighings$id, chicks$Chick)]
+weighings$y <- chicks$weight[match(paste(weighings$id, weighings$visit), paste(chicks$Chick, chicks$Time))]
+
+over_visits <- function(estimator, ...) {
+  estimator(y ~ arm * visit + hatched, weighings, "arm", visit = "visit", id = "id", ...)
+}
+
 breaks <- datasets::warpbreaks
 breaks$arm <- breaks$wool
 

@@ -9,6 +9,9 @@ good_calls <- function(trial = cluster_trial()) {
   on_trial <- function(formula, ...) list(formula = formula, data = trial, treatment = "arm", ...)
   on_columns <- function(...) list(df = trial, treat_col = "arm", ...)
   on_times <- function(...) on_columns(response_col = "time", event_col = "status", covariate_cols = "x", ...)
+  long <- visit_trial(50, visits = 3)
+  on_visits <- list(formula = y ~ arm * visit + x, data = long, treatment = "arm", visit = "visit", id = "id")
+  with_gaps <- adjust_linear(y ~ arm + x, long[long$visit == 3, ], "arm", missing_outcome = "drop")
   learning <- on_columns(response_col = "y", covariate_cols = "x", SL_libraries = "SL.glm")
   made <- list(n = 20, theta = 0, randomization = "SR", p_trt = 0.5, case = "case1")
   simulation <- simulate_trials(patients, 20, design_block(), list(one = plan), 2, seed = 1)
@@ -22,6 +25,8 @@ good_calls <- function(trial = cluster_trial()) {
       psi = function(theta, data) outer(as.integer(factor(data$arm)), 1:2, "==") * outer(data$y, theta, "-"),
       start = c(0, 0), data = trial, treatment = "arm"
     ),
+    adjust_repeated = on_visits, adjust_imputed = c(on_visits, strategy = "copy_increments"),
+    tipping_point = list(fit = with_gaps, deltas = list(Drug = 1:2)), pool_fits = list(fits = list(fit, fit)),
     design_simple = list(), design_block = list(), design_coin = list(), design_urn = list(),
     design_minimization = list(factors = ~ site), design_rerandomization = list(covariates = ~ x, threshold = 1),
     randomize = list(design = design_rerandomization(~ x + z, 1, strata = ~ site, max_draws = 1000), data = trial),
@@ -76,7 +81,7 @@ misbehaviour <- function(fun, arguments) {
 }
 
 # Every task of the bindings, with errors, notes and callbacks from R's thread and from others.
-cross_the_bindings <- function(trial) {
+cross_the_bindings <- function(trial, visits = visit_trial(24, visits = 2)) {
   learner <- learner_custom(function(x, y) mean(y), function(model, x) rep(model, nrow(x)))
   design <- design_rerandomization(~ x, 1, strata = ~ clinic %% 2)
   plan <- analysis_plan("linear", y ~ arm + x, "arm")
@@ -90,6 +95,8 @@ cross_the_bindings <- function(trial) {
     test_arms(adjust_hazard(Surv(time, status) ~ arm + x, trial, "arm")),
     randomization_test(run_plan(read_plan(write_plan(plan, tempfile())), trial), 3, seed = 1),
     quietly(simulate_trials(patients, 5, design_block(), list(one = plan), 2, seed = 1))$replicates,
+    tipping_point(imputed(visits, y ~ arm + visit, strategy = "copy_reference"), list(Drug = 1), average = "visit")$df,
+    test_arms(pool_fits(rep(list(repeated(visits, variance = "kenward_roger")), 2))),
     tryCatch(adjust_linear(y ~ arm * poly(x, 5), trial[1:12, ], "arm"), error = conditionMessage)
   )
 }

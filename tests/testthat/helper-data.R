@@ -44,3 +44,26 @@ cluster_trial <- function(clusters = 24, seed = 1, sd = 1) {
   trial$y <- trial$y + rnorm(clusters, sd = sd)[clinic]
   cbind(trial, clinic)
 }
+
+# Long data, with dropout that depends on the last outcome, some gaps, and some patients who have no outcome.
+visit_trial <- function(n = 90, seed = 1, arms = c("Placebo", "Drug"), visits = 4) {
+  patients <- cbind(id = seq_len(n), clean_trial(n, seed, arms)[c("arm", "site", "x", "z")])
+  withr::local_seed(seed)
+  errors <- matrix(rnorm(n * visits), n) %*% chol(0.3 + 0.7 * 0.6^abs(outer(1:visits, 1:visits, "-")))
+  errors <- errors * (1 + col(errors) / 4)
+  y <- outer(as.integer(patients$arm), 1:visits / 4) + patients$x + (patients$site == "b") + errors
+  for (visit in seq_len(visits)[-1]) y[is.na(y[, visit - 1]) | runif(n) > plogis(2 + y[, visit - 1] / 2), visit] <- NA
+  y[runif(length(y)) < 0.04 | row(y) <= 2] <- NA
+  long <- cbind(
+    patients[rep(seq_len(n), visits), ], visit = gl(visits, n), week = rep(2^(1:visits), each = n), y = c(y)
+  )
+  data.frame(long[order(long$id), ], row.names = NULL)
+}
+
+repeated <- function(data, formula = y ~ arm * visit + x, ...) {
+  adjust_repeated(formula, data, "arm", visit = "visit", id = "id", ...)
+}
+
+imputed <- function(data, formula = y ~ arm * visit + x * visit, ...) {
+  adjust_imputed(formula, data, "arm", visit = "visit", id = "id", ...)
+}

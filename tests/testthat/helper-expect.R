@@ -35,6 +35,7 @@ expect_plain <- function(fit, plain, tolerance = 1e-8) {
 # The published formulas in plain R, which the validation report uses too.
 source(system.file("validation", "helper-formulas.R", package = "trialadjust"), local = TRUE)
 source(system.file("validation", "helper-small-sample.R", package = "trialadjust"), local = TRUE)
+source(system.file("validation", "helper-visits.R", package = "trialadjust"), local = TRUE)
 
 # The strings that a plot writes.
 drawn_text <- function(object, ...) {

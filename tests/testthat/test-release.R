@@ -1,7 +1,8 @@
 saved <- readRDS(test_path("fixtures", "release-0.1.0.rds"))
 
 test_that("every fit saved by 0.1.0 gives its stored numbers, and prints and plots", {
-  expect_setequal(vapply(saved$fits, `[[`, "", "estimator"), estimator_names())
+  released <- c("custom", "glm", "hazard", "linear", "mh", "mixed", "ml", "survival")
+  expect_setequal(vapply(saved$fits, `[[`, "", "estimator"), released)
   for (name in names(saved$fits)) {
     fit <- saved$fits[[name]]
     expect_equal(release_numbers(fit), saved$fit_numbers[[name]], tolerance = 1e-12, label = name)

@@ -31,6 +31,7 @@ test_that("any value of any argument gives a result or one of our conditions", {
   fit <- calls$compare_arms$fit
   methods <- list(
     tidy.trial_fit = list(x = fit), glance.trial_fit = list(x = fit), confint.trial_fit = list(object = fit),
+    plot.trial_tipping = list(x = do.call(tipping_point, calls$tipping_point)),
     plot.trial_fit = list(x = fit), plot.trial_comparison = list(x = compare_arms(fit))
   )
   faults <- character()
@@ -55,8 +56,8 @@ test_that("randomly spoilt data give a finite result or one of our conditions", 
   faults <- character()
   for (name in rep(names(calls), 80)) {
     call <- calls[[name]]
-    trial <- cluster_trial()[seq_len(sample(c(1, 2, 5, 12, 40, 150, 150, 150), 1)), ]
-    column <- sample(c("arm", "site", "x", "y", "event", "time", "status", "clinic"), 1)
+    trial <- call[[intersect(c("data", "df"), names(call))]][seq_len(sample(c(1, 2, 5, 12, 40, 150, 150, 150), 1)), ]
+    column <- sample(setdiff(names(trial), c("z", "years", "count", "cost", "week")), 1)
     spoiler <- sample(names(spoilers)[nrow(trial) > 2 | !names(spoilers) %in% c("gap", "rare")], 1)
     trial[[column]] <- spoilers[[spoiler]](trial[[column]])
     call[[intersect(c("data", "df"), names(call))]] <- trial
@@ -112,7 +113,7 @@ test_that("repeated calls keep neither R's objects nor the core's memory", {
   process <- parallel::makePSOCKcluster(1L)
   withr::defer(parallel::stopCluster(process))
   parallel::clusterCall(process, eval, call(".libPaths", .libPaths()))
-  helpers <- normalizePath(test_path(c("helper-calls.R", "helper-expect.R")))
+  helpers <- normalizePath(test_path(c("helper-calls.R", "helper-data.R", "helper-expect.R")))
   growth <- parallel::clusterCall(process, measure, trial, helpers)[[1L]]
   # One object kept in each round would show, and so would ten columns of the trial.
   expect_lt(growth[["objects"]], 100)

@@ -1,7 +1,7 @@
 //! Estimators, as each specification in R describes its own.
 
 use crate::callback::RFunction;
-use crate::input::{Field, Read, Seed, record, through_serde};
+use crate::input::{Field, Index, Indices, Read, Seed, record, through_serde};
 use crate::output;
 use extendr_api::prelude::list;
 use trialadjust_core::condition::{Error, Result};
@@ -9,14 +9,18 @@ use trialadjust_core::estimator::Estimator;
 use trialadjust_core::estimator::cross_fit::{CrossFit, CrossFitOptions};
 use trialadjust_core::estimator::custom::{Custom, Equations};
 use trialadjust_core::estimator::hazard::Hazard;
+use trialadjust_core::estimator::imputed::{Event, Imputed, Strategy};
 use trialadjust_core::estimator::mantel_haenszel::{Formula, MantelHaenszel};
 use trialadjust_core::estimator::missing::{Missingness, WeightedRegression};
 use trialadjust_core::estimator::mixed::Mixed;
 use trialadjust_core::estimator::regression::{Regression, RegressionOptions};
+use trialadjust_core::estimator::repeated::Repeated;
+use trialadjust_core::estimator::shifted::{OneVisit, Shift};
 use trialadjust_core::estimator::survival::{Survival, SurvivalOptions};
 use trialadjust_core::learner::Task;
 use trialadjust_core::model::cox::Times;
 use trialadjust_core::model::matrix::Covariates;
+use trialadjust_core::model::repeated;
 
 impl<'a> Read<'a> for Box<dyn Estimator + 'a> {
     fn read(field: &Field<'a>) -> Result<Self> {
@@ -28,6 +32,8 @@ impl<'a> Read<'a> for Box<dyn Estimator + 'a> {
             "survival" => Box::new(fields.read::<Survival>()?),
             "hazard" => Box::new(fields.read::<Hazard>()?),
             "mantel_haenszel" => Box::new(fields.read::<MantelHaenszel>()?),
+            "repeated" => Box::new(fields.read::<Repeated>()?),
+            "imputed" => Box::new(fields.read::<Imputed>()?),
             "cross_fit" => Box::new(cross_fit(fields.read()?)),
             "custom" => Box::new(custom(fields.read()?)),
             kind => return Err(Error::internal(format!("unknown estimator {kind}"))),
@@ -35,7 +41,18 @@ impl<'a> Read<'a> for Box<dyn Estimator + 'a> {
     }
 }
 
-through_serde!(RegressionOptions, SurvivalOptions, CrossFitOptions, Formula);
+impl<'a> Read<'a> for Box<dyn Shift + 'a> {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let (kind, fields) = field.variant()?;
+        Ok(match kind {
+            "imputed" => Box::new(fields.read::<Imputed>()?),
+            "one_visit" => Box::new(fields.read::<OneVisit>()?),
+            kind => return Err(Error::internal(format!("unknown shift {kind}"))),
+        })
+    }
+}
+
+through_serde!(RegressionOptions, SurvivalOptions, CrossFitOptions, Formula, repeated::Options, Strategy);
 
 record!(Covariates<'a> { columns, by_arm });
 record!(Missingness<'a> { covariates, by_arm, floor });
@@ -45,6 +62,32 @@ record!(Mixed<'a> { y, covariates });
 record!(Survival<'a> { times, covariates, censoring, options });
 record!(Hazard<'a> { times, covariates, strata, score_test });
 record!(MantelHaenszel<'a> { y, strata, ate, formula });
+record!(Repeated<'a> { y, covariates, options });
+record!(OneVisit<'a> { y, covariates, layout, binary });
+
+record! {
+    struct ImputedRequest<'a> {
+        model: Repeated<'a>,
+        analysis: Option<Covariates<'a>>,
+        strategies: Vec<Strategy>,
+        /// Each patient's place among those, and the first visit that it applies to.
+        strategy: Indices,
+        from: Indices,
+        reference: Index,
+        delta: &'a [f64],
+        anchored: bool,
+    }
+}
+
+impl<'a> Read<'a> for Imputed<'a> {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let ImputedRequest { model, analysis, strategies, strategy, from, reference, delta, anchored } =
+            field.read()?;
+        let event = |(place, visit): (usize, usize)| Event { strategy: strategies[place], visit };
+        let events = strategy.0.into_iter().zip(from.0).map(event).collect();
+        Ok(Imputed { model, analysis, events, reference: reference.0, delta, anchored })
+    }
+}
 
 impl<'a> Read<'a> for Times {
     fn read(field: &Field<'a>) -> Result<Self> {

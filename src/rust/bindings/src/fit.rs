@@ -7,11 +7,12 @@ use crate::{output, sampling};
 use extendr_api::prelude::{List, Robj, list};
 use trialadjust_core::condition::Result;
 use trialadjust_core::design::Design;
+use trialadjust_core::estimator::shifted::Shift;
 use trialadjust_core::estimator::{Detail, Estimator};
 use trialadjust_core::inference::analysis::{Analysis, Fit, Joint};
 use trialadjust_core::inference::block::Block;
-use trialadjust_core::inference::randomization;
 use trialadjust_core::inference::sampling::Range;
+use trialadjust_core::inference::{randomization, tipping};
 use trialadjust_core::influence::Variance;
 use trialadjust_core::linalg::columns;
 use trialadjust_core::trial::{Groups, Layout};
@@ -22,22 +23,30 @@ record! {
     struct BlockRequest<'a> {
         estimator: Box<dyn Estimator + 'a>,
         units: Option<Indices>,
-        unit: Option<Indices>,
-        weight: Option<&'a [f64]>,
-        clustered: bool,
+        layout: Layout,
         family: Option<Index>,
     }
 }
 
 impl<'a> Read<'a> for Block<'a> {
     fn read(field: &Field<'a>) -> Result<Self> {
-        let BlockRequest { estimator, units, unit, weight, clustered, family } = field.read()?;
-        let layout = Layout { unit: unit.map(|unit| unit.0), weight: weight.map(<[f64]>::to_vec), clustered };
+        let BlockRequest { estimator, units, layout, family } = field.read()?;
         Ok(Block {
             estimator,
             units: units.map(|units| units.0),
             layout,
             family: family.map(|family| family.0),
+        })
+    }
+}
+
+impl<'a> Read<'a> for Layout {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let [unit, weight, clustered] = field.fields(["unit", "weight", "clustered"])?;
+        Ok(Layout {
+            unit: unit.read::<Option<Indices>>()?.map(|unit| unit.0),
+            weight: weight.read::<Option<&[f64]>>()?.map(<[f64]>::to_vec),
+            clustered: clustered.read()?,
         })
     }
 }
@@ -76,7 +85,8 @@ pub fn fit(request: FitRequest) -> Result<Robj> {
     let write_scores = |scores: &Joint| {
         list!(sampling = sampling::write(&scores.sampling), influence = influence(scores, units)).into()
     };
-    let failure = |estimate: &Result<_>| output::optional(estimate.as_ref().err(), output::serialized);
+    let runs = || (0..values.sampling.table.blocks()).map(|block| values.sampling.run_of(block));
+    let failure = |run: usize| output::optional(values.estimates[run].as_ref().err(), output::serialized);
     Ok(list!(
         sampling = sampling::write(&values.sampling),
         unadjusted = output::optional(unadjusted.as_ref(), sampling::write),
@@ -84,8 +94,8 @@ pub fn fit(request: FitRequest) -> Result<Robj> {
         influence = influence(&values, units),
         details = details(&values),
         surprises = output::serialized(&surprises),
-        notes = output::list(values.notes.iter().map(output::serialized)),
-        failures = output::list(values.estimates.iter().map(failure))
+        notes = output::list(runs().map(|run| output::serialized(&values.notes[run]))),
+        failures = output::list(runs().map(failure))
     )
     .into())
 }
@@ -93,14 +103,14 @@ pub fn fit(request: FitRequest) -> Result<Robj> {
 /// One column for each value, which is NaN in a block that failed.
 fn influence(fit: &Joint, units: usize) -> Robj {
     let absent = vec![f64::NAN; if fit.estimates.iter().any(Result::is_err) { units } else { 0 }];
-    let of_block = |block: usize| match &fit.estimates[block] {
+    let of_run = |run: usize| match &fit.estimates[run] {
         Ok(estimate) => columns(&estimate.rows),
-        Err(_) => vec![absent.as_slice(); fit.sampling.table.columns(block).len()],
+        Err(_) => vec![absent.as_slice(); fit.sampling.run_columns(run).len()],
     };
-    output::columns(units, &(0..fit.estimates.len()).flat_map(of_block).collect::<Vec<_>>())
+    output::columns(units, &(0..fit.estimates.len()).flat_map(of_run).collect::<Vec<_>>())
 }
 
-/// Those of the first block.
+/// Those of the first run.
 fn details(fit: &Joint) -> List {
     let own =
         fit.estimates[0].iter().flat_map(|estimate| &estimate.details).map(|(name, detail)| match detail {
@@ -117,6 +127,8 @@ record! {
     pub struct RedrawRequest<'a> {
         analysis: AnalysisRequest<'a>,
         design: DesignRequest<'a>,
+        /// Among those of the analysis's one run.
+        block: Index,
         reps: usize,
         seed: Seed,
         session: Option<Session>,
@@ -124,10 +136,10 @@ record! {
 }
 
 pub fn randomization_test(request: RedrawRequest) -> Result<Robj> {
-    let RedrawRequest { analysis, design, reps, seed, session } = request;
+    let RedrawRequest { analysis, design, block, reps, seed, session } = request;
     let (design, observed) = (design.prepare()?, &analysis.assignment);
     let analysis = analysis.under(design.as_ref());
-    let test = session::run(&session, || randomization::test(analysis, observed, reps, seed.0))?;
+    let test = session::run(&session, || randomization::test(analysis, block.0, observed, reps, seed.0))?;
     Ok(list!(
         statistic = test.statistic,
         p_value = test.p_value,
@@ -135,4 +147,22 @@ pub fn randomization_test(request: RedrawRequest) -> Result<Robj> {
         failed = test.failed as i32
     )
     .into())
+}
+
+record! {
+    pub struct TippingRequest<'a> {
+        analysis: AnalysisRequest<'a>,
+        design: DesignRequest<'a>,
+        shifts: Vec<Option<Box<dyn Shift + 'a>>>,
+        deltas: Vec<&'a [f64]>,
+        session: Option<Session>,
+    }
+}
+
+pub fn tipping_point(request: TippingRequest) -> Result<Robj> {
+    let TippingRequest { analysis, design, shifts, deltas, session } = request;
+    let (design, assignment) = (design.prepare()?, &analysis.assignment);
+    let analysis = analysis.under(design.as_ref());
+    let grid = session::run(&session, || tipping::grid(analysis, assignment, &shifts, &deltas))?;
+    Ok(output::list(grid.iter().map(sampling::write)))
 }

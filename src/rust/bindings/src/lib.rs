@@ -26,6 +26,9 @@ fn dispatch(task: &str, request: Field) -> condition::Result<Robj> {
     match task {
         "fit" => fit::fit(request.read()?),
         "randomization_test" => fit::randomization_test(request.read()?),
+        "tipping_point" => fit::tipping_point(request.read()?),
+        "average" => sampling::average(request.read()?),
+        "pool" => sampling::pool(request.read()?),
         "parse_json" => plan::parse(request.read()?),
         "print_json" => plan::print(request.read()?),
         "compiler" => Ok(env!("COMPILER").into()),

@@ -2,10 +2,11 @@
 
 use crate::input::{Field, Flags, Indices, R_NA, Read, record};
 use crate::output;
-use extendr_api::prelude::{Robj, list};
+use extendr_api::prelude::{List, Robj, list};
 use trialadjust_core::condition::Result;
 use trialadjust_core::design::region::{Criterion, Region, Truncation};
-use trialadjust_core::freedom::{BellMcCaffrey, Freedom, Part};
+use trialadjust_core::freedom::{BellMcCaffrey, Freedom, ModelBased, Part, Rule};
+use trialadjust_core::inference::pool;
 use trialadjust_core::inference::sampling::{Bounded, Range, Sampling};
 use trialadjust_core::linalg::Matrix;
 use trialadjust_core::trial::Groups;
@@ -25,6 +26,21 @@ pub fn write(sampling: &Sampling) -> Robj {
     .into()
 }
 
+record! {
+    pub struct AverageRequest {
+        sampling: Sampling,
+        visits: Indices,
+    }
+}
+
+pub fn average(request: AverageRequest) -> Result<Robj> {
+    Ok(write(&request.sampling.averaged(&request.visits.0)))
+}
+
+pub fn pool(fits: Vec<Sampling>) -> Result<Robj> {
+    Ok(write(&pool::pool(&fits)))
+}
+
 fn write_table(table: &ValueTable) -> Robj {
     let column = |get: fn(&Value) -> Option<usize>| -> Vec<i32> {
         table.rows.iter().map(|row| get(row).map_or(R_NA, |index| index as i32 + 1)).collect()
@@ -38,22 +54,31 @@ fn write_table(table: &ValueTable) -> Robj {
 }
 
 fn write_freedom(freedom: &Freedom) -> Robj {
-    let residuals = |residuals: &BellMcCaffrey| {
-        list!(
-            weights = output::matrix(&residuals.weights),
-            basis = output::matrix(&residuals.basis),
-            own = residuals.own as i32,
-            cells = output::indices(&residuals.cells.code),
-            variances = output::numbers(&residuals.variances),
-            shared_covariance = output::matrix(&residuals.shared_covariance)
-        )
-        .into()
+    let rule = match &freedom.rule {
+        Rule::Parts => None,
+        Rule::Residuals(residuals) => Some(("residuals", write_residuals(residuals))),
+        Rule::Ceiling(own) => Some(("ceiling", write_freedom(own))),
+        Rule::ModelBased(ModelBased { slopes, kenward_roger }) => {
+            let slopes = output::list(slopes.iter().map(output::matrix));
+            Some(("model_based", list!(slopes = slopes, kenward_roger = *kenward_roger).into()))
+        }
+        Rule::Imputations(all) => Some(("imputations", output::list(all.iter().map(write_freedom)))),
     };
+    let parts = [
+        ("parts", output::list(freedom.parts.iter().map(|part| output::matrix(&part.covariance)))),
+        ("df", output::numbers(&freedom.parts.iter().map(|part| part.df).collect::<Vec<_>>())),
+    ];
+    List::from_pairs(parts.into_iter().chain(rule).collect::<Vec<_>>()).into()
+}
+
+fn write_residuals(residuals: &BellMcCaffrey) -> Robj {
     list!(
-        parts = output::list(freedom.parts.iter().map(|part| output::matrix(&part.covariance))),
-        df = output::numbers(&freedom.parts.iter().map(|part| part.df).collect::<Vec<_>>()),
-        residuals = output::optional(freedom.residuals.as_ref(), residuals),
-        ceiling = output::optional(freedom.ceiling.as_deref(), write_freedom)
+        weights = output::matrix(&residuals.weights),
+        basis = output::matrix(&residuals.basis),
+        own = residuals.own as i32,
+        cells = output::indices(&residuals.cells.code),
+        variances = output::numbers(&residuals.variances),
+        shared_covariance = output::matrix(&residuals.shared_covariance)
     )
     .into()
 }
@@ -118,13 +143,18 @@ impl<'a> Read<'a> for ValueTable {
 }
 
 record! {
+    /// At most one of the optional fields is there.
     struct StoredFreedom<'a> {
         parts: Vec<Matrix>,
         df: &'a [f64],
         residuals: Option<StoredResiduals<'a>>,
         ceiling: Option<Box<Freedom>>,
+        model_based: Option<ModelBased>,
+        imputations: Option<Vec<Freedom>>,
     }
 }
+
+record!(ModelBased { slopes, kenward_roger });
 
 record! {
     struct StoredResiduals<'a> {
@@ -139,13 +169,16 @@ record! {
 
 impl<'a> Read<'a> for Freedom {
     fn read(field: &Field<'a>) -> Result<Self> {
-        let StoredFreedom { parts, df, residuals, ceiling } = field.read()?;
+        let StoredFreedom { parts, df, residuals, ceiling, model_based, imputations } = field.read()?;
         let residuals =
             residuals.map(|StoredResiduals { weights, basis, own, cells, variances, shared_covariance }| {
                 BellMcCaffrey { weights, basis, own, cells, variances: variances.to_vec(), shared_covariance }
             });
         let parts = parts.into_iter().zip(df).map(|(covariance, &df)| Part { covariance, df }).collect();
-        Ok(Freedom { parts, residuals, ceiling })
+        let rule = (residuals.map(Box::new).map(Rule::Residuals).or(ceiling.map(Rule::Ceiling)))
+            .or(model_based.map(Rule::ModelBased))
+            .or(imputations.map(Rule::Imputations));
+        Ok(Freedom { parts, rule: rule.unwrap_or(Rule::Parts) })
     }
 }
 

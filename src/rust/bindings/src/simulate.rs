@@ -2,7 +2,7 @@
 
 use crate::design::DesignRequest;
 use crate::fit::AnalysisRequest;
-use crate::input::{Field, Index, Read, Seed, record, through_serde};
+use crate::input::{Field, Index, Indices, Read, Seed, record, through_serde};
 use crate::output;
 use crate::session::{self, Session};
 use extendr_api::prelude::{Robj, list};
@@ -41,13 +41,15 @@ record! {
         design: Index,
         comparison: Index,
         own_test: Option<Alternative>,
+        average: Option<Indices>,
     }
 }
 
 impl<'a> Read<'a> for Plan {
     fn read(field: &Field<'a>) -> Result<Self> {
-        let PlanRequest { calibration, design, comparison, own_test } = field.read()?;
-        Ok(Plan { calibration, design: design.0, comparison: comparison.0, own_test })
+        let PlanRequest { calibration, design, comparison, own_test, average } = field.read()?;
+        let average = average.map(|visits| visits.0);
+        Ok(Plan { calibration, design: design.0, comparison: comparison.0, own_test, average })
     }
 }
 

@@ -57,6 +57,30 @@ pub enum Error {
         value: f64,
     },
     SingularCovariance,
+    /// Nobody in the arm has an outcome that the model may use at this visit.
+    EmptyVisit {
+        arm: usize,
+        visit: usize,
+    },
+    /// Nobody has both visits, or any others that share their parameter. `arm` is given where each has its own.
+    NeverTogether {
+        visits: [usize; 2],
+        arm: Option<usize>,
+    },
+    /// The outcome at this visit is constant, or follows from those before it.
+    SingularVisits {
+        visit: usize,
+        arm: Option<usize>,
+    },
+    CovarianceNotFound,
+    TooManyBaselineTerms {
+        terms: usize,
+        visits: usize,
+    },
+    /// The imputation model cannot be fitted without the patient in this row.
+    Jackknife {
+        row: usize,
+    },
     /// An interaction test has fewer than two levels with an estimate.
     TooFewLevels,
     /// A rerandomization covariate is constant, or follows from the strata and the others.
@@ -158,6 +182,14 @@ pub enum Note {
     UndeterminedSlopes {
         arm: usize,
         columns: Vec<usize>,
+    },
+    /// Only patients' missing outcomes would have told these columns' slopes.
+    UnobservedSlopes {
+        columns: Vec<usize>,
+    },
+    /// The covariance forms before this one, in the order given, could not be fitted.
+    CovarianceFallback {
+        form: usize,
     },
     ConstantArm {
         arm: usize,

@@ -15,6 +15,8 @@ pub enum Variance {
     Decomposed,
     Residual,
     WithinArm,
+    KenwardRoger,
+    Satterthwaite,
 }
 
 impl Variance {
@@ -42,9 +44,12 @@ pub enum Rules {
     LargeSample,
     /// The large-sample formula to the letter: a stratum that lacks an arm leaves it undefined.
     Classical,
+    /// The covariance is a likelihood's, which takes nothing from the design.
+    ModelBased,
 }
 
 /// An estimator's variability under simple randomization, on the scale of `n * vcov`.
+#[derive(Clone)]
 pub struct Influence {
     /// One row per randomized unit. Designs take their reductions from these.
     pub rows: Matrix,

@@ -8,7 +8,7 @@ pub struct Value {
     pub arm: usize,
     /// Where the value is itself a contrast, as a log hazard ratio is: the arm that `arm` is compared with.
     pub reference: Option<usize>,
-    /// The subgroup or horizon that it belongs to. The caller knows the blocks' keys.
+    /// The subgroup, horizon or visit that it belongs to. The caller knows the blocks' keys.
     pub block: usize,
 }
 
@@ -40,12 +40,19 @@ impl ValueTable {
         ValueTable { rows: pairs.map(value).collect() }
     }
 
-    /// Tables of one block each, as the blocks of one table.
+    /// Each arm's own value at each visit.
+    pub fn of_visits(arms: usize, visits: usize) -> Self {
+        Self::stacked(std::iter::repeat_n(&Self::of_arms(arms), visits))
+    }
+
+    /// The blocks of one table after those of another.
     pub fn stacked<'a>(tables: impl Iterator<Item = &'a ValueTable>) -> Self {
-        let numbered = |(block, table): (usize, &'a ValueTable)| {
-            table.rows.iter().map(move |row| Value { block, ..*row })
-        };
-        ValueTable { rows: tables.enumerate().flat_map(numbered).collect() }
+        let mut all = ValueTable { rows: Vec::new() };
+        for table in tables {
+            let before = all.blocks();
+            all.rows.extend(table.rows.iter().map(|row| Value { block: before + row.block, ..*row }));
+        }
+        all
     }
 
     pub fn arms(&self) -> usize {

@@ -3,7 +3,7 @@
 
 use super::{Effect, Enrolment};
 use crate::condition::Result;
-use crate::freedom::{Freedom, Part};
+use crate::freedom::{Freedom, Part, Rule};
 use crate::influence::Influence;
 use crate::linalg::*;
 use crate::trial::Groups;
@@ -57,11 +57,8 @@ impl SingleBlocks {
         let beyond = &influence.covariance - squares(influence.rows.as_ref()) * per_unit;
         let beyond = Eigen::new(beyond.as_ref())?.map(|variance| variance.max(0.0));
         let covariance = &parts[0].covariance + &parts[1].covariance + beyond;
-        let freedom = influence.freedom.clone().map(|own| Freedom {
-            parts,
-            residuals: None,
-            ceiling: Some(Box::new(own)),
-        });
+        let freedom =
+            influence.freedom.clone().map(|own| Freedom { parts, rule: Rule::Ceiling(Box::new(own)) });
         Ok(Effect { covariance, truncation: None, freedom })
     }
 }

@@ -7,12 +7,15 @@ pub mod classical;
 pub mod cross_fit;
 pub mod custom;
 pub mod hazard;
+pub mod imputed;
 mod log_rank;
 pub mod mantel_haenszel;
 pub mod missing;
 pub mod mixed;
 mod pairs;
 pub mod regression;
+pub mod repeated;
+pub mod shifted;
 mod small_sample;
 pub mod survival;
 mod working;
@@ -81,6 +84,7 @@ impl Setting<'_> {
     }
 }
 
+#[derive(Clone)]
 pub struct Estimate {
     /// What each value is, and so each column of the influence.
     pub table: ValueTable,
@@ -102,6 +106,15 @@ impl Estimate {
     pub fn of_arms(values: Vec<f64>, rows: Matrix, influence: Influence) -> Self {
         Self::new(ValueTable::of_arms(values.len()), values, rows, influence)
     }
+
+    /// One block's values and influence rows.
+    pub fn block(&self, block: usize) -> Self {
+        let (columns, all) = (self.table.columns(block), &self.influence);
+        let rows = all.rows.get(.., columns.clone()).to_owned();
+        let covariance = all.covariance.get(columns.clone(), columns.clone()).to_owned();
+        let influence = Influence { rows, covariance, freedom: None, ..*all };
+        Self::new(self.table.block(block), self.values[columns].to_vec(), Matrix::new(), influence)
+    }
 }
 
 /// What each arm shows by itself, with no allowance for the covariates' imbalance.
@@ -112,6 +125,7 @@ pub struct Crude {
     pub sizes: Vec<f64>,
 }
 
+#[derive(Clone)]
 pub enum Detail {
     Numbers(Vec<f64>),
     Matrix(Matrix),

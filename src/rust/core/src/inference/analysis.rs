@@ -39,7 +39,7 @@ impl<'a> Assigned<'a> {
     }
 }
 
-/// The blocks' joint law, with each block's own estimate and notes.
+/// The blocks' joint law, with each run's own estimate and notes.
 pub struct Joint {
     pub sampling: Sampling,
     pub estimates: Vec<Result<Estimate>>,

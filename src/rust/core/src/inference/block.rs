@@ -1,4 +1,4 @@
-//! One block of a fit: an estimator, and the units that it analyses.
+//! One run of an estimator, and the units that it analyses. It gives one block of the fit, or one for each visit.
 //!
 //! The estimator sees a population or a subgroup as a trial of its own. The design balanced everyone
 //! randomized, so it gets the influence rows back among all the units, with zeros for the others.
@@ -71,11 +71,7 @@ impl<'a> Subset<'a> {
         let influence = &mut estimate.influence;
         influence.rows = among_all(&influence.rows);
         influence.covariance *= per_share;
-        influence
-            .freedom
-            .iter_mut()
-            .flat_map(|own| &mut own.parts)
-            .for_each(|part| part.covariance *= per_share);
+        influence.freedom.iter_mut().for_each(|freedom| freedom.rescale(per_share));
         estimate
     }
 

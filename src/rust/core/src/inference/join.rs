@@ -3,7 +3,8 @@
 //! A design's floors act on all the columns that it is given, so a block's variance in the joint matrix would
 //! depend on the other blocks. Each block therefore keeps its own covariance, and only the correlations come
 //! from the joint matrix. In the same way, the levels of one subgroup variable keep their covariance whatever
-//! other variables there are, and so its interaction test does.
+//! other variables there are, and so its interaction test does. The visits of one run are joined first, and then
+//! count as one block here.
 
 use super::randomized::Randomized;
 use super::run::Fitted;
@@ -116,9 +117,10 @@ fn joint_influence(estimates: &[&Estimate]) -> Influence {
 fn side_by_side_laws(laws: Vec<Option<Sampling>>, whole: &Group) -> Result<Sampling> {
     let first = laws[0].as_ref().ok_or(Error::NotEstimated)?;
     let table = ValueTable::stacked(laws.iter().map(|law| &law.as_ref().unwrap_or(first).table));
-    let size = table.rows.len();
+    let (size, width) = (table.rows.len(), first.values.len());
+    let columns_of = |run: usize| run * width..(run + 1) * width;
     let estimated =
-        || laws.iter().enumerate().filter_map(|(block, law)| Some((table.columns(block), law.as_ref()?)));
+        || laws.iter().enumerate().filter_map(|(run, law)| Some((columns_of(run), law.as_ref()?)));
     let stack = |absent: f64, of: &dyn Fn(&Sampling) -> &[f64]| {
         let mut all = vec![absent; size];
         estimated().for_each(|(columns, law)| {
@@ -131,7 +133,7 @@ fn side_by_side_laws(laws: Vec<Option<Sampling>>, whole: &Group) -> Result<Sampl
         matrix
     };
 
-    let places: Vec<usize> = whole.blocks.iter().flat_map(|&block| table.columns(block)).collect();
+    let places: Vec<usize> = whole.blocks.iter().flat_map(|&run| columns_of(run)).collect();
     let mut vcov = Mat::zeros(size, size);
     for (i, &row) in places.iter().enumerate() {
         places.iter().enumerate().for_each(|(j, &column)| vcov[(row, column)] = whole.covariance[(i, j)]);
@@ -161,8 +163,8 @@ fn side_by_side_laws(laws: Vec<Option<Sampling>>, whole: &Group) -> Result<Sampl
             guard: is_guarded.then(|| with_corners(vcov.clone(), &|law| law.guard().unwrap_or(&law.vcov))),
         }
     });
-    let (values, estimated) =
-        (stack(f64::NAN, &|law| &law.values), laws.iter().map(Option::is_some).collect());
+    let values = stack(f64::NAN, &|law| &law.values);
+    let estimated = laws.iter().flat_map(|law| vec![law.is_some(); first.table.blocks()]).collect();
     let freedom = laws.into_iter().map(|law| law?.freedom.swap_remove(0)).collect();
     Ok(Sampling { table, values, vcov, estimated, freedom, truncation, bounded })
 }

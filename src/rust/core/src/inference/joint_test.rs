@@ -6,10 +6,11 @@ use super::reference::Reference;
 use super::sampling::{Bounded, Sampling, shifted_into_range};
 use super::table::Alternative;
 use crate::condition::{Error, Result};
-use crate::freedom::Freedom;
+use crate::freedom::{Freedom, ModelBased, Rule};
 use crate::linalg::*;
 use crate::numeric::distribution::wald_tail;
 use crate::values::pairs_with_first;
+use std::borrow::Cow;
 
 pub struct JointTest {
     /// Chi-square in large samples.
@@ -46,12 +47,22 @@ impl Hypothesis {
     }
 
     /// In small samples Wald's statistic is referred to Johansen's F law, which is Student's t for one contrast
-    /// and Welch's ANOVA with no covariates.
+    /// and Welch's ANOVA with no covariates. A likelihood's covariance has an F law of its own.
     fn wald_test(&self, fit: &Sampling, blocks: &[usize]) -> Result<JointTest> {
         let (statistic, rank) = (self.wald_statistic(fit)?, self.estimates.len() as f64);
-        let a = johansen(fit, blocks, self.gradients.as_ref())?;
-        let stretch = 1.0 + 2.0 * a * (rank - 1.0) / (rank * (rank + 2.0));
-        self.refer(fit, statistic, rank * (rank + 2.0) / (3.0 * a), stretch)
+        let of_block = |&block: &usize| Some((block, fit.freedom_in(block)?));
+        let freedoms: Vec<_> = blocks.iter().filter_map(of_block).collect();
+        let of_contrasts = |(block, own): &(usize, Cow<Freedom>)| {
+            own.of_combinations(self.gradients.get(.., fit.table.columns(*block)))
+        };
+        let (df, stretch) = match freedoms.first().map(|(_, freedom)| &freedom.rule) {
+            Some(Rule::ModelBased(_)) => model_based(freedoms.iter().map(of_contrasts).collect())?,
+            _ => {
+                let a = johansen(fit, &freedoms, self.gradients.as_ref())?;
+                (rank * (rank + 2.0) / (3.0 * a), 1.0 + 2.0 * a * (rank - 1.0) / (rank * (rank + 2.0)))
+            }
+        };
+        self.refer(fit, statistic, df, stretch)
     }
 
     /// Under rerandomization, one contrast has its own law. Several are taken to be normal, with their covariance
@@ -106,10 +117,25 @@ fn score_statistic(fit: &Sampling, risks: &Bounded, contrasts: View) -> Result<f
         .fold(statistic(&fit.vcov), |own, guarded| Ok(own.map_or(guarded, |own: f64| own.min(guarded))))
 }
 
+/// The F law of contrasts to which each of these separate likelihoods adds its part.
+fn model_based(freedoms: Vec<Freedom>) -> Result<(f64, f64)> {
+    let mut all = ModelBased { slopes: Vec::new(), kenward_roger: false };
+    let size = freedoms[0].parts[0].covariance.nrows();
+    let mut covariance = Mat::zeros(size, size);
+    for Freedom { parts, rule } in freedoms {
+        covariance += &parts[0].covariance;
+        if let Rule::ModelBased(own) = rule {
+            all.slopes.extend(own.slopes);
+            all.kenward_roger = own.kenward_roger;
+        }
+    }
+    all.joint(&covariance)
+}
+
 /// Johansen's (1980) `A`: half the total variance of the estimated covariance, in units of itself. It comes
 /// from the parts, and is scaled by how far their degrees of freedom are from Bell and McCaffrey's.
-fn johansen(fit: &Sampling, blocks: &[usize], gradients: View) -> Result<f64> {
-    let freedoms = || blocks.iter().filter_map(|&block| Some((block, fit.freedom[block].as_ref()?)));
+fn johansen(fit: &Sampling, freedoms: &[(usize, Cow<Freedom>)], gradients: View) -> Result<f64> {
+    let freedoms = || freedoms.iter().map(|(block, freedom)| (*block, freedom.as_ref()));
     let mut parts = Vec::new();
     for (block, freedom) in freedoms() {
         let own = gradients.get(.., fit.table.columns(block));
@@ -124,7 +150,7 @@ fn johansen(fit: &Sampling, blocks: &[usize], gradients: View) -> Result<f64> {
         let share = product(covariance.as_ref(), inverse.as_ref());
         a += (trace_of_product(&share, &share) + trace(share.as_ref()).powi(2)) / (2.0 * df);
     }
-    if freedoms().all(|(_, freedom)| freedom.residuals.is_none() && freedom.ceiling.is_none()) {
+    if a == 0.0 || freedoms().all(|(_, freedom)| matches!(freedom.rule, Rule::Parts)) {
         return Ok(a);
     }
     let over_pairs = |df: fn(&Freedom, &[f64]) -> f64| {

@@ -14,8 +14,14 @@ pub struct RandomizationTest {
     pub failed: usize,
 }
 
-/// `analysis` has one block.
-pub fn test(analysis: Analysis, observed: &Groups, reps: usize, seed: u64) -> Result<RandomizationTest> {
+/// `analysis` has one run, and the test is in this `block` of it.
+pub fn test(
+    analysis: Analysis,
+    block: usize,
+    observed: &Groups,
+    reps: usize,
+    seed: u64,
+) -> Result<RandomizationTest> {
     if analysis.design.enrolment().allocation.is_contradicted_by(observed) {
         return Err(Error::RatioContradicted);
     }
@@ -23,7 +29,8 @@ pub fn test(analysis: Analysis, observed: &Groups, reps: usize, seed: u64) -> Re
     let studentized = |assignment: &Groups| {
         let assigned = Assigned::new(assignment, analysis.blocks);
         let fit = if analysis.has_test() { analysis.scores(&assigned) } else { analysis.values(&assigned) }?;
-        Hypothesis::equal_arms(&fit.sampling).wald_statistic(&fit.sampling)
+        let own = fit.sampling.block(block)?;
+        Hypothesis::equal_arms(&own).wald_statistic(&own)
     };
     let statistic = studentized(observed)?;
     let as_extreme = parallel::map_with_progress(reps, |rep| {

@@ -3,7 +3,7 @@
 use crate::condition::{Error, Note, Result};
 use crate::design::region::Truncation;
 use crate::design::{Design, Effect};
-use crate::influence::{Influence, Variance};
+use crate::influence::{Influence, Rules, Variance};
 use crate::trial::Groups;
 use std::sync::OnceLock;
 
@@ -51,11 +51,11 @@ impl<'a> Randomized<'a> {
         }
         // Minimization gains nothing for a calibrated estimator, so its reruns are spared.
         let minimized = !self.design.enrolment().factors.is_empty();
-        let Effect { covariance, truncation, freedom } =
-            match !(minimized && influence.universal) && self.takes_reduction()? {
-                true => self.design.effect(influence, self.assignment, notes)?,
-                false => Effect::normal(influence.covariance.clone()),
-            };
+        let gains_nothing = (minimized && influence.universal) || influence.rules == Rules::ModelBased;
+        let Effect { covariance, truncation, freedom } = match !gains_nothing && self.takes_reduction()? {
+            true => self.design.effect(influence, self.assignment, notes)?,
+            false => Effect::normal(influence.covariance.clone()),
+        };
         let per_unit = 1.0 / self.assignment.code.len() as f64;
         Ok(Effect {
             covariance: (&covariance + covariance.transpose()) * (0.5 * per_unit),

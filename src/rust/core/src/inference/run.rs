@@ -1,11 +1,14 @@
-//! One estimator on one block, under the design. Nothing here knows of the other blocks.
+//! One run of an estimator, under the design. Nothing here knows of the other runs.
 
 use super::block::Subset;
+use super::join::join;
 use super::randomized::Randomized;
 use super::sampling::{Bounded, Range, Sampling, as_chance};
 use crate::condition::{Error, Note, Result};
 use crate::design::Effect;
 use crate::estimator::{Crude, Estimate, Estimator, Setting, Stratification, Variant};
+use crate::freedom::{Freedom, Rule};
+use crate::influence::Rules;
 use crate::linalg::{Matrix, add_outer, diagonal, difference};
 use crate::trial::Trial;
 use std::sync::OnceLock;
@@ -81,7 +84,25 @@ impl<'a> Run<'a> {
         if values.any(|(row, value)| row.reference.is_none() && !value.is_finite()) {
             return Err(Error::Overflow);
         }
-        let influence = &mut estimate.influence;
+        let mut sampling = self.law(&estimate, notes)?;
+        let freedom = sampling.freedom.swap_remove(0).or(estimate.influence.freedom.take());
+        let visits = estimate.table.blocks();
+        // Each visit takes the design's floors by itself.
+        if visits > 1 && estimate.influence.rules != Rules::ModelBased {
+            let at_visit = |visit: usize| {
+                let estimate = estimate.block(visit);
+                Ok(Fitted { sampling: self.law(&estimate, &mut Vec::new())?, estimate })
+            };
+            let fits = (0..visits).map(|visit| at_visit(visit).map(Ok)).collect::<Result<_>>()?;
+            sampling = join(fits, &vec![None; visits], self.randomized)?.0;
+        }
+        sampling.freedom = vec![freedom];
+        Ok(Fitted { estimate, sampling })
+    }
+
+    /// Its `freedom` is the design's own, where the design has one.
+    fn law(&self, estimate: &Estimate, notes: &mut Vec<Note>) -> Result<Sampling> {
+        let influence = &estimate.influence;
         let Effect { covariance: mut vcov, truncation, freedom } = self.randomized.law(influence, notes)?;
         let rounding = 1e-12 * influence.covariance.norm_max() / influence.rows.nrows() as f64;
         for j in 0..vcov.nrows() {
@@ -90,12 +111,8 @@ impl<'a> Run<'a> {
             }
             vcov[(j, j)] = vcov[(j, j)].max(0.0);
         }
-        let sampling = Sampling {
-            freedom: vec![freedom.or(influence.freedom.take())],
-            truncation,
-            ..Sampling::normal(estimate.table.clone(), estimate.values.clone(), vcov)
-        };
-        Ok(Fitted { estimate, sampling })
+        let normal = Sampling::normal(estimate.table.clone(), estimate.values.clone(), vcov);
+        Ok(Sampling { freedom: vec![freedom], truncation, ..normal })
     }
 
     fn bounded(&self, crude: &Crude, fit: &Sampling, separated: bool) -> Option<Bounded> {
@@ -113,7 +130,7 @@ impl<'a> Run<'a> {
         };
         let crude_variances = crude.iter().zip(&sizes).map(variance).collect();
         let mut guard = if range == Range::Risk { self.guard(fit, separated) } else { None };
-        if range == Range::Risk && fit.freedom[0].as_ref().is_some_and(|freedom| freedom.ceiling.is_some()) {
+        if range == Range::Risk && matches!(fit.freedom[0], Some(Freedom { rule: Rule::Ceiling(_), .. })) {
             // Pairs' variance rests on the discordant ones, which may be few. Half of one is added each way.
             let half: Vec<f64> = sizes.iter().map(|n| 0.5 / (n * n)).collect();
             guard = Some(guard.as_ref().unwrap_or(&fit.vcov) + diagonal(&half));
@@ -137,7 +154,7 @@ impl<'a> Run<'a> {
 /// Notes a model, or clusters, that leave some comparison almost no degrees of freedom.
 fn few_degrees_of_freedom(fit: &Sampling) -> Option<Note> {
     let freedom = fit.freedom[0].as_ref().filter(|freedom| freedom.may_be_below(FEWEST_DF))?;
-    let df =
-        fit.table.all_differences(0).map(|pair| freedom.of_contrast(&pair)).fold(f64::INFINITY, f64::min);
+    let pairs = (0..fit.table.blocks()).flat_map(|block| fit.table.all_differences(block));
+    let df = pairs.map(|pair| freedom.of_contrast(&pair)).fold(f64::INFINITY, f64::min);
     (df < FEWEST_DF).then_some(Note::FewDf { df })
 }

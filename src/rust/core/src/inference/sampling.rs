@@ -3,7 +3,7 @@
 use crate::condition::{Error, Result};
 use crate::design::region::Truncation;
 use crate::freedom::{Freedom, satterthwaite};
-use crate::linalg::{Matrix, quadratic, sum_over};
+use crate::linalg::{Mat, Matrix, product, quadratic, row, sandwich, sum_over};
 use crate::values::ValueTable;
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
@@ -18,7 +18,7 @@ pub struct Sampling {
     pub vcov: Matrix,
     /// For each block. A subgroup that could not be analysed has NaN for its values, and no variance.
     pub estimated: Vec<bool>,
-    /// For each block; `None` for normal quantiles.
+    /// For each run of the estimator, which gives one block or one for each visit; `None` for normal quantiles.
     pub freedom: Vec<Option<Freedom>>,
     pub truncation: Option<Truncation>,
     /// `None` where every interval is Wald's.
@@ -69,7 +69,7 @@ impl Sampling {
         let part = |values: &[f64]| values[columns.clone()].to_vec();
         let corner = |matrix: &Matrix| matrix.get(columns.clone(), columns.clone()).to_owned();
         Ok(Cow::Owned(Sampling {
-            freedom: vec![self.freedom[block].clone()],
+            freedom: vec![self.freedom_in(block).map(Cow::into_owned)],
             truncation: self.truncation.as_ref().map(|all| Truncation {
                 normal: corner(&all.normal),
                 loadings: all.loadings.get(columns.clone(), ..).to_owned(),
@@ -91,10 +91,66 @@ impl Sampling {
         sum_over((weights, &self.values), |weight, value| if weight == 0.0 { 0.0 } else { weight * value })
     }
 
+    /// The blocks that each run of the estimator gives.
+    pub fn blocks_per_run(&self) -> usize {
+        self.table.blocks() / self.freedom.len()
+    }
+
+    pub fn run_of(&self, block: usize) -> usize {
+        block / self.blocks_per_run()
+    }
+
+    pub fn run_columns(&self, run: usize) -> std::ops::Range<usize> {
+        let width = self.values.len() / self.freedom.len();
+        run * width..(run + 1) * width
+    }
+
     /// Those of a contrast within one block.
     pub fn degrees_of_freedom(&self, block: usize, gradient: &[f64]) -> f64 {
-        let own = &gradient[self.table.columns(block)];
-        self.freedom[block].as_ref().map_or(f64::INFINITY, |freedom| freedom.of_contrast(own))
+        let run = self.run_of(block);
+        self.freedom[run]
+            .as_ref()
+            .map_or(f64::INFINITY, |own| own.of_contrast(&gradient[self.run_columns(run)]))
+    }
+
+    /// For contrasts of this block's values alone.
+    pub fn freedom_in(&self, block: usize) -> Option<Cow<'_, Freedom>> {
+        let run = self.run_of(block);
+        let (freedom, own, all) =
+            (self.freedom[run].as_ref()?, self.table.columns(block), self.run_columns(run));
+        if own == all {
+            return Some(Cow::Borrowed(freedom));
+        }
+        let selection = Mat::from_fn(own.len(), all.len(), |i, j| f64::from(own.start + i == all.start + j));
+        Some(Cow::Owned(freedom.of_combinations(selection.as_ref())))
+    }
+
+    /// One block for each run: the mean of its blocks at these `visits`.
+    pub fn averaged(&self, visits: &[usize]) -> Sampling {
+        let (runs, per_run) = (self.freedom.len(), self.blocks_per_run());
+        let table = ValueTable::stacked(std::iter::repeat_n(&self.table.block(0), runs));
+        let weights = Mat::from_fn(table.rows.len(), self.values.len(), |i, j| {
+            let (new, old) = (table.rows[i], self.table.rows[j]);
+            let is_same =
+                (new.block, new.arm, new.reference) == (old.block / per_run, old.arm, old.reference);
+            f64::from(is_same && visits.contains(&(old.block % per_run))) / visits.len() as f64
+        });
+        let freedom = |(run, freedom): (usize, &Option<Freedom>)| {
+            Some(freedom.as_ref()?.of_combinations(weights.get(table.columns(run), self.run_columns(run))))
+        };
+        Sampling {
+            values: (0..weights.nrows()).map(|i| self.combination(&row(weights.as_ref(), i))).collect(),
+            vcov: sandwich(weights.as_ref(), self.vcov.as_ref()),
+            estimated: self.estimated.iter().step_by(per_run).copied().collect(),
+            freedom: self.freedom.iter().enumerate().map(freedom).collect(),
+            truncation: self.truncation.as_ref().map(|all| Truncation {
+                normal: sandwich(weights.as_ref(), all.normal.as_ref()),
+                loadings: product(weights.as_ref(), all.loadings.as_ref()),
+                region: all.region.clone(),
+            }),
+            bounded: None,
+            table,
+        }
     }
 
     pub fn guard(&self) -> Option<&Matrix> {

@@ -1,9 +1,11 @@
 //! Dense linear algebra on faer's sequential kernels, with rank decisions of our own.
 
+mod stack;
 mod symmetric;
 mod triangular;
 mod vector;
 
+pub use stack::*;
 pub use symmetric::*;
 pub use triangular::*;
 pub use vector::*;

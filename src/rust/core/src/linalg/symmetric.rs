@@ -72,6 +72,36 @@ pub fn invert_definite(matrix: &Matrix) -> Option<Matrix> {
     matrix.llt(faer::Side::Lower).ok().map(|llt| llt.inverse())
 }
 
+/// The lower triangular `L` with `L L' = matrix`; `None` where that is not positive definite.
+pub fn cholesky(matrix: View) -> Option<Matrix> {
+    matrix.llt(faer::Side::Lower).ok().map(|llt| llt.L().to_owned())
+}
+
+/// A positive definite matrix's inverse, as `root root'`.
+pub struct InverseRoot {
+    pub root: Matrix,
+    /// That of the matrix, and not of its inverse.
+    pub log_determinant: f64,
+}
+
+impl InverseRoot {
+    pub fn new(matrix: View) -> Option<Self> {
+        let lower = cholesky(matrix)?;
+        let mut root = Mat::identity(lower.nrows(), lower.nrows());
+        faer::linalg::triangular_solve::solve_upper_triangular_in_place(
+            lower.transpose(),
+            root.as_mut(),
+            Par::Seq,
+        );
+        let log_determinant: f64 = (0..lower.nrows()).map(|j| 2.0 * lower[(j, j)].ln()).sum();
+        log_determinant.is_finite().then_some(InverseRoot { root, log_determinant })
+    }
+
+    pub fn inverse(&self) -> Matrix {
+        product(self.root.as_ref(), self.root.transpose())
+    }
+}
+
 /// `part`, with its eigenvalues relative to `whole` held between 0 and 1.
 pub fn clamp_between_zero_and(part: View, whole: View) -> Result<Matrix> {
     let whitening = Whitening::new(whole)?;

@@ -40,9 +40,11 @@ impl Information {
         }
         let mut whiteners: Vec<Matrix> = factors.iter().map(invert_factor).collect();
         if factors.iter().any(|r| !dropped_columns(r.get(..own, ..own)).is_empty()) {
-            let overall_factor = factor(model.x.as_ref(), None);
+            // The columns are centred, so leaving out the intercept turns a mean square into a variance.
+            let mut spread = factor(model.x.as_ref(), None);
+            spread.col_mut(0).fill(0.0);
             for (whitener, r) in whiteners.iter_mut().zip(&factors) {
-                flatten_undetermined(whitener, r, own, &overall_factor);
+                flatten_undetermined(whitener, r, &dropped_columns(r.get(..own, ..own)), spread.as_ref());
             }
         }
         Information { factors, whiteners, corners, own }
@@ -164,10 +166,10 @@ fn rank_thresholds(model: &ModelMatrix, factors: &[View]) -> Vec<f64> {
     (0..model.width()).map(|j| (RANK_TOLERANCE * length(j)).max(model.noise[j] * intercept)).collect()
 }
 
-/// Where an arm's rows leave slopes undetermined, picks the solution whose predictions vary least
-/// over the whole trial. Unlike dropping columns, that does not depend on how a factor is coded.
-fn flatten_undetermined(whitener: &mut Matrix, r: &Matrix, own: usize, overall_factor: &Matrix) {
-    let dropped = dropped_columns(r.get(..own, ..own));
+/// Where some rows leave the `dropped` columns' slopes undetermined, picks the solution whose predictions vary least
+/// over the whole trial. Unlike dropping columns, that does not depend on how a factor is coded. `r` is those rows'
+/// factor, and the squared norm of `spread` times the coefficients is the predictions' variance.
+pub fn flatten_undetermined(whitener: &mut Matrix, r: &Matrix, dropped: &[usize], spread: View) {
     if dropped.is_empty() {
         return;
     }
@@ -175,11 +177,9 @@ fn flatten_undetermined(whitener: &mut Matrix, r: &Matrix, own: usize, overall_f
     let null = Mat::from_fn(r.nrows(), dropped.len(), |i, d| {
         f64::from(i == dropped[d]) - explained[(i, dropped[d])]
     });
-    // The columns are centred, so leaving out the intercept turns a mean square into a variance.
-    let slopes = overall_factor.get(.., 1..);
-    let moved = product(slopes, null.get(1.., ..));
+    let moved = product(spread, null.as_ref());
     let root = invert_factor(&factor(moved.as_ref(), None));
     let basis = product(moved.as_ref(), root.as_ref());
-    let overlap = cross(basis.as_ref(), product(slopes, whitener.get(1.., ..)).as_ref());
+    let overlap = cross(basis.as_ref(), product(spread, whitener.as_ref()).as_ref());
     *whitener -= product(product(null.as_ref(), root.as_ref()).as_ref(), overlap.as_ref());
 }

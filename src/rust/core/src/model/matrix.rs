@@ -6,7 +6,7 @@ use crate::trial::Trial;
 use std::ops::Range;
 
 /// A spread below this share of a column's magnitude is rounding error.
-const ROUNDING: f64 = 1e-13;
+pub const ROUNDING: f64 = 1e-13;
 
 /// Borrowed covariate columns. The first `by_arm` have a slope in each arm; the rest share one.
 #[derive(Debug, Clone, Default)]

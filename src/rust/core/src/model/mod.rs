@@ -10,3 +10,4 @@ pub mod linearization;
 pub mod matrix;
 pub mod negative_binomial;
 pub mod random_intercept;
+pub mod repeated;

@@ -39,6 +39,8 @@ pub struct Plan {
     pub comparison: usize,
     /// The p-value is that of the estimator's own test, with this alternative for the second arm.
     pub own_test: Option<Alternative>,
+    /// The comparison is of the means over these visits.
+    pub average: Option<Vec<usize>>,
 }
 
 /// One working model on one replicate.
@@ -87,7 +89,7 @@ impl Batch<'_> {
                 range: *range,
                 shared: Some((plan.calibration, &working)),
             };
-            outcome(&analysis, &assigned, &self.comparisons[plan.comparison], plan.own_test)
+            outcome(&analysis, &assigned, &self.comparisons[plan.comparison], plan)
         };
         let of_plan = |plan: &Plan| {
             self.designs[replicate][plan.design]
@@ -103,9 +105,12 @@ fn outcome(
     analysis: &Analysis,
     assigned: &Assigned,
     comparison: &Comparison,
-    own_test: Option<Alternative>,
+    &Plan { own_test, ref average, .. }: &Plan,
 ) -> Outcome {
-    let fit = analysis.values(assigned)?;
+    let mut fit = analysis.values(assigned)?;
+    if let Some(visits) = average {
+        fit.sampling = fit.sampling.averaged(visits);
+    }
     let scores = own_test.map(|_| analysis.scores(assigned)).transpose()?;
     let mut rows = Vec::new();
     for row in comparison.rows(&fit.sampling)? {
@@ -114,7 +119,7 @@ fn outcome(
                 row.p_value =
                     joint_test::of_arms(&scores.sampling, contrast.block, false, alternative)?.0.p_value;
             }
-            Ok((row, !fit.notes[contrast.block].is_empty()))
+            Ok((row, !fit.notes[fit.sampling.run_of(contrast.block)].is_empty()))
         }));
     }
     Ok(rows)

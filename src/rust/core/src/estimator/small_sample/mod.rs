@@ -12,7 +12,7 @@ pub use steps::Steps;
 
 use super::Setting;
 use crate::condition::{Error, Result};
-use crate::freedom::{BellMcCaffrey, Freedom, Part};
+use crate::freedom::{BellMcCaffrey, Freedom, Part, Rule};
 use crate::influence::{Influence, Rules};
 use crate::linalg::*;
 use crate::model::leverage::is_saturated;
@@ -105,7 +105,8 @@ pub fn influence(setting: Setting, steps: Steps, terms: Terms, power: f64) -> Re
             influence.covariance += added;
         }
     }
-    influence.freedom = Some(Freedom { parts, residuals: exact_df, ceiling: None });
+    influence.freedom =
+        Some(Freedom { parts, rule: exact_df.map(Box::new).map_or(Rule::Parts, Rule::Residuals) });
     Ok(influence)
 }
 

@@ -1,71 +1,7 @@
-//! The degrees of freedom of any contrast of a fit's values.
+//! The degrees of freedom of a sandwich variance.
 
 use crate::linalg::*;
 use crate::trial::Groups;
-
-/// One of the independent sums of squares that make up a covariance.
-#[derive(Clone)]
-pub struct Part {
-    pub covariance: Matrix,
-    pub df: f64,
-}
-
-#[derive(Clone)]
-pub struct Freedom {
-    pub parts: Vec<Part>,
-    /// Takes the place of the `df` of the leading parts, which are then the arms' residuals.
-    pub residuals: Option<BellMcCaffrey>,
-    /// The estimator's own, where the parts are a design's, which knows nothing of the model's parameters.
-    pub ceiling: Option<Box<Freedom>>,
-}
-
-impl Freedom {
-    /// One part for each arm's influence rows.
-    pub fn by_arm(rows: &Matrix, assignment: &Groups, df: &[f64]) -> Self {
-        let part = |(members, &df): (&Vec<usize>, &f64)| {
-            let own = gather_rows(rows, members);
-            Part { covariance: squares(own.as_ref()) * (1.0 / rows.nrows() as f64), df }
-        };
-        Freedom {
-            parts: assignment.members().iter().zip(df).map(part).collect(),
-            residuals: None,
-            ceiling: None,
-        }
-    }
-
-    /// For the contrast with this gradient.
-    pub fn of_contrast(&self, gradient: &[f64]) -> f64 {
-        let mut parts = self.variances(gradient);
-        if let Some(residuals) = &self.residuals {
-            let variance = parts.drain(..residuals.variances.len()).map(|(variance, _)| variance).sum();
-            parts.push((variance, residuals.df(gradient)));
-        }
-        satterthwaite(&parts)
-            .min(self.ceiling.as_ref().map_or(f64::INFINITY, |own| own.of_contrast(gradient)))
-    }
-
-    /// Whether a model or clusters may leave some contrast fewer than this. The parts' own are lower bounds.
-    pub fn may_be_below(&self, df: f64) -> bool {
-        (self.residuals.is_some() && self.parts.iter().any(|part| part.df < df))
-            || self.ceiling.as_ref().is_some_and(|own| own.may_be_below(df))
-    }
-
-    /// The same from the parts alone.
-    pub fn of_parts(&self, gradient: &[f64]) -> f64 {
-        satterthwaite(&self.variances(gradient))
-    }
-
-    fn variances(&self, gradient: &[f64]) -> Vec<(f64, f64)> {
-        self.parts.iter().map(|part| (quadratic(part.covariance.as_ref(), gradient), part.df)).collect()
-    }
-}
-
-/// From each part's variance and degrees of freedom.
-pub fn satterthwaite(parts: &[(f64, f64)]) -> f64 {
-    let varying = || parts.iter().filter(|(variance, _)| *variance > 0.0);
-    let total: f64 = varying().map(|(variance, _)| variance).sum();
-    1.0 / varying().map(|(variance, df)| (variance / total).powi(2) / df).sum::<f64>()
-}
 
 /// What Bell and McCaffrey's (2002) degrees of freedom need. Rows are sorted by arm, and every unit
 /// has the same number of them.
@@ -89,7 +25,7 @@ impl BellMcCaffrey {
     /// The estimated variance is the sum of the units' squared errors. With `G` their covariance, its
     /// degrees of freedom are `tr(G)^2 / tr(G G)`. `G` is a diagonal matrix plus `L`, with
     /// `L[c, d] = g_c' K g_d`, so no matrix of units by units is needed.
-    fn df(&self, gradient: &[f64]) -> f64 {
+    pub fn df(&self, gradient: &[f64]) -> f64 {
         let (arms, units, width) = (self.variances.len(), self.cells.code.len(), self.basis.ncols());
         let per_unit = self.weights.nrows() / units;
         let mut weights = product(self.weights.as_ref(), as_column(gradient)).col_as_slice(0).to_vec();

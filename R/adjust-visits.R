@@ -1,0 +1,107 @@
+# The model for repeated measures, which `adjust_repeated()` and `adjust_imputed()` share.
+
+covariance_words <- c(
+  us = "unstructured", cs = "compound symmetry", ar1 = "first-order autoregressive", toep = "Toeplitz",
+  csh = "heterogeneous compound symmetry", ar1h = "heterogeneous first-order autoregressive",
+  toeph = "heterogeneous Toeplitz"
+)
+
+refuse_without_visit <- function() {
+  abort("argument", "The argument `visit` is missing. Name the column of visits.")
+}
+
+visit_model_options <- function(given, variances) {
+  forms <- given$covariance
+  if (!is.character(forms) || length(forms) == 0L || anyDuplicated(forms) > 0L) {
+    refuse_argument("covariance", paste("one or more of", quoted(names(covariance_words))), forms)
+  }
+  options <- list(
+    visit = check_column_name(given$visit, "visit"),
+    covariance = vapply(forms, check_choice, "", names(covariance_words), "covariance", USE.NAMES = FALSE),
+    by_arm = check_flag(given$by_arm, "by_arm"), reml = check_flag(given$reml, "reml")
+  )
+  options <- c(options, common_options(given, variances = variances))
+  if (options$visit %in% c(options[["id"]], given$treatment)) {
+    abort("argument", "`visit` is `", options$visit, "`, which is the patient or the arm. Name the column of visits.")
+  }
+  if ("." %in% c(all.vars(given$formula), all.vars(given[["analysis"]]))) {
+    abort(
+      "formula", "With long data a formula cannot hold `.`, since most columns change by visit. Name the covariates."
+    )
+  }
+  options
+}
+
+check_visit_model <- function(model, estimator) {
+  refuse_offset(model, estimator)
+  for (term in Filter(function(variable) "|" %in% all.names(variable), model$variables)) {
+    if (called_function(term) %in% c(names(covariance_words), "ad", "adh", "sp_exp")) {
+      abort(
+        "formula", "The formula is the mean model alone. In place of `", deparse1(term),
+        "`, give the arguments `covariance`, `visit` and `id`."
+      )
+    }
+  }
+}
+
+read_visit_model <- function(models, data, arm, outcome, options) {
+  for (form in setdiff(options$covariance, c("us", "cs", "csh"))) {
+    check_visit_order(outcome$visits, paste0("`covariance = \"", form, "\"` depends on it"))
+  }
+  read_visit_trial(models, data, arm, outcome, options)
+}
+
+visit_model_request <- function(trial, options) {
+  list(
+    y = as.vector(trial$outcome$patients$y), covariates = trial$covariates,
+    options = list(forms = as.list(options$covariance), by_arm = options$by_arm, reml = options$reml)
+  )
+}
+
+visit_estimands <- function() {
+  list(mean = new_estimand(
+    function(fit) paste("mean of", fit$outcome),
+    target_words = function(fit) {
+      paste0("mean of ", fit$outcome, " at each ", fit$options$visit, ", under each arm of ", fit$treatment)
+    }
+  ))
+}
+
+name_visit_model <- function(fit) {
+  visits <- visit_labels(fit)
+  of_arm <- function(arm) {
+    own <- fit$covariance[(arm - 1L) * length(visits) + seq_along(visits), , drop = FALSE]
+    structure(own, dimnames = list(visits, visits))
+  }
+  by_arm <- stats::setNames(lapply(seq_along(fit$arms), of_arm), fit$arms)
+  fit$covariance <- if (fit$options$by_arm) by_arm else by_arm[[1L]]
+  fit$covariance_form <- fit$options$covariance[fit$covariance_form]
+  fit$parameters <- stats::setNames(as.integer(fit$parameters), c("mean", "covariance"))
+  fit$aic <- stats::AIC(logLik(fit))
+  fit$observed <- structure(count_observed(fit$trials[[1L]]), dimnames = list(visits, fit$arms))
+  fit
+}
+
+visit_model_words <- function(fit) {
+  options <- fit$options
+  forms <- if (is.null(fit$covariance_form)) options$covariance else fit$covariance_form
+  paste0(
+    "a mixed model for repeated measures (", if (options$reml) "REML" else "maximum likelihood",
+    "), whose covariance is ",
+    if (length(forms) > 1L) "the first that converges of ", enumerate(covariance_words[forms]),
+    if (options$by_arm) ", in each arm apart" else ", the same in all arms"
+  )
+}
+
+visit_model_notes <- function(fit) {
+  c(Fit = sprintf(
+    "-2 log-likelihood %.2f and AIC %.2f, with %s", -2 * fit$log_likelihood, fit$aic,
+    counted(fit$parameters[["covariance"]], "covariance parameter")
+  ))
+}
+
+# Missing outcomes leave no analysis without a model, so the truth comes from these `arguments` on a large draw.
+visit_truth <- function(estimator, arguments, why, of_arms = TRUE) {
+  own <- replace(with_own_model(arguments), "id", arguments["id"])
+  new_truth(estimator, own, assigned = TRUE, assumed = why, of_arms = of_arms, rows = 4e5)
+}

@@ -1,0 +1,37 @@
+# The whole population's arms over the visits.
+
+# Each arm's value at each visit, with its count `n`, and its place `x` on the axis.
+visit_profiles <- function(fit, level) {
+  table <- value_table(fit, level, blocks = which(!is_subgroup(fit, all_blocks(fit))))
+  arm <- match(table$contrast, fit$arms)
+  offset <- min(0.12, 0.5 / length(fit$arms)) * (arm - (length(fit$arms) + 1) / 2)
+  x <- match(table$visit, visit_labels(fit)) + offset
+  data.frame(table[c("estimate", "conf.low", "conf.high", "n")], arm = factor(arm, labels = fit$arms), x)
+}
+
+visit_shapes <- c(19L, 17L, 15L, 18L, 1L, 2L)
+
+draw_visits <- function(fit, level, main, xlab) {
+  profiles <- visit_profiles(fit, level)
+  visits <- visit_labels(fit)
+  shapes <- rep_len(visit_shapes, length(fit$arms))
+  colours <- rep_len(plot_colours, length(fit$arms))
+  old <- graphics::par("mai")
+  on.exit(graphics::par(mai = old))
+  write_counts <- leave_room_for_counts(fit$arms, main, legend = TRUE)
+  plot(
+    NA, xlim = c(0.7, length(visits) + 0.3), ylim = range(profiles[c("conf.low", "conf.high")]), xaxt = "n", las = 1L,
+    bty = "l", xlab = "", ylab = axis_label(sentence_case(describe_estimand(fit)), level)
+  )
+  size <- min(1, max(0.55, 0.85 / max(graphics::strwidth(visits))))
+  graphics::axis(1L, seq_along(visits), visits, cex.axis = size, gap.axis = 0.25)
+  graphics::title(xlab = c(xlab, fit$options$visit)[1L], line = 2.2)
+  graphics::title(main = main, line = 2)
+  for (arm in seq_along(fit$arms)) {
+    own <- profiles[as.integer(profiles$arm) == arm, ]
+    graphics::segments(own$x, own$conf.low, y1 = own$conf.high, col = colours[arm])
+    graphics::lines(own$x, own$estimate, "o", col = colours[arm], pch = shapes[arm], lwd = 2)
+  }
+  legend_above(paste0(fit$arms, "  "), pch = shapes, lwd = 2)
+  write_counts("Observed", profiles$n, seq_along(visits))
+}

@@ -1,0 +1,234 @@
+//! The mixed model for repeated measures: a patient's observed outcomes are normal, with a linear mean and a covariance
+//! between the visits. Matrices of outcomes have a row for each patient, in the trial's order, and a column for each
+//! visit. There are at most 64 visits.
+
+pub mod form;
+mod kenward_roger;
+mod likelihood;
+pub mod mean;
+mod newton;
+pub mod patients;
+pub mod patterns;
+
+use crate::condition::{Error, Note, Result};
+use crate::linalg::*;
+use crate::trial::Trial;
+use form::{Form, Structure};
+use likelihood::{Likelihood, Point};
+use mean::{MeanModel, Terms};
+use patterns::{Patterns, group_by, observed_visits};
+use serde::Deserialize;
+use std::collections::BTreeMap;
+use std::f64::consts::TAU;
+
+#[derive(Debug, Clone, Deserialize)]
+pub struct Options {
+    /// Tried in turn.
+    pub forms: Vec<Form>,
+    pub by_arm: bool,
+    pub reml: bool,
+}
+
+/// The outcomes and their mean model, ready for any covariance.
+pub struct Model<'a> {
+    pub trial: &'a Trial,
+    pub mean: MeanModel,
+    /// For each arm, the patients who have each pattern of visits. Those with no outcome are left out.
+    members: Vec<BTreeMap<u64, Vec<usize>>>,
+    /// The likelihood sees the least-squares residuals over their `scale`, which keeps its sums accurate. They are
+    /// zero where they are missing.
+    residuals: Matrix,
+    least_squares: Vec<f64>,
+    scale: f64,
+}
+
+/// What predictions need, on the outcome's own scale: each arm's `B` and covariance.
+pub struct Parameters {
+    pub slopes: Vec<Matrix>,
+    pub covariances: Vec<Matrix>,
+}
+
+pub struct Fit<'a> {
+    pub model: &'a Model<'a>,
+    likelihood: Likelihood,
+    point: Point,
+    score_slopes: Matrix,
+    information_slopes: Stack,
+    /// Of the deviance's Hessian.
+    curvature: InverseRoot,
+}
+
+impl<'a> Model<'a> {
+    /// `y` is NaN where it is missing.
+    pub fn new(trial: &'a Trial, terms: Terms, y: &Matrix, notes: &mut Vec<Note>) -> Result<Self> {
+        let mut members: Vec<_> =
+            trial.ranges().map(|rows| group_by(rows, |i| observed_visits(y, i))).collect();
+        for (arm, own) in members.iter_mut().enumerate() {
+            own.remove(&0);
+            let seen = own.keys().fold(0, |seen, observed| seen | observed);
+            if let Some(visit) = (0..y.ncols()).find(|&visit| !patterns::has_visit(seen, visit)) {
+                return Err(Error::EmptyVisit { arm, visit });
+            }
+        }
+        let mean = terms.reduce(trial, y, notes)?;
+        let less = |fitted: &Matrix| {
+            Mat::from_fn(y.nrows(), y.ncols(), |i, t| {
+                if y[(i, t)].is_nan() { 0.0 } else { y[(i, t)] - fitted[(i, t)] }
+            })
+        };
+        let zero_filled = less(&Mat::zeros(y.nrows(), y.ncols()));
+        let least_squares = mean.least_squares(trial, zero_filled.as_ref());
+        let residuals = less(&mean.fitted(trial, &mean.slopes(&least_squares)));
+        if residuals.norm_l2() <= 1e-13 * zero_filled.norm_l2() {
+            return Err(Error::SingularVisits { visit: 0, arm: None });
+        }
+        let scale = residuals.norm_l2() / outcomes(&members).sqrt();
+        Ok(Model { trial, mean, members, residuals: residuals * (1.0 / scale), least_squares, scale })
+    }
+
+    /// What `then` makes of the first of the forms with which both it and the fit succeed, and that form's place.
+    pub fn first_that_fits<T>(
+        &'a self,
+        options: &Options,
+        notes: &mut Vec<Note>,
+        then: impl Fn(Fit<'a>) -> Result<T>,
+    ) -> Result<(T, usize)> {
+        let mut failure = Error::CovarianceNotFound;
+        for (place, &form) in options.forms.iter().enumerate() {
+            match self.fit(form, options).and_then(&then) {
+                Ok(result) => {
+                    notes.extend((place > 0).then_some(Note::CovarianceFallback { form: place }));
+                    return Ok((result, place));
+                }
+                Err(error) if error.is_fatal() => return Err(error),
+                Err(error) => failure = error,
+            }
+        }
+        Err(failure)
+    }
+
+    fn fit(&'a self, form: Form, options: &Options) -> Result<Fit<'a>> {
+        let of_arm = |members| Patterns::new(&self.mean.baseline, &self.residuals, members);
+        let likelihood = Likelihood {
+            arms: self.members.iter().map(of_arm).collect(),
+            loadings: self.mean.loadings.clone(),
+            structure: Structure::new(form, self.residuals.ncols()),
+            by_arm: options.by_arm,
+            reml: options.reml,
+        };
+        let search = |shrinkage: f64| {
+            let (point, derivatives) = likelihood.maximize(self.start(&likelihood, shrinkage)?)?;
+            let information_slopes = likelihood.information_slopes(&point);
+            let hessian = likelihood.exact_hessian(&derivatives, &information_slopes);
+            let curvature = InverseRoot::new(hessian.as_ref()).ok_or(Error::CovarianceNotFound)?;
+            Ok((point, derivatives.score_slopes, information_slopes, curvature))
+        };
+        // With few patients the likelihood can have a ridge that leads to a singular covariance, and a top besides.
+        let (point, score_slopes, information_slopes, curvature) = search(1.0)
+            .or_else(|error: Error| if error.is_fatal() { Err(error) } else { search(0.1).or(Err(error)) })?;
+        Ok(Fit { model: self, likelihood, point, score_slopes, information_slopes, curvature })
+    }
+
+    /// From the least-squares residuals, with their correlations shrunk until the covariance is well defined.
+    fn start(&self, likelihood: &Likelihood, shrinkage: f64) -> Result<Point> {
+        let (visits, arms) = (self.residuals.ncols(), self.trial.arms());
+        let Likelihood { structure, by_arm, .. } = likelihood;
+        let mut theta = Vec::new();
+        for group in 0..if *by_arm { arms } else { 1 } {
+            let (mut products, mut together) = (Mat::zeros(visits, visits), Mat::zeros(visits, visits));
+            for arm in (0..arms).filter(|&arm| !by_arm || arm == group) {
+                products += squares(self.residuals.get(self.trial.range(arm), ..));
+                together += likelihood.arms[arm].together(visits);
+            }
+            let arm = by_arm.then_some(group);
+            if let Some(visits) = structure.unidentified(&together) {
+                return Err(Error::NeverTogether { visits, arm });
+            }
+            let start = |step: i32| structure.start(&products, &together, shrinkage * 0.9_f64.powi(step));
+            let is_definite = |step: &i32| cholesky(structure.matrix(&start(*step)).as_ref()).is_some();
+            let step = (0..100).find(is_definite).ok_or(Error::SingularVisits { visit: 0, arm })?;
+            // One that had to be shrunk is still at the edge.
+            theta.extend(start(if step > 0 { step + 1 } else { 0 }));
+        }
+        likelihood.at(theta).ok_or(Error::CovarianceNotFound)
+    }
+}
+
+fn outcomes(members: &[BTreeMap<u64, Vec<usize>>]) -> f64 {
+    members
+        .iter()
+        .flatten()
+        .map(|(observed, patients)| f64::from(observed.count_ones()) * patients.len() as f64)
+        .sum()
+}
+
+impl Fit<'_> {
+    pub fn parameters(&self) -> Parameters {
+        self.moved(&vec![0.0; self.point.coefficients.len() + self.point.theta.len()])
+    }
+
+    /// After this `step` in the likelihood's coefficients, and then in its parameters.
+    pub fn moved(&self, step: &[f64]) -> Parameters {
+        let mut all = [&self.point.coefficients[..], &self.point.theta].concat();
+        add_scaled(&mut all, 1.0, step);
+        let (coefficients, theta) = all.split_at(self.point.coefficients.len());
+        self.unscaled(coefficients, theta)
+    }
+
+    fn unscaled(&self, coefficients: &[f64], theta: &[f64]) -> Parameters {
+        let Model { mean, least_squares, scale, trial, .. } = self.model;
+        let mut all = least_squares.clone();
+        add_scaled(&mut all, *scale, coefficients);
+        let covariance = |arm: usize| {
+            self.likelihood.structure.matrix(&theta[self.likelihood.parameters_of(arm)]) * (scale * scale)
+        };
+        Parameters { slopes: mean.slopes(&all), covariances: (0..trial.arms()).map(covariance).collect() }
+    }
+
+    /// The weights on the likelihood's coefficients that give each arm's mean at each visit.
+    pub fn arm_means(&self) -> Matrix {
+        self.model.mean.arm_means() * self.model.scale
+    }
+
+    /// The numbers of coefficients, and of the covariance's parameters.
+    pub fn sizes(&self) -> [usize; 2] {
+        [self.point.coefficients.len(), self.point.theta.len()]
+    }
+
+    pub fn log_likelihood(&self) -> f64 {
+        let Model { mean, members, scale, .. } = self.model;
+        let reml = f64::from(self.likelihood.reml);
+        let residual_df = outcomes(members) - reml * mean.coefficients() as f64;
+        -(self.point.deviance + residual_df * (TAU.ln() + 2.0 * scale.ln()) + reml * mean.log_determinant)
+            / 2.0
+    }
+
+    /// The fit without one patient, who is in this `arm` and has these `observed` visits.
+    pub fn without(&self, patient: usize, arm: usize, observed: u64) -> Result<Parameters> {
+        let Ok(pattern) = self.likelihood.arms[arm].observed.binary_search(&observed) else {
+            return Ok(self.parameters());
+        };
+        let (Model { mean, residuals, .. }, mut likelihood) = (self.model, self.likelihood.clone());
+        likelihood.arms[arm].add(
+            pattern,
+            -1.0,
+            mean.baseline.subrows(patient, 1),
+            residuals.subrows(patient, 1),
+        );
+        // A coefficient that only this patient tells keeps its least-squares value.
+        let z = mean.baseline.subrows(patient, 1);
+        let seen = (0..residuals.ncols()).filter(|&visit| patterns::has_visit(observed, visit));
+        let rows: Vec<Matrix> =
+            seen.map(|visit| product(z, mean.loadings[arm].subrows(visit * z.ncols(), z.ncols()))).collect();
+        let own = stack(&rows.iter().map(Mat::as_ref).collect::<Vec<_>>());
+        let mut told = Mat::identity(own.ncols(), own.ncols());
+        if own.squared_norm_l2() > 1.0 - 1e-8 {
+            let Eigen { values, vectors } = Eigen::new(squares(own.as_ref()).as_ref())?;
+            told = vectors.subcols(0, values.partition_point(|&leverage| leverage < 1.0 - 1e-8)).to_owned();
+            likelihood.loadings.iter_mut().for_each(|all| *all = product(all.as_ref(), told.as_ref()));
+        }
+        let start = likelihood.at(self.point.theta.clone()).ok_or(Error::CovarianceNotFound)?;
+        let Point { coefficients, theta, .. } = likelihood.maximize(start)?.0;
+        Ok(self.unscaled(product(told.as_ref(), as_column(&coefficients)).col_as_slice(0), &theta))
+    }
+}
