@@ -136,14 +136,15 @@ imputed_model_words <- function(fit) {
   )
 }
 
-imputation_words <- function(options) {
+imputation_words <- function(fit) {
+  options <- fit$options
   delta <- options$delta
   paste0(
     "imputed by their conditional means, with ",
     if (!is.null(options$intercurrent)) paste0("the strategies in ", options$intercurrent, ", and otherwise "),
     "the strategy \"", strategy_words[[options$strategy]], "\" after dropout",
     if (options$strategy != "mar" || !is.null(options$intercurrent)) {
-      paste0(". The reference is ", if (is.null(options$reference)) "the first arm" else options$reference)
+      paste0(". The reference is ", c(options$reference, fit[["arms"]], "the first arm")[1L])
     },
     if (is.character(delta)) paste(". Each imputed outcome gains its value of", delta),
     if (is.numeric(delta)) paste(". Each imputed outcome gains", enumerate(paste(as_label(delta), "in", names(delta))))

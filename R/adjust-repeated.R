@@ -97,7 +97,7 @@ specify_repeated <- function() {
       kenward_roger = "Kenward and Roger's, which takes the model to be right and ignores the design",
       satterthwaite = "the model's own, with Satterthwaite's degrees of freedom, which ignores the design"
     ),
-    missing_words = function(options) "left to the model, which assumes that they are missing at random",
+    missing_words = function(fit) "left to the model, which assumes that they are missing at random",
     finish = name_visit_model, model_words = visit_model_words, notes = visit_model_notes,
     references = function(options) {
       c("Wang and Du (2024)", if (options$variance == "kenward_roger") "Kenward and Roger (1997)")

@@ -41,7 +41,7 @@ new_specification <- function(
   test_words = NULL,
   # The rule by which the design treats its influence rows, and each `variance` in words.
   variance = function(options) options$variance, variance_words = robust_variance_words,
-  # `missing_words(options)` says how it treats missing outcomes, where no `missing_outcome` does.
+  # `missing_words(fit)` says how it treats missing outcomes, where no `missing_outcome` does.
   missing_words = NULL,
   # `shift(trial, options, setting)` is the core's request for `tipping_point()`, where it has one.
   shift = NULL,

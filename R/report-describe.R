@@ -64,7 +64,7 @@ describe_unplaced <- function(fit) {
 describe_missing_outcome <- function(fit) {
   own <- specification_of(fit)$missing_words
   if (!is.null(own)) {
-    return(own(fit$options))
+    return(own(fit))
   }
   policy <- fit$options$missing_outcome
   if (identical(policy, "drop")) {
@@ -150,6 +150,7 @@ describe_saving <- function(fit) {
   }
   paste(
     "the adjustment", if (saved > 0) "saved" else "added", sprintf("%.1f%%", 100 * abs(saved)),
-    if (saved > 0) "of" else "to", "the variance of the comparisons, under this design"
+    if (saved > 0) "of" else "to",
+    paste0("the variance of the comparisons", if (!fit$options$variance %in% model_variances) ", under this design")
   )
 }

@@ -51,6 +51,16 @@ tipping_point <- function(fit, deltas, ...) {
   table
 }
 
+# Some of the rows still make a plot.
+#' @export
+`[.trial_tipping` <- function(x, ...) {
+  part <- NextMethod()
+  if (identical(names(part), names(x)) && is.data.frame(part)) {
+    return(structure(part, tipping = attr(x, "tipping")))
+  }
+  if (is.data.frame(part)) structure(part, class = "data.frame") else part
+}
+
 with_warnings_once <- function(code) {
   seen <- character()
   withCallingHandlers(code, trialadjust_warning = function(warning) {

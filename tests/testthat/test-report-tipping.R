@@ -68,7 +68,7 @@ test_that("a plan's fit keeps its comparison, and the plots mark where the concl
   expect_true(
     all(c("Delta in Drug", "Shaded: one-sided p-value below 0.05", format_p(grid$p.value)) %in% drawn_text(grid))
   )
-  expect_true("Estimate (one-sided 95% CI)" %in% drawn_text(grid[grid$Placebo == 0, ]))
+  expect_true("Estimate (one-sided 95% CI)" %in% drawn_text(subset(grid, Placebo == 0)))
   expect_refusal(plot(grid[1, ]), "argument", "several deltas")
 })
 
