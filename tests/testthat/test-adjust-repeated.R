@@ -56,7 +56,7 @@ test_that("the means are over everyone, and the plain sandwich holds their predi
   expect_close(vcov(blocked)[10:12, 10:12], plain_large_strata(rows[, 10:12], first$arm, first$site))
 })
 
-test_that("the default adds to CR2 each patient's pull on the covariance", {
+test_that("the default adds to CR2 each patient's pull on the covariance, and Kackar and Harville's term", {
   formula <- y ~ arm * visit + x
   patients <- plain_patients(formula, trial)
   fit <- repeated(trial, formula, covariance = "cs")
@@ -75,6 +75,7 @@ test_that("the default adds to CR2 each patient's pull on the covariance", {
   gradient <- function(theta) slope(function(theta) plain_gls(patients, form(theta))$restricted_deviance, theta)
   pull <- -solve(slope(gradient, theta), scores)
   through <- slope(function(theta) plain_gls(patients, form(theta))$beta, theta)[2, ] %*% pull
+  kackar_harville <- (plain_kenward_roger(patients, form, theta) - plain$f)[2, 2] / 2
   for (power in c(0.5, 1)) {
     corrected <- sapply(plain$patients, function(one) {
       x <- chol(one$w) %*% one$x
@@ -82,7 +83,7 @@ test_that("the default adds to CR2 each patient's pull on the covariance", {
       (plain$f %*% t(x) %*% rest$vectors %*% (rest$values^-power * t(rest$vectors)) %*% chol(one$w) %*% one$r)[2]
     })
     row <- compare_arms(repeated(trial, formula, covariance = "cs", variance = c("hc2", "hc3")[2 * power]))[1, ]
-    expect_close(row$std.error, sqrt(sum((corrected + through)^2)), 1e-6)
+    expect_close(row$std.error, sqrt(sum((corrected + through)^2) + kackar_harville), 1e-6)
   }
 })
 

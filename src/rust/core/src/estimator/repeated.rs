@@ -128,6 +128,8 @@ fn small_sample(fit: &Fit, contributions: Contributions, predictions: &Matrix, a
     add_product(corrected.as_mut(), 1.0, fit.coefficient_slopes().as_ref(), parameters.as_ref());
     let errors = product(corrected.transpose(), weights.transpose());
     let mut influence = Influence::new(as_influence(trial, &(&errors + predictions)), Rules::SmallSample);
+    // The pull gives the covariance's error once. The residuals were fitted under it too, and are too small by as much.
+    influence.covariance += fit.kackar_harville(weights.as_ref()) * n;
     let mut parts = Vec::new();
     for ((own, saturated), &df) in trial.ranges().zip(&saturated).zip(arm_df) {
         let added = sandwich(weights.as_ref(), saturated.as_ref()) * n;

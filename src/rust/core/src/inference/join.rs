@@ -22,6 +22,12 @@ struct Group {
     covariance: Matrix,
 }
 
+impl Group {
+    fn new(block: usize, law: &Sampling) -> Self {
+        Group { blocks: vec![block], covariance: normal_part(&law.vcov, &law.truncation) }
+    }
+}
+
 /// `families` has each block's subgroup variable. A block that failed has NaN for its values, and no variance.
 pub fn join(
     fits: Vec<Result<Fitted>>,
@@ -37,10 +43,7 @@ pub fn join(
         return Ok((law.take().ok_or(Error::NotEstimated)?, estimates));
     }
     let merge = |groups: Vec<Group>| merge(groups, &estimates, randomized);
-    let own = |block: usize| {
-        let law = laws[block].as_ref()?;
-        Some(Group { blocks: vec![block], covariance: normal_part(&law.vcov, &law.truncation) })
-    };
+    let own = |block: usize| Some(Group::new(block, laws[block].as_ref()?));
     let mut groups = Vec::new();
     for (block, family) in families.iter().enumerate() {
         if family.is_none() {
@@ -55,24 +58,33 @@ pub fn join(
     Ok((side_by_side_laws(laws, &whole)?, estimates))
 }
 
+/// The visits of one run, which have these `laws` by themselves and the law `joint` together.
+pub fn join_visits(laws: Vec<Sampling>, joint: &Sampling) -> Result<Sampling> {
+    let groups: Vec<Group> = laws.iter().enumerate().map(|(visit, law)| Group::new(visit, law)).collect();
+    let whole = rescaled(&groups, &normal_part(&joint.vcov, &joint.truncation))?;
+    side_by_side_laws(laws.into_iter().map(Some).collect(), &whole)
+}
+
 /// Under rerandomization, the rest of the covariance follows from each block's own loadings.
 fn normal_part(vcov: &Matrix, truncation: &Option<Truncation>) -> Matrix {
     truncation.as_ref().map_or(vcov, |truncation| &truncation.normal).clone()
 }
 
-/// With `V` a group's own covariance and `J` its part of the joint one, the joint matrix is rescaled by
-/// `V^(1/2) J^(-1/2)` on both sides. That keeps it a covariance.
 fn merge(mut groups: Vec<Group>, estimates: &[Result<Estimate>], randomized: &Randomized) -> Result<Group> {
     if groups.len() == 1 {
         return Ok(groups.swap_remove(0));
     }
-    let blocks: Vec<usize> = groups.iter().flat_map(|group| group.blocks.clone()).collect();
-    let members: Vec<&Estimate> = blocks.iter().flat_map(|&block| &estimates[block]).collect();
+    let blocks = groups.iter().flat_map(|group| &group.blocks);
+    let members: Vec<&Estimate> = blocks.flat_map(|&block| &estimates[block]).collect();
     let law = randomized.law(&joint_influence(&members), &mut Vec::new())?;
-    let joint = normal_part(&law.covariance, &law.truncation);
+    rescaled(&groups, &normal_part(&law.covariance, &law.truncation))
+}
 
+/// With `V` a group's own covariance and `J` its part of the joint one, the joint matrix is rescaled by
+/// `V^(1/2) J^(-1/2)` on both sides. That keeps it a covariance.
+fn rescaled(groups: &[Group], joint: &Matrix) -> Result<Group> {
     let (mut rescaling, mut corners) = (Mat::zeros(joint.nrows(), joint.nrows()), Vec::new());
-    for group in &groups {
+    for group in groups {
         let start = corners.last().map_or(0, |last: &std::ops::Range<usize>| last.end);
         let corner = start..start + group.covariance.nrows();
         let own_root = power(group.covariance.as_ref(), 0.5)?;
@@ -89,7 +101,7 @@ fn merge(mut groups: Vec<Group>, estimates: &[Result<Estimate>], randomized: &Ra
     for (group, corner) in groups.iter().zip(corners) {
         covariance.get_mut(corner.clone(), corner).copy_from(&group.covariance);
     }
-    Ok(Group { blocks, covariance })
+    Ok(Group { blocks: groups.iter().flat_map(|group| group.blocks.clone()).collect(), covariance })
 }
 
 /// A power of a covariance, on the directions in which it is positive.

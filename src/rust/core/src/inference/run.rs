@@ -1,7 +1,7 @@
 //! One run of an estimator, under the design. Nothing here knows of the other runs.
 
 use super::block::Subset;
-use super::join::join;
+use super::join::join_visits;
 use super::randomized::Randomized;
 use super::sampling::{Bounded, Range, Sampling, as_chance};
 use crate::condition::{Error, Note, Result};
@@ -89,12 +89,8 @@ impl<'a> Run<'a> {
         let visits = estimate.table.blocks();
         // Each visit takes the design's floors by itself.
         if visits > 1 && estimate.influence.rules != Rules::ModelBased {
-            let at_visit = |visit: usize| {
-                let estimate = estimate.block(visit);
-                Ok(Fitted { sampling: self.law(&estimate, &mut Vec::new())?, estimate })
-            };
-            let fits = (0..visits).map(|visit| at_visit(visit).map(Ok)).collect::<Result<_>>()?;
-            sampling = join(fits, &vec![None; visits], self.randomized)?.0;
+            let laws = (0..visits).map(|visit| self.law(&estimate.block(visit), &mut Vec::new()));
+            sampling = join_visits(laws.collect::<Result<_>>()?, &sampling)?;
         }
         sampling.freedom = vec![freedom];
         Ok(Fitted { estimate, sampling })

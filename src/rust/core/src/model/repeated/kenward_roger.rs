@@ -15,6 +15,16 @@ impl Fit<'_> {
 
     /// `2 F (sum G_hk (Q_hk - P_h F P_k - R_hk / 4)) F`, between the `weights`.
     pub fn kenward_roger_correction(&self, weights: View) -> Matrix {
+        self.correction(weights, 0.25) * 2.0
+    }
+
+    /// Kackar and Harville's (1984) `F (sum G_hk (Q_hk - P_h F P_k)) F`. The estimated covariance's error adds this much to
+    /// the coefficients' variance, and takes as much again from any estimate of it that holds the covariance fixed.
+    pub fn kackar_harville(&self, weights: View) -> Matrix {
+        self.correction(weights, 0.0)
+    }
+
+    fn correction(&self, weights: View, share_of_r: f64) -> Matrix {
         let (likelihood, root) = (&self.likelihood, self.point.information.root.as_ref());
         let g = self.curvature.inverse() * 2.0;
         let mut total = Mat::zeros(root.nrows(), root.nrows());
@@ -30,7 +40,7 @@ impl Fit<'_> {
                 .for_each_curvature(theta, |entry, pair, value| curvature[entry] += g[pair] * value);
             let curvature = columns(&curvature).concat();
             (0..middle.count())
-                .for_each(|pattern| add_scaled(middle.entries_mut(pattern), -0.25, &curvature));
+                .for_each(|pattern| add_scaled(middle.entries_mut(pattern), -share_of_r, &curvature));
             total += likelihood.sum_of_quadratics(arm, &own.weights.times(&middle).times(&own.weights));
         }
         let mut total = sandwich(root.transpose(), total.as_ref());
@@ -38,7 +48,7 @@ impl Fit<'_> {
             let slope = reshaped(slope, root.nrows());
             add_product(total.as_mut(), -1.0, slope, slope);
         }
-        sandwich(product(weights, root).as_ref(), total.as_ref()) * 2.0
+        sandwich(product(weights, root).as_ref(), total.as_ref())
     }
 
     /// The information's slopes in parameters for which `G` is the identity, one in each column.
