@@ -43,7 +43,7 @@ run_analysis <- function(estimator, arguments, known = NULL) {
     result$sampling, result$unadjusted, result$scores, result$influence, result$details, warnings
   )
   if (!is.null(analysis$visits)) {
-    fit$rows <- sort(take_rows(data$.rows, fit$rows)[!is.na(fit$trials[[1L]]$outcome$patients$y)])
+    fit$rows <- sorted_rows(take_rows(data$.rows, fit$rows)[!is.na(fit$trials[[1L]]$outcome$patients$y)])
   } else if (identical(options$missing_outcome, "drop") && sum(fit$missing) > 0L) {
     fit$undropped <- read_undropped(analysis, models, data, arm, randomization, known)
   }

@@ -77,9 +77,14 @@ name_visit_model <- function(fit) {
   fit$covariance <- if (fit$options$by_arm) by_arm else by_arm[[1L]]
   fit$covariance_form <- fit$options$covariance[fit$covariance_form]
   fit$parameters <- stats::setNames(as.integer(fit$parameters), c("mean", "covariance"))
-  fit$aic <- stats::AIC(logLik(fit))
+  fit$aic <- 2 * (free_parameters(fit) - fit$log_likelihood)
   fit$observed <- structure(count_observed(fit$trials[[1L]]), dimnames = list(visits, fit$arms))
   fit
+}
+
+# As in SAS, REML counts only the covariance's.
+free_parameters <- function(fit) {
+  sum(fit$parameters[c(!fit$options$reml, TRUE)])
 }
 
 visit_model_words <- function(fit) {

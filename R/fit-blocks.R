@@ -15,13 +15,15 @@ cross_blocks <- function(levels, several, visits = NULL) {
   if (is.null(levels) && length(several) == 0L) {
     return(new_blocks())
   }
-  grid <- expand.grid(value = seq_len(max(1L, lengths(several))), trial = seq_len(1L + length(levels$level)))
+  values <- max(1L, lengths(several))
+  trial <- rep(seq_len(1L + length(levels$level)), each = values)
+  value <- rep_len(seq_len(values), length(trial))
   keys <- c(
-    if (!is.null(levels)) lapply(levels[c("subgroup", "level")], function(key) c(overall, key)[grid$trial]),
-    lapply(several, `[`, grid$value)
+    if (!is.null(levels)) lapply(levels[c("subgroup", "level")], function(key) c(overall, key)[trial]),
+    lapply(several, `[`, value)
   )
-  variable <- c(NA, match(levels$subgroup, unique(levels$subgroup)))[grid$trial]
-  new_blocks(keys, grid$trial, (variable - 1L) * max(grid$value) + grid$value)
+  variable <- c(NA, match(levels$subgroup, unique(levels$subgroup)))[trial]
+  new_blocks(keys, trial, (variable - 1L) * values + value)
 }
 
 all_blocks <- function(fit) {

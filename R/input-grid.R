@@ -3,7 +3,7 @@
 
 # `patients` holds what has a row for each: their outcomes `y`, with a column for each visit, and their `id`.
 read_visit_outcome <- function(model, visits, data) {
-  rows <- sort(data$.rows)
+  rows <- sorted_rows(data$.rows)
   used <- free_names(model$variables[[1L]])
   records <- if (length(rows) == row_count(visits$records)) visits$records else subset_rows(visits$records, rows, used)
   outcome <- read_outcome(model, records, NULL)
@@ -37,9 +37,7 @@ visit_covariates <- function(model, data, arm, most, imputed, rows) {
   values <- covariate_values(model, baseline, data, arm, imputed, rows)
   patient <- rep(seq_along(arm), length(visits$labels))
   visit <- rep(seq_along(visits$labels), each = length(arm))
-  values[baseline] <- lapply(values[baseline], function(value) {
-    structure(take_rows(value, patient), contrasts = attr(value, "contrasts"))
-  })
+  values[baseline] <- lapply(values[baseline], take_rows, patient)
   # The visit by itself is a factor, even where it is a number.
   is_visit <- names(values)[timed] == visits$name
   values[timed[is_visit]] <- list(new_factor(visit, visits$labels))
@@ -59,4 +57,9 @@ visit_covariates <- function(model, data, arm, most, imputed, rows) {
 count_observed <- function(trial) {
   y <- trial$outcome$patients$y
   do.call(rbind, lapply(seq_len(ncol(y)), function(visit) count_levels(trial$arm, !is.na(y[, visit]))))
+}
+
+# Distinct row numbers in order, without the NAs.
+sorted_rows <- function(rows) {
+  which(tabulate(rows) > 0L)
 }

@@ -113,7 +113,8 @@ read_visit <- function(values, name, known) {
     )
   }
   labels <- levels(visit)
-  is_chosen <- !is_text(values) || is.ordered(values) || (is.factor(values) && is_in_own_order(values))
+  is_chosen <- !is_text(values) || is.ordered(values) ||
+    (is.factor(values) && remember(list("chosen", levels(values), labels), is_in_own_order(values)))
   ranks <- if (!is_chosen) remember(list("visits", labels), visit_ranks(labels))
   if (!is.null(ranks)) labels <- labels[order(ranks)]
   for (label in if (!is.null(known)) setdiff(labels, known)) {

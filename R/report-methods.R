@@ -86,10 +86,9 @@ logLik.trial_fit <- function(object, ...) {
   if (is.null(object[["log_likelihood"]])) {
     abort("argument", "This fit has no likelihood. Those of `adjust_repeated()` and `adjust_imputed()` do.")
   }
-  # As in SAS, REML counts only the covariance's parameters, and the sample is the patients who have an outcome.
-  df <- sum(object$parameters[c(!object$options$reml, TRUE)])
+  # As in SAS, the sample is the patients who have an outcome.
   patients <- sum(rowSums(!is.na(object$trials[[1L]]$outcome$patients$y)) > 0L)
-  structure(object$log_likelihood, df = df, nobs = patients, class = "logLik")
+  structure(object$log_likelihood, df = free_parameters(object), nobs = patients, class = "logLik")
 }
 
 #' @rdname trial_fit

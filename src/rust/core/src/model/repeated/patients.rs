@@ -60,9 +60,8 @@ impl Patient {
     }
 
     /// `columns` holds `X'` before whitening.
-    fn load(&mut self, columns: View, residuals: View, whitener: View) {
+    fn load(&mut self, columns: View, whitener: View) {
         product_into(self.x.as_mut(), columns, whitener);
-        product_into(self.residuals.as_mut(), whitener.transpose(), residuals);
         product_into(self.hat.as_mut(), self.x.transpose(), self.x.as_ref());
     }
 
@@ -125,10 +124,14 @@ impl Fit<'_> {
             for (&observed, members) in patterns {
                 parallel::check_cancelled()?;
                 let whitener = whitener(covariance, observed)?;
-                for &i in members {
-                    product_into(as_column_mut(&mut columns), by_term.as_ref(), baseline.subcols(i, 1));
-                    own.load(reshaped(&columns, width), residuals.subcols(i, 1), whitener.as_ref());
-                    own.correct(power, &mut saturated[arm])?;
+                for (place, &i) in members.iter().enumerate() {
+                    // With no covariates, a whole pattern shares one correction.
+                    if place == 0 || baseline.col_as_slice(i) != baseline.col_as_slice(members[place - 1]) {
+                        product_into(as_column_mut(&mut columns), by_term.as_ref(), baseline.subcols(i, 1));
+                        own.load(reshaped(&columns, width), whitener.as_ref());
+                        own.correct(power, &mut saturated[arm])?;
+                    }
+                    product_into(own.residuals.as_mut(), whitener.transpose(), residuals.subcols(i, 1));
                     product_into(scores.subcols_mut(i, 1), own.x.as_ref(), own.residuals.as_ref());
                     product_into(corrected.subcols_mut(i, 1), own.weights.as_ref(), own.residuals.as_ref());
                     if with_rows {
