@@ -62,7 +62,7 @@ read_undropped <- function(analysis, models, data, ...) {
 is_long_work <- function(reading) {
   trial <- reading$trials[[1L]]
   work <- length(trial$arm) * ((1 + length(trial$covariates$columns))^2 + length(all_blocks(reading))^2)
-  if (has_visits(reading)) work <- work * length(trial$outcome$visits)^2
+  if (has_visits(reading)) work <- work * length(visit_labels(reading))^2
   work > 2e8 || reading$design$type == "minimization" || specification_of(reading)$is_long(reading$options)
 }
 

@@ -84,7 +84,7 @@ specify_imputed <- function() {
     references = function(options) "Wolbers et al. (2022)",
     truth = function(arguments, estimand) {
       at_random <- arguments$strategy == "mar" && is.null(c(arguments$intercurrent, arguments$delta))
-      visit_truth("imputed", arguments, "its strategy defines it. It is right only if the model is", at_random)
+      visit_truth("imputed", arguments, at_random)
     }
   )
 }

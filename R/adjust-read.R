@@ -9,7 +9,8 @@ resolve_models <- function(analysis, data, design) {
   models <- NULL
   if (specification$outcome != "none") {
     exclude <- c(all.vars(design$order), options[["cluster"]], options[["id"]])
-    models <- list(formula = resolve_formula(analysis$formula, data, treatment, exclude, specification$stratified))
+    formula <- if (takes_visits(specification)) with_arm_term(analysis, data) else analysis$formula
+    models <- list(formula = resolve_formula(formula, data, treatment, exclude, specification$stratified))
     name <- specification$auxiliary
     if (!is.null(name) && is.call(options[[name]])) {
       models$auxiliary <- resolve_auxiliary(options[[name]], name, data, models$formula, treatment, exclude)
@@ -21,6 +22,22 @@ resolve_models <- function(analysis, data, design) {
     check_subgroups_at_baseline(options$subgroups, models$formula, data, treatment)
   }
   models
+}
+
+# `arm:visit` holds the arm's own term, even where the formula does not write that.
+with_arm_term <- function(analysis, data) {
+  formula <- analysis$formula
+  check_two_sided(formula, analysis$treatment)
+  both <- c(analysis$treatment, analysis$options$visit)
+  lacks_term <- remember(formula_key(formula, data, "arm term", both), {
+    model <- parse_formula(formula, data)
+    has_term <- function(names) {
+      any(vapply(model$terms, function(term) setequal(names(model$variables)[term], names), NA))
+    }
+    has_term(both) && !has_term(both[1L])
+  })
+  if (lacks_term) formula[[3L]] <- call("+", formula[[3L]], as.name(analysis$treatment))
+  formula
 }
 
 # Long data as `gather_visits()` gives them; NULL for an estimator that takes a row for each patient.

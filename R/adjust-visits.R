@@ -45,8 +45,9 @@ check_visit_model <- function(model, estimator) {
 }
 
 read_visit_model <- function(models, data, arm, outcome, options) {
-  for (form in setdiff(options$covariance, c("us", "cs", "csh"))) {
-    check_visit_order(outcome$visits, paste0("`covariance = \"", form, "\"` depends on it"))
+  in_order <- setdiff(options$covariance, c("us", "cs", "csh"))
+  if (length(in_order) > 0L) {
+    check_visit_order(outcome$visits, paste("the covariance", quoted(in_order[1L]), "depends on it"))
   }
   read_visit_trial(models, data, arm, outcome, options)
 }
@@ -105,8 +106,15 @@ visit_model_notes <- function(fit) {
   ))
 }
 
-# Missing outcomes leave no analysis without a model, so the truth comes from these `arguments` on a large draw.
-visit_truth <- function(estimator, arguments, why, of_arms = TRUE) {
+# Missing outcomes leave no analysis without a model, so the truth comes from the plan's own on a large draw. Each arm
+# has its own mean at each visit there, and where outcomes are missing `at_random` its own covariance too.
+visit_truth <- function(estimator, arguments, at_random = TRUE) {
   own <- replace(with_own_model(arguments), "id", arguments["id"])
-  new_truth(estimator, own, assigned = TRUE, assumed = why, of_arms = of_arms, rows = 4e5)
+  own$formula[[3L]] <- call("+", own$formula[[3L]], call("*", as.name(own$treatment), as.name(own$visit)))
+  why <- "its strategies and deltas define it. It is right only if the imputation model is"
+  if (at_random) {
+    own[c("covariance", "by_arm")] <- list("us", TRUE)
+    why <- "missing outcomes hide it. It is right only if they are missing at random"
+  }
+  new_truth(estimator, own, assigned = TRUE, assumed = why, of_arms = at_random, rows = 4e5)
 }

@@ -235,7 +235,7 @@ core_errors <- list(
     c(
       "Nobody", in_arm(labels, x$arm), " has `", labels$outcome, "` at ", name_visits(labels, x$visit), " of `",
       labels$options$visit, "`", if (!is.null(labels$options$intercurrent)) " before an event handled by reference",
-      ". Leave out that visit's rows, as for a baseline or an unscheduled visit."
+      ". Leave out that visit's rows, as for a baseline, and keep each patient a row at another visit."
     )
   },
   never_together = function(x, labels) {
@@ -292,7 +292,8 @@ core_notes <- list(
   unobserved_slopes = function(x, labels) {
     c(
       "The observed outcomes do not determine a slope for ", name_columns(labels, x$columns),
-      ", as when a level has no outcome at a visit or in an arm. The fit with the least variable predictions is used. ",
+      ", as when that level or the factor's first has no outcome at a visit or in an arm. ",
+      "The fit with the least variable predictions is used. ",
       "Merge rare levels, or share their slopes between the visits and the arms."
     )
   },

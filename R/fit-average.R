@@ -7,14 +7,14 @@ check_average <- function(average, of_visits) {
   average
 }
 
-# The places of the visits to average over; NULL where no average is asked for.
+# The `fit` to compare, the places of the `visits` that it was averaged over, and what `at` still has to choose. With no
+# `average` they are as they were.
 resolve_average <- function(fit, average, at) {
-  if (!is.null(check_average(average, has_visits(fit)))) unique(place_in_run(fit, select_blocks(fit, at)))
-}
-
-# What `at` still has to choose after that.
-remaining_keys <- function(at, visits) {
-  if (is.null(visits)) at else at[names(at) != "visit"]
+  if (is.null(check_average(average, has_visits(fit)))) {
+    return(list(fit = fit, at = at))
+  }
+  visits <- unique(place_in_run(fit, select_blocks(fit, at)))
+  list(fit = average_visits(fit, visits), visits = visits, at = at[names(at) != "visit"])
 }
 
 # The fit with one block for the whole population and one for each level, which count the patients who have an outcome

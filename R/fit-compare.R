@@ -45,7 +45,7 @@
 #'   applies.
 #' @param at A named list that chooses among a fit's subgroups, visits or horizons, as in `list(visit = "Week 24")`,
 #'   `list(subgroup = "SEX", level = "F")` or `list(horizon = c(365, 730))`. With `NULL`, all of them.
-#' @param average `"visit"` compares each arm's mean over the visits that `at` selects, with equal weights.
+#' @param average `"visit"` takes each arm's mean over the visits that `at` selects, with equal weights.
 #' @param ... Must be empty.
 #' @return A data frame of class `trial_comparison`, with the columns `contrast`, `estimate`,
 #'   `std.error`, `statistic`, `df`, `p.value`, `conf.low` and `conf.high`. Its attribute
@@ -73,11 +73,11 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
   check_call(...)
   # Without its class, a list's fields are read without a search for methods, which takes a tenth of this call.
   fit <- unclass(check_fit(fit))
-  visits <- resolve_average(fit, average, at)
-  fit <- average_visits(fit, visits)
-  at <- remaining_keys(at, visits)
+  averaged <- resolve_average(fit, average, at)
+  fit <- averaged$fit
+  at <- averaged$at
   contrasts <- resolve_contrasts(fit, scale, reference, pairs, check_flag(log_interval, "log_interval"), interval, at)
-  contrasts$visits <- visits
+  contrasts$visits <- averaged$visits
   test <- c(list(null = resolve_null(null, contrasts)), check_test(alternative, level, multiplicity))
   table <- contrast_table(fit, contrasts, test)
   warn_incomplete_rows(table, fit, contrasts)

@@ -19,17 +19,20 @@
 #' fit <- adjust_linear(Postwt ~ Treat + Prewt, MASS::anorexia, "Treat")
 #' randomization_test(fit, reps = 2000, seed = 1)
 #' @export
-randomization_test <- function(fit, reps = 10000, seed = NULL, at = NULL, ...) {
+randomization_test <- function(fit, reps = 10000, seed = NULL, at = NULL, average = NULL, ...) {
   check_call(...)
   reps <- check_count(reps, "reps", most = 100000000L)
   fit <- check_unpooled(check_fit(fit), "randomization_test()")
-  blocks <- select_blocks(fit, at)
+  averaged <- resolve_average(fit, average, at)
+  blocks <- select_blocks(averaged$fit, averaged$at)
   check_redrawable(fit$design)
   draws <- list(reps = reps, seed = resolve_seed(seed))
   rule <- design_rule(fit$design, fit$arms)
   absent <- list(statistic = NA_real_, p.value = NA_real_, mc.error = NA_real_, reps = reps, failed = NA_integer_)
-  table <- table_by_block(fit, blocks, "test", absent, function(block) {
-    more <- c(draws, list(block = place_in_run(fit, block)))
+  table <- table_by_block(averaged$fit, blocks, "test", absent, function(block) {
+    visits <- averaged$visits
+    if (!is.null(visits)) block <- first_in_runs(fit, all_blocks(fit))[block]
+    more <- c(draws, list(visits = if (is.null(visits)) place_in_run(fit, block) else visits))
     test <- call_analysis("randomization_test", fit, rule, "Redrawing the assignments", block, more)
     list(
       statistic = test$statistic, p.value = test$p_value, mc.error = test$monte_carlo_error, reps = reps,

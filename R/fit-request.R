@@ -64,7 +64,7 @@ fit_labels <- function(fit, block = 1L) {
     sizes = if (!is.null(enrolment)) count_levels(fit$randomization$arm), score = has_score(fit),
     unit = if (is.null(fit$options[["cluster"]])) "patient" else "cluster",
     columns = names(c(trial$covariates$columns, trial$auxiliary$covariates$columns)),
-    variance = specification_of(fit)$variance(fit$options), visits = trial$outcome$visits,
+    variance = specification_of(fit)$variance(fit$options), visits = trial$outcome$visits$labels,
     patients = trial$outcome$patients$id,
     balanced = names(all_balanced(enrolment$tiers)),
     margins = identical(fit$design$type, "minimization") && length(factors) > 1L,

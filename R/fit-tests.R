@@ -16,13 +16,15 @@
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' test_arms(adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat"))
 #' @export
-test_arms <- function(fit, test = NULL, at = NULL, ...) {
+test_arms <- function(fit, test = NULL, at = NULL, average = NULL, ...) {
   check_call(...)
   fit <- check_fit(fit)
   if (!is.null(check_interval(test, "test")) && !is.null(fit$scores)) {
     abort("argument", "This fit has the test that `adjust_", fit$estimator, "()` was given. Leave `test` out here.")
   }
-  arms_table(fit, select_blocks(fit, at), if (is.null(test)) defaults_to_score(fit) else test == "score")
+  averaged <- resolve_average(fit, average, at)
+  score <- if (is.null(test)) defaults_to_score(fit) else test == "score"
+  arms_table(averaged$fit, select_blocks(averaged$fit, averaged$at), score)
 }
 
 # `alternative` is for the second arm against the first.
@@ -71,11 +73,12 @@ own_alternative <- function(fit, contrasts, test) {
 #'
 #' Interaction depends on the scale: equal risk ratios are unequal risk differences. Ratios are compared by their
 #' logarithms. A level with no finite estimate on the scale, or with no variance, as where two arms have no events, is
-#' left out of the test, with a warning. A fit from [run_plan()] takes its plan's scale and reference unless it is
-#' given one of them.
+#' left out of the test, with a warning. A fit from [run_plan()] takes its plan's scale, reference and average unless it
+#' is given one of them.
 #'
 #' @inheritParams compare_arms
 #' @param fit A [trial_fit] that was given `subgroups`.
+#' @param average `"visit"` takes each arm's mean over all the visits.
 #' @param reference The name of the reference arm. It changes the test only for the hazard ratios and Mantel-Haenszel
 #'   differences of three or more arms, which are estimated pair by pair.
 #' @return A data frame with one row for each variable, and each visit or horizon where there are several: `subgroup`,
@@ -87,17 +90,18 @@ own_alternative <- function(fit, contrasts, test) {
 #'                   subgroups = ~ sex + node4 + I(age >= 65))
 #' test_subgroups(fit, "ratio")
 #' @export
-test_subgroups <- function(fit, scale = NULL, reference = NULL, ...) {
+test_subgroups <- function(fit, scale = NULL, reference = NULL, average = NULL, ...) {
   check_call(...)
   fit <- check_fit(fit)
   if (!has_subgroups(fit)) {
     abort("argument", "`fit` has no subgroups. Fit it again with `subgroups`, as in `subgroups = ~ SEX + AGEGR1`.")
   }
-  if (!is.null(fit[["comparison"]]) && is.null(scale) && is.null(reference)) {
+  if (!is.null(fit[["comparison"]]) && is.null(scale) && is.null(reference) && is.null(average)) {
     planned <- about_comparison(fit$comparison)$contrasts
     fit <- average_visits(fit, planned[["visits"]])
     return(interaction_table(fit, replace(planned, c("interval", "blocks"), list("wald", all_blocks(fit)))))
   }
+  fit <- resolve_average(fit, average, NULL)$fit
   interaction_table(fit, resolve_contrasts(fit, scale, reference, "reference", TRUE, "wald"))
 }
 

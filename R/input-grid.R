@@ -16,7 +16,7 @@ read_visit_outcome <- function(model, visits, data) {
 
 read_visit_trial <- function(models, data, arm, outcome, options) {
   visits <- outcome$visits
-  outcome$visits <- visits$labels
+  outcome$visits <- visits[c("name", "labels", "order")]
   models$formula$visits <- visits
   trial <- read_trial(models, data, arm, outcome, options, read_columns = function(model, ...) {
     if (is.null(model[["visits"]])) read_covariates(model, ...) else visit_covariates(model, ...)

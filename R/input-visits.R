@@ -1,6 +1,6 @@
 # Long data, with a row for each patient and visit, gathered into a row for each patient.
 
-# The visits' `labels` in order, and whether that order `is_evident`; each patient's `id`; the long `records`; the
+# The visits' `labels` in order, and whether that `order` is sure; each patient's `id`; the long `records`; the
 # `columns` that follow from the visit, with a row for each; and the `patients`. Those have the `baseline` columns, the
 # `covariates` that are a patient's own, and `.rows`: each visit's row among the records, or NA. A simulation has
 # `known` labels. `patient` is each record's.
@@ -27,7 +27,7 @@ gather_visits <- function(data, visit, id, outcome, baseline, covariates, known 
     columns[[name]] <- take_rows(values, found$rows)
   }
   list(
-    name = visit, labels = levels(visits$visit), is_evident = visits$is_evident, id = patients$labels, records = data,
+    name = visit, labels = levels(visits$visit), order = visits$order, id = patients$labels, records = data,
     columns = of_visit, patients = new_table(c(columns, list(.rows = rows, .id = patients$labels)), nrow(rows)),
     patient = patients$code
   )
@@ -87,9 +87,9 @@ refuse_varying <- function(name, varies, patients, is_baseline) {
     patients$name, "`: ", quoted(patients$labels[varies], most = 5L), ". ",
     if (is_baseline) {
       paste(
-        "A patient has one arm, stratum, population and subgroup. Correct the data; if patients are numbered within",
-        "sites, give each a label of their own. To choose among a patient's rows, filter them or use a plan's",
-        "`records`."
+        "The arm, the design, `population`, `subgroups` and `analysis` take one value for each patient.",
+        "Correct the data; if patients are numbered within sites, give each a label of their own.",
+        "To choose among a patient's rows, filter them or use a plan's `records`."
       )
     } else {
       paste(
@@ -100,7 +100,8 @@ refuse_varying <- function(name, varies, patients, is_baseline) {
   )
 }
 
-# Each row's `visit` as a factor, and whether its order `is_evident`.
+# Each row's `visit` as a factor. Its `order` is "sure"; "alphabetical", as a factor's levels are by default; or
+# "unknown".
 read_visit <- function(values, name, known) {
   if (!is.null(attr(values, "dim"))) {
     abort("type", "`", name, "` is a matrix, and the visit must be one column.")
@@ -109,7 +110,7 @@ read_visit <- function(values, name, known) {
   if (anyNA(unclass(visit))) {
     abort(
       "missing", "`", name, "` is missing in ", which_rows(is.na(visit)), ". Give each row its visit, or leave out ",
-      "those of no scheduled visit. A patient who has no outcome needs one row, with any visit and a missing outcome."
+      "those of no scheduled visit. A patient who has no outcome needs one row, at a visit that is analysed."
     )
   }
   labels <- levels(visit)
@@ -123,11 +124,13 @@ read_visit <- function(values, name, known) {
   labels <- if (is.null(known)) labels else known
   list(
     visit = new_factor(match(levels(visit), labels)[visit], labels),
-    is_evident = is_chosen || is.factor(values) || !is.null(ranks)
+    order = if (is_chosen || !is.null(ranks)) "sure" else if (is.factor(values)) "alphabetical" else "unknown"
   )
 }
 
-days_per_unit <- c(hour = 1 / 24, day = 1, week = 7, month = 30.4375, year = 365.25)
+days_per_unit <- c(
+  min = 1 / 1440, minute = 1 / 1440, h = 1 / 24, hour = 1 / 24, day = 1, week = 7, month = 30.4375, year = 365.25
+)
 
 # Each label's place in time; NULL where that cannot be told. Labels must differ only in their numbers, or be times
 # such as "Day 3" and "Week 2".
@@ -135,10 +138,11 @@ visit_ranks <- function(labels) {
   number <- "((?<![^ (])-)?[0-9]+([.][0-9]+)?"
   numbers <- lapply(regmatches(labels, gregexpr(number, labels, perl = TRUE)), as.double)
   words <- sub("s$", "", gsub("[ _]", "", tolower(gsub(number, "", labels, perl = TRUE))))
-  if (length(labels) > 1L && any(lengths(numbers) != lengths(numbers)[1L], lengths(numbers) == 0L)) {
+  counts <- lengths(numbers)
+  if (length(labels) > 1L && any(counts != counts[1L], counts == 0L, has_unsure_numbers(labels))) {
     return(NULL)
   }
-  keys <- if (all(words %in% names(days_per_unit)) && lengths(numbers)[1L] == 1L) {
+  keys <- if (all(words %in% names(days_per_unit)) && counts[1L] == 1L) {
     list(unlist(numbers) * days_per_unit[words])
   } else if (all(words == words[1L]) && (all(looks_numeric(labels) & words == "") || !looks_like_date(labels))) {
     c(asplit(do.call(rbind, numbers), 2L), list(numeric(length(labels))))
@@ -146,11 +150,26 @@ visit_ranks <- function(labels) {
   if (!is.null(keys) && anyDuplicated(do.call(paste, keys)) == 0L) order(do.call(order, unname(keys)))
 }
 
+# "2,5" may be one number or two, and "1.10" may come before "1.2" or after it.
+has_unsure_numbers <- function(labels) {
+  decimals <- unlist(regmatches(labels, gregexpr("[0-9][.][0-9]+", labels)))
+  any(grepl("[0-9],[0-9]", labels)) || any(endsWith(decimals, "0") & nchar(decimals) > min(nchar(decimals), Inf))
+}
+
 check_visit_order <- function(visits, need) {
-  if (!visits$is_evident) {
-    abort(
-      "order", "The order of the visits in `", visits$name, "` cannot be told from ", quoted(visits$labels, most = 4L),
-      ", and ", need, ". Make it a factor with its levels in order."
+  unsure <- function() {
+    paste0(
+      "The order of the visits in `", visits$name, "` cannot be told from ", quoted(visits$labels, most = 4L), ", and ",
+      need, "."
+    )
+  }
+  if (visits$order == "unknown") {
+    abort("order", unsure(), " Make it a factor, and give its `levels` in order.")
+  }
+  if (visits$order == "alphabetical") {
+    warn(
+      "order", unsure(), " They are taken as above, but that is only a factor's default, alphabetical order. ",
+      "Give the `levels` in order with `ordered()`."
     )
   }
 }

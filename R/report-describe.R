@@ -21,7 +21,9 @@ describe_patients <- function(fit) {
       paste(counted(sum(fit$randomized), "cluster"), "of", cluster, "randomized (those in the data)")
     },
     if (!is.null(population)) {
-      paste(if (is.null(members)) "everyone" else format_count(length(members)), "with", condition_words(population))
+      # An imputed population differs between the data sets.
+      who <- if (is_pooled(fit)) "those" else if (is.null(members)) "everyone" else format_count(length(members))
+      paste(who, "with", condition_words(population))
     },
     paste(if (is.null(cluster)) format_count(sum(fit$n)) else counted(sum(fit$n), "participant"), "analysed"),
     if (!is.null(cluster) && !is.null(fit$options$cluster_weight)) {

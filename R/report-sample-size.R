@@ -40,10 +40,11 @@
 #' sample_size(pilot, effect = 3, reference = "Cont")
 #' @export
 sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, reference = NULL, null = NULL, at = NULL,
-                        ...) {
+                        average = NULL, ...) {
   check_call(...)
-  fit <- check_fit(fit)
-  contrasts <- resolve_contrasts(fit, scale, reference, "reference", TRUE, "wald", at)
+  averaged <- resolve_average(check_fit(fit), average, at)
+  fit <- averaged$fit
+  contrasts <- resolve_contrasts(fit, scale, reference, "reference", TRUE, "wald", averaged$at)
   warn_unlike_plan(about_comparison(fit[["comparison"]]), contrasts, scale, null)
   null <- resolve_null(null, contrasts)
   critical <- stats::qnorm(1 - check_probability(alpha, "alpha") / 2)

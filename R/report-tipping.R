@@ -8,14 +8,15 @@
 #'
 #' It also takes a fit from [adjust_linear()], [adjust_glm()], [adjust_ml()] or [adjust_mixed()] whose missing outcomes
 #' were dropped or weighted. Each missing outcome is then its prediction plus delta. For a binary outcome that is on the
-#' log-odds scale, with predictions from a logistic model on the formula's covariates. Each arm gains the mean of those
-#' shifts over all its patients, adjusted by least squares for the same covariates, and the standard error allows for
-#' that. With every delta at 0, the result is the fit's own.
+#' log-odds scale, with predictions from a logistic model on the formula's covariates, which takes Firth's penalty if it
+#' would predict a risk of 0 or 1. Each arm gains the mean of those shifts over all its patients, adjusted by least
+#' squares for the same covariates, and the standard error allows for that. With every delta at 0, the result is the
+#' fit's own.
 #'
 #' @param fit A [trial_fit].
 #' @param deltas A list of numbers, named by arm. An arm that it leaves out is not shifted.
-#' @param ... Arguments of [compare_arms()]. With none, a fit from [run_plan()] takes its plan's comparison. With
-#'   several visits the default is the last, unless `at` names others or there is an `average`. For `plot()` it must be
+#' @param ... Arguments of [compare_arms()]. With none, a fit from [run_plan()] takes its plan's comparison. Otherwise
+#'   only the last visit is compared, unless `at` names others or there is an `average`. For `plot()` it must be
 #'   empty.
 #' @return A data frame of class `trial_tipping`, with one row for each combination of deltas and each row of the
 #'   comparison. Its columns are the arms' deltas, and then those of [compare_arms()].
@@ -46,6 +47,8 @@ tipping_point <- function(fit, deltas, ...) {
   tables <- with_warnings_once(lapply(laws, function(law) as.data.frame(compare(replace(fit, "sampling", list(law))))))
   rows <- rep(seq_len(nrow(grid)), each = nrow(tables[[1L]]))
   table <- new_table(c(lapply(grid, `[`, rows), stack_columns(tables)))
+  clashes <- which(names(grid) %in% names(tables[[1L]]))
+  names(table)[clashes] <- paste0("delta.", names(grid)[clashes])
   attr(table, "tipping") <- list(arms = names(grid), about = about, binary = fit$estimand == "risk")
   class(table) <- c("trial_tipping", "data.frame")
   table
@@ -59,6 +62,12 @@ tipping_point <- function(fit, deltas, ...) {
     return(structure(part, tipping = attr(x, "tipping")))
   }
   if (is.data.frame(part)) structure(part, class = "data.frame") else part
+}
+
+#' @export
+tidy.trial_tipping <- function(x, ...) {
+  check_call(...)
+  structure(x, tipping = NULL, class = "data.frame")
 }
 
 with_warnings_once <- function(code) {
@@ -114,12 +123,11 @@ delta_grid <- function(deltas, arms) {
 
 # The function that compares the arms of `fit`, or of a shifted copy of it.
 tipping_comparison <- function(fit, ...) {
-  arguments <- list(...)
-  if (length(arguments) == 0L && !is.null(fit[["compare"]])) {
-    arguments <- fit[["compare"]]
-  }
+  is_planned <- ...length() == 0L && !is.null(fit[["compare"]])
+  arguments <- if (is_planned) fit$compare else list(...)
   at <- check_at(arguments[["at"]])
-  if (has_visits(fit) && is.null(arguments[["average"]]) && is.null(at[["visit"]])) {
+  if (has_visits(fit) && !is_planned && is.null(arguments[["average"]]) && is.null(at[["visit"]])) {
+    check_visit_order(fit$trials[[1L]]$outcome$visits, "without `at` the tipping point is that of the last")
     arguments$at <- c(at, list(visit = utils::tail(visit_labels(fit), 1L)))
   }
   function(fit) do.call(function(...) compare_arms(fit, ...), arguments)

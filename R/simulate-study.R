@@ -82,13 +82,13 @@ planned_comparison <- function(plan, name, study) {
   outline$sampling <- truth$sampling
   averaged <- resolve_average(outline, compare[["average"]], compare[["at"]])
   # For each block that is compared, one of the reading's that shares its fate.
-  sources <- if (is.null(averaged)) all_blocks(outline) else first_in_runs(outline, all_blocks(outline))
-  outline <- average_visits(outline, averaged)
+  sources <- if (is.null(averaged$visits)) all_blocks(outline) else first_in_runs(outline, all_blocks(outline))
+  outline <- averaged$fit
   contrasts <- resolve_contrasts(
     outline, compare$scale, compare$reference, compare$pairs, compare$log_interval, compare$interval,
-    remaining_keys(compare[["at"]], averaged)
+    averaged$at
   )
-  contrasts$visits <- averaged
+  contrasts$visits <- averaged$visits
   test <- c(list(null = resolve_null(compare$null, contrasts)), compare[c("alternative", "level", "multiplicity")])
   own_test <- own_alternative(outline, contrasts, test)
   list(
@@ -120,14 +120,14 @@ simulated_levels <- function(analysis, study) {
   levels
 }
 
-# Every row of a scenario is randomized, so a plan's `records` has nothing to choose.
+# A scenario generates the records that its plans read, so their `records` have nothing to choose.
 check_simulated_records <- function(plan, name, study) {
   records <- plan[["records"]]
   trial <- if (!is.null(records)) assigned_trials(study, -1)[[1L]]
   if (any(all.vars(records) %in% names(trial)) && !isTRUE(all(evaluate_condition(records, trial, "records")))) {
     abort(
-      "argument", "The `records` of the plan `", name, "` leave out some of the scenario's rows, each of which is a ",
-      "randomized patient. Generate only those records, or use `population`."
+      "argument", "The `records` of the plan `", name, "` leave out some of the scenario's rows, and a simulation ",
+      "reads them all. Generate only those records. To analyse only some patients, use `population`."
     )
   }
 }

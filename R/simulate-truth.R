@@ -21,7 +21,7 @@ true_values <- function(plan, name, outline, levels, study) {
     table <- new_value_table(length(outline$arms), nrow(given), of_pairs = !is.null(specification$pairs))
     # Only a contrast with some variance has a row.
     vcov <- diag(1e-12 * max(abs(given), 1e-3)^2, length(table$arm))
-    freedom <- vector("list", nrow(given))
+    freedom <- vector("list", length(first_in_runs(outline, all_blocks(outline))))
     list(table = table, values = numeric(nrow(vcov)), vcov = vcov, estimated = is_given, freedom = freedom)
   } else {
     estimate_truth(target, name, levels, study)

@@ -107,12 +107,13 @@ of the imputation model.
 \section{Visits and covariates}{
 
 A missed visit may have no row, or a row with a missing outcome, in which the other columns may be missing too. A
-patient with no outcome needs one such row.
+patient with no outcome needs one such row, at a visit that is analysed.
 
 The \code{visit} column is a factor wherever it stands by itself in the formula, even if it is numeric. For a trend in
 time, write \code{I(WEEK)}. Numbers are taken in their order, and a factor in that of its levels. Text such as "Week 2"
 and "Week 12", or "Day 3" and "Week 1", takes its natural order, as does a factor whose levels are only in
-alphabetical order. The autoregressive and Toeplitz forms count the visits as evenly spaced, and need an order.
+alphabetical order. The autoregressive and Toeplitz forms count the visits as evenly spaced. They and the strategies
+by reference need an order: where text has none that is an error, and for such a factor a warning.
 
 A covariate is a patient's baseline value, a function of the visit, or an expression in those.
 }

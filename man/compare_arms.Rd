@@ -53,7 +53,7 @@ applies.}
 \item{at}{A named list that chooses among a fit's subgroups, visits or horizons, as in \code{list(visit = "Week 24")},
 \code{list(subgroup = "SEX", level = "F")} or \code{list(horizon = c(365, 730))}. With \code{NULL}, all of them.}
 
-\item{average}{\code{"visit"} compares each arm's mean over the visits that \code{at} selects, with equal weights.}
+\item{average}{\code{"visit"} takes each arm's mean over the visits that \code{at} selects, with equal weights.}
 
 \item{...}{Must be empty.}
 }

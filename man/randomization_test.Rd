@@ -4,7 +4,14 @@
 \alias{randomization_test}
 \title{Test by redrawing the assignments}
 \usage{
-randomization_test(fit, reps = 10000, seed = NULL, at = NULL, ...)
+randomization_test(
+  fit,
+  reps = 10000,
+  seed = NULL,
+  at = NULL,
+  average = NULL,
+  ...
+)
 }
 \arguments{
 \item{fit}{A \link{trial_fit}. Its design must be complete: blocks need their \code{size}, unequal allocation its
@@ -16,6 +23,8 @@ randomization_test(fit, reps = 10000, seed = NULL, at = NULL, ...)
 
 \item{at}{A named list that chooses among a fit's subgroups, visits or horizons, as in \code{list(visit = "Week 24")},
 \code{list(subgroup = "SEX", level = "F")} or \code{list(horizon = c(365, 730))}. With \code{NULL}, all of them.}
+
+\item{average}{\code{"visit"} takes each arm's mean over the visits that \code{at} selects, with equal weights.}
 
 \item{...}{Must be empty.}
 }

@@ -13,6 +13,7 @@ sample_size(
   reference = NULL,
   null = NULL,
   at = NULL,
+  average = NULL,
   ...
 )
 }

@@ -4,7 +4,7 @@
 \alias{test_arms}
 \title{Test that all arms are equal}
 \usage{
-test_arms(fit, test = NULL, at = NULL, ...)
+test_arms(fit, test = NULL, at = NULL, average = NULL, ...)
 }
 \arguments{
 \item{fit}{A \link{trial_fit}.}
@@ -14,6 +14,8 @@ interval. A hazard fit takes only \code{NULL}.}
 
 \item{at}{A named list that chooses among a fit's subgroups, visits or horizons, as in \code{list(visit = "Week 24")},
 \code{list(subgroup = "SEX", level = "F")} or \code{list(horizon = c(365, 730))}. With \code{NULL}, all of them.}
+
+\item{average}{\code{"visit"} takes each arm's mean over the visits that \code{at} selects, with equal weights.}
 
 \item{...}{Must be empty.}
 }

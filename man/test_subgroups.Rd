@@ -4,7 +4,7 @@
 \alias{test_subgroups}
 \title{Test whether the treatment effect differs between subgroups}
 \usage{
-test_subgroups(fit, scale = NULL, reference = NULL, ...)
+test_subgroups(fit, scale = NULL, reference = NULL, average = NULL, ...)
 }
 \arguments{
 \item{fit}{A \link{trial_fit} that was given \code{subgroups}.}
@@ -16,6 +16,8 @@ numbers. Hazard fits take \code{"ratio"} (their default) and \code{"log_ratio"};
 
 \item{reference}{The name of the reference arm. It changes the test only for the hazard ratios and Mantel-Haenszel
 differences of three or more arms, which are estimated pair by pair.}
+
+\item{average}{\code{"visit"} takes each arm's mean over all the visits.}
 
 \item{...}{Must be empty.}
 }
@@ -35,8 +37,8 @@ depend on which other variables are listed.
 
 Interaction depends on the scale: equal risk ratios are unequal risk differences. Ratios are compared by their
 logarithms. A level with no finite estimate on the scale, or with no variance, as where two arms have no events, is
-left out of the test, with a warning. A fit from \code{\link[=run_plan]{run_plan()}} takes its plan's scale and reference unless it is
-given one of them.
+left out of the test, with a warning. A fit from \code{\link[=run_plan]{run_plan()}} takes its plan's scale, reference and average unless it
+is given one of them.
 }
 \examples{
 deaths <- subset(survival::colon, etype == 2)

@@ -14,8 +14,8 @@ tipping_point(fit, deltas, ...)
 
 \item{deltas}{A list of numbers, named by arm. An arm that it leaves out is not shifted.}
 
-\item{...}{Arguments of \code{\link[=compare_arms]{compare_arms()}}. With none, a fit from \code{\link[=run_plan]{run_plan()}} takes its plan's comparison. With
-several visits the default is the last, unless \code{at} names others or there is an \code{average}. For \code{plot()} it must be
+\item{...}{Arguments of \code{\link[=compare_arms]{compare_arms()}}. With none, a fit from \code{\link[=run_plan]{run_plan()}} takes its plan's comparison. Otherwise
+only the last visit is compared, unless \code{at} names others or there is an \code{average}. For \code{plot()} it must be
 empty.}
 
 \item{x}{The result of \code{tipping_point()}.}
@@ -39,9 +39,10 @@ The whole grid needs one jackknife.
 
 It also takes a fit from \code{\link[=adjust_linear]{adjust_linear()}}, \code{\link[=adjust_glm]{adjust_glm()}}, \code{\link[=adjust_ml]{adjust_ml()}} or \code{\link[=adjust_mixed]{adjust_mixed()}} whose missing outcomes
 were dropped or weighted. Each missing outcome is then its prediction plus delta. For a binary outcome that is on the
-log-odds scale, with predictions from a logistic model on the formula's covariates. Each arm gains the mean of those
-shifts over all its patients, adjusted by least squares for the same covariates, and the standard error allows for
-that. With every delta at 0, the result is the fit's own.
+log-odds scale, with predictions from a logistic model on the formula's covariates, which takes Firth's penalty if it
+would predict a risk of 0 or 1. Each arm gains the mean of those shifts over all its patients, adjusted by least
+squares for the same covariates, and the standard error allows for that. With every delta at 0, the result is the
+fit's own.
 }
 \examples{
 chicks <- subset(ChickWeight, Time \%in\% c(6, 12, 18, 21) & Diet \%in\% c(1, 4))

@@ -153,7 +153,7 @@ test_that("a subgroup has its own rows' model, and changes no other row", {
     own <- repeated(trial[trial$z > median(trial$z), ], variance = variance)
     expect_close(compare_arms(fit, at = list(level = "TRUE"))[figures], compare_arms(own)[figures], 1e-7)
     averages <- compare_arms(fit, average = "visit")[-1, ]
-    test <- attr(compare_arms(fit, average = "visit"), "comparison")$interactions
+    test <- test_subgroups(fit, average = "visit")
     expect_close(test$statistic, diff(averages$estimate)^2 / sum(averages$std.error^2), 1e-7)
     expect_close(test$df.residual, sum(averages$std.error^2)^2 / sum(averages$std.error^4 / averages$df), 0.05)
   }
@@ -171,6 +171,10 @@ test_that("an average is over the visits that `at` selects", {
     rows[c("estimate", "std.error")], c(coef(fit) %*% weights, sqrt(diag(t(weights) %*% vcov(fit) %*% weights)))
   )
   expect_identical(unique(rows$visit), "Mean of 2 and 4")
+  chosen <- function(fun, ...) fun(fit, ..., at = list(visit = c(2, 4)), average = "visit")
+  wald <- drop(rows$estimate %*% solve(attr(rows, "vcov"), rows$estimate))
+  expect_close(c(chosen(test_arms)$statistic, chosen(randomization_test, 5, seed = 1)$statistic), c(wald, wald))
+  expect_close(chosen(sample_size, 0.1)$n, 120 * (rows$std.error * (qnorm(0.975) + qnorm(0.9)) / 0.1)^2, 0.002)
   expect_close(compare_arms(fit, at = list(visit = 3), average = "visit")[figures], compare_arms(fit)[5:6, figures])
   expect_refusal(
     compare_arms(adjust_linear(y ~ arm, clean_trial(), "arm"), average = "visit"), "argument", "several visits"
@@ -244,5 +248,14 @@ test_that("a simulation's replicates are the fits of their data, and its truth i
   fit <- repeated(replicate_data(simulation, 2), design = design, subgroups = ~ I(x > median(x)))
   expected <- rbind(compare_arms(fit)[1:2, figures[1:2]], compare_arms(fit, average = "visit")[figures[1:2]])
   expect_close(subset(simulation$replicates, replicate == 2)[figures[1:2]], expected, 1e-7)
+  given <- scenario(generate, c("c", "t"), rbind(c(1, 2), c(1, 11)), cluster = "id")
+  averaged <- list(mean = planned(compare = list(average = "visit", scale = "ratio")))
+  expect_equal(quietly(simulate_trials(given, 40, design, averaged, 1, seed = 1))$truth$truth, 6.5)
+  # The truth is not the limit of a model that has one effect for all visits.
+  constant <- list(one = analysis_plan("imputed", y ~ arm + visit + x, "arm", visit = "visit"))
+  simulation <- quietly(
+    simulate_trials(scenario(generate, c("c", "t"), cluster = "id"), 400, design, constant, 1, seed = 1)
+  )
+  expect_close(simulation$truth$truth, 1:2, 0.01)
   expect_refusal(simulate_trials(scenario(generate, c("c", "t")), 40, design, plans, 2), "argument", "cluster = ")
 })

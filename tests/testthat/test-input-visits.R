@@ -7,7 +7,7 @@ test_that("visits take their natural order, or an error asks for one where it ma
   natural <- list(
     paste("Week", c(2, 4, 12, 24)), c("Day -7", "Day 1", "Day 8", "Day 15"), c("DAY 3", "Week 1", "2 weeks", "Month 1"),
     c("Cycle 1 Day 8", "Cycle 1 Day 15", "Cycle 2 Day 1", "Cycle 10 Day 1"), c("0.5", "1.25", "1.5", "12"),
-    c("V-1", "V-2", "V-3", "V-10")
+    c("V-1", "V-2", "V-3", "V-10"), c("30 min", "1 hour", "2 hours", "12 hours")
   )
   for (labels in natural) {
     expect_identical(relabelled(labels, covariance = "ar1"), labels)
@@ -15,13 +15,16 @@ test_that("visits take their natural order, or an error asks for one where it ma
   }
   unclear <- list(
     c("Start", "Week 2", "Week 12", "End"), c("Visit 1", "Visit 2", "Follow-up 1", "Follow-up 2"),
-    c("15/01/2020", "01/02/2020", "15/02/2020", "01/03/2020"), c("Day 7", "Week 1", "Week 2", "Week 3")
+    c("15/01/2020", "01/02/2020", "15/02/2020", "01/03/2020"), c("Day 7", "Week 1", "Week 2", "Week 3"),
+    paste("Visit", c("1.1", "1.2", "1.10", "2.1")), c("1,5 h", "2,25 h", "2,5 h", "3,5 h")
   )
   for (labels in unclear) {
     expect_setequal(relabelled(labels), labels)
     expect_refusal(relabelled(labels, covariance = c("us", "toep")), "order", "factor")
     expect_refusal(imputed(transform(trial, visit = labels[visit]), strategy = "copy_reference"), "order")
-    expect_identical(relabelled(factor(labels, labels), covariance = "ar1"), labels)
+    expect_no_warning(expect_identical(relabelled(ordered(labels, labels), covariance = "ar1"), labels))
+    expect_note(relabelled(factor(labels), covariance = "ar1"), "order", "alphabetical")
+    expect_refusal(tipping_point(imputed(transform(trial, visit = labels[visit])), list(Drug = 1)), "order", "`at`")
   }
 })
 
@@ -30,6 +33,14 @@ test_that("a numeric visit is a factor by itself, and a number in an expression"
   expect_same_fit(on_weeks(y ~ arm * week + x), repeated(trial))
   expect_same_fit(on_weeks(y ~ arm * I(week) + x), repeated(trial, y ~ arm * week + x))
   expect_identical(on_weeks(y ~ arm * I(week) + x)$parameters[["mean"]], 5L)
+})
+
+test_that("a mean for each arm and visit may be written in any way", {
+  fit <- repeated(trial)
+  for (formula in c(y ~ visit / arm + x, y ~ 0 + arm:visit + x, y ~ arm / visit + x)) {
+    expect_no_warning(other <- repeated(trial, formula))
+    expect_close(other[c("estimate", "vcov", "log_likelihood")], fit[c("estimate", "vcov", "log_likelihood")], 1e-7)
+  }
 })
 
 test_that("what must be a patient's own is refused where it changes", {

@@ -80,3 +80,21 @@ test_that("what has no tipping point says why", {
   expect_refusal(tipping_point(fit, list(Drug = 1)), "missing", "`x`.*missing_covariates")
   expect_refusal(tipping_point(imputed(long), list(drug = 1)), "argument", "\"drug\"")
 })
+
+test_that("a plan's multiplicity rule keeps its whole family", {
+  plan <- analysis_plan(
+    "imputed", y ~ arm * visit + x, "arm", visit = "visit", id = "id", compare = list(multiplicity = "bonferroni")
+  )
+  fit <- run_plan(plan, long)
+  expect_close(tidy(tipping_point(fit, list(Drug = 0)))$p.value, fit$comparison$p.value)
+})
+
+test_that("deltas move the outcomes of a level in which everyone observed had the event", {
+  trial <- data.frame(arm = rep(c("estimate", "other"), each = 100), level = c("a", "b"), y = c(1, 1, 1, 0))
+  trial$y[trial$level == "a"][1:25] <- NA
+  fit <- adjust_linear(y ~ arm + level, trial, "arm", missing_outcome = "drop")
+  grid <- tipping_point(fit, list(estimate = c(0, -5)))
+  # Firth's log odds for 75 events in 75 patients are about log(151).
+  expect_close(diff(grid$estimate), 0.25 * (plogis(log(151)) - plogis(log(151) - 5)), 0.1)
+  expect_identical(grid$delta.estimate, c(0, -5))
+})

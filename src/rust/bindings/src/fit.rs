@@ -127,8 +127,7 @@ record! {
     pub struct RedrawRequest<'a> {
         analysis: AnalysisRequest<'a>,
         design: DesignRequest<'a>,
-        /// Among those of the analysis's one run.
-        block: Index,
+        visits: Indices,
         reps: usize,
         seed: Seed,
         session: Option<Session>,
@@ -136,10 +135,10 @@ record! {
 }
 
 pub fn randomization_test(request: RedrawRequest) -> Result<Robj> {
-    let RedrawRequest { analysis, design, block, reps, seed, session } = request;
+    let RedrawRequest { analysis, design, visits, reps, seed, session } = request;
     let (design, observed) = (design.prepare()?, &analysis.assignment);
     let analysis = analysis.under(design.as_ref());
-    let test = session::run(&session, || randomization::test(analysis, block.0, observed, reps, seed.0))?;
+    let test = session::run(&session, || randomization::test(analysis, &visits.0, observed, reps, seed.0))?;
     Ok(list!(
         statistic = test.statistic,
         p_value = test.p_value,

@@ -101,8 +101,11 @@ impl OneVisit<'_> {
         let y: Vec<f64> = y.iter().map(|&y| if y.is_nan() { 0.0 } else { y }).collect();
         let mut model = ModelMatrix::new(trial, &self.covariates);
         Information::reduce(&mut model, Some(&roots(&weights)), &mut Vec::new())?;
-        let fit =
-            Glm { model: &model, family, y: &y, weights: &weights, offset: None, firth: false }.fit()?;
+        let glm = Glm { model: &model, family, y: &y, weights: &weights, offset: None, firth: false };
+        // No delta would move log odds that are infinite.
+        let fit = glm
+            .fit()
+            .and_then(|fit| if fit.separated { Glm { firth: true, ..glm }.fit() } else { Ok(fit) })?;
         let eta = model.fitted(&fit.coefficients);
         let risks: Vec<f64> = eta.iter().map(|&eta| family.link.mean(eta)).collect();
         let shifted: Vec<f64> =

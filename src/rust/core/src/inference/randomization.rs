@@ -14,10 +14,10 @@ pub struct RandomizationTest {
     pub failed: usize,
 }
 
-/// `analysis` has one run, and the test is in this `block` of it.
+/// `analysis` has one run, and the test is of the mean over these `visits` where that has several.
 pub fn test(
     analysis: Analysis,
-    block: usize,
+    visits: &[usize],
     observed: &Groups,
     reps: usize,
     seed: u64,
@@ -29,7 +29,8 @@ pub fn test(
     let studentized = |assignment: &Groups| {
         let assigned = Assigned::new(assignment, analysis.blocks);
         let fit = if analysis.has_test() { analysis.scores(&assigned) } else { analysis.values(&assigned) }?;
-        let own = fit.sampling.block(block)?;
+        let own =
+            if fit.sampling.blocks_per_run() > 1 { fit.sampling.averaged(visits) } else { fit.sampling };
         Hypothesis::equal_arms(&own).wald_statistic(&own)
     };
     let statistic = studentized(observed)?;

@@ -126,9 +126,9 @@ impl Structure {
         self.entries.iter().find(|(_, _, powers)| !told[own(powers)]).map(|&(s, t, _)| [s.min(t), s.max(t)])
     }
 
-    /// Parameters that are near the residuals' own variances, and their correlations times `shrinkage`. `products`
-    /// are the sums of the residuals' products.
-    pub fn start(&self, products: &Matrix, together: &Matrix, shrinkage: f64) -> Vec<f64> {
+    /// Parameters that are near the residuals' own variances, and their correlations as `adjust` makes them.
+    /// `products` are the sums of the residuals' products.
+    pub fn start(&self, products: &Matrix, together: &Matrix, adjust: impl Fn(f64) -> f64) -> Vec<f64> {
         let moment = |s: usize, t: usize| products[(s, t)] / together[(s, t)].max(1.0);
         let pooled = trace(products.as_ref()) / trace(together.as_ref());
         let variance = |s: usize| (products[(s, s)] + pooled) / (together[(s, s)] + 1.0);
@@ -137,7 +137,7 @@ impl Structure {
         let variances = self.matrix(&theta);
         let covariance = |s: usize, t: usize| {
             let correlation = (moment(s, t) / (variance(s) * variance(t)).sqrt()).clamp(-0.99, 0.99);
-            shrinkage * correlation * (variances[(s, s)] * variances[(t, t)]).sqrt()
+            adjust(correlation) * (variances[(s, s)] * variances[(t, t)]).sqrt()
         };
         theta = self.average(&theta, together, |s, t| (s != t).then(|| covariance(s, t)));
         theta

@@ -9,6 +9,7 @@ pub mod mean;
 mod newton;
 pub mod patients;
 pub mod patterns;
+mod starts;
 
 use crate::condition::{Error, Note, Result};
 use crate::linalg::*;
@@ -18,6 +19,7 @@ use likelihood::{Likelihood, Point};
 use mean::{MeanModel, Terms};
 use patterns::{Patterns, group_by, observed_visits};
 use serde::Deserialize;
+use starts::{Group, Top};
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
@@ -116,41 +118,30 @@ impl<'a> Model<'a> {
             by_arm: options.by_arm,
             reml: options.reml,
         };
-        let search = |shrinkage: f64| {
-            let (point, derivatives) = likelihood.maximize(self.start(&likelihood, shrinkage)?)?;
-            let information_slopes = likelihood.information_slopes(&point);
-            let hessian = likelihood.exact_hessian(&derivatives, &information_slopes);
-            let curvature = InverseRoot::new(hessian.as_ref()).ok_or(Error::CovarianceNotFound)?;
-            Ok((point, derivatives.score_slopes, information_slopes, curvature))
-        };
-        // With few patients the likelihood can have a ridge that leads to a singular covariance, and a top besides.
-        let (point, score_slopes, information_slopes, curvature) = search(1.0)
-            .or_else(|error: Error| if error.is_fatal() { Err(error) } else { search(0.1).or(Err(error)) })?;
+        let groups = self.groups(&likelihood)?;
+        let Top { point, score_slopes, information_slopes, curvature } = likelihood.highest_top(&groups)?;
         Ok(Fit { model: self, likelihood, point, score_slopes, information_slopes, curvature })
     }
 
-    /// From the least-squares residuals, with their correlations shrunk until the covariance is well defined.
-    fn start(&self, likelihood: &Likelihood, shrinkage: f64) -> Result<Point> {
+    /// The patients who share a covariance: all of them, or each arm's.
+    fn groups(&self, likelihood: &Likelihood) -> Result<Vec<Group>> {
         let (visits, arms) = (self.residuals.ncols(), self.trial.arms());
-        let Likelihood { structure, by_arm, .. } = likelihood;
-        let mut theta = Vec::new();
-        for group in 0..if *by_arm { arms } else { 1 } {
+        let of_group = |arm: Option<usize>| {
             let (mut products, mut together) = (Mat::zeros(visits, visits), Mat::zeros(visits, visits));
-            for arm in (0..arms).filter(|&arm| !by_arm || arm == group) {
-                products += squares(self.residuals.get(self.trial.range(arm), ..));
-                together += likelihood.arms[arm].together(visits);
+            for member in (0..arms).filter(|&member| arm.is_none_or(|arm| arm == member)) {
+                products += squares(self.residuals.get(self.trial.range(member), ..));
+                together += likelihood.arms[member].together(visits);
             }
-            let arm = by_arm.then_some(group);
-            if let Some(visits) = structure.unidentified(&together) {
-                return Err(Error::NeverTogether { visits, arm });
+            match likelihood.structure.unidentified(&together) {
+                Some(visits) => Err(Error::NeverTogether { visits, arm }),
+                None => Ok(Group { products, together }),
             }
-            let start = |step: i32| structure.start(&products, &together, shrinkage * 0.9_f64.powi(step));
-            let is_definite = |step: &i32| cholesky(structure.matrix(&start(*step)).as_ref()).is_some();
-            let step = (0..100).find(is_definite).ok_or(Error::SingularVisits { visit: 0, arm })?;
-            // One that had to be shrunk is still at the edge.
-            theta.extend(start(if step > 0 { step + 1 } else { 0 }));
+        };
+        if likelihood.by_arm {
+            (0..arms).map(Some).map(of_group).collect()
+        } else {
+            Ok(vec![of_group(None)?])
         }
-        likelihood.at(theta).ok_or(Error::CovarianceNotFound)
     }
 }
 
