@@ -3,7 +3,7 @@
 use crate::condition::{Note, Result};
 use crate::linalg::*;
 use crate::model::leverage::is_saturated;
-use crate::model::repeated::mean::Terms;
+use crate::model::repeated::terms::Terms;
 use crate::trial::Trial;
 
 pub struct Ancova {

@@ -132,15 +132,13 @@ impl Structure {
         let moment = |s: usize, t: usize| products[(s, t)] / together[(s, t)].max(1.0);
         let pooled = trace(products.as_ref()) / trace(together.as_ref());
         let variance = |s: usize| (products[(s, s)] + pooled) / (together[(s, s)] + 1.0);
-        let mut theta =
-            self.average(&vec![1.0; self.parameters], together, |s, t| (s == t).then(|| variance(s)));
+        let theta = self.average(&vec![1.0; self.parameters], together, |s, t| (s == t).then(|| variance(s)));
         let variances = self.matrix(&theta);
         let covariance = |s: usize, t: usize| {
             let correlation = (moment(s, t) / (variance(s) * variance(t)).sqrt()).clamp(-0.99, 0.99);
             adjust(correlation) * (variances[(s, s)] * variances[(t, t)]).sqrt()
         };
-        theta = self.average(&theta, together, |s, t| (s != t).then(|| covariance(s, t)));
-        theta
+        self.average(&theta, together, |s, t| (s != t).then(|| covariance(s, t)))
     }
 
     /// `theta`, with each parameter that these entries are proportional to set to the mean of what they ask of it.

@@ -10,18 +10,20 @@ mod newton;
 pub mod patients;
 pub mod patterns;
 mod starts;
+pub mod terms;
 
 use crate::condition::{Error, Note, Result};
 use crate::linalg::*;
 use crate::trial::Trial;
 use form::{Form, Structure};
 use likelihood::{Likelihood, Point};
-use mean::{MeanModel, Terms};
+use mean::MeanModel;
 use patterns::{Patterns, group_by, observed_visits};
 use serde::Deserialize;
 use starts::{Group, Top};
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
+use terms::Terms;
 
 #[derive(Debug, Clone, Deserialize)]
 pub struct Options {
