@@ -52,7 +52,7 @@ read_strategies <- function(records, name, rows) {
 }
 
 check_delta <- function(delta) {
-  if (is.null(delta) || is_string(delta)) {
+  if (is.null(delta) || (is_string(delta) && is.null(names(delta)))) {
     return(delta)
   }
   is_named <- !is.null(names(delta)) && all(nzchar(names(delta)), !is.na(names(delta)), !duplicated(names(delta)))

@@ -26,3 +26,26 @@ show_table <- function(title, table) {
   cat("\n###", title, "\n")
   print(knitr::kable(table, row.names = FALSE))
 }
+
+# Beat the Blues (Proudfoot et al., 2003), made long: computerized therapy against usual care, for depression.
+beat_the_blues <- function() {
+  wide <- cbind(patient = seq_len(nrow(HSAUR3::BtheB)), HSAUR3::BtheB)
+  long <- stats::reshape(
+    wide, direction = "long", idvar = "patient", varying = paste0("bdi.", c(2, 3, 5, 8), "m"), v.names = "bdi",
+    timevar = "month", times = paste("Month", c(2, 3, 5, 8))
+  )
+  data.frame(long[order(long$patient), ], row.names = NULL)
+}
+
+# The worst figures of some rows of the coverage grid, for each value of the column `by`.
+show_worst <- function(rows, by) {
+  worst <- lapply(split(rows, factor(rows[[by]], unique(rows[[by]]))), function(own) {
+    data.frame(
+      own[[by]][1], Analyses = nrow(own), Misses = sum(!own$met | own$kind == "skewed"),
+      `Largest tail` = max(own$above, own$below), `Least coverage` = min(own$coverage),
+      `Most coverage` = max(own$coverage), check.names = FALSE
+    )
+  })
+  table <- do.call(rbind, worst)
+  knitr::kable(table, row.names = FALSE, col.names = c(sub("^(.)", "\\U\\1", by, perl = TRUE), names(table)[-1]))
+}

@@ -17,20 +17,37 @@ cluster_trial <- function(clusters) {
   trial
 }
 
-memory <- function(covariates) {
+# The bytes that each job adds to the peak.
+added_memory <- function(jobs, trial, covariates) {
   path <- tempfile()
   on.exit(unlink(path))
-  saveRDS(benchmark_trial(1e6, covariates), path, compress = FALSE)
-  job <- c("ANHECOVA", "Logistic AIPW")
-  added <- vapply(job, function(job) {
+  saveRDS(trial, path, compress = FALSE)
+  vapply(jobs, function(job) {
     as.numeric(system2(file.path(R.home("bin"), "Rscript"), shQuote(c("peak-memory.R", path, covariates, job)), TRUE))
   }, 1)
+}
+
+memory <- function(covariates) {
+  job <- c("ANHECOVA", "Logistic AIPW")
+  added <- added_memory(job, benchmark_trial(1e6, covariates), covariates)
   measure <- paste("Peak memory over the covariates',", size_words(1e6, covariates))
   data.frame(job, measure, ratio = signif(added / (8e6 * covariates), 3L), limit = 3)
 }
 
+by_patients <- function(job, with_memory) {
+  trials <- lapply(c(1e4, 1e5), benchmark_visits, 3)
+  sizes <- "from 10,000 to 100,000 patients at 10 visits"
+  rows <- growth(job, paste("Time,", sizes), trials[[1L]], trials[[2L]], 3)
+  if (!with_memory) {
+    return(rows)
+  }
+  ratio <- signif(added_memory(job, trials[[2L]], 3) / added_memory(job, trials[[1L]], 3), 3L)
+  rbind(rows, data.frame(job, measure = paste("Peak memory,", sizes), ratio, limit = 13))
+}
+
+knows_peak <- file.exists("/proc/self/clear_refs")
 rbind(
-  if (file.exists("/proc/self/clear_refs")) rbind(memory(20), memory(5)),
+  if (knows_peak) rbind(memory(20), memory(5)),
   by_size(c("ANHECOVA", "Logistic AIPW"), 20),
   by_size(c("ANHECOVA", "Logistic AIPW", "Hazard ratio", "Restricted mean"), 5),
   growth(
@@ -40,5 +57,6 @@ rbind(
   growth(
     c("Cluster ANCOVA", "Mixed model"), "Time, from 100 to 1,000 clusters of 20", cluster_trial(100),
     cluster_trial(1000)
-  )
+  ),
+  by_patients(c("MMRM", "Jump to reference"), knows_peak)
 )

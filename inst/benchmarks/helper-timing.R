@@ -41,6 +41,15 @@ benchmark_trial <- function(n, covariates, strata = 8L) {
   trial
 }
 
+# That trial at ten visits, with a third lost by the last and 2% of the other outcomes missing.
+benchmark_visits <- function(n, covariates) {
+  trial <- benchmark_trial(n, covariates)
+  long <- cbind(trial[rep(seq_len(n), 10L), ], id = seq_len(n), visit = rep(1:10, each = n), row.names = NULL)
+  long$y <- long$y + stats::rnorm(10L * n)
+  long$y[long$visit > 1L + stats::rgeom(n, 0.045) | stats::runif(10L * n) < 0.02] <- NA
+  long
+}
+
 covariate_sum <- function(covariates) {
   paste0("(", paste0("x", seq_len(covariates), collapse = " + "), ")")
 }
@@ -53,6 +62,7 @@ size_words <- function(n, covariates) {
 analyses <- function(covariates) {
   model <- function(outcome, operator) as.formula(paste(outcome, "~ arm", operator, covariate_sum(covariates)))
   blocks <- design_block(~ site)
+  by_visit <- model("y", "* visit +")
   list(
     "ANHECOVA" = function(trial, ...) adjust_linear(model("y", "*"), trial, "arm", blocks, ...),
     "Logistic AIPW" = function(trial, ...) adjust_glm(model("event", "*"), trial, "arm", blocks, binomial(), ...),
@@ -62,6 +72,10 @@ analyses <- function(covariates) {
     },
     "Joint calibration" = function(trial) adjust_linear(model("y", "+"), trial, "arm", blocks, calibration = "joint"),
     "Cluster ANCOVA" = function(trial) adjust_linear(model("y", "+"), trial, "arm", cluster = "site"),
+    "MMRM" = function(trial) adjust_repeated(by_visit, trial, "arm", blocks, "visit", "id"),
+    "Jump to reference" = function(trial) {
+      adjust_imputed(by_visit, trial, "arm", blocks, "visit", "id", strategy = "jump_to_reference")
+    },
     "Mixed model" = function(trial) adjust_mixed(model("y", "+"), trial, "arm", cluster = "site")
   )
 }

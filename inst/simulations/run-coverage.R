@@ -1,10 +1,11 @@
 # The error of the default 95% interval in each tail, in 4,000 trials a cell. The public trials are read from the
-# folder in TRIALADJUST_DATA; without one, their stored rows are kept. It takes about half an hour.
+# folder in TRIALADJUST_DATA; without one, their stored rows are kept. It takes over an hour.
 library(trialadjust)
 source("helper-results.R")
 source("helper-models.R")
 source("helper-cells.R")
 source("helper-subgroup-cells.R")
+source("helper-visit-cells.R")
 source("helper-real-cells.R")
 options(trialadjust.threads = 1L)
 
@@ -17,8 +18,13 @@ limits <- list(
 
 # One row for each of these plans and tests, in percent. With three arms, the last is compared with the first.
 error_rates <- function(cell, analyses, reps, seed) {
+  # A plan's results do not depend on the others, and tests need only the replicates' data.
+  plans <- cell$plans[union(names(cell$plans)[1], intersect(analyses, names(cell$plans)))]
+  if (is.list(cell$patients$truth)) {
+    cell$patients$truth <- cell$patients$truth[intersect(names(cell$patients$truth), names(plans))]
+  }
   simulation <- suppressWarnings(
-    simulate_trials(cell$patients, cell$n, cell$design, cell$plans, reps, seed), classes = "trialadjust_warning"
+    simulate_trials(cell$patients, cell$n, cell$design, plans, reps, seed), classes = "trialadjust_warning"
   )
   trials <- if (any(analyses %in% names(cell$tests))) lapply(seq_len(reps), replicate_data, simulation = simulation)
   rates <- vapply(analyses, function(name) {
