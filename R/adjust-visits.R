@@ -79,7 +79,7 @@ name_visit_model <- function(fit) {
   fit$covariance_form <- fit$options$covariance[fit$covariance_form]
   fit$parameters <- stats::setNames(as.integer(fit$parameters), c("mean", "covariance"))
   fit$aic <- 2 * (free_parameters(fit) - fit$log_likelihood)
-  fit$observed <- structure(count_observed(fit$trials[[1L]]), dimnames = list(visits, fit$arms))
+  fit$observed <- structure(fit$blocks$n[seq_along(visits), , drop = FALSE], dimnames = list(visits, fit$arms))
   fit
 }
 

@@ -25,7 +25,7 @@ read_visit_trial <- function(models, data, arm, outcome, options) {
   # An indicator of a missing covariate has come with a value for each patient.
   short <- lengths(trial$covariates$columns) < length(y)
   trial$covariates$columns[short] <- lapply(trial$covariates$columns[short], rep_len, length(y))
-  trial$missing <- count_levels(trial$arm) * ncol(y) - as.integer(colSums(count_observed(trial)))
+  trial$missing <- tabulate(unclass(trial$arm)[row(y)[is.na(y)]], nlevels(arm))
   if (ncol(y) == 1L) without_constant_columns(trial) else trial
 }
 
@@ -56,7 +56,8 @@ visit_covariates <- function(model, data, arm, most, imputed, rows) {
 # The patients with an outcome: a matrix with a row for each visit, and a column for each arm.
 count_observed <- function(trial) {
   y <- trial$outcome$patients$y
-  do.call(rbind, lapply(seq_len(ncol(y)), function(visit) count_levels(trial$arm, !is.na(y[, visit]))))
+  cells <- col(y) + ncol(y) * (as.integer(trial$arm) - 1L)
+  matrix(tabulate(cells[!is.na(y)], ncol(y) * nlevels(trial$arm)), ncol(y))
 }
 
 # Distinct row numbers in order, without the NAs.

@@ -36,6 +36,7 @@ pub struct Rows {
 /// Up to this norm of `H`, the binomial series gives the correction. With eigenvectors and new matrices for
 /// every patient, the core takes half as long again on 200 patients.
 const SERIES_NORM: f64 = 0.2;
+const SERIES_ERROR: f64 = 1e-11;
 
 /// One patient at a time, whitened, in the coefficients for which `F` is the identity. Matrices have a row or a column
 /// for every visit, of zeros where it is missing. They are used again, since making them would cost more than the work.
@@ -69,7 +70,7 @@ impl Patient {
     fn correct(&mut self, power: f64, saturated: &mut Matrix) -> Result<()> {
         let norm = self.hat.norm_l2();
         if power == 0.0 || norm < SERIES_NORM {
-            let terms = if power == 0.0 { 0 } else { (f64::EPSILON.ln() / norm.ln()).ceil() as usize };
+            let terms = if power == 0.0 { 0 } else { (SERIES_ERROR.ln() / norm.ln()).ceil() as usize };
             // Horner's rule.
             self.correction.fill(0.0);
             for k in (0..=terms).rev() {
