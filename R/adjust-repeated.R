@@ -67,15 +67,16 @@
 #' @examples
 #' chicks <- subset(ChickWeight, Time %in% c(6, 12, 18, 21))
 #' chicks$hatched <- with(ChickWeight, weight[Time == 0][match(chicks$Chick, Chick[Time == 0])])
-#' fit <- adjust_repeated(weight ~ hatched * Time + Diet * Time, chicks, "Diet", visit = "Time", id = "Chick")
+#' fit <- adjust_repeated(weight ~ hatched * Time + Diet * Time, chicks, "Diet",
+#'                        visit = "Time", id = "Chick")
 #' fit
 #' compare_arms(fit, at = list(visit = 21))
 #' compare_arms(fit, average = "visit")
 #' plot(fit)
 #'
 #' # Wang and Du's IMMRM
-#' adjust_repeated(weight ~ hatched * Time * Diet, chicks, "Diet", visit = "Time", id = "Chick", by_arm = TRUE,
-#'                 covariance = c("us", "ar1h"))
+#' adjust_repeated(weight ~ hatched * Time * Diet, chicks, "Diet", visit = "Time", id = "Chick",
+#'                 by_arm = TRUE, covariance = c("us", "ar1h"))
 #' @export
 adjust_repeated <- function(formula, data, treatment, design = design_simple(), visit, id = NULL, covariance = "us",
                             by_arm = FALSE, reml = TRUE,

@@ -17,9 +17,9 @@
 #'   predictions, curves or influence values. Its counts are the data sets' rounded means.
 #' @references Barnard and Rubin (1999). Small-sample degrees of freedom with multiple imputation. *Biometrika*.
 #' @examplesIf requireNamespace("mice", quietly = TRUE)
-#' trial <- data.frame(arm = rep(c("a", "b"), 50), x = rnorm(100))
+#' trial <- data.frame(arm = gl(2, 50), x = rnorm(100))
 #' trial$y <- ifelse(runif(100) < 0.2, NA, trial$x + rnorm(100))
-#' completed <- mice::complete(mice::mice(transform(trial, arm = factor(arm)), m = 20, printFlag = FALSE), "all")
+#' completed <- mice::complete(mice::mice(trial, m = 20, printFlag = FALSE), "all")
 #' pooled <- pool_fits(lapply(completed, function(data) adjust_linear(y ~ arm + x, data, "arm")))
 #' compare_arms(pooled)
 #' @export

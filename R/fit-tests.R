@@ -86,8 +86,8 @@ own_alternative <- function(fit, contrasts, test) {
 #' @seealso `vignette("subgroups")`
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
-#' fit <- adjust_glm(status ~ rx + age + extent, deaths, "rx", design_block(~ node4), family = binomial(),
-#'                   subgroups = ~ sex + node4 + I(age >= 65))
+#' fit <- adjust_glm(status ~ rx + age + extent, deaths, "rx", design_block(~ node4),
+#'                   family = binomial(), subgroups = ~ sex + node4 + I(age >= 65))
 #' test_subgroups(fit, "ratio")
 #' @export
 test_subgroups <- function(fit, scale = NULL, reference = NULL, average = NULL, ...) {

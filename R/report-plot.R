@@ -25,7 +25,7 @@
 #' plot(compare_arms(fit, reference = "Cont"))
 #'
 #' deaths <- subset(survival::colon, etype == 2 & rx != "Lev")
-#' plot(adjust_hazard(Surv(time, status) ~ rx + age, deaths, "rx", subgroups = ~ sex + node4 + obstruct))
+#' plot(adjust_hazard(Surv(time, status) ~ rx + age, deaths, "rx", subgroups = ~ sex + node4))
 #' @export
 plot.trial_fit <- function(x, type = NULL, main = NULL, xlab = NULL, level = 0.95, ...) {
   fit <- check_fit(x)

@@ -30,7 +30,7 @@
 #' @param effect The effect to detect, on `scale`: one number, or one for each contrast, in order or by name.
 #' @param power The power wanted.
 #' @param alpha The two-sided level of each test.
-#' @param scale,reference,null,at As in [compare_arms()]. They are not taken from the fit's plan.
+#' @param scale,reference,null,at,average As in [compare_arms()]. They are not taken from the fit's plan.
 #' @param ... Must be empty.
 #' @return A data frame with one row per contrast: `effect`; `n`, the patients or clusters to randomize over all
 #'   arms; and `n.unadjusted`, the same without covariates under the same design. With subgroups, visits or horizons,

@@ -25,7 +25,7 @@
 #' @importFrom stats coef confint logLik nobs vcov binomial gaussian
 "_PACKAGE"
 
-.onLoad <- function(library, package) { # nolint: object_name_linter.
-  namespace <- asNamespace(package)
+.onLoad <- function(libname, pkgname) { # nolint: object_name_linter.
+  namespace <- asNamespace(pkgname)
   for (name in ls(namespace, pattern = "^specify_")) register_estimator(namespace[[name]]())
 }

@@ -44,6 +44,6 @@ plot(fit)
 plot(compare_arms(fit, reference = "Cont"))
 
 deaths <- subset(survival::colon, etype == 2 & rx != "Lev")
-plot(adjust_hazard(Surv(time, status) ~ rx + age, deaths, "rx", subgroups = ~ sex + node4 + obstruct))
+plot(adjust_hazard(Surv(time, status) ~ rx + age, deaths, "rx", subgroups = ~ sex + node4))
 \dontshow{\}) # examplesIf}
 }

@@ -30,9 +30,9 @@ them. Under reference-based imputation it is the information-anchored one.
 }
 \examples{
 \dontshow{if (requireNamespace("mice", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-trial <- data.frame(arm = rep(c("a", "b"), 50), x = rnorm(100))
+trial <- data.frame(arm = gl(2, 50), x = rnorm(100))
 trial$y <- ifelse(runif(100) < 0.2, NA, trial$x + rnorm(100))
-completed <- mice::complete(mice::mice(transform(trial, arm = factor(arm)), m = 20, printFlag = FALSE), "all")
+completed <- mice::complete(mice::mice(trial, m = 20, printFlag = FALSE), "all")
 pooled <- pool_fits(lapply(completed, function(data) adjust_linear(y ~ arm + x, data, "arm")))
 compare_arms(pooled)
 \dontshow{\}) # examplesIf}

@@ -26,7 +26,7 @@ sample_size(
 
 \item{alpha}{The two-sided level of each test.}
 
-\item{scale, reference, null, at}{As in \code{\link[=compare_arms]{compare_arms()}}. They are not taken from the fit's plan.}
+\item{scale, reference, null, at, average}{As in \code{\link[=compare_arms]{compare_arms()}}. They are not taken from the fit's plan.}
 
 \item{...}{Must be empty.}
 }

@@ -42,8 +42,8 @@ is given one of them.
 }
 \examples{
 deaths <- subset(survival::colon, etype == 2)
-fit <- adjust_glm(status ~ rx + age + extent, deaths, "rx", design_block(~ node4), family = binomial(),
-                  subgroups = ~ sex + node4 + I(age >= 65))
+fit <- adjust_glm(status ~ rx + age + extent, deaths, "rx", design_block(~ node4),
+                  family = binomial(), subgroups = ~ sex + node4 + I(age >= 65))
 test_subgroups(fit, "ratio")
 }
 \seealso{
