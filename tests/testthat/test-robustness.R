@@ -105,8 +105,8 @@ test_that("repeated calls keep neither R's objects nor the core's memory", {
     # R compiles a function on its second call, which makes objects once.
     held(20)
     held(20)
-    before <- held(1)
-    held(100) - before
+    # The heap grows in a few early jumps and then settles, while a leak would show in every stretch of 50 rounds.
+    apply(diff(t(sapply(c(1, 50, 50, 50, 50), held))), 2, min)
   }
   environment(measure) <- globalenv()
   # In a process of its own, since the heap that large tests leave behind moves by more than a leak would.
@@ -116,6 +116,6 @@ test_that("repeated calls keep neither R's objects nor the core's memory", {
   helpers <- normalizePath(test_path(c("helper-calls.R", "helper-data.R", "helper-expect.R")))
   growth <- parallel::clusterCall(process, measure, trial, helpers)[[1L]]
   # One object kept in each round would show, and so would ten columns of the trial.
-  expect_lt(growth[["objects"]], 100)
-  expect_lt(growth[["bytes"]], 100 * 10 * 8 * nrow(trial))
+  expect_lt(growth[["objects"]], 50)
+  expect_lt(growth[["bytes"]], 50 * 10 * 8 * nrow(trial))
 })
