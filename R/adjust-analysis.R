@@ -16,16 +16,13 @@ run_analysis <- function(estimator, arguments, known = NULL) {
   analysis <- new_analysis(estimator, arguments)
   options <- analysis$options
   data <- check_data(arguments$data)
-  analysis$visits <- read_visits(analysis, data, arguments$design)
-  if (!is.null(analysis$visits)) data <- analysis$visits$patients
+  analysis$long <- read_long_data(analysis, data, arguments$design)
+  if (!is.null(analysis$long)) data <- analysis$long$patients
   arm <- read_arm(data, analysis$treatment)
   clusters <- read_clusters(data, options[["cluster"]])
-  id <- if (is.null(analysis$visits)) read_id(data, options[["id"]], !is.null(clusters)) else analysis$visits$id
+  id <- if (is.null(analysis$long)) read_id(data, options[["id"]], !is.null(clusters)) else analysis$long$id
   rule <- design_rule(arguments$design, levels(arm))
   randomization <- randomization_of(arm, analysis$treatment, clusters, read_enrolment(rule, data, clusters))
-  if (any(lengths(options[analysis$specification$several]) > 1L) || !is.null(analysis$visits)) {
-    check_value_count(analysis, 1L, arm)
-  }
   models <- resolve_models(analysis, data, rule$design)
   reading <- read_analysis(analysis, models, data, arm, randomization, known)
   warn_idle_calibration(options$calibration, rule$design)
@@ -42,12 +39,24 @@ run_analysis <- function(estimator, arguments, known = NULL) {
     reading, if (!is.null(analysis$formula)) detached_formula(analysis$formula), reading$design, id,
     result$sampling, result$unadjusted, result$scores, result$influence, result$details, warnings
   )
-  if (!is.null(analysis$visits)) {
-    fit$rows <- sorted_rows(take_rows(data$.rows, fit$rows)[!is.na(fit$trials[[1L]]$outcome$patients$y)])
+  if (!is.null(analysis$long)) {
+    fit$rows <- analysed_records(fit$trials[[1L]], data)
   } else if (identical(options$missing_outcome, "drop") && sum(fit$missing) > 0L) {
     fit$undropped <- read_undropped(analysis, models, data, arm, randomization, known)
   }
   analysis$specification$finish(fit)
+}
+
+# Among long data, from the trial of its `patients`.
+analysed_records <- function(trial, patients) {
+  outcome <- trial$outcome
+  sorted_rows(
+    if (is.null(outcome[["intervals"]])) {
+      take_rows(patients$.rows, trial$rows)[!is.na(outcome$patients$y)]
+    } else {
+      own_intervals(outcome)$row
+    }
+  )
 }
 
 # The trials with the rows whose outcome is missing, for `tipping_point()`; or why those cannot be read.

@@ -16,7 +16,8 @@
 #'   with these covariates.
 #' @param variance `"hc0"` is the published formula. `"hc2"` scales it by `n / (n - parameters)` and `"hc3"` by
 #'   the square of that; they give the hazard ratio t quantiles.
-#' @return A [trial_fit] of contrasts: `coef()` and `vcov()` give log hazard ratios against the first arm.
+#' @return A [trial_fit] of contrasts: `coef()` and `vcov()` give log hazard ratios against the first arm. Its
+#'   `events` is a data frame of the patients `n` and the `events` in each `stratum` and `arm`.
 #' @references
 #' Ye, Shao and Yi (2024). Covariate-adjusted log-rank test: guaranteed efficiency gain and universal
 #' applicability. *Biometrika*.
@@ -29,6 +30,7 @@
 #'                      design_block(~ node4))
 #' fit
 #' test_arms(fit)
+#' test_arms(fit, pairs = "all")
 #' @export
 adjust_hazard <- function(formula, data, treatment, design = design_simple(), test = c("logrank", "score"),
                           variance = c("hc2", "hc3", "hc0"), missing_outcome = "error",
@@ -49,8 +51,8 @@ specify_hazard <- function() {
     check_trial = function(trial, options, units) check_events(trial),
     request = function(trial, options, setting) {
       list(hazard = list(
-        times = times_request(trial), covariates = trial$covariates$columns, strata = trial$strata,
-        score_test = options$test == "score"
+        times = list(time = trial$outcome$y, status = trial$outcome$status), covariates = trial$covariates$columns,
+        strata = trial$strata, score_test = options$test == "score"
       ))
     },
     estimands = list(hazard = new_estimand(
@@ -59,7 +61,7 @@ specify_hazard <- function() {
     )),
     estimand = function(options, binary, has_offset) "hazard",
     pairs = list(scales = c("ratio", "log_ratio"), others = "adjust_survival()"),
-    test_words = hazard_test_words,
+    test_words = hazard_test_words, finish = with_event_counts, tables = hazard_tables,
     model_words = function(fit) {
       paste("the covariate-adjusted log-rank score with Breslow's ties, and the", hazard_test_words(fit$options))
     },
@@ -73,4 +75,28 @@ specify_hazard <- function() {
 
 hazard_test_words <- function(options) {
   c(logrank = "log-rank test", score = "robust Cox score test")[[options$test]]
+}
+
+with_event_counts <- function(fit) {
+  trial <- fit$trials[[1L]]
+  strata <- if (is.null(trial$strata)) overall else attr(trial$strata, "labels")
+  cells <- as.integer(trial$arm) + if (is.null(trial$strata)) 0L else length(fit$arms) * (trial$strata - 1L)
+  count <- function(cells) tabulate(cells, length(strata) * length(fit$arms))
+  fit$events <- new_table(list(
+    stratum = rep(strata, each = length(fit$arms)), arm = rep(fit$arms, length(strata)), n = count(cells),
+    events = count(cells[trial$outcome$status == 1])
+  ))
+  fit
+}
+
+hazard_tables <- function(fit) {
+  events <- fit[["events"]]
+  strata <- unique(events$stratum)
+  by_stratum <- if (length(strata) > 20L) {
+    list("The events by stratum are in the fit's `events`" = NULL)
+  } else if (length(strata) > 1L) {
+    counts <- split(paste0(events$events, "/", events$n), factor(events$arm, fit$arms))
+    list("Events/patients by stratum" = c(list(Stratum = strata), counts))
+  }
+  c(by_stratum, pair_test_table(fit))
 }

@@ -94,13 +94,9 @@ imputed_options <- function(given) {
   if (!is.null(analysis) && !is_one_sided(analysis)) {
     refuse_argument("analysis", "a one-sided formula such as `~ BASE`", analysis)
   }
-  reference <- given$reference
-  if (!is.null(reference) && !is_string(if (is.atomic(reference)) as_label(reference))) {
-    refuse_argument("reference", "the name of one arm", reference)
-  }
   options <- list(
     analysis = analysis, strategy = check_choice(given$strategy, names(strategy_words), "strategy"),
-    reference = if (!is.null(reference)) as_label(reference),
+    reference = check_reference(given$reference),
     intercurrent = if (!is.null(given$intercurrent)) check_column_name(given$intercurrent, "intercurrent"),
     delta = check_delta(given$delta)
   )

@@ -98,6 +98,33 @@ truth_of_means <- function(arguments, estimand) {
   new_truth("linear", without_covariates(arguments))
 }
 
-times_request <- function(trial) {
-  list(time = trial$outcome$y, status = trial$outcome$status)
+# Each arm's regression of a pseudo-outcome, as the core takes it.
+adjustment_request <- function(trial, options) {
+  list(covariates = trial$covariates$columns, calibration = options$calibration)
+}
+
+refuse_dot_in_long_data <- function(...) {
+  if ("." %in% unlist(lapply(list(...), all.vars))) {
+    abort("formula", "With long data a formula cannot hold `.`, since most columns change by row. Name the covariates.")
+  }
+}
+
+# Whether a printout may run the estimator many times more.
+is_quick <- function(fit) {
+  sum(fit$randomized) * length(fit$arms)^2 * (1 + length(fit$trials[[1L]]$covariates$columns) / 10) <= 1e5 &&
+    length(fit$trials) == 1L && !specification_of(fit)$is_long(fit$options)
+}
+
+# With two arms, the one pair's test is `test_arms()`'s.
+pair_test_table <- function(fit) {
+  if (length(fit$arms) == 2L) {
+    return(NULL)
+  }
+  heading <- paste("The", specification_of(fit)$test_words(fit$options), "of each pair")
+  tests <- if (is_quick(fit)) attempt(without_warnings(pairs_table(fit, 1L, "all", NULL)))
+  if (!is.data.frame(tests)) {
+    return(stats::setNames(list(NULL), paste(heading, "is given by `test_arms(pairs = \"all\")`")))
+  }
+  columns <- list(Contrast = tests$contrast, z = sprintf("%.2f", tests$z), "p-value" = format_p(tests$p.value))
+  stats::setNames(list(columns), heading)
 }

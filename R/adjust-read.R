@@ -15,7 +15,7 @@ resolve_models <- function(analysis, data, design) {
     if (!is.null(name) && is.call(options[[name]])) {
       models$auxiliary <- resolve_auxiliary(options[[name]], name, data, models$formula, treatment, exclude)
     }
-    check_outcome_form(models$formula, specification$outcome == "times", options[["event"]])
+    check_outcome_form(models$formula, specification$outcome, options[["event"]])
     specification$check_model(models$formula, options, design)
   }
   if (!is.null(options$subgroups)) {
@@ -40,19 +40,22 @@ with_arm_term <- function(analysis, data) {
   formula
 }
 
-# Long data as `gather_visits()` gives them; NULL for an estimator that takes a row for each patient.
-read_visits <- function(analysis, data, design, known = NULL) {
-  if (!takes_visits(analysis$specification)) {
+# Long data as `gather_visits()` or `gather_intervals()` gives them; NULL for an estimator that takes a row for each
+# patient. A simulation has `known` visits.
+read_long_data <- function(analysis, data, design, known = NULL) {
+  if (!takes_long_data(analysis$specification)) {
     return(NULL)
   }
   options <- analysis$options
   check_two_sided(analysis$formula, analysis$treatment)
   design <- check_design(design)
   of_patients <- c(Filter(is.call, options), design[["strata"]], design[["order"]], design[["covariates"]])
-  gather_visits(
-    data, options$visit, options[["id"]], free_names(analysis$formula[[2L]]),
-    c(analysis$treatment, unlist(lapply(of_patients, free_names))), free_names(analysis$formula[[3L]]), known
-  )
+  baseline <- c(analysis$treatment, unlist(lapply(of_patients, free_names)))
+  covariates <- free_names(analysis$formula[[3L]])
+  if (!takes_visits(analysis$specification)) {
+    return(gather_intervals(data, options[["id"]], c(baseline, covariates)))
+  }
+  gather_visits(data, options$visit, options[["id"]], free_names(analysis$formula[[2L]]), baseline, covariates, known)
 }
 
 # `arm` is each row's. A simulation has `known` levels of the subgroups.
@@ -75,11 +78,11 @@ read_blocks <- function(analysis, models, data, arm, randomization, known, rows 
   whole <- trials[[1L]]
   binary <- !is.null(whole$outcome$event)
   estimand <- specification$estimand(options, binary, has_offset = !is.null(whole$offset))
-  blocks <- cross_blocks(read$levels, options[specification$several], analysis$visits$labels)
+  blocks <- cross_blocks(read$levels, options[specification$several], run_keys(specification, read$run))
   reading <- new_reading(analysis$estimator, estimand, analysis$treatment, options, randomization, trials, blocks)
   for (block in first_in_runs(reading, all_blocks(reading))) {
     reason <- check_block(reading, block, specification)
-    run <- if (has_visits(reading)) blocks$trial == blocks$trial[block] else block
+    run <- if (is.null(read$run)) block else blocks$trial == blocks$trial[block]
     reading$blocks$reason[run] <- if (is.na(reason)) read$reasons[blocks$trial[block]] else reason
   }
   # A subgroup often fixes a covariate, which is no news.
@@ -98,21 +101,21 @@ used_columns <- function(models, options) {
 }
 
 # The population's trial and then each level's, with the subgroups' `levels` and the `reasons` why some could not be
-# read. The outcome is read once: in a level alone, a status or a factor could be taken for another coding.
+# read. `run` has any visits or cuts. The outcome is read once: in a level alone, a status or a factor could be taken
+# for another coding.
 read_trials <- function(analysis, models, data, arm, known) {
   specification <- analysis$specification
   options <- analysis$options
-  outcome <- switch(specification$outcome,
-    values = read_outcome(models$formula, data, options[["event"]]),
-    times = read_times(models$formula, data, options[["event"]]),
-    visits = read_visit_outcome(models$formula, analysis$visits, data)
-  )
+  outcome <- read_own_outcome(analysis, models$formula, data)
+  run <- c(analysis$long[["labels"]], outcome[["cuts"]])
+  per_trial <- max(1L, lengths(options[specification$several]), length(run))
+  if (per_trial > 1L) check_value_count(analysis, 1L, per_trial, arm)
   whole <- specification$read(models, data, arm, outcome, options)
   if (is.null(options$subgroups)) {
-    return(list(trials = list(whole), reasons = NA_character_))
+    return(list(trials = list(whole), reasons = NA_character_, run = run))
   }
   levels <- read_subgroups(options$subgroups, data, known)
-  check_value_count(analysis, 1L + length(levels$level), arm)
+  check_value_count(analysis, 1L + length(levels$level), per_trial, arm)
   used <- used_columns(models, options)
   read_level <- function(rows) {
     own_models <- lapply(models, c, list(of_population = function(variable, environment, analysed) {
@@ -131,19 +134,33 @@ read_trials <- function(analysis, models, data, arm, known) {
   reasons <- replace(rep(NA_character_, length(trials)), unread, vapply(trials[unread], reason_of, ""))
   # A level that cannot be read still has its counts.
   trials[unread] <- lapply(levels$rows[unread], restrict_trial, trial = whole)
-  list(trials = c(list(whole), trials), levels = levels, reasons = c(NA, reasons))
+  list(trials = c(list(whole), trials), levels = levels, reasons = c(NA, reasons), run = run)
 }
 
-check_value_count <- function(analysis, trials, arm) {
+# A simulation gives the analysis its `categories`.
+read_own_outcome <- function(analysis, model, data) {
+  options <- analysis$options
+  switch(analysis$specification$outcome,
+    values = read_outcome(model, data, options[["event"]]),
+    categories = read_categories(model, data, analysis[["categories"]]),
+    ranks = read_ranked(model, data, options),
+    times = read_times(model, data, options[["event"]]),
+    causes = read_causes(model, data, options$cause),
+    visits = read_visit_outcome(model, analysis$long, data),
+    intervals = read_intervals(model, analysis$long, data, options)
+  )
+}
+
+check_value_count <- function(analysis, trials, per_trial, arm) {
   specification <- analysis$specification
   per_block <- if (is.null(specification$pairs)) nlevels(arm) else choose(nlevels(arm), 2L)
-  per_trial <- max(1L, lengths(analysis$options[specification$several]), length(analysis$visits$labels))
   values <- trials * per_trial * per_block
   if (values > size_limits$values || values * length(arm) > size_limits$cells) {
     abort(
       "too_large", "The fit would have ", counted(values, "value"), " for ", counted(length(arm), "row"),
       "; the limits are ", format_count(size_limits$values), " values and ", format_count(size_limits$cells),
-      " cells. Ask for fewer ", c(if (trials > 1L) "`subgroups`", sprintf("`%s`", specification$several), "visits")[1L],
+      " cells. Ask for fewer ",
+      c(if (trials > 1L) "`subgroups`", sprintf("`%s`", specification$several), specification$outcome)[1L],
       " in one call."
     )
   }

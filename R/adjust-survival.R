@@ -24,13 +24,15 @@
 #' @param variance `"hc2"` or `"hc3"`, with t quantiles; or `"hc0"`, which with no covariates is Greenwood's.
 #' @param min_probability The floor on a fitted chance of being still under observation.
 #' @param cluster A string: the column of clusters, where those were randomized.
-#' @return A [trial_fit]. Its [plot][plot.trial_fit] shows the adjusted survival curves.
+#' @return A [trial_fit]. Its [plot][plot.trial_fit] shows the adjusted survival curves, and
+#'   [quantile()][quantile.trial_fit] gives their medians and other quantiles.
 #' @references Diaz, Colantuoni, Hanley and Rosenblum (2019). Improved precision in the analysis of randomized
 #'   trials with survival outcomes, without assuming proportional hazards.
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
 #' fit <- adjust_survival(Surv(time, status) ~ rx + age + extent + node4, deaths, "rx", horizon = 1826)
 #' compare_arms(fit)
+#' median(fit)
 #' plot(fit)
 #'
 #' yearly <- adjust_survival(Surv(time, status) ~ rx + age + extent + node4, deaths, "rx",
@@ -44,82 +46,36 @@ adjust_survival <- function(formula, data, treatment, design = design_simple(), 
                             missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
                             event = NULL, id = NULL, population = NULL, subgroups = NULL, ...) {
   check_call(...)
-  if (missing(horizon)) {
-    abort("argument", "The argument `horizon` is missing. Give the time at which the arms are compared.")
-  }
+  if (missing(horizon)) refuse_without_horizon()
   run_analysis("survival", given_arguments())
 }
 
 specify_survival <- function() {
-  by_horizon <- function(what) function(fit) paste(what, enumerate(fit$options$horizon))
   new_specification(
-    "survival", adjust_survival, options = survival_options, outcome = "times", auxiliary = "censoring",
-    several = "horizon",
-    check_trial = function(trial, options, units) {
-      check_events(trial)
-      check_horizon(trial, options$horizon)
-    },
+    "survival", adjust_survival, options = function(given) follow_up_options(given, c("rmst", "survival")),
+    outcome = "times", auxiliary = "censoring", several = "horizon", check_trial = check_follow_up,
     request = function(trial, options, setting) {
-      list(survival = list(
-        times = times_request(trial), covariates = trial$covariates, censoring = auxiliary_request(trial, options),
-        options = list(
-          horizon = options$horizon, restricted_mean = setting$estimand == "rmst", calibration = options$calibration
-        )
-      ))
+      measure <- if (setting$estimand == "rmst") "restricted_mean" else "survival"
+      over_time_request(list(stop = trial$outcome$y, ends = trial$outcome$status), measure, trial, options)
     },
     estimands = list(
       rmst = new_estimand(by_horizon("restricted mean survival time to"), law = "rmst"),
       survival = new_estimand(by_horizon("chance of surviving past"), "probability", "survival")
     ),
     estimand = function(options, binary, has_offset) options$estimand,
-    is_long = function(options) !is.null(options$censoring),
-    curve = function(options, time) list(options = replace(options, "horizon", time), estimand = "survival"),
-    model_words = survival_words,
-    references = function(options) c("Wang et al. (2019)", if (!is.null(options$censoring)) "Diaz et al. (2019)"),
-    truth = function(arguments, estimand) {
-      if (!is.null(arguments$censoring)) {
-        # The time of a censoring model grows as patients times events.
-        assumed <- "censored times hide it. It is right only if one of those is"
-        return(new_truth("survival", with_own_model(arguments), assigned = TRUE, assumed = assumed, rows = 1e4))
-      }
-      new_truth("survival", without_covariates(arguments, own = c("horizon", "estimand")))
-    }
+    is_long = models_censoring,
+    curve = new_curve("survival", function(fit) "Survival", start = 1, top = 1), tables = median_table,
+    model_words = function(fit) follow_up_words("Kaplan-Meier", fit$options),
+    references = function(options) c("Wang et al. (2019)", if (models_censoring(options)) "Diaz et al. (2019)"),
+    truth = function(arguments, estimand) follow_up_truth("survival", arguments)
   )
 }
 
-survival_options <- function(given) {
-  censoring <- given$censoring
-  if (!is.null(censoring) && !is_one_sided(censoring)) {
-    refuse_argument("censoring", "a one-sided formula such as `~ arm + x`", censoring)
-  }
-  horizon <- given$horizon
-  options <- list(
-    horizon = check_number(
-      horizon, "horizon", "one or more distinct, positive times", horizon > 0 & !duplicated(as_label(horizon)), TRUE
-    ),
-    estimand = check_choice(given$estimand, c("rmst", "survival"), "estimand"), censoring = censoring,
-    min_probability = check_probability(given$min_probability, "min_probability")
-  )
-  check_options_agree(c(options, common_options(given, variances = sandwich_variances)))
-}
-
-survival_words <- function(fit) {
-  censoring <- fit$options$censoring
-  if (is.null(censoring)) {
-    "Kaplan-Meier, augmented by each arm's regression on any covariates; censoring is taken to be independent"
+median_table <- function(fit) {
+  medians <- if (is_quick(fit)) attempt(quantile.trial_fit(fit, 0.5))
+  if (is.data.frame(medians)) {
+    list("Median times of the adjusted curves" = c(list(Arm = medians$arm), quantile_columns(medians)))
   } else {
-    paste("a doubly robust estimator with Cox models, where censoring depends on", deparse1(censoring))
-  }
-}
-
-check_horizon <- function(trial, horizon) {
-  # A curve that has reached zero is known for ever after.
-  known_until <- function(time, status) if (all(status[time == max(time)] == 1)) Inf else max(time)
-  last <- unlist(Map(known_until, split(trial$outcome$y, trial$arm), split(trial$outcome$status, trial$arm)))
-  if (horizon > min(last)) {
-    abort(
-      "horizon", "`horizon` is ", horizon, ", past the follow-up of `", trial$outcome$name, "` in arm ",
-      quoted(names(which.min(last))), ". Choose one of at most ", min(last), "."
-    )
+    list("For median times, use `median()` or `quantile()`" = NULL)
   }
 }

@@ -24,11 +24,7 @@ visit_model_options <- function(given, variances) {
   if (options$visit %in% c(options[["id"]], given$treatment)) {
     abort("argument", "`visit` is `", options$visit, "`, which is the patient or the arm. Name the column of visits.")
   }
-  if ("." %in% c(all.vars(given$formula), all.vars(given[["analysis"]]))) {
-    abort(
-      "formula", "With long data a formula cannot hold `.`, since most columns change by visit. Name the covariates."
-    )
-  }
+  refuse_dot_in_long_data(given$formula, given[["analysis"]])
   options
 }
 

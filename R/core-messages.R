@@ -6,8 +6,8 @@ small_sample_variances <- c("hc2", "hc3")
 model_variances <- c("kenward_roger", "satterthwaite")
 
 score_conditions <- paste(
-  "Score intervals and tests are for a binary outcome in `adjust_linear()`, `adjust_glm()` or `adjust_ml()`, with",
-  "no `cluster` and with `variance = \"hc2\"` or `\"hc3\"`"
+  "Score intervals and tests are for a binary outcome in `adjust_linear()`, `adjust_glm()` or `adjust_ml()`, and",
+  "for each cut in `adjust_ordinal()`, with no `cluster` and with `variance = \"hc2\"` or `\"hc3\"`"
 )
 
 name_arm <- function(labels, arm) {
@@ -143,7 +143,11 @@ core_errors <- list(
   not_a_probability = function(x, labels) {
     c(
       "An odds ratio needs values strictly between 0 and 1, and `", labels$outcome, "` in ",
-      name_arm(labels, x$arm), " is ", signif(x$value, 4L), ". Use `scale = \"difference\"`."
+      name_arm(labels, x$arm), " is ", if (is.null(labels$categories)) {
+        c(signif(x$value, 4L), ". Use `scale = \"difference\"`.")
+      } else {
+        c("all on one side of a cut. Merge rare categories, choose the cuts with `at`, or use `adjust_wins()`.")
+      }
     )
   },
   collinear_balance = function(x, labels) {
@@ -215,6 +219,18 @@ core_errors <- list(
     c(
       "`", labels$outcome, "` has no events, or nothing else, in ", name_arm(labels, x$arm),
       " of the pilot, so its variance under the effect is unknown. Use more data, or another `reference`."
+    )
+  },
+  all_tied = function(x, labels) {
+    c(
+      "Every pair of patients is tied on `", labels$outcome, "`, so the arms cannot be compared. ",
+      "Check the columns", if (any(labels$options$margin > 0)) ", and `margin`", "."
+    )
+  },
+  pilot_without_overlap = function(x, labels) {
+    c(
+      "In the pilot, every pair of ", name_arm(labels, x$arm), " and ", name_arm(labels, x$reference),
+      " has the same result on `", labels$outcome, "`, so the variance under the effect is unknown. Use more data."
     )
   },
   effect_out_of_reach = function(x, labels) {

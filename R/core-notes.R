@@ -32,7 +32,7 @@ core_notes <- list(
   },
   constant_arm = function(x, labels) {
     binary <- identical(labels$estimand, "risk")
-    what <- if (x$value == 0 && labels$estimand %in% c("risk", "rate")) "has no events" else "does not vary"
+    what <- if (x$value == 0 && (binary || labels$counts_events)) "has no events" else "does not vary"
     c(
       "`", labels$outcome, "` ", what, " in ", name_arm(labels, x$arm), ", so that arm's standard error ",
       "is near zero", if (labels$score) ". Score intervals allow for that, but Wald's" else ", and",
@@ -44,7 +44,7 @@ core_notes <- list(
     c(
       "The model for `", labels$outcome, "` shows separation: some fitted values run to the edge of their ",
       "range. The estimates are finite, but their standard errors may be too small. ",
-      "Consider `firth = TRUE`, or fewer covariates."
+      "Consider ", if (is.null(labels$categories)) "`firth = TRUE`, or ", "fewer covariates."
     )
   },
   unbounded_hazard_ratio = function(x, labels) {
@@ -53,6 +53,13 @@ core_notes <- list(
       " is ", if (is.nan(x$log_ratio)) "undefined" else if (x$log_ratio > 0) "infinite" else "zero",
       ", since an arm has no events while both are at risk. It has no standard error or interval. ",
       "The test of `test_arms()` is valid; for an estimate, use `adjust_survival()`."
+    )
+  },
+  every_pair_won = function(x, labels) {
+    c(
+      "On `", labels$outcome, "`, ", name_arm(labels, x$winner), " wins every pair with ", name_arm(labels, x$loser),
+      ", or so nearly that its adjusted chance of a win is 1. That has no standard error or interval. ",
+      "The test of `test_arms()` is valid."
     )
   },
   few_events = function(x, labels) {

@@ -49,7 +49,7 @@ check_key_name <- function(name, known) {
   if (!name %in% known) {
     abort(
       "argument", "`at` names `", name, "`, and the analysis has ",
-      if (length(known) == 0L) "no subgroups, visits or horizons. Leave `at` out" else "the keys ",
+      if (length(known) == 0L) "no subgroups, visits, categories or horizons. Leave `at` out" else "the keys ",
       if (length(known) > 0L) backticked(known), "."
     )
   }

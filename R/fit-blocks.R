@@ -8,10 +8,10 @@ new_blocks <- function(keys = list(), trial = 1L, family = NA_integer_) {
   list(keys = keys, trial = trial, family = family, reason = rep(NA_character_, length(trial)))
 }
 
-# Each of the subgroups' `levels`, after the whole population, at each of the `visits` or with each value of an option
-# that has `several`.
-cross_blocks <- function(levels, several, visits = NULL) {
-  several <- c(several[lengths(several) > 1L], if (!is.null(visits)) list(visit = visits))
+# Each of the subgroups' `levels`, after the whole population, with each value of an option that has `several`, or
+# with each of the keys that one `run` gives.
+cross_blocks <- function(levels, several, run = NULL) {
+  several <- c(several[lengths(several) > 1L], run)
   if (is.null(levels) && length(several) == 0L) {
     return(new_blocks())
   }
@@ -42,13 +42,22 @@ visit_labels <- function(fit) {
   unique(fit$blocks$keys[["visit"]])
 }
 
-# One run of an estimator gives all the visits of a trial. These are the first of `blocks` in each run.
+# One run of an estimator gives all the visits or categories of a trial. This is the name of that key, if it has one.
+run_key <- function(fit) {
+  if (has_visits(fit)) "visit" else if (!is.null(fit$blocks$keys[["category"]])) "category"
+}
+
+# The first of `blocks` in each run.
 first_in_runs <- function(fit, blocks) {
-  if (has_visits(fit)) blocks[!duplicated(fit$blocks$trial[blocks])] else blocks
+  if (is.null(run_key(fit))) blocks else blocks[!duplicated(fit$blocks$trial[blocks])]
 }
 
 place_in_run <- function(fit, block) {
-  if (has_visits(fit)) match(fit$blocks$keys$visit[block], visit_labels(fit)) else 1L
+  if (is.null(run_key(fit))) {
+    return(1L)
+  }
+  labels <- fit$blocks$keys[[run_key(fit)]]
+  match(labels[block], unique(labels))
 }
 
 is_subgroup <- function(fit, blocks) {
@@ -59,7 +68,7 @@ block_keys <- function(fit, blocks) {
   lapply(fit$blocks$keys, `[`, blocks)
 }
 
-# The visit, or an option with several values.
+# The visit, the category, or an option with several values.
 option_keys <- function(keys) {
   as.list(keys)[!names(keys) %in% c("subgroup", "level")]
 }

@@ -22,7 +22,7 @@ new_fit <- function(reading, formula, design, id, sampling, unadjusted, scores, 
   by_arm <- function(counts) stats::setNames(counts, reading$arms)
   leading <- leading_values(sampling$table)
   terms <- block_labels(reading, sampling$table$block[leading], reading$arms[sampling$table$arm[leading]])
-  estimate <- stats::setNames(sampling$values[leading], terms)
+  estimate <- stats::setNames(sampling$values[leading] + no_effect(specification_of(reading)$pairs$coef), terms)
   vcov <- undefined_where(sampling$vcov[leading, leading, drop = FALSE], !is.finite(estimate))
   dimnames(vcov) <- list(terms, terms)
   fit <- list(
@@ -45,7 +45,7 @@ new_fit <- function(reading, formula, design, id, sampling, unadjusted, scores, 
 with_counts <- function(reading) {
   blocks <- reading$blocks
   trials <- reading$trials[blocks$trial]
-  events <- lapply(seq_along(trials), function(i) count_events(trials[[i]], block_options(reading, i)[["horizon"]]))
+  events <- lapply(seq_along(trials), function(i) count_events(trials[[i]], block_options(reading, i)))
   counts <- if (has_visits(reading)) lapply(reading$trials, count_observed)
   blocks$n <- do.call(rbind, if (is.null(counts)) lapply(trials, function(trial) count_levels(trial$arm)) else counts)
   blocks["events"] <- list(do.call(rbind, events))

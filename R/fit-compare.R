@@ -73,11 +73,11 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
   check_call(...)
   # Without its class, a list's fields are read without a search for methods, which takes a tenth of this call.
   fit <- unclass(check_fit(fit))
-  averaged <- resolve_average(fit, average, at)
+  averaged <- resolve_average(fit, average, at, scale)
   fit <- averaged$fit
   at <- averaged$at
   contrasts <- resolve_contrasts(fit, scale, reference, pairs, check_flag(log_interval, "log_interval"), interval, at)
-  contrasts$visits <- averaged$visits
+  contrasts$average <- averaged$average
   test <- c(list(null = resolve_null(null, contrasts)), check_test(alternative, level, multiplicity))
   table <- contrast_table(fit, contrasts, test)
   warn_incomplete_rows(table, fit, contrasts)
@@ -169,8 +169,11 @@ subgroup_columns <- function(fit, contrasts, failures) {
 value_table <- function(fit, level = 0.95, sampling = fit$sampling, blocks = all_blocks(fit)) {
   rows <- sampling$table
   arms <- rows$arm[intersect(leading_values(rows), which(rows$block == 1L))]
-  test <- list(null = numeric(length(arms)), alternative = "two.sided", level = level, multiplicity = "none")
-  table <- contrast_table(fit, list(labels = fit$arms[arms], blocks = blocks), test, sampling)
+  scale <- specification_of(fit)$pairs$coef
+  contrasts <- if (!is.null(scale)) pair_contrasts(fit$arms, scale, 1L, "reference", TRUE)
+  contrasts[c("labels", "blocks")] <- list(fit$arms[arms], blocks)
+  test <- list(null = rep(no_effect(scale), length(arms)), alternative = "two.sided", level = level, multiplicity = "none")
+  table <- contrast_table(fit, contrasts, test, sampling)
   attr(table, "interval") <- NULL
   fixed <- is.na(table$conf.low)
   table$conf.low[fixed] <- table$conf.high[fixed] <- table$estimate[fixed]
@@ -181,14 +184,14 @@ value_table <- function(fit, level = 0.95, sampling = fit$sampling, blocks = all
 
 resolve_null <- function(null, contrasts) {
   count <- length(contrasts$labels)
-  none <- rep.int(as.double(contrasts$is_ratio), count)
+  none <- rep.int(no_effect(contrasts$scale), count)
   if (is.null(null)) {
     return(none)
   }
-  logged <- contrasts$is_ratio && contrasts$log_interval
-  wanted <- paste0("one ", if (logged) "positive ", "number, or one for each contrast")
+  range <- scale_range(if (isTRUE(contrasts$log_interval)) contrasts$scale else "difference")
+  wanted <- paste0("one ", range$words, ", or one for each contrast")
   fits <- !is.null(names(null)) || length(null) %in% c(1L, count)
-  values <- check_number(null, "null", wanted, fits & (!logged | null > 0), TRUE)
+  values <- check_number(null, "null", wanted, fits & null > range$low & null < range$high, TRUE)
   values <- by_contrast(values, names(null), contrasts$labels, "null")
   ifelse(is.na(values), none, values)
 }
@@ -215,7 +218,7 @@ by_contrast <- function(values, names, labels, argument) {
 
 # A single number often has a name from where it was kept, as `margins["primary"]` does.
 is_incidental_name <- function(names, labels) {
-  if (length(names) != 1L || names %in% labels || grepl(" [-/] ", names)) {
+  if (length(names) != 1L || names %in% labels || grepl(" (-|/|vs) ", names)) {
     return(FALSE)
   }
   # An arm's name would be meant for that arm's contrast alone.

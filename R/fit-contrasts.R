@@ -2,12 +2,35 @@
 
 scale_formats <- c(
   difference = "%s - %s", ratio = "%s / %s", log_ratio = "log(%s / %s)",
-  odds_ratio = "odds(%s) / odds(%s)", log_odds_ratio = "log(odds(%s) / odds(%s))"
+  odds_ratio = "odds(%s) / odds(%s)", log_odds_ratio = "log(odds(%s) / odds(%s))",
+  probability = "%s vs %s", win_odds = "%s vs %s", net_benefit = "%s vs %s"
 )
+
+win_scales <- c("probability", "win_odds", "net_benefit")
+
+arm_scales <- setdiff(names(scale_formats), win_scales)
+
+is_ratio_scale <- function(scale) {
+  is_string(scale) && any(scale == c("ratio", "odds_ratio", "win_odds"))
+}
+
+no_effect <- function(scale) {
+  if (identical(scale, "probability")) 0.5 else as.double(is_ratio_scale(scale))
+}
+
+# The open range of a margin or an effect on a scale, and its `words`.
+scale_range <- function(scale) {
+  switch(if (is_ratio_scale(scale)) "ratio" else scale,
+    ratio = list(low = 0, high = Inf, words = "positive number"),
+    probability = list(low = 0, high = 1, words = "number strictly between 0 and 1"),
+    net_benefit = list(low = -1, high = 1, words = "number strictly between -1 and 1"),
+    list(low = -Inf, high = Inf, words = "number")
+  )
+}
 
 # The default comes first.
 allowed_scales <- function(specification) {
-  if (is.null(specification$pairs)) names(scale_formats) else specification$pairs$scales
+  if (is.null(specification$pairs)) arm_scales else specification$pairs$scales
 }
 
 # The contrasts' `labels`, what defines them, and the `blocks` in which they are taken.
@@ -19,7 +42,7 @@ resolve_contrasts <- function(fit, scale, reference, pairs, log_interval, interv
   blocks <- select_blocks(fit, at)
   if (!is.numeric(scale) && !is.function(scale)) {
     scale <- if (is.null(scale)) allowed_scales(specification)[1L] else scale
-    scale <- check_choice(scale, names(scale_formats), "scale")
+    scale <- check_choice(scale, allowed_scales(specification), "scale")
     contrasts <- pair_contrasts(fit$arms, scale, reference_position(reference, fit), pairs, log_interval)
     return(c(contrasts, list(interval = interval, blocks = blocks)))
   }
@@ -36,7 +59,9 @@ first_values <- function(fit) {
 # The contrasts as the core takes them.
 contrast_query <- function(contrasts, arms, guard) {
   if (!is.null(contrasts[["arm"]])) {
-    return(list(pairs = c(contrasts[c("arm", "reference", "scale", "log_interval")], method = contrasts$interval)))
+    pairs <- c(list(pairs = contrasts[c("arm", "reference")]), contrasts[c("scale", "log_interval")])
+    pairs$method <- contrasts$interval
+    return(if (contrasts$scale %in% win_scales) list(wins = pairs) else list(pairs = pairs))
   }
   if (!is.null(contrasts$matrix)) {
     return(list(weights = contrasts$matrix))
@@ -69,6 +94,14 @@ check_stored_scale <- function(specification, scale) {
   }
 }
 
+# An arm's name, before there are any arms to find it among.
+check_reference <- function(reference) {
+  if (!is.null(reference) && !is_string(if (is.atomic(reference)) as_label(reference))) {
+    refuse_argument("reference", "the name of one arm", reference)
+  }
+  if (!is.null(reference)) as_label(reference)
+}
+
 reference_position <- function(reference, fit) {
   if (is.null(reference)) {
     return(1L)
@@ -86,7 +119,7 @@ pair_contrasts <- function(arms, scale, reference, pairs, log_interval) {
   }
   list(
     labels = sprintf(scale_formats[[scale]], arms[arm], arms[reference]), scale = scale,
-    is_ratio = scale %in% c("ratio", "odds_ratio"), log_interval = log_interval,
+    is_ratio = is_ratio_scale(scale), log_interval = log_interval,
     arm = arm, reference = rep_len(reference, length(arm))
   )
 }

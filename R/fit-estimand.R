@@ -2,10 +2,23 @@
 
 # `words(fit)` names it. `range` is where intervals must stay: "risk", "probability", "rate" or NULL. `law` says how
 # its variance moves with its value, for `sample_size()`; it may be a function of the trial and the options.
+# Where that law is borrowed from a plain risk or rate, `exposure(options)` is what each patient is taken to have.
 # `scale_words` replace "Ratio of ..." on each scale.
 new_estimand <- function(words, range = NULL, law = "mean", scale_words = NULL,
-                         target_words = function(fit) paste0(words(fit), ", under each arm of ", fit$treatment)) {
-  list(words = words, range = range, law = law, scale_words = scale_words, target_words = target_words)
+                         target_words = function(fit) paste0(words(fit), ", under each arm of ", fit$treatment),
+                         exposure = NULL) {
+  as.list(environment())
+}
+
+# `words` that end in the fit's horizons.
+by_horizon <- function(words) {
+  function(fit) paste(if (is.function(words)) words(fit) else words, enumerate(fit$options$horizon))
+}
+
+# The `estimand` that a curve has at each time, its value at the `start`, the `top` of its range, and `words(fit)` for
+# its axis.
+new_curve <- function(estimand, words, start, top) {
+  as.list(environment())
 }
 
 mean_estimand <- function(law = "mean") {

@@ -53,12 +53,19 @@ warn_incomplete_rows <- function(table, fit, contrasts) {
     )
   }
   unbounded <- is.na(table$std.error) & is.na(reasons)
-  if (any(unbounded)) {
+  if (any(unbounded) && contrasts$scale %in% win_scales) {
+    warn(
+      "boundary", "In ", quoted(labels[unbounded]), ", one arm's chance of a win is 1, which has no standard error. ",
+      "Use `test_arms()`."
+    )
+  } else if (any(unbounded)) {
     warn(
       "boundary", "The contrast ", quoted(labels[unbounded]), " of `", fit$outcome,
       "` is 0, infinite or undefined as a ratio, and has no standard error. ",
-      if (anyNA(table$statistic[unbounded])) {
+      if (anyNA(table$statistic[unbounded]) && is.null(run_key(fit))) {
         "An arm has no events while the other is at risk. Use `test_arms()`, or `adjust_survival()`."
+      } else if (identical(run_key(fit), "category")) {
+        "Its score interval and test are valid. For a finite estimate, merge rare categories."
       } else {
         "Its score interval and test are valid. For a finite estimate, use `firth = TRUE` in `adjust_glm()`."
       }

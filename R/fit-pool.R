@@ -60,7 +60,7 @@ check_poolable <- function(fits) {
       estimator = fit$estimator, formula = deparse(fit[["formula"]]), estimand = fit[c("estimand", "event")],
       arms = fit$arms, design = format(fit$design),
       options = lapply(fit$options[names(fit$options) != "seed"], deparse),
-      "subgroups, visits or horizons" = fit$blocks$keys, "patients' arms" = fit$randomization$arm
+      "subgroups, visits, categories or horizons" = fit$blocks$keys, "patients' arms" = fit$randomization$arm
     )
   })
   for (i in seq_along(fits)) {

@@ -12,7 +12,7 @@ short_reasons <- c(
   singular_covariance = "a contrast has no variance", not_estimated = "the level could not be analysed",
   empty_visit = "a visit has no outcome in an arm", never_together = "two visits are never seen together",
   singular_visits = "the covariance is singular", covariance_not_found = "the model did not converge",
-  jackknife = "too few patients for the jackknife",
+  all_tied = "every pair is tied", jackknife = "too few patients for the jackknife",
   too_few_levels = "fewer than two of its levels have an estimate and a variance on this scale"
 )
 

@@ -30,9 +30,9 @@ randomization_test <- function(fit, reps = 10000, seed = NULL, at = NULL, averag
   rule <- design_rule(fit$design, fit$arms)
   absent <- list(statistic = NA_real_, p.value = NA_real_, mc.error = NA_real_, reps = reps, failed = NA_integer_)
   table <- table_by_block(averaged$fit, blocks, "test", absent, function(block) {
-    visits <- averaged$visits
-    if (!is.null(visits)) block <- first_in_runs(fit, all_blocks(fit))[block]
-    more <- c(draws, list(visits = if (is.null(visits)) place_in_run(fit, block) else visits))
+    average <- averaged$average
+    if (!is.null(average)) block <- first_in_runs(fit, all_blocks(fit))[block]
+    more <- c(draws, list(average = if (is.null(average)) new_average(place_in_run(fit, block)) else average))
     test <- call_analysis("randomization_test", fit, rule, "Redrawing the assignments", block, more)
     list(
       statistic = test$statistic, p.value = test$p_value, mc.error = test$monte_carlo_error, reps = reps,

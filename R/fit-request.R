@@ -65,7 +65,8 @@ fit_labels <- function(fit, block = 1L) {
     unit = if (is.null(fit$options[["cluster"]])) "patient" else "cluster",
     columns = names(c(trial$covariates$columns, trial$auxiliary$covariates$columns)),
     variance = specification_of(fit)$variance(fit$options), visits = trial$outcome$visits$labels,
-    patients = trial$outcome$patients$id,
+    patients = trial$outcome$patients$id, categories = fit$blocks$keys[["category"]],
+    counts_events = identical(estimand_of(fit)$range, "rate") || !is.null(trial$outcome$patients$counted),
     balanced = names(all_balanced(enrolment$tiers)),
     margins = identical(fit$design$type, "minimization") && length(factors) > 1L,
     strata = joint_labels(factors, enrolment$strata$code)

@@ -13,8 +13,8 @@ new_specification <- function(
   # `model_words(fit)` completes "the formula, by ...". `references(options)` are a plan's.
   model_words, references,
 
-  # Reading a trial. The `outcome` is "values" or "times"; "visits", where the data are long; or "none", where there
-  # is no formula and `read` gets every column.
+  # Reading a trial. The `outcome` is "values", "categories", "ranks", "times" or "causes"; "visits" or "intervals",
+  # where the data are long; or "none", where there is no formula and `read` gets every column.
   outcome = "values", read = read_trial,
   # The option that may hold a second, one-sided model, as of being observed.
   auxiliary = NULL,
@@ -33,7 +33,7 @@ new_specification <- function(
   # Whether the options alone say that the outcome is binary.
   is_binary = function(options) FALSE,
   # Where its values are contrasts of pairs: the `scales` that they allow, the default first, and the function to
-  # use for `others`.
+  # use for `others`. Where the values are stored less their null, `coef` is the scale that `coef()` gives.
   pairs = NULL,
   # Whether its risks have score intervals.
   score = FALSE,
@@ -52,7 +52,10 @@ new_specification <- function(
   uses_strata = FALSE,
   # `finish(fit)` names its own results, and `notes(fit)` adds lines to the printout.
   finish = identity, notes = function(fit) NULL,
-  # Where it has curves, `curve(options, time)` gives the options and the `estimand` of a point on them.
+  # `tables(fit)` adds tables to it, each as its columns of text under its heading. `shown` lists the arguments of the
+  # comparisons that it ends with.
+  tables = function(fit) NULL, shown = if (!is.null(pairs)) list(list()),
+  # Where it has curves over time, a `new_curve()`.
   curve = NULL,
   # `plan_arguments(arguments)` puts them in a form that a file can hold.
   plan_arguments = identity,
@@ -81,6 +84,20 @@ refuse_offset <- function(model, estimator) {
 
 takes_visits <- function(specification) {
   specification$outcome == "visits"
+}
+
+takes_long_data <- function(specification) {
+  specification$outcome == "visits" || specification$outcome == "intervals"
+}
+
+# The name of the key of the blocks that one run gives; NULL where it gives one.
+run_key_of <- function(specification) {
+  switch(specification$outcome, visits = "visit", categories = "category")
+}
+
+# That key with these `labels`, as `cross_blocks()` takes it.
+run_keys <- function(specification, labels) {
+  if (!is.null(run_key_of(specification))) stats::setNames(list(labels), run_key_of(specification))
 }
 
 specifications <- new.env(parent = emptyenv())

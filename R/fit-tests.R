@@ -5,24 +5,31 @@
 #' With the default variance, Wald's statistic is referred to Johansen's F law, which with no covariates is
 #' Welch's analysis of variance. With a large-sample variance it is referred to chi-square. Risks take a score
 #' test wherever [compare_arms()] does: with no covariates it is Pearson's chi-square times `(n - 1) / n`. For
-#' [adjust_hazard()] it is that fit's `test`.
+#' [adjust_hazard()] it is that fit's `test`, and for [adjust_wins()] the adjusted Wilcoxon test. With `pairs`, those
+#' two test each pair of arms by itself, with no allowance for multiplicity.
 #'
 #' @inheritParams compare_arms
 #' @param test `"score"` or `"wald"`. With `NULL`, the first wherever it applies, unless the fit's plan took Wald's
-#'   interval. A hazard fit takes only `NULL`.
-#' @return A data frame with the `statistic`, its `df`, the denominator's `df.residual` and the `p.value`. A hazard
-#'   fit of two arms adds the signed `z`. It has one row, or one for each subgroup, visit and horizon, with their keys
-#'   as in [compare_arms()].
+#'   interval. A fit of hazards or wins takes only `NULL`.
+#' @param average `"visit"` or `"category"` tests the arms' plain means over those that `at` selects.
+#' @param pairs For a fit of hazards or wins: `"reference"` tests each arm against the `reference`, and `"all"` every
+#'   pair. With `NULL` and no `reference`, all the arms are tested at once.
+#' @return A data frame with the `statistic`, its `df`, the denominator's `df.residual` and the `p.value`. A test of
+#'   two arms' hazards or wins adds the signed `z`. It has one row, or one for each subgroup, visit, category and
+#'   horizon, with their keys as in [compare_arms()]. With `pairs`, each has a row for every `contrast`.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' test_arms(adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat"))
 #' @export
-test_arms <- function(fit, test = NULL, at = NULL, average = NULL, ...) {
+test_arms <- function(fit, test = NULL, at = NULL, average = NULL, pairs = NULL, reference = NULL, ...) {
   check_call(...)
   fit <- check_fit(fit)
   if (!is.null(check_interval(test, "test")) && !is.null(fit$scores)) {
     abort("argument", "This fit has the test that `adjust_", fit$estimator, "()` was given. Leave `test` out here.")
   }
   averaged <- resolve_average(fit, average, at)
+  if (!is.null(pairs) || !is.null(reference)) {
+    return(pairs_table(fit, select_blocks(fit, at), if (is.null(pairs)) "reference" else pairs, reference))
+  }
   score <- if (is.null(test)) defaults_to_score(fit) else test == "score"
   arms_table(averaged$fit, select_blocks(averaged$fit, averaged$at), score)
 }
@@ -34,11 +41,41 @@ arms_table <- function(fit, blocks, score = FALSE, alternative = "two.sided") {
     alternative = core_alternative(alternative)
   )
   signed <- !is.null(fit$scores) && length(fit$arms) == 2L
-  absent <- c(test_columns(NULL), if (signed) list(z = NA_real_))
+  absent <- if (signed) signed_test_columns(NULL) else test_columns(NULL)
   table_by_block(fit, blocks, "test", absent, function(block) {
     result <- call_core("test_arms", c(request, list(block = block)), fit_labels(fit, block))
-    c(test_columns(result$test), if (signed) list(z = result$sign * sqrt(result$test$statistic)))
+    if (signed) signed_test_columns(result) else test_columns(result$test)
   })
+}
+
+# The estimator's own test of each pair of arms, on those two arms' patients.
+pairs_table <- function(fit, blocks, pairs, reference) {
+  if (is.null(fit$scores)) {
+    abort(
+      "argument", "`pairs` and `reference` are for a fit with a test of its own, as `adjust_hazard()` and ",
+      "`adjust_wins()` give. For this fit, `compare_arms()` tests each pair."
+    )
+  }
+  pairs <- check_choice(pairs, c("reference", "all"), "pairs")
+  scale <- allowed_scales(specification_of(fit))[1L]
+  contrasts <- pair_contrasts(fit$arms, scale, reference_position(reference, fit), pairs, TRUE)
+  columns <- function(results) c(list(contrast = contrasts$labels), stack_columns(lapply(results, signed_test_columns)))
+  rule <- design_rule(fit$design, fit$arms)
+  table_by_block(fit, blocks, "test", columns(vector("list", length(contrasts$labels))), function(block) {
+    more <- list(pairs = contrasts[c("arm", "reference")])
+    results <- call_analysis("test_pairs", fit, rule, "Testing the pairs", block, more)
+    if (any(lengths(results) == 0L)) {
+      warn(
+        "no_variance", "There is no test of ", quoted(block_labels(fit, block, contrasts$labels[lengths(results) == 0L])),
+        ", since `", fit$outcome, "` tells no two patients of those arms apart."
+      )
+    }
+    columns(results)
+  })
+}
+
+signed_test_columns <- function(result) {
+  c(test_columns(result$test), list(z = if (is.null(result)) NA_real_ else result$sign * sqrt(result$test$statistic)))
 }
 
 test_columns <- function(test) {
@@ -49,7 +86,7 @@ test_columns <- function(test) {
 # An estimator's own test is of no difference between any arms. So it is a comparison's test only where there are
 # two, and no margin.
 takes_own_test <- function(specification, arms, null, scale) {
-  !is.null(specification$test_words) && length(arms) == 2L && all(null == identical(scale, "ratio"))
+  !is.null(specification$test_words) && length(arms) == 2L && all(null == no_effect(scale))
 }
 
 # The comparison's alternative for that test, whose sign is that of the second arm against the first, whichever is the
@@ -78,9 +115,9 @@ own_alternative <- function(fit, contrasts, test) {
 #'
 #' @inheritParams compare_arms
 #' @param fit A [trial_fit] that was given `subgroups`.
-#' @param average `"visit"` takes each arm's mean over all the visits.
-#' @param reference The name of the reference arm. It changes the test only for the hazard ratios and Mantel-Haenszel
-#'   differences of three or more arms, which are estimated pair by pair.
+#' @param average `"visit"` or `"category"`, as in [compare_arms()], over all of them.
+#' @param reference The name of the reference arm. It changes the test only for the hazard ratios, wins and
+#'   Mantel-Haenszel differences of three or more arms, which are estimated pair by pair.
 #' @return A data frame with one row for each variable, and each visit or horizon where there are several: `subgroup`,
 #'   the `statistic`, its `df`, the `p.value`, the denominator's `df.residual`, and the count of levels `omitted`.
 #' @seealso `vignette("subgroups")`
@@ -98,10 +135,10 @@ test_subgroups <- function(fit, scale = NULL, reference = NULL, average = NULL, 
   }
   if (!is.null(fit[["comparison"]]) && is.null(scale) && is.null(reference) && is.null(average)) {
     planned <- about_comparison(fit$comparison)$contrasts
-    fit <- average_visits(fit, planned[["visits"]])
+    fit <- average_blocks(fit, planned[["average"]])
     return(interaction_table(fit, replace(planned, c("interval", "blocks"), list("wald", all_blocks(fit)))))
   }
-  fit <- resolve_average(fit, average, NULL)$fit
+  fit <- resolve_average(fit, average, NULL, scale)$fit
   interaction_table(fit, resolve_contrasts(fit, scale, reference, "reference", TRUE, "wald"))
 }
 

@@ -69,7 +69,9 @@ read_model_strata <- function(model, data, rows) {
   if (length(model$strata) == 0L) {
     return(NULL)
   }
-  joint_levels(read_factors(model$strata, model$environment, data, "a stratum", rows))
+  factors <- read_factors(model$strata, model$environment, data, "a stratum", rows)
+  code <- joint_levels(factors)
+  structure(code, labels = joint_labels(factors, code))
 }
 
 # Main effects take a direct path, on which every factor drops its first level.

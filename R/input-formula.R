@@ -115,8 +115,7 @@ resolve_formula <- function(formula, data, treatment, exclude = NULL, stratified
 # The outcome, or its time or its event, must not follow from the covariates. A baseline within it, as in
 # `I(post - pre)`, does not give it away.
 refuse_outcome_as_covariate <- function(model, outcome_model, data, name) {
-  outcome <- outcome_model$variables[[1L]]
-  for (part in if (called_function(outcome) == "Surv") as.list(outcome)[-1L] else list(outcome)) {
+  for (part in outcome_parts(outcome_model$variables[[1L]])) {
     columns <- if (is.name(part)) as.character(part) else intersect(free_names(part), names(data))
     if (length(columns) > 0L && all(columns %in% model$covariate_names)) {
       abort(
@@ -126,6 +125,15 @@ refuse_outcome_as_covariate <- function(model, outcome_model, data, name) {
     }
   }
   model
+}
+
+# `Surv()` and `priority()` are read, and never called.
+outcome_parts <- function(outcome) {
+  if (!called_function(outcome) %in% c("Surv", "priority")) {
+    return(list(outcome))
+  }
+  parts <- as.list(outcome)[-1L]
+  unlist(lapply(parts[nzchar(as.character(parts))], outcome_parts), recursive = FALSE)
 }
 
 # A one-sided model beside the outcome's: of being observed, or of being censored.

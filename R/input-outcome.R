@@ -1,28 +1,27 @@
 # The outcome as numbers. A binary one also says which of its values is the event.
 
 check_event <- function(event) {
-  label <- if (is.atomic(event) && length(event) == 1L) clean_text(as_label(event))
-  if (!is.null(event) && !is_string(label)) {
-    refuse_argument("event", "one value of the outcome, such as \"Y\"", event)
-  }
-  label
+  if (!is.null(event)) check_label(event, "event", "one value of the outcome, such as \"Y\"")
 }
 
-check_outcome_form <- function(model, of_times, event) {
+# `kind` is a specification's `outcome`.
+check_outcome_form <- function(model, kind, event) {
   outcome <- model$variables[[1L]]
-  if (of_times && is_condition(outcome)) {
-    abort("type", "The outcome `", deparse1(outcome), "` is binary. Write an event time as `Surv(time, event)`.")
+  if (called_function(outcome) == "priority" && kind != "ranks") {
+    abort("type", "The outcome `", deparse1(outcome), "` has several in order of priority. Use `adjust_wins()`.")
   }
-  if (called_function(outcome) != "Surv") {
-    return(invisible())
+  type <- unname(c(times = "right", ranks = "right", causes = "mright", intervals = "counting")[kind])
+  if (!is.na(type) && kind != "ranks" && is_condition(outcome)) {
+    abort("type", "The outcome `", deparse1(outcome), "` is binary. Write an event time as ", surv_forms[[type]], ".")
   }
-  if (!of_times) {
-    abort(
-      "type", "The outcome `", deparse1(outcome), "` is an event time. Use `adjust_survival()` or `adjust_hazard()`."
-    )
-  }
-  if (length(surv_arguments(outcome, names(model$variables)[1L])) == 1L && !is.null(event)) {
-    abort("event", "`", deparse1(outcome), "` has no status for `event` to name. Add one, or leave `event` out.")
+  for (part in if (kind == "ranks") priority_parts(outcome) else list(outcome)) {
+    if (called_function(part) != "Surv") next
+    if (is.na(type)) {
+      abort("type", "The outcome `", deparse1(part), "` is an event time. Use `adjust_survival()` or `adjust_hazard()`.")
+    }
+    if (length(surv_arguments(part, deparse1(part), type)) == 1L && !is.null(event)) {
+      abort("event", "`", deparse1(part), "` has no status for `event` to name. Add one, or leave `event` out.")
+    }
   }
 }
 
@@ -100,7 +99,8 @@ categorical_outcome <- function(value, name) {
   if (length(levels) > 2L || anyDuplicated(tolower(levels)) > 0L) {
     abort(
       "type", "The outcome `", name, "` has the values ", quoted(levels), ". It must be numeric or binary: ",
-      "recode it, or name the event, as in `I(", name, " == \"", levels[length(levels)], "\")`."
+      "recode it, or name the event, as in `I(", name, " == \"", levels[length(levels)], "\")`. ",
+      "For ordered categories, use `adjust_ordinal()` or `adjust_wins()`."
     )
   }
   y <- as.double(as.integer(categories) == 2L)
@@ -108,7 +108,9 @@ categorical_outcome <- function(value, name) {
 }
 
 check_outcome_varies <- function(outcome) {
-  if (is.null(outcome$status) && min(outcome$y, Inf, na.rm = TRUE) >= max(outcome$y, -Inf, na.rm = TRUE)) {
+  # Times may differ by their status alone, and the core sees whether every pair of patients is tied.
+  is_plain <- is.null(outcome$status) && is.null(outcome[["levels"]])
+  if (is_plain && min(outcome$y, Inf, na.rm = TRUE) >= max(outcome$y, -Inf, na.rm = TRUE)) {
     abort(
       "constant_outcome", "The outcome `", outcome$name, "` does not vary, so the arms cannot be compared. ",
       "Check the column, and the filter that made `data`.", outcome$hint

@@ -40,8 +40,9 @@ read_trial <- function(models, data, arm, outcome, options, most_columns = size_
 
 rows_with_outcome <- function(outcome, missing, arm, policy) {
   if (identical(policy, "error")) {
-    ways <- if (is.null(outcome$status)) ", or to a model for being observed where the estimator takes one"
-    refuse_missing(outcome$name, missing, arm, "missing_outcome", paste0("\"drop\"", ways), outcome$hint)
+    model <- if (is.null(outcome$status)) ", or to a model for being observed where the estimator takes one"
+    ways <- c(outcome[["ways"]], paste0("\"drop\"", model))[1L]
+    refuse_missing(outcome$name, missing, arm, "missing_outcome", ways, outcome$hint)
   }
   check_observed(outcome, missing, arm)
   if (identical(policy, "drop")) !seq_along(arm) %in% missing else TRUE
@@ -96,12 +97,15 @@ map_model_columns <- function(trial, fun) {
   trial
 }
 
-# Each arm's events, up to any `horizon`; NULL for an outcome that has none.
-count_events <- function(trial, horizon = NULL) {
+# Each arm's events, up to any `horizon` or `category` in the `options`; NULL for an outcome that has none.
+count_events <- function(trial, options) {
   outcome <- trial$outcome
   if (!is.null(outcome$status)) {
-    count_levels(trial$arm, outcome$status == 1 & outcome$y <= min(horizon, Inf))
+    events <- counted_events(outcome)
+    count_levels(trial$arm, events$row[events$time <= min(options[["horizon"]], Inf)])
   } else if (!is.null(outcome$event)) {
     count_levels(trial$arm, which(outcome$y == 1))
+  } else if (!is.null(outcome[["cuts"]])) {
+    count_levels(trial$arm, which(outcome$y <= match(options$category, outcome$cuts)))
   }
 }

@@ -19,7 +19,9 @@ gather_visits <- function(data, visit, id, outcome, baseline, covariates, known 
     found <- if (name != visit || name %in% baseline) shared_values(values, name, patients, is_filler)
     if (is.null(found) || length(found$varies) > 0L) {
       timed <- if (!name %in% baseline) shared_values(values, name, by_visit, is_filler)
-      if (is.null(timed) || length(timed$varies) > 0L) refuse_varying(name, found$varies, patients, name %in% baseline)
+      if (is.null(timed) || length(timed$varies) > 0L) {
+        refuse_varying(name, found$varies, patients, varying_remedy(name %in% baseline))
+      }
       of_visit[[name]] <- take_rows(values, timed$rows)
       # The first visit's value stands in where missing covariates are looked for.
       found$rows <- rep(timed$rows[1L], length(patients$first))
@@ -81,21 +83,24 @@ shared_values <- function(values, name, groups, is_filler) {
   list(rows = rows, varies = unique(groups$code[telling][rowSums(differs, na.rm = TRUE) > 0L]))
 }
 
-refuse_varying <- function(name, varies, patients, is_baseline) {
+refuse_varying <- function(name, varies, patients, remedy) {
   abort(
     "varies_within_patient", "`", name, "` changes within ", counted(length(varies), "patient"), " of `",
-    patients$name, "`: ", quoted(patients$labels[varies], most = 5L), ". ",
-    if (is_baseline) {
-      paste(
-        "The arm, the design, `population`, `subgroups` and `analysis` take one value for each patient.",
-        "Correct the data; if patients are numbered within sites, give each a label of their own.",
-        "To choose among a patient's rows, filter them or use a plan's `records`."
-      )
-    } else {
-      paste(
-        "What is measured after randomization cannot be adjusted for. If it follows from the visit and from baseline",
-        "values, write it so in the formula, as in `BASE * AVISIT` or `I(BASE * WEEK)`."
-      )
-    }
+    patients$name, "`: ", quoted(patients$labels[varies], most = 5L), ". ", remedy
   )
+}
+
+varying_remedy <- function(is_baseline) {
+  if (is_baseline) {
+    paste(
+      "The arm, the design, `population`, `subgroups` and `analysis` take one value for each patient.",
+      "Correct the data; if patients are numbered within sites, give each a label of their own.",
+      "To choose among a patient's rows, filter them or use a plan's `records`."
+    )
+  } else {
+    paste(
+      "What is measured after randomization cannot be adjusted for. If it follows from the visit and from baseline",
+      "values, write it so in the formula, as in `BASE * AVISIT` or `I(BASE * WEEK)`."
+    )
+  }
 }

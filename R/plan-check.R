@@ -25,7 +25,7 @@ check_plan_runs <- function(plan) {
   plan
 }
 
-# The levels and the visits will come from the data, but the variables and the horizons are known.
+# The levels, visits and categories will come from the data, but the variables and the horizons are known.
 check_plan_keys <- function(plan) {
   at <- plan$compare[["at"]]
   outline <- plan_outline(plan)
@@ -33,8 +33,8 @@ check_plan_keys <- function(plan) {
   variables <- if (!is.null(subgroups)) names(formula_variables(subgroups))
   levels <- if (!is.null(subgroups)) list(subgroup = variables, level = variables)
   specification <- specification_of(plan)
-  visits <- if (takes_visits(specification)) clean_text(c(as_label(at[["visit"]]), "any"))
-  outline$blocks <- cross_blocks(levels, outline$options[specification$several], visits)
+  run <- run_keys(specification, clean_text(c(as_label(unlist(at[run_key_of(specification)])), "any")))
+  outline$blocks <- cross_blocks(levels, outline$options[specification$several], run)
   select_blocks(outline, at[names(at) != "level" | is.null(subgroups)])
 }
 
@@ -42,8 +42,8 @@ check_variable_calls <- function(variable, environment) {
   if (length(all.vars(variable)) == 0L) {
     abort("formula", "The plan could never run: `", deparse1(variable), "` names no column. Correct the formula.")
   }
-  is_read <- called_function(variable) %in% c("Surv", "strata", "offset", "cluster", "|")
-  for (part in if (is_read) as.list(variable)[-1L] else list(variable)) check_calls(part, environment)
+  is_read <- called_function(variable) %in% c("strata", "offset", "cluster", "|")
+  for (part in if (is_read) as.list(variable)[-1L] else outcome_parts(variable)) check_calls(part, environment)
 }
 
 # Every function is in reach, and takes the arguments that it is given.
@@ -89,11 +89,12 @@ lacks_setting <- function(expression) {
 check_plan_comparison <- function(plan) {
   compare <- plan$compare
   scale <- compare$scale
+  range <- if (is_string(scale)) scale_range(scale)
   if (!is_string(scale)) {
     check_own_contrasts(compare$reference, compare$pairs)
     check_stored_scale(specification_of(plan), scale)
-  } else if (scale %in% c("ratio", "odds_ratio") && compare$log_interval && any(compare$null <= 0)) {
-    refuse_argument("null", "positive, for a ratio", compare$null)
+  } else if (compare$log_interval && any(compare$null <= range$low | compare$null >= range$high)) {
+    refuse_argument("null", paste0("a ", range$words, ", for the ", chartr("_", " ", scale)), compare$null)
   } else if (scale == "difference" && any(abs(compare$null) >= 1) && plans_score(plan)) {
     refuse_argument("null", "a difference of two risks, between -1 and 1", compare$null)
   }

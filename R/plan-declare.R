@@ -5,7 +5,8 @@
 #' results identical to those of the direct call.
 #'
 #' @param estimator The name of an estimator without its `adjust_`: `"linear"`, `"glm"`, `"ml"`, `"mixed"`,
-#'   `"repeated"`, `"imputed"`, `"survival"`, `"hazard"`, `"mh"` or `"custom"`.
+#'   `"repeated"`, `"imputed"`, `"ordinal"`, `"wins"`, `"survival"`, `"hazard"`, `"incidence"`, `"recurrent"`, `"mh"`
+#'   or `"custom"`.
 #' @param formula,treatment As for that estimator; `"custom"` takes no formula. A formula that calls only the
 #'   functions listed in [write_plan()] can see nothing but those, the data, and the constants that it names, such
 #'   as a cutoff. Those are fixed now.
@@ -24,7 +25,7 @@
 #'   It is the same for text
 #'   and its factor, so it cannot see a type or a unit that an expression such as `as.numeric()` depends on. A plan
 #'   that cannot be written has a `plan_hash` of `NA`.
-#'   A hazard plan's fit also has the planned `test`, as [test_arms()] gives it. With two arms and no margin, its
+#'   A fit of hazards or wins also has the planned `test`, as [test_arms()] gives it. With two arms and no margin, its
 #'   `p.value` is for the plan's `alternative`.
 #' @examples
 #' plan <- analysis_plan("glm", status ~ rx + age + extent, "rx", design = design_block(~ node4),
@@ -106,21 +107,17 @@ plan_comparison <- function(compare, specification, options) {
   if (!is_numbers(compare$scale, several = TRUE) && !is.function(compare$scale)) {
     compare$scale <- if (is.null(compare$scale)) scales[1L] else check_choice(compare$scale, scales, "scale")
   }
-  if (!is.null(compare$reference) && !is_string(if (is.atomic(compare$reference)) as_label(compare$reference))) {
-    refuse_argument("reference", "the name of one arm", compare$reference)
-  }
-  compare["reference"] <- list(if (!is.null(compare$reference)) as_label(compare$reference))
-  ratio <- is_string(compare$scale) && compare$scale %in% c("ratio", "odds_ratio")
-  null <- if (is.null(compare$null)) as.double(ratio) else check_number(compare$null, "null", several = TRUE)
+  compare["reference"] <- list(check_reference(compare$reference))
+  null <- if (is.null(compare$null)) no_effect(compare$scale) else check_number(compare$null, "null", several = TRUE)
   compare$null <- stats::setNames(null, check_contrast_names(names(compare$null), "null"))
   check_choice(compare$pairs, c("reference", "all"), "pairs")
   check_flag(compare$log_interval, "log_interval")
   interval <- resolve_interval(compare$interval, compare$scale, compare$log_interval)
-  if (identical(interval, "score") && !allows_score(specification, options)) {
+  if (identical(interval, "score") && (!allows_score(specification, options) || !is.null(compare[["average"]]))) {
     abort("no_score", score_conditions, ". Leave `interval` out of `compare`.")
   }
   compare["at"] <- list(check_at(compare[["at"]]))
-  check_average(compare[["average"]], takes_visits(specification))
+  check_average(compare[["average"]], run_key_of(specification))
   check_test(compare$alternative, compare$level, compare$multiplicity)
   compare
 }
@@ -150,12 +147,14 @@ plan_formulas <- function(plan) {
   all_formulas(list(plan$arguments, plan[["records"]]))
 }
 
+column_arguments <- c("cluster", "id", "visit", "intercurrent", "delta", "terminal")
+
 # The columns that a plan may name; NULL where it can read any.
 plan_columns <- function(plan) {
   arguments <- plan$arguments
   in_formulas <- unlist(lapply(plan_formulas(plan), all.vars))
-  named <- Filter(is.character, arguments[names(arguments) %in% c("cluster", "id", "visit", "intercurrent", "delta")])
-  subjects <- if (!is.null(arguments[["visit"]]) && is.null(arguments[["id"]])) c("USUBJID", "usubjid")
+  named <- Filter(is.character, arguments[names(arguments) %in% column_arguments])
+  subjects <- if (takes_long_data(specification_of(plan)) && is.null(arguments[["id"]])) c("USUBJID", "usubjid")
   used <- c(arguments$treatment, unlist(named, use.names = FALSE), subjects, in_formulas)
   if (!is.null(arguments[["formula"]])) unique(used)
 }

@@ -55,7 +55,7 @@ decode_value <- function(value, name, auxiliary) {
   if (is.null(value)) {
     return(NULL)
   }
-  is_policy <- name == "missing_outcome" && (is.list(value) || value %in% c("error", "drop"))
+  is_policy <- name == "missing_outcome" && (is.list(value) || value %in% c("error", "drop", "tie"))
   if (name %in% c(auxiliary, "missing_outcome") && !is_policy) {
     return(read_formula(value, name))
   }

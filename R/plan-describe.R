@@ -54,7 +54,7 @@ plan_selection_words <- function(plan, options) {
   c(
     if (!is.null(plan[["records"]])) paste("The records read are those with", condition_words(plan[["records"]])),
     if (!is.null(options[["id"]])) {
-      each <- if (!is.null(options[["visit"]])) " for each visit"
+      each <- switch(specification_of(plan)$outcome, visits = " for each visit", intervals = " for each interval")
       paste0("Each patient has one record", each, ", and is named by ", options$id)
     },
     if (!is.null(options$subgroups)) {
@@ -70,10 +70,10 @@ plan_event_words <- function(plan) {
   if (!is.null(event)) {
     return(paste("The event is the value", quoted(event)))
   }
-  if (is_condition(outcome)) {
+  if (is_condition(outcome) && !specification_of(plan)$outcome %in% c("ranks", "categories")) {
     return(paste("The event is that", deparse1(without_brackets(outcome))))
   }
-  if (plan_outline(plan)$estimand %in% c("mean", "risk") && !takes_visits(specification_of(plan))) {
+  if (plan_outline(plan)$estimand %in% c("mean", "risk") && !takes_long_data(specification_of(plan))) {
     paste(
       if (plans_risk(plan)) "Warning: the" else "Warning: if the outcome is binary, the",
       "plan does not name the event, so the data's coding decides it: 1, TRUE or the second level"
@@ -114,6 +114,10 @@ plan_missing_words <- function(outline) {
   )
 }
 
+average_words <- c(
+  visit = ", in the mean over the visits", category = ", in the mean over the cuts (on the log scale, for a ratio)"
+)
+
 plan_comparison_words <- function(compare) {
   reference <- if (is.null(compare$reference)) "the first arm" else compare$reference
   contrasts <- if (is_string(compare$scale)) {
@@ -128,7 +132,7 @@ plan_comparison_words <- function(compare) {
   where <- paste("the", names(at), "is", vapply(at, function(values) enumerate(as_label(values), "or", 50L), ""))
   c(
     paste0(
-      contrasts, if (!is.null(compare[["average"]])) ", in the mean over the visits",
+      contrasts, average_words[compare[["average"]]],
       if (!is.null(at)) paste(" where", enumerate(where)), ", with ", format_percent(compare$level, 6L),
       " confidence intervals"
     ),
@@ -143,8 +147,10 @@ plan_interval_words <- function(plan, outline) {
   }
   score <- "intervals and tests are Miettinen and Nurminen's score ones, at the adjusted risks"
   interval <- resolve_interval(compare$interval, compare$scale, compare$log_interval)
-  if (is.null(interval)) {
-    return(paste("For a binary outcome,", score))
+  is_ordinal <- outline$estimand == "distribution"
+  if (is_ordinal && !is.null(compare[["average"]])) interval <- "wald"
+  if (is.null(interval) || (is_ordinal && interval == "score")) {
+    return(paste(if (is_ordinal) "At each cut," else "For a binary outcome,", score))
   }
   if (interval == "score") paste("The outcome is binary, and", score) else "Intervals and tests are Wald's"
 }

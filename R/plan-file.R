@@ -13,9 +13,9 @@
 #' 256 KiB and nesting past 24 levels are refused. Its formulas are evaluated where nothing is in reach but the
 #' data, those constants, arithmetic, `:`, comparisons, logic, and these functions: `I`, `c`, `abs`, `sqrt`, `exp`,
 #' `expm1`, `log`, `log2`, `log10`, `log1p`, `floor`, `ceiling`, `round`, `sign`, `pmin`, `pmax`, `is.na`, `ifelse`,
-#' `as.numeric`, `as.integer`, `as.logical`, `as.character`, `factor`, `as.factor`, `interaction`, `cut`, `scale`,
-#' `addNA`, `poly`, `relevel`, `plogis`, `qlogis`, `pnorm`, `qnorm`, `ns`, `bs`, `offset`, `strata` and `Surv`. Users'
-#' own functions, as learners, estimating equations or scales, cannot be written.
+#' `as.numeric`, `as.integer`, `as.logical`, `as.character`, `factor`, `as.factor`, `ordered`, `interaction`, `cut`,
+#' `scale`, `addNA`, `poly`, `relevel`, `plogis`, `qlogis`, `pnorm`, `qnorm`, `ns`, `bs`, `offset`, `strata`, `Surv` and
+#' `priority`. Users' own functions, as learners, estimating equations or scales, cannot be written.
 #'
 #' @param plan The result of [analysis_plan()].
 #' @param path A string: the file's path.

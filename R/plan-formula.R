@@ -4,15 +4,15 @@ plan_functions <- list(
   base = c(
     "+", "-", "*", "/", "^", "(", "!", "&", "|", "==", "!=", "<", "<=", ">", ">=", "%in%", "%%", "%/%", "I", "c",
     "abs", "sqrt", "exp", "expm1", "log", "log2", "log10", "log1p", "floor", "ceiling", "round", "sign", "pmin", "pmax",
-    "is.na", "ifelse", "as.numeric", "as.integer", "as.logical", "as.character", "factor", "as.factor", "interaction",
-    "cut", "scale", "addNA"
+    "is.na", "ifelse", "as.numeric", "as.integer", "as.logical", "as.character", "factor", "as.factor", "ordered",
+    "interaction", "cut", "scale", "addNA"
   ),
   stats = c("offset", "poly", "relevel", "plogis", "qlogis", "pnorm", "qnorm"),
   splines = c("ns", "bs")
 )
 
 # These are read by the package, or are its own.
-formula_syntax <- c("~", ":", "strata", "Surv")
+formula_syntax <- c("~", ":", "strata", "Surv", "priority")
 
 plan_environment <- function() {
   if (is.null(cache$plan_environment)) {
@@ -92,7 +92,7 @@ drop_namespaces <- function(expression, depth = 0L) {
     return(Reduce(add, seq_along(sum$operators), terms[[1L]]))
   }
   head <- expression[[1L]]
-  known <- c(plan_functions, list(survival = c("Surv", "strata")))
+  known <- c(plan_functions, list(survival = c("Surv", "strata"), trialadjust = "priority"))
   if (called_function(head) == "::" && called_function(expression) %in% known[[deparse1(head[[2L]])]]) {
     expression[[1L]] <- as.name(called_function(expression))
   }

@@ -15,7 +15,7 @@ describe_patients <- function(fit) {
   members <- fit$trials[[1L]]$members
   counts <- c(
     if (is.null(cluster)) {
-      who <- if (has_visits(fit)) "those in the data" else "the rows of the data"
+      who <- if (takes_long_data(specification_of(fit))) "those in the data" else "the rows of the data"
       paste0(format_count(sum(fit$randomized)), " randomized (", who, ")")
     } else {
       paste(counted(sum(fit$randomized), "cluster"), "of", cluster, "randomized (those in the data)")
@@ -71,6 +71,9 @@ describe_missing_outcome <- function(fit) {
   policy <- fit$options$missing_outcome
   if (identical(policy, "drop")) {
     return("dropped, which assumes that they are missing completely at random within each arm")
+  }
+  if (identical(policy, "tie")) {
+    return("tied with every other")
   }
   method <- if (inherits(policy, "formula")) {
     paste("DR-WLS with a logistic model", deparse1(policy))

@@ -19,8 +19,9 @@ wrap_labels <- function(labels, inches, cex = 1) {
   vapply(labels, wrap, "", USE.NAMES = FALSE)
 }
 
-# A plot with one labelled row for each of `labels`, the first on top. The caller restores `par()`.
-open_rows <- function(labels, xlim, xlab, main = NULL, log = FALSE, legend = FALSE) {
+# A plot with one labelled row for each of `labels`, the first on top, under so many lines of `legend`. The caller
+# restores `par()`.
+open_rows <- function(labels, xlim, xlab, main = NULL, log = FALSE, legend = 0L, grid = TRUE) {
   width <- graphics::par("fin")[1L]
   line <- graphics::par("csi")
   labels <- wrap_labels(labels, 0.35 * width)
@@ -31,7 +32,7 @@ open_rows <- function(labels, xlim, xlab, main = NULL, log = FALSE, legend = FAL
   graphics::par(mai = c((2.8 + xlab_lines) * line, left, top * line, line))
   graphics::plot.new()
   graphics::plot.window(xlim, c(length(labels) + 0.5, 0.5), log = if (log) "x" else "", yaxs = "i")
-  graphics::abline(h = seq_along(labels), col = "grey93")
+  if (grid) graphics::abline(h = seq_along(labels), col = "grey93")
   graphics::axis(1L)
   graphics::mtext(labels, 2L, 0.6, at = seq_along(labels), las = 1L, adj = 1, padj = 0.5, cex = graphics::par("cex"))
   graphics::title(xlab = xlab, line = 1.5 + xlab_lines)
@@ -103,7 +104,7 @@ draw_intervals <- function(intervals, main = NULL, xlab = NULL) {
 }
 
 draw_predictions <- function(fit, main, xlab) {
-  if (is.null(fit$predictions) || !fit$estimand %in% c("mean", "risk")) {
+  if (is.null(fit$predictions) || !fit$estimand %in% c("mean", "risk") || !is.null(specification_of(fit)$curve)) {
     abort("argument", "This fit has no predictions of its outcome to plot. Use another `type`.")
   }
   trial <- fit$trials[[1L]]

@@ -4,7 +4,7 @@
 #'
 #' @param object A [trial_fit], or the result of [compare_arms()].
 #' @inheritParams plot.trial_fit
-#' @param type `"arms"` or `"contrasts"`; `"curves"` for [adjust_survival()]; or `"visits"` for repeated measures.
+#' @param type `"arms"` or `"contrasts"`; or `"curves"`, `"categories"` or `"visits"`, where the fit has them.
 #' @return A ggplot.
 #' @examplesIf requireNamespace("ggplot2", quietly = TRUE) && requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
@@ -12,26 +12,16 @@
 #' @exportS3Method ggplot2::autoplot
 autoplot.trial_fit <- function(object, type = NULL, level = 0.95, ...) { # nolint: object_name_linter.
   object <- check_fit(object)
-  type <- check_choice(check_plot_type(type, object), c("arms", "contrasts", "curves", "visits"), "type")
+  type <- check_choice(check_plot_type(type, object), c("arms", "contrasts", "curves", "categories", "visits"), "type")
   if (type == "contrasts") {
     return(ggplot_comparison(asked_comparison(object, if (!missing(level)) level, ...)))
   }
   check_call(...)
   level <- check_probability(level, "level")
-  if (type == "arms") {
-    return(ggplot_intervals(arm_intervals(object, level)))
-  }
-  if (type == "visits") {
-    return(ggplot_visits(object, level))
-  }
-  curves <- survival_curves(object, level)
-  curves <- rbind(data.frame(time = 0, arm = seq_along(object$arms), estimate = 1, conf.low = 1, conf.high = 1), curves)
-  curves$arm <- factor(curves$arm, labels = object$arms)
-  ggplot2::ggplot(curves, columns_as(x = "time", y = "estimate", colour = "arm")) +
-    ggplot2::geom_step() +
-    ggplot2::geom_step(columns_as(y = "conf.low"), linetype = "dotted") +
-    ggplot2::geom_step(columns_as(y = "conf.high"), linetype = "dotted") +
-    ggplot2::labs(x = "Time", y = axis_label("Survival", level), colour = NULL)
+  switch(type,
+    arms = ggplot_intervals(arm_intervals(object, level)), curves = ggplot_curves(object, level),
+    categories = ggplot_categories(object), visits = ggplot_visits(object, level)
+  )
 }
 
 #' @rdname autoplot.trial_fit
@@ -57,6 +47,28 @@ ggplot_comparison <- function(comparison) {
   intervals <- c(forest[c("null", "log", "xlab")], list(labels = labels, series = list(Adjusted = forest$rows)))
   ggplot_intervals(intervals, ggplot2::dup_axis(labels = joined(after, "")), width = Inf) +
     ggplot2::labs(caption = forest$note)
+}
+
+ggplot_curves <- function(fit, level) {
+  curves <- adjusted_curves(fit, level)
+  curves$arm <- factor(curves$arm, labels = fit$arms)
+  ggplot2::ggplot(curves, columns_as(x = "time", y = "estimate", colour = "arm")) +
+    ggplot2::geom_step() +
+    ggplot2::geom_step(columns_as(y = "conf.low"), linetype = "dotted") +
+    ggplot2::geom_step(columns_as(y = "conf.high"), linetype = "dotted") +
+    ggplot2::labs(x = "Time", y = curve_label(fit, level), colour = NULL)
+}
+
+ggplot_categories <- function(fit) {
+  bars <- category_bars(fit)
+  bars[c("top", "bottom")] <- list(bars$row - 0.32, bars$row + 0.32)
+  edges <- columns_as(xmin = "left", xmax = "right", ymin = "bottom", ymax = "top", fill = "category")
+  ggplot2::ggplot(bars) +
+    ggplot2::geom_rect(edges, colour = "white") +
+    ggplot2::geom_text(columns_as(x = "middle", y = "row", label = "label"), colour = bars$ink) +
+    ggplot2::scale_y_reverse(breaks = seq_along(fit$arms), labels = arm_labels(fit), minor_breaks = NULL) +
+    ggplot2::scale_fill_manual(values = unique(bars$fill)) +
+    ggplot2::labs(x = category_axis, y = NULL, fill = fit$outcome)
 }
 
 ggplot_visits <- function(fit, level) {

@@ -114,7 +114,8 @@ influence_values <- function(fit, ...) {
   check_call(...)
   fit <- check_unpooled(check_fit(fit), "influence_values()")
   values <- fit$influence[, leading_values(fit$sampling$table), drop = FALSE]
-  is_named <- has_visits(fit) || (!is.null(fit$options[["id"]]) && is.null(fit$options[["cluster"]]))
+  is_named <- takes_long_data(specification_of(fit)) ||
+    (!is.null(fit$options[["id"]]) && is.null(fit$options[["cluster"]]))
   dimnames(values) <- list(if (is_named) fit$id, names(fit$estimate))
   values
 }
@@ -127,7 +128,7 @@ summary.trial_fit <- function(object, ...) {
   comparison <- if (is.null(planned)) compare_arms(fit, ...) else planned
   contrasts <- about_comparison(comparison)$contrasts
   # Risks are tested in the way that they were compared.
-  fit <- average_visits(fit, contrasts[["visits"]])
+  fit <- average_blocks(fit, if (!is.null(contrasts[["average"]])) new_average(contrasts$average$places))
   test <- arms_table(fit, contrasts$blocks, score = identical(contrasts$interval, "score"))
   summary <- list(fit = object, comparison = comparison, test = test)
   structure(summary, class = "summary.trial_fit")

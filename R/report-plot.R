@@ -6,14 +6,15 @@
 #' beside it. There an arrow marks an interval that runs off the axis.
 #' `type = "predictions"` shows the working model's predictions against the outcomes; for a binary outcome, the
 #' share of events in each fifth of an arm's predictions.
-#' `type = "curves"` shows the adjusted survival curves at up to 100 event times, with pointwise intervals and the
-#' numbers at risk. Each time is adjusted separately, so a curve can rise slightly.
+#' `type = "curves"` shows the adjusted survival, incidence or mean count at up to 100 event times, with pointwise
+#' intervals and the numbers at risk. Each time is adjusted separately, so a curve can turn back slightly.
+#' `type = "categories"` shows each arm's adjusted distribution of an ordinal outcome, as a stacked bar.
 #' `type = "visits"` shows each arm's mean over the visits, with intervals and the numbers of patients observed.
-#' Predictions, curves and visits are those of the whole population.
+#' Predictions, curves, categories and visits are those of the whole population.
 #'
 #' @param x A [trial_fit], or the result of [compare_arms()].
 #' @param type What to draw. The default is `"contrasts"` for fits with subgroups or with no arm values, `"curves"` for
-#'   [adjust_survival()], `"visits"` for repeated measures, and otherwise `"arms"`.
+#'   events over time, `"categories"` for [adjust_ordinal()], `"visits"` for repeated measures, and otherwise `"arms"`.
 #' @param main,xlab The title and the axis label; `NULL` for the defaults.
 #' @param level The confidence level, between 0 and 1.
 #' @param ... For `type = "contrasts"`, arguments of [compare_arms()]. With none, and no `level`, a fit from
@@ -40,6 +41,7 @@ plot.trial_fit <- function(x, type = NULL, main = NULL, xlab = NULL, level = 0.9
     arms = draw_intervals(arm_intervals(fit, level), main, xlab),
     curves = draw_curves(fit, level, check_title(main, "main"), check_title(xlab, "xlab")),
     visits = draw_visits(fit, level, check_title(main, "main"), check_title(xlab, "xlab")),
+    categories = draw_categories(fit, check_title(main, "main"), check_title(xlab, "xlab")),
     predictions = draw_predictions(fit, check_title(main, "main"), check_title(xlab, "xlab"))
   )
   invisible(x)
@@ -56,7 +58,8 @@ asked_comparison <- function(fit, level = NULL, ...) {
 check_plot_type <- function(type, fit) {
   has_curves <- !is.null(specification_of(fit)$curve) && !is_pooled(fit)
   types <- c(
-    if (has_curves) "curves", if (has_visits(fit)) "visits", if (has_arm_values(fit)) "arms", "contrasts", "predictions"
+    if (has_curves) "curves", if (has_visits(fit)) "visits", if (identical(run_key(fit), "category")) "categories",
+    if (has_arm_values(fit)) "arms", "contrasts", "predictions"
   )
   if (!is.null(type)) check_choice(type, types, "type") else if (has_subgroups(fit)) "contrasts" else types[1L]
 }

@@ -17,15 +17,21 @@ print.trial_fit <- function(x, digits = 3L, ...) {
   ))
   cat("\n")
   print_arms(fit, digits)
-  comparison <- printed_comparison(fit)
-  if (!is.null(comparison)) {
+  tables <- if (!is_pooled(fit)) specification_of(fit)$tables(fit)
+  Map(print_table, names(tables), tables)
+  for (comparison in printed_comparisons(fit)) {
     cat("\n")
-    print(comparison, digits = digits)
+    if (is_error(comparison)) cat(strwrap(conditionMessage(comparison)), sep = "\n") else print(comparison, digits = digits)
   }
   if (is.data.frame(fit[["test"]])) {
     print_tests(planned_test_heading(fit), fit[["test"]], key_labels(fit[["test"]][names(fit$blocks$keys)]))
   }
   invisible(x)
+}
+
+print_table <- function(heading, columns) {
+  cat("", strwrap(paste0(heading, if (is.null(columns)) "." else ":")), sep = "\n")
+  if (!is.null(columns)) print_columns(columns)
 }
 
 # Each arm in each block: its counts, and its value or its events.
@@ -82,21 +88,22 @@ variable_labels <- function(table, fit) {
   paste0(table$subgroup, if (length(others) > 0L) paste0(", ", key_labels(others)))
 }
 
-printed_comparison <- function(fit) {
+# One that cannot be made is its error.
+printed_comparisons <- function(fit) {
   if (!is.null(fit[["comparison"]])) {
-    return(fit[["comparison"]])
+    return(list(fit[["comparison"]]))
   }
   # The fit's own warning is in the printout.
-  if (!has_arm_values(fit)) without_warnings(compare_arms(fit))
+  compare <- function(...) attempt(without_warnings(compare_arms(fit, ...)))
+  lapply(specification_of(fit)$shown, do.call, what = compare)
 }
 
 #' @export
 print.summary.trial_fit <- function(x, digits = 3L, ...) {
   fit <- check_fit(x$fit)
   print(fit, digits = digits)
-  # The printout of a fit of contrasts has shown its default comparison.
-  shown <- printed_comparison(fit)
-  if (!identical(x$comparison[names(x$comparison)], shown[names(shown)])) {
+  is_this <- function(shown) identical(x$comparison[names(x$comparison)], shown[names(shown)])
+  if (!any(vapply(printed_comparisons(fit), is_this, NA))) {
     cat("\n")
     print(x$comparison, digits = digits)
   }
@@ -125,6 +132,16 @@ print.trial_comparison <- function(x, digits = 3L, ...) {
   if (!is.null(about$interactions)) {
     print_tests("Interaction with the treatment", about$interactions, variable_labels(about$interactions, about$fit))
   }
+  invisible(x)
+}
+
+#' @export
+print.trial_quantiles <- function(x, ...) {
+  if (!all(c("arm", "probability", "estimate", "conf.low", "conf.high") %in% names(x)) || is.null(attr(x, "level"))) {
+    return(NextMethod())
+  }
+  labels <- c(key_columns(x[intersect(c("subgroup", "level"), names(x))]), list(Arm = x$arm))
+  print_columns(c(labels, list(Quantile = format_percent(x$probability, 6L)), quantile_columns(x)), length(labels))
   invisible(x)
 }
 
@@ -163,7 +180,11 @@ describe_scale <- function(about) {
 }
 
 describe_method <- function(about) {
-  paste0(describe_scale(about), if (identical(about$contrasts$interval, "score")) ", with score intervals and tests")
+  contrasts <- about$contrasts
+  paste0(
+    describe_scale(about), if (identical(contrasts$interval, "score")) ", with score intervals and tests",
+    if (contrasts$is_ratio && !all(contrasts[["average"]]$scale == "difference")) ", averaged on the log scale"
+  )
 }
 
 describe_comparison <- function(about) {

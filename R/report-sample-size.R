@@ -42,7 +42,7 @@
 sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, reference = NULL, null = NULL, at = NULL,
                         average = NULL, ...) {
   check_call(...)
-  averaged <- resolve_average(check_fit(fit), average, at)
+  averaged <- resolve_average(check_fit(fit), average, at, scale)
   fit <- averaged$fit
   contrasts <- resolve_contrasts(fit, scale, reference, "reference", TRUE, "wald", averaged$at)
   warn_unlike_plan(about_comparison(fit[["comparison"]]), contrasts, scale, null)
@@ -53,7 +53,7 @@ sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, re
   step <- if (is.null(fit$design$ratio)) length(fit$arms) else sum(lowest_terms(fit$design$ratio))
   goal <- list(
     alpha = alpha, power = power, score = defaults_to_score(fit) && contrasts$scale != "contrast",
-    is_ratio = contrasts$is_ratio
+    is_ratio = contrasts$is_ratio, kind = if (!is.null(averaged$average)) "mean"
   )
   # Guenther's allowance for t quantiles, which the score test does not take.
   allowance <- if (goal$score) 0 else critical^2 / 2
@@ -75,22 +75,21 @@ warn_unlike_plan <- function(planned, contrasts, scale, null) {
   if (is.null(planned)) {
     return(invisible())
   }
-  has_margin <- any(planned$test$null != planned$contrasts$is_ratio)
+  has_margin <- any(planned$test$null != no_effect(planned$contrasts$scale))
   if ((is.null(scale) && planned$contrasts$scale != contrasts$scale) || (is.null(null) && has_margin)) {
     warn("argument", "The plan's own scale or margin is not used for the size. Give them as `scale` and `null`.")
   }
 }
 
 resolve_effect <- function(effect, null, contrasts) {
-  wanted <- paste0(
-    "one ", if (contrasts$is_ratio) "positive ", "number other than the null value, or one for each contrast"
-  )
+  range <- scale_range(contrasts$scale)
+  wanted <- paste("one", range$words, "other than the null value, or one for each contrast")
   values <- check_number(effect, "effect", wanted, length(effect) %in% c(1L, length(null)), several = TRUE)
   values <- by_contrast(values, names(effect), contrasts$labels, "effect")
   if (anyNA(values)) {
     abort("argument", "`effect` does not name ", quoted(contrasts$labels[is.na(values)]), ". Name every contrast.")
   }
-  if (any(values == null | (values <= 0 & contrasts$is_ratio))) {
+  if (any(values == null | values <= range$low | values >= range$high)) {
     refuse_argument("effect", wanted, effect)
   }
   values
@@ -99,16 +98,22 @@ resolve_effect <- function(effect, null, contrasts) {
 multiple_of_pilot <- function(fit, block, sampling, contrasts, goal, effect, null) {
   trial <- fit$trials[[fit$blocks$trial[block]]]
   options <- block_options(fit, block)
-  law <- estimand_of(fit)$law
-  goal$kind <- if (is.function(law)) law(trial, options) else law
+  estimand <- estimand_of(fit)
+  goal$kind <- c(goal$kind, if (is.function(estimand$law)) estimand$law(trial, options) else estimand$law)[1L]
   goal["horizon"] <- list(options[["horizon"]])
   layout <- unit_layout(trial, fit$randomization$cluster, options$cluster_weight)
   pilot <- list(
     arm = trial$arm, y = as.double(trial$outcome$y), status = trial$outcome$status, strata = trial$strata,
     cluster_size = if (layout$clustered) length(trial$arm) / count_units(trial, fit$randomization) else 1,
     weight = layout$weight,
-    log_exposure = if (identical(estimand_of(fit)$range, "rate")) trial$offset
+    log_exposure = if (identical(estimand$range, "rate")) trial$offset
   )
+  if (!is.null(estimand$exposure)) {
+    # Each patient is given their arm's unadjusted value.
+    crude <- if (isTRUE(fit$unadjusted$estimated[block])) fit$unadjusted else sampling
+    exposure <- rep(estimand$exposure(options), length(trial$arm))
+    pilot[c("y", "log_exposure")] <- list(crude$values[crude$table$block == block][trial$arm] * exposure, log(exposure))
+  }
   # `goal` chooses the test.
   contrasts$interval <- NULL
   guard <- new_guard()

@@ -85,14 +85,15 @@ model_readings <- function(model, designs, assigned) {
 
 read_replicate <- function(model, models, data, arm, randomization) {
   analysis <- model$analysis
-  if (!is.null(model$visits)) {
+  analysis$categories <- model$known$categories
+  if (takes_long_data(analysis$specification)) {
     # The design has seen the patients as clusters of rows, in the same order.
-    analysis$visits <- read_visits(analysis, data, design_simple(), model$visits)
-    data <- analysis$visits$patients
+    analysis$long <- read_long_data(analysis, data, design_simple(), model$known$visits)
+    data <- analysis$long$patients
     arm <- randomization$arm
     randomization["cluster"] <- list(NULL)
   }
-  read_analysis(analysis, models, data, arm, randomization, model$levels)
+  read_analysis(analysis, models, data, arm, randomization, model$known$levels)
 }
 
 # A matrix of figures with one row per replicate, plan, block and contrast, and the reasons for those that failed.

@@ -4,7 +4,7 @@ prepare_study <- function(study) {
   plans <- Map(with_scenario_patients, study$plans, names(study$plans), list(study$scenario))
   arms <- study$scenario$arms
   designs <- lapply(plans, function(plan) if (plan$design_given) plan$arguments$design else study$design)
-  settings <- Map(function(plan, design) list(design = design, cluster = unit_column(plan$arguments)), plans, designs)
+  settings <- Map(function(plan, design) list(design = design, cluster = unit_column(plan)), plans, designs)
   distinct <- unique(settings)
   study$designs <- lapply(distinct, function(setting) {
     as_assigned <- identical(strata_key(setting$design), strata_key(study$design)) &&
@@ -18,14 +18,13 @@ prepare_study <- function(study) {
     variants <- lapply(members, function(i) {
       list(
         calibration = plans[[i]]$arguments$calibration, design = place(settings[[i]], distinct), comparison = i,
-        own_test = study$comparisons[[i]][["own_test"]], average = study$comparisons[[i]]$contrasts[["visits"]]
+        own_test = study$comparisons[[i]][["own_test"]], average = study$comparisons[[i]]$contrasts[["average"]]
       )
     })
     first <- plans[[members[1L]]]
     list(
       analysis = new_analysis(first$estimator, first$arguments), designs = vapply(variants, `[[`, 1L, "design"),
-      levels = study$comparisons[[members[1L]]]$levels, visits = study$comparisons[[members[1L]]]$visits,
-      plans = variants, members = members
+      known = study$comparisons[[members[1L]]]$known, plans = variants, members = members
     )
   }))
   study
@@ -33,12 +32,12 @@ prepare_study <- function(study) {
 
 # In long data the scenario's clusters are the patients.
 with_scenario_patients <- function(plan, name, scenario) {
-  if (!takes_visits(specification_of(plan))) {
+  if (!takes_long_data(specification_of(plan))) {
     return(plan)
   }
   if (is.null(scenario$cluster) || !all(plan$arguments[["id"]] == scenario$cluster)) {
     abort(
-      "argument", "The plan `", name, "` takes a row for each visit, and a patient's rows are randomized together. ",
+      "argument", "The plan `", name, "` takes several rows for each patient, and those are randomized together. ",
       "Name its column of patients in the scenario, as in `cluster = \"", c(plan$arguments[["id"]], "USUBJID")[1L],
       "\"`."
     )
@@ -48,8 +47,8 @@ with_scenario_patients <- function(plan, name, scenario) {
 }
 
 # The column of the randomized units, where those are not the rows.
-unit_column <- function(arguments) {
-  arguments[[if (is.null(arguments[["visit"]])) "cluster" else "id"]]
+unit_column <- function(plan, arguments = plan$arguments) {
+  arguments[[if (takes_long_data(specification_of(plan))) "id" else "cluster"]]
 }
 
 # A formula's `.` leaves out the order of enrolment, folds depend on the strata, and DR-WLS must refuse a
@@ -68,56 +67,60 @@ strata_key <- function(design) {
   if (all(vapply(variables, is.name, NA))) names(variables) else design$strata
 }
 
-# The plan's `outline` as a fit whose values are the true ones, its subgroups' `levels`, and its comparison.
+# The plan's `outline` as a fit whose values are the true ones, what is `known` of its blocks, and its comparison.
 planned_comparison <- function(plan, name, study) {
   compare <- plan$compare
   outline <- plan_outline(plan)
   check_simulated_records(plan, name, study)
   analysis <- new_analysis(plan$estimator, plan$arguments)
-  levels <- if (!is.null(outline$options$subgroups)) simulated_levels(analysis, study)
-  visits <- if (takes_visits(analysis$specification)) simulated_visits(analysis, study)
+  known <- keys_of_scenario(analysis, study)
+  run <- run_keys(analysis$specification, c(known$visits, known$categories[-length(known$categories)]))
   outline$arms <- study$scenario$arms
-  outline$blocks <- cross_blocks(levels, outline$options[analysis$specification$several], visits)
-  truth <- true_values(plan, name, outline, levels, study)
+  outline$blocks <- cross_blocks(known$levels, outline$options[analysis$specification$several], run)
+  truth <- true_values(plan, name, outline, known$levels, study)
   outline$sampling <- truth$sampling
-  averaged <- resolve_average(outline, compare[["average"]], compare[["at"]])
+  averaged <- resolve_average(outline, compare[["average"]], compare[["at"]], compare$scale)
   # For each block that is compared, one of the reading's that shares its fate.
-  sources <- if (is.null(averaged$visits)) all_blocks(outline) else first_in_runs(outline, all_blocks(outline))
+  sources <- if (is.null(averaged$average)) all_blocks(outline) else first_in_runs(outline, all_blocks(outline))
   outline <- averaged$fit
   contrasts <- resolve_contrasts(
     outline, compare$scale, compare$reference, compare$pairs, compare$log_interval, compare$interval,
     averaged$at
   )
-  contrasts$visits <- averaged$visits
+  contrasts$average <- averaged$average
   test <- c(list(null = resolve_null(compare$null, contrasts)), compare[c("alternative", "level", "multiplicity")])
   own_test <- own_alternative(outline, contrasts, test)
   list(
-    outline = outline, levels = levels, visits = visits, is_given = truth$is_given[sources], sources = sources,
+    outline = outline, known = known, is_given = truth$is_given[sources], sources = sources,
     contrasts = contrasts, test = test, own_test = if (!is.null(own_test)) core_alternative(own_test)
   )
 }
 
-# Trials with 5,000 rows for each arm, as one. Every replicate has the visits and the levels that those show.
-simulated_trials <- function(analysis, study) {
-  trials <- draw_enough(function(draws) assigned_trials(study, draws), 5000, study)
-  list(first = trials[[1L]], data = stack_trials(trials, NULL, unit_column(analysis$options), FALSE))
-}
-
-simulated_visits <- function(analysis, study) {
-  visit <- analysis$options$visit
-  levels(read_visit(get_column(simulated_trials(analysis, study)$data, visit), visit, NULL)$visit)
-}
-
-simulated_levels <- function(analysis, study) {
+# The subgroups' `levels`, the `visits` and the `categories` that trials with 5,000 rows for each arm show. Every
+# replicate has those.
+keys_of_scenario <- function(analysis, study) {
   options <- analysis$options
-  drawn <- simulated_trials(analysis, study)
-  visits <- read_visits(analysis, drawn$data, design_simple())
-  data <- if (is.null(visits)) drawn$data else visits$patients
-  rows <- read_population(options$population, data, data[[study$scenario$treatment]])
-  levels <- without_warnings(read_subgroups(options$subgroups, take_rows(data, rows)))[c("subgroup", "level")]
-  # Levels that only the stacked trials have are refused here.
-  without_warnings(prepare_trial(drawn$first, analysis, levels, NULL))
-  levels
+  key <- run_key_of(analysis$specification)
+  if (is.null(options$subgroups) && is.null(key)) {
+    return(NULL)
+  }
+  trials <- draw_enough(function(draws) assigned_trials(study, draws), 5000, study)
+  data <- stack_trials(trials, NULL, unit_column(analysis, options), FALSE)
+  without_warnings({
+    long <- read_long_data(analysis, data, design_simple())
+    if (!is.null(long)) data <- long$patients
+    data <- take_rows(data, read_population(options$population, data, data[[study$scenario$treatment]]))
+    known <- list(visits = long[["labels"]])
+    if (identical(key, "category")) {
+      known$categories <- read_categories(resolve_models(analysis, data, NULL)$formula, data, NULL)$categories
+    }
+    if (!is.null(options$subgroups)) {
+      known$levels <- read_subgroups(options$subgroups, data)[c("subgroup", "level")]
+      # Levels that only the stacked trials have are refused here.
+      prepare_trial(trials[[1L]], analysis, known$levels, NULL)
+    }
+    known
+  })
 }
 
 # A scenario generates the records that its plans read, so their `records` have nothing to choose.

@@ -26,6 +26,9 @@ true_values <- function(plan, name, outline, levels, study) {
   } else {
     estimate_truth(target, name, levels, study)
   }
+  if (length(sampling$estimated) != length(is_given)) {
+    abort("argument", "The plan `", name, "` has a visit or category that is too rare to simulate. Merge it with another.")
+  }
   rows <- lapply(sampling$table, `[`, is_given[sampling$table$block])
   of_reference <- given[cbind(rows$block, rows$reference)]
   of_reference[is.na(of_reference)] <- 0
@@ -45,6 +48,10 @@ given_truth <- function(name, outline, target, truth) {
       if (blocks > 1L) paste0(", for ", enumerate(key_labels(outline$blocks$keys), sep = "; ")),
       ". Give it in a list by plan, or leave the plan out of that list to have its truth estimated."
     )
+  }
+  # Two arms' wins against a third do not give their wins against each other.
+  if (!is.null(given) && !is.null(specification_of(outline)$pairs$coef) && length(outline$arms) > 2L) {
+    abort("argument", "The truth of the plan `", name, "` cannot be given for over two arms. Leave it to be estimated.")
   }
   if (is.matrix(given) || is.null(given)) given else matrix(given, 1L)
 }
@@ -80,9 +87,9 @@ estimate_truth <- function(target, name, levels, study) {
     levels$subgroup <- subgroup_column(match(levels$subgroup, unique(levels$subgroup)))
     arguments$subgroups <- stats::reformulate(unique(levels$subgroup))
   }
-  used <- plan_columns(list(arguments = arguments))
+  used <- plan_columns(list(estimator = target$estimator, arguments = arguments))
   used <- if (!is.null(used) && !"." %in% used) c(used, ".assigned")
-  data <- stack_trials(trials, used, unit_column(arguments), ".trial" %in% used)
+  data <- stack_trials(trials, used, unit_column(target, arguments), ".trial" %in% used)
   fit <- tryCatch(
     without_warnings(run_analysis(target$estimator, c(arguments, list(data = data)), levels)),
     trialadjust_error_missing = function(error) {
@@ -105,12 +112,12 @@ prepare_trial <- function(trial, analysis, levels, relative) {
     return(NULL)
   }
   options <- analysis$options
-  visits <- if (!is.null(c(options$population, levels))) read_visits(analysis, trial, design_simple())
-  patients <- if (is.null(visits)) trial else visits$patients
+  long <- if (!is.null(c(options$population, levels))) read_long_data(analysis, trial, design_simple())
+  patients <- if (is.null(long)) trial else long$patients
   rows <- NULL
   if (!is.null(options$population)) {
     included <- condition_values(options$population, patients, "population")
-    trial$.population <- take_rows(included, visits$patient)
+    trial$.population <- take_rows(included, long[["patient"]])
     rows <- which(included)
   }
   members <- if (is.null(rows)) patients else subset_rows(patients, rows, all.vars(options$subgroups))
@@ -121,7 +128,7 @@ prepare_trial <- function(trial, analysis, levels, relative) {
       values <- evaluate_subgroup(variables[i], members, environment(options$subgroups), levels)
       level[if (is.null(rows)) TRUE else rows] <- as.character(as_categories(name_missing_level(values)))
     }
-    trial[[subgroup_column(i)]] <- take_rows(level, visits$patient)
+    trial[[subgroup_column(i)]] <- take_rows(level, long[["patient"]])
   }
   if (is.null(relative)) {
     return(trial)
@@ -138,7 +145,9 @@ subgroup_column <- function(place) {
 # in a trial; otherwise NULL.
 relative_outcome <- function(formula, study) {
   outcome <- formula[[2L]]
-  trial <- if (is.call(outcome) && called_function(outcome) != "Surv") assigned_trials(study, -1)[[1L]]
+  trial <- if (is.call(outcome) && !called_function(outcome) %in% c("Surv", "priority")) {
+    assigned_trials(study, -1)[[1L]]
+  }
   if (is.null(trial)) {
     return(NULL)
   }

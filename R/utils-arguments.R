@@ -98,6 +98,15 @@ check_column_name <- function(value, name) {
   value
 }
 
+# One value of a column, as its label.
+check_label <- function(value, name, wanted) {
+  label <- if (is.atomic(value) && length(value) == 1L) clean_text(as_label(value))
+  if (!is_string(label)) {
+    refuse_argument(name, wanted, value)
+  }
+  label
+}
+
 is_one_sided <- function(value) {
   inherits(value, "formula") && length(value) == 2L
 }
@@ -113,14 +122,16 @@ check_one_sided <- function(value, name, optional = TRUE) {
 }
 
 size_limits <- list(
-  arms = 100L, visits = 50L, values = 1000L, columns = 2000L, learner_columns = 50000L, cells = 5e8, deltas = 10000L
+  arms = 100L, visits = 50L, categories = 50L, values = 1000L, columns = 2000L, learner_columns = 50000L, cells = 5e8,
+  deltas = 10000L
 )
 
 argument_examples <- c(
   formula = "y ~ arm + x", data = "my_trial", treatment = "\"column\"", cluster = "\"column\"", id = "\"column\"",
   event = "\"Y\"", missing_outcome = "~ arm + x", censoring = "~ arm + x", covariates = "~ age + sex",
   population = "~ EFFFL == \"Y\"", subgroups = "~ SEX + AGEGR1", records = "~ PARAMCD == \"X\"",
-  visit = "\"column\"", intercurrent = "\"column\"", analysis = "~ BASE", deltas = "list(Drug = 0:5, Placebo = -2:2)"
+  visit = "\"column\"", intercurrent = "\"column\"", analysis = "~ BASE", deltas = "list(Drug = 0:5, Placebo = -2:2)",
+  terminal = "\"column\"", cause = "\"death\""
 )
 
 # A bare column name is a common slip, and fails as soon as it is evaluated.

@@ -58,8 +58,8 @@ validation_helpers <- function() {
   }
   visible$Surv <- survival::Surv
   helpers <- new.env(parent = visible)
-  for (file in c("helper-formulas.R", "helper-small-sample.R", "helper-visits.R", "helper-trials.R")) {
-    sys.source(validation_file(file), helpers)
+  for (topic in c("formulas", "small-sample", "visits", "outcomes", "trials")) {
+    sys.source(validation_file(paste0("helper-", topic, ".R")), helpers)
   }
   helpers
 }

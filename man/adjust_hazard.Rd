@@ -60,7 +60,8 @@ with its counts and the reason. See \code{\link[=test_subgroups]{test_subgroups(
 \item{...}{Must be empty. Pass the arguments after \code{design} by name.}
 }
 \value{
-A \link{trial_fit} of contrasts: \code{coef()} and \code{vcov()} give log hazard ratios against the first arm.
+A \link{trial_fit} of contrasts: \code{coef()} and \code{vcov()} give log hazard ratios against the first arm. Its
+\code{events} is a data frame of the patients \code{n} and the \code{events} in each \code{stratum} and \code{arm}.
 }
 \description{
 Estimates each arm's marginal hazard ratio against the reference, from those two arms' patients. It
@@ -79,6 +80,7 @@ fit <- adjust_hazard(Surv(time, status) ~ rx + age + extent + strata(node4), dea
                      design_block(~ node4))
 fit
 test_arms(fit)
+test_arms(fit, pairs = "all")
 }
 \references{
 Ye, Shao and Yi (2024). Covariate-adjusted log-rank test: guaranteed efficiency gain and universal

@@ -77,7 +77,8 @@ with its counts and the reason. See \code{\link[=test_subgroups]{test_subgroups(
 \item{...}{Must be empty. Pass the arguments after \code{design} by name.}
 }
 \value{
-A \link{trial_fit}. Its \link[=plot.trial_fit]{plot} shows the adjusted survival curves.
+A \link{trial_fit}. Its \link[=plot.trial_fit]{plot} shows the adjusted survival curves, and
+\link[=quantile.trial_fit]{quantile()} gives their medians and other quantiles.
 }
 \description{
 Estimates each arm's restricted mean survival time, or its chance of surviving past \code{horizon}. With no
@@ -98,6 +99,7 @@ censoring model is. Its time grows as patients times events.
 deaths <- subset(survival::colon, etype == 2)
 fit <- adjust_survival(Surv(time, status) ~ rx + age + extent + node4, deaths, "rx", horizon = 1826)
 compare_arms(fit)
+median(fit)
 plot(fit)
 
 yearly <- adjust_survival(Surv(time, status) ~ rx + age + extent + node4, deaths, "rx",

@@ -18,7 +18,8 @@ run_plan(plan, data, ...)
 }
 \arguments{
 \item{estimator}{The name of an estimator without its \code{adjust_}: \code{"linear"}, \code{"glm"}, \code{"ml"}, \code{"mixed"},
-\code{"repeated"}, \code{"imputed"}, \code{"survival"}, \code{"hazard"}, \code{"mh"} or \code{"custom"}.}
+\code{"repeated"}, \code{"imputed"}, \code{"ordinal"}, \code{"wins"}, \code{"survival"}, \code{"hazard"}, \code{"incidence"}, \code{"recurrent"}, \code{"mh"}
+or \code{"custom"}.}
 
 \item{formula, treatment}{As for that estimator; \code{"custom"} takes no formula. A formula that calls only the
 functions listed in \code{\link[=write_plan]{write_plan()}} can see nothing but those, the data, and the constants that it names, such
@@ -45,7 +46,7 @@ sees no others. To analyse only some of those patients, give the estimator's \co
 It is the same for text
 and its factor, so it cannot see a type or a unit that an expression such as \code{as.numeric()} depends on. A plan
 that cannot be written has a \code{plan_hash} of \code{NA}.
-A hazard plan's fit also has the planned \code{test}, as \code{\link[=test_arms]{test_arms()}} gives it. With two arms and no margin, its
+A fit of hazards or wins also has the planned \code{test}, as \code{\link[=test_arms]{test_arms()}} gives it. With two arms and no margin, its
 \code{p.value} is for the plan's \code{alternative}.
 }
 \description{

@@ -12,7 +12,7 @@ autoplot.trial_comparison(object, ...)
 \arguments{
 \item{object}{A \link{trial_fit}, or the result of \code{\link[=compare_arms]{compare_arms()}}.}
 
-\item{type}{\code{"arms"} or \code{"contrasts"}; \code{"curves"} for \code{\link[=adjust_survival]{adjust_survival()}}; or \code{"visits"} for repeated measures.}
+\item{type}{\code{"arms"} or \code{"contrasts"}; or \code{"curves"}, \code{"categories"} or \code{"visits"}, where the fit has them.}
 
 \item{level}{The confidence level, between 0 and 1.}
 

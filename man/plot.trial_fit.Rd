@@ -13,7 +13,7 @@
 \item{x}{A \link{trial_fit}, or the result of \code{\link[=compare_arms]{compare_arms()}}.}
 
 \item{type}{What to draw. The default is \code{"contrasts"} for fits with subgroups or with no arm values, \code{"curves"} for
-\code{\link[=adjust_survival]{adjust_survival()}}, \code{"visits"} for repeated measures, and otherwise \code{"arms"}.}
+events over time, \code{"categories"} for \code{\link[=adjust_ordinal]{adjust_ordinal()}}, \code{"visits"} for repeated measures, and otherwise \code{"arms"}.}
 
 \item{main, xlab}{The title and the axis label; \code{NULL} for the defaults.}
 
@@ -32,10 +32,11 @@ With subgroups it is a subgroup forest plot, with the counts, the estimates and 
 beside it. There an arrow marks an interval that runs off the axis.
 \code{type = "predictions"} shows the working model's predictions against the outcomes; for a binary outcome, the
 share of events in each fifth of an arm's predictions.
-\code{type = "curves"} shows the adjusted survival curves at up to 100 event times, with pointwise intervals and the
-numbers at risk. Each time is adjusted separately, so a curve can rise slightly.
+\code{type = "curves"} shows the adjusted survival, incidence or mean count at up to 100 event times, with pointwise
+intervals and the numbers at risk. Each time is adjusted separately, so a curve can turn back slightly.
+\code{type = "categories"} shows each arm's adjusted distribution of an ordinal outcome, as a stacked bar.
 \code{type = "visits"} shows each arm's mean over the visits, with intervals and the numbers of patients observed.
-Predictions, curves and visits are those of the whole population.
+Predictions, curves, categories and visits are those of the whole population.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

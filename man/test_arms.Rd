@@ -4,25 +4,38 @@
 \alias{test_arms}
 \title{Test that all arms are equal}
 \usage{
-test_arms(fit, test = NULL, at = NULL, average = NULL, ...)
+test_arms(
+  fit,
+  test = NULL,
+  at = NULL,
+  average = NULL,
+  pairs = NULL,
+  reference = NULL,
+  ...
+)
 }
 \arguments{
 \item{fit}{A \link{trial_fit}.}
 
 \item{test}{\code{"score"} or \code{"wald"}. With \code{NULL}, the first wherever it applies, unless the fit's plan took Wald's
-interval. A hazard fit takes only \code{NULL}.}
+interval. A fit of hazards or wins takes only \code{NULL}.}
 
 \item{at}{A named list that chooses among a fit's subgroups, visits or horizons, as in \code{list(visit = "Week 24")},
 \code{list(subgroup = "SEX", level = "F")} or \code{list(horizon = c(365, 730))}. With \code{NULL}, all of them.}
 
-\item{average}{\code{"visit"} takes each arm's mean over the visits that \code{at} selects, with equal weights.}
+\item{average}{\code{"visit"} or \code{"category"} tests the arms' plain means over those that \code{at} selects.}
+
+\item{pairs}{For a fit of hazards or wins: \code{"reference"} tests each arm against the \code{reference}, and \code{"all"} every
+pair. With \code{NULL} and no \code{reference}, all the arms are tested at once.}
+
+\item{reference}{The name of the reference arm; by default the first level.}
 
 \item{...}{Must be empty.}
 }
 \value{
-A data frame with the \code{statistic}, its \code{df}, the denominator's \code{df.residual} and the \code{p.value}. A hazard
-fit of two arms adds the signed \code{z}. It has one row, or one for each subgroup, visit and horizon, with their keys
-as in \code{\link[=compare_arms]{compare_arms()}}.
+A data frame with the \code{statistic}, its \code{df}, the denominator's \code{df.residual} and the \code{p.value}. A test of
+two arms' hazards or wins adds the signed \code{z}. It has one row, or one for each subgroup, visit, category and
+horizon, with their keys as in \code{\link[=compare_arms]{compare_arms()}}. With \code{pairs}, each has a row for every \code{contrast}.
 }
 \description{
 A test under the trial's design. For two arms it is the two-sided test of \code{\link[=compare_arms]{compare_arms()}}.
@@ -31,7 +44,8 @@ A test under the trial's design. For two arms it is the two-sided test of \code{
 With the default variance, Wald's statistic is referred to Johansen's F law, which with no covariates is
 Welch's analysis of variance. With a large-sample variance it is referred to chi-square. Risks take a score
 test wherever \code{\link[=compare_arms]{compare_arms()}} does: with no covariates it is Pearson's chi-square times \code{(n - 1) / n}. For
-\code{\link[=adjust_hazard]{adjust_hazard()}} it is that fit's \code{test}.
+\code{\link[=adjust_hazard]{adjust_hazard()}} it is that fit's \code{test}, and for \code{\link[=adjust_wins]{adjust_wins()}} the adjusted Wilcoxon test. With \code{pairs}, those
+two test each pair of arms by itself, with no allowance for multiplicity.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

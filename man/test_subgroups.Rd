@@ -14,10 +14,10 @@ test_subgroups(fit, scale = NULL, reference = NULL, average = NULL, ...)
 level order or named. Or a smooth function of the named arm values that returns one or more
 numbers. Hazard fits take \code{"ratio"} (their default) and \code{"log_ratio"}; Mantel-Haenszel fits \code{"difference"}.}
 
-\item{reference}{The name of the reference arm. It changes the test only for the hazard ratios and Mantel-Haenszel
-differences of three or more arms, which are estimated pair by pair.}
+\item{reference}{The name of the reference arm. It changes the test only for the hazard ratios, wins and
+Mantel-Haenszel differences of three or more arms, which are estimated pair by pair.}
 
-\item{average}{\code{"visit"} takes each arm's mean over all the visits.}
+\item{average}{\code{"visit"} or \code{"category"}, as in \code{\link[=compare_arms]{compare_arms()}}, over all of them.}
 
 \item{...}{Must be empty.}
 }

@@ -34,9 +34,10 @@ memory <- function(covariates) {
   data.frame(job, measure, ratio = signif(added / (8e6 * covariates), 3L), limit = 3)
 }
 
-by_patients <- function(job, with_memory) {
-  trials <- lapply(c(1e4, 1e5), benchmark_visits, 3)
-  sizes <- "from 10,000 to 100,000 patients at 10 visits"
+# `make(n)` is a trial with three covariates.
+by_patients <- function(job, make, with_memory, more = NULL) {
+  trials <- lapply(c(1e4, 1e5), make)
+  sizes <- paste(c("from 10,000 to 100,000 patients", more), collapse = " ")
   rows <- growth(job, paste("Time,", sizes), trials[[1L]], trials[[2L]], 3)
   if (!with_memory) {
     return(rows)
@@ -58,5 +59,7 @@ rbind(
     c("Cluster ANCOVA", "Mixed model"), "Time, from 100 to 1,000 clusters of 20", cluster_trial(100),
     cluster_trial(1000)
   ),
-  by_patients(c("MMRM", "Jump to reference"), knows_peak)
+  by_patients(c("MMRM", "Jump to reference"), function(n) benchmark_visits(n, 3), knows_peak, "at 10 visits"),
+  by_patients(c("Wins", "Ordinal", "Incidence"), function(n) benchmark_trial(n, 3), knows_peak),
+  by_patients("Recurrent", function(n) benchmark_intervals(benchmark_trial(n, 3)), knows_peak)
 )

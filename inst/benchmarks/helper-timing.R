@@ -38,6 +38,8 @@ benchmark_trial <- function(n, covariates, strata = 8L) {
   trial$event <- stats::rbinom(n, 1L, stats::plogis(signal - 1))
   trial$time <- pmin(stats::rexp(n, exp(signal - 1)), 2)
   trial$status <- as.integer(trial$time < 2)
+  trial$cause <- trial$status * (1L + trial$event)
+  trial$grade <- findInterval(trial$y, -1.5:3.5)
   trial
 }
 
@@ -47,6 +49,16 @@ benchmark_visits <- function(n, covariates) {
   long <- cbind(trial[rep(seq_len(n), 10L), ], id = seq_len(n), visit = rep(1:10, each = n), row.names = NULL)
   long$y <- long$y + stats::rnorm(10L * n)
   long$y[long$visit > 1L + stats::rgeom(n, 0.045) | stats::runif(10L * n) < 0.02] <- NA
+  long
+}
+
+# That trial's patients, each with a Poisson count of events before their time.
+benchmark_intervals <- function(trial) {
+  id <- rep(seq_len(nrow(trial)), 1L + stats::rpois(nrow(trial), trial$time))
+  long <- data.frame(lapply(trial[names(trial) != "event"], `[`, id), id, event = as.integer(duplicated(id, fromLast = TRUE)))
+  stop <- long$time * ifelse(long$event == 1L, stats::runif(length(id)), 1)
+  long$stop <- stop[order(id, stop)]
+  long$start <- ifelse(duplicated(id), c(0, long$stop[-length(id)]), 0)
   long
 }
 
@@ -70,6 +82,10 @@ analyses <- function(covariates) {
     "Restricted mean" = function(trial) {
       adjust_survival(model("Surv(time, status)", "+"), trial, "arm", blocks, horizon = 1.5)
     },
+    "Wins" = function(trial) adjust_wins(model("y", "+"), trial, "arm", blocks),
+    "Ordinal" = function(trial) adjust_ordinal(model("grade", "+"), trial, "arm", blocks),
+    "Incidence" = function(trial) adjust_incidence(model("Surv(time, cause)", "+"), trial, "arm", blocks, 1, 1.5),
+    "Recurrent" = function(trial) adjust_recurrent(model("Surv(start, stop, event)", "+"), trial, "arm", blocks, "id", 1.5),
     "Joint calibration" = function(trial) adjust_linear(model("y", "+"), trial, "arm", blocks, calibration = "joint"),
     "Cluster ANCOVA" = function(trial) adjust_linear(model("y", "+"), trial, "arm", cluster = "site"),
     "MMRM" = function(trial) adjust_repeated(by_visit, trial, "arm", blocks, "visit", "id"),

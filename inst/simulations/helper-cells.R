@@ -356,6 +356,7 @@ learner_cells <- function() {
 simulated_cells <- function() {
   c(
     covariate_cells(), site_cells(), design_cells(), pair_cells(), discordant_cells(), risk_cells(), rate_cells(),
-    cluster_cells(), time_cells(), missing_cells(), learner_cells(), subgroup_cells(), visit_cells()
+    cluster_cells(), time_cells(), missing_cells(), learner_cells(), subgroup_cells(), visit_cells(),
+    outcome_cells()
   )
 }

@@ -6,6 +6,7 @@ source("helper-models.R")
 source("helper-cells.R")
 source("helper-subgroup-cells.R")
 source("helper-visit-cells.R")
+source("helper-outcome-cells.R")
 source("helper-real-cells.R")
 options(trialadjust.threads = 1L)
 

@@ -30,6 +30,16 @@ over_visits <- function(estimator, ...) {
   estimator(y ~ arm * visit + hatched, weighings, "arm", visit = "visit", id = "id", ...)
 }
 
+# The randomized patients of the Mayo Clinic's trial in primary biliary cholangitis.
+liver <- survival::pbc[!is.na(survival::pbc$trt), ]
+liver$arm <- liver$trt
+liver$state <- factor(liver$status, 0:2, c("censored", "transplant", "death"))
+
+# Infections in the trial of interferon in chronic granulomatous disease.
+infections <- function(...) {
+  adjust_recurrent(data = survival::cgd, treatment = "treat", id = "id", horizon = 300, variance = "hc0", ...)
+}
+
 breaks <- datasets::warpbreaks
 breaks$arm <- breaks$wool
 

@@ -21,6 +21,12 @@ good_calls <- function(trial = cluster_trial()) {
     adjust_ml = on_trial(y ~ arm + x + site, learner = learner_tree(), seed = 1),
     adjust_mixed = on_trial(y ~ arm + x, cluster = "clinic"), adjust_survival = on_trial(times, horizon = 1),
     adjust_hazard = on_trial(times), adjust_mh = on_trial(event ~ arm + strata(site)),
+    adjust_wins = on_trial(priority(Surv(time, status), y) ~ arm + x), adjust_ordinal = on_trial(sign(y) ~ arm + x),
+    adjust_incidence = on_trial(Surv(time, status * (1 + event)) ~ arm + x, cause = 2, horizon = 1),
+    adjust_recurrent = list(
+      formula = Surv(start, stop, event) ~ arm + x, data = recurrent_trial(60), treatment = "arm", id = "id", horizon = 1,
+      terminal = "death"
+    ),
     adjust_custom = list(
       psi = function(theta, data) outer(as.integer(factor(data$arm)), 1:2, "==") * outer(data$y, theta, "-"),
       start = c(0, 0), data = trial, treatment = "arm"
@@ -93,6 +99,8 @@ cross_the_bindings <- function(trial, visits = visit_trial(24, visits = 2)) {
     coef(adjust_ml(y ~ arm + x, trial, "arm", learner = learner, folds = 2, seed = 1)),
     quietly(test_subgroups(adjust_linear(y ~ arm, trial, "arm", subgroups = ~ I(x > 0) + I(x > 2)))),
     test_arms(adjust_hazard(Surv(time, status) ~ arm + x, trial, "arm")),
+    test_arms(adjust_wins(priority(Surv(time, status), y) ~ arm, trial, "arm"), pairs = "all"),
+    quietly(median(adjust_survival(Surv(time, status) ~ arm, trial, "arm", horizon = 0.05))),
     randomization_test(run_plan(read_plan(write_plan(plan, tempfile())), trial), 3, seed = 1),
     quietly(simulate_trials(patients, 5, design_block(), list(one = plan), 2, seed = 1))$replicates,
     tipping_point(imputed(visits, y ~ arm + visit, strategy = "copy_reference"), list(Drug = 1), average = "visit")$df,

@@ -67,3 +67,31 @@ repeated <- function(data, formula = y ~ arm * visit + x, ...) {
 imputed <- function(data, formula = y ~ arm * visit + x * visit, ...) {
   adjust_imputed(formula, data, "arm", visit = "visit", id = "id", ...)
 }
+
+# A row for each interval. Times are rounded, so that events and deaths tie.
+recurrent_trial <- function(n = 90, seed = 1, arms = c("Placebo", "Drug")) {
+  patients <- cbind(id = seq_len(n), clean_trial(n, seed, arms)[c("arm", "site", "x", "z", "years")])
+  withr::local_seed(seed)
+  do.call(rbind, lapply(split(patients, patients$id), function(one) {
+    life <- ceiling(10 * rexp(1, exp(one$x / 2 - 1))) / 10
+    end <- min(life, round(one$years, 1))
+    events <- ceiling(10 * runif(rpois(1, 2 * end * exp(one$x / 2)), 0, end)) / 10
+    stops <- sort(unique(c(events, end)))
+    data.frame(
+      one, start = c(0, stops)[seq_along(stops)], stop = stops, event = as.numeric(stops %in% events),
+      death = as.numeric(stops == life), row.names = NULL
+    )
+  }))
+}
+
+recurrent <- function(data, formula = Surv(start, stop, event) ~ arm + x, horizon = 1.2, terminal = "death", ...) {
+  adjust_recurrent(formula, data, "arm", id = "id", horizon = horizon, terminal = terminal, ...)
+}
+
+# With a `grade` of four levels, and a `state` of two causes.
+graded_trial <- function(...) {
+  trial <- three_arms(...)
+  trial$grade <- cut(trial$y, c(-Inf, 0, 1, 2, Inf), c("none", "mild", "bad", "worst"), ordered_result = TRUE)
+  trial$state <- factor(trial$status * (1 + trial$event), 0:2, c("censored", "relapse", "death"))
+  trial
+}

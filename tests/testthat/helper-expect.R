@@ -36,6 +36,7 @@ expect_plain <- function(fit, plain, tolerance = 1e-8) {
 source(system.file("validation", "helper-formulas.R", package = "trialadjust"), local = TRUE)
 source(system.file("validation", "helper-small-sample.R", package = "trialadjust"), local = TRUE)
 source(system.file("validation", "helper-visits.R", package = "trialadjust"), local = TRUE)
+source(system.file("validation", "helper-outcomes.R", package = "trialadjust"), local = TRUE)
 
 # The strings that a plot writes.
 drawn_text <- function(object, ...) {

@@ -115,7 +115,7 @@ test_that("row order and the unit of time change nothing, and balance shortens i
 test_that("the curves are Kaplan-Meier's when there are no covariates", {
   trial <- clean_trial()
   fit <- adjust_survival(Surv(time, status) ~ arm, trial, "arm", horizon = 2)
-  curves <- survival_curves(fit, 0.95)
+  curves <- subset(adjusted_curves(fit, 0.95), time > 0)
   expected <- summary(survival::survfit(Surv(time, status) ~ arm, trial), times = unique(curves$time))
   expect_close(curves$estimate[order(curves$arm)], expected$surv)
   expect_close(t(numbers_at_risk(fit, unique(curves$time))), expected$n.risk)

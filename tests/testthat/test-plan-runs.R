@@ -9,7 +9,7 @@ test_that("every function that a plan may call runs from a plan's file", {
     as.numeric(site), as.integer(z), as.logical(event), as.character(site), factor(event), as.factor(event),
     interaction(site, x > 0), cut(z, c(0, 2, Inf)), cut(z, 3), scale(x), poly(x, 2), relevel(site, "b"), plogis(x),
     qlogis(z / 4), pnorm(x), qnorm(z / 4), splines::ns(x, 2), splines::bs(x, df = 4), survival::strata(site, event),
-    I(z * pi), factor(site, labels = 1:3), addNA(site, ifany = TRUE), I(site:factor(event)), x:z,
+    I(z * pi), factor(site, labels = 1:3), addNA(site, ifany = TRUE), I(site:factor(event)), x:z, ordered(site),
     poly(x, 2, raw = T) # nolint: T_and_F_symbol_linter.
   )
   for (term in terms) {

@@ -5,19 +5,30 @@ use crate::input::{Field, Flags, Index, Indices, Read, record, through_serde};
 use crate::output;
 use extendr_api::prelude::{List, Robj, list};
 use trialadjust_core::condition::{Error, Result};
-use trialadjust_core::inference::contrast::{Contrast, Interval, Scale};
+use trialadjust_core::inference::contrast::{Contrast, Interval};
 use trialadjust_core::inference::joint_test::{self, JointTest};
 use trialadjust_core::inference::query::{Comparison, Method, Query};
 use trialadjust_core::inference::sampling::Sampling;
+use trialadjust_core::inference::scale::{Report, Scale};
 use trialadjust_core::inference::table::{Alternative, Row, Test};
 
-through_serde!(Scale, Method, Test, Alternative);
+through_serde!(Scale, Report, Method, Test, Alternative);
+
+/// Each as `[reference, arm]`.
+pub struct Pairs(pub Vec<[usize; 2]>);
+
+impl<'a> Read<'a> for Pairs {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let [reference, arm] = field.fields(["reference", "arm"])?.map(|field| field.read::<Indices>());
+        Ok(Pairs(reference?.0.into_iter().zip(arm?.0).map(<[usize; 2]>::from).collect()))
+    }
+}
 
 record! {
-    struct PairsRequest {
-        arm: Indices,
-        reference: Indices,
-        scale: Scale,
+    struct PairsRequest<'a> {
+        pairs: Pairs,
+        /// Of arms' values, or of wins.
+        scale: Field<'a>,
         log_interval: bool,
         method: Option<Method>,
     }
@@ -36,10 +47,15 @@ impl<'a> Read<'a> for Query<'a> {
         Ok(match kind {
             "values" => Query::Values,
             "pairs" => {
-                let PairsRequest { arm, reference, scale, log_interval, method } = fields.read()?;
-                let pairs = reference.0.into_iter().zip(arm.0).map(<[usize; 2]>::from).collect();
-                Query::Pairs { pairs, scale, log_interval, method }
+                let PairsRequest { pairs, scale, log_interval, method } = fields.read()?;
+                Query::Pairs { pairs: pairs.0, scale: scale.read()?, log_interval, method }
             }
+            "wins" => match fields.read()? {
+                PairsRequest { method: Some(Method::Score), .. } => return Err(Error::NoScore),
+                PairsRequest { pairs, scale, log_interval, .. } => {
+                    Query::Wins { pairs: pairs.0, scale: scale.read()?, log_interval }
+                }
+            },
             "weights" => Query::Weights(fields.read()?),
             "fun" => {
                 let FunctionRequest { count, callback } = fields.read()?;
@@ -118,9 +134,12 @@ record! {
 }
 
 pub fn test_arms(request: ArmsTestRequest) -> Result<Robj> {
-    let (test, sign) =
-        joint_test::of_arms(&request.sampling, request.block.0, request.score, request.alternative)?;
-    Ok(list!(test = write_test(&test), sign = sign).into())
+    joint_test::of_arms(&request.sampling, request.block.0, request.score, request.alternative)
+        .map(write_signed_test)
+}
+
+pub fn write_signed_test((test, sign): (JointTest, f64)) -> Robj {
+    list!(test = write_test(&test), sign = sign).into()
 }
 
 record! {

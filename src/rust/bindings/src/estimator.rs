@@ -4,6 +4,7 @@ use crate::callback::RFunction;
 use crate::input::{Field, Index, Indices, Read, Seed, record, through_serde};
 use crate::output;
 use extendr_api::prelude::list;
+use std::sync::Arc;
 use trialadjust_core::condition::{Error, Result};
 use trialadjust_core::estimator::Estimator;
 use trialadjust_core::estimator::cross_fit::{CrossFit, CrossFitOptions};
@@ -13,13 +14,18 @@ use trialadjust_core::estimator::imputed::{Event, Imputed, Strategy};
 use trialadjust_core::estimator::mantel_haenszel::{Formula, MantelHaenszel};
 use trialadjust_core::estimator::missing::{Missingness, WeightedRegression};
 use trialadjust_core::estimator::mixed::Mixed;
+use trialadjust_core::estimator::ordinal::Ordinal;
+use trialadjust_core::estimator::over_time::OverTime;
+use trialadjust_core::estimator::pseudo::Adjustment;
 use trialadjust_core::estimator::regression::{Regression, RegressionOptions};
 use trialadjust_core::estimator::repeated::Repeated;
 use trialadjust_core::estimator::shifted::{OneVisit, Shift};
-use trialadjust_core::estimator::survival::{Survival, SurvivalOptions};
+use trialadjust_core::estimator::wins::Wins;
 use trialadjust_core::learner::Task;
+use trialadjust_core::model::counting::{FollowUp, Target};
 use trialadjust_core::model::cox::Times;
 use trialadjust_core::model::matrix::Covariates;
+use trialadjust_core::model::placements::Level;
 use trialadjust_core::model::repeated;
 
 impl<'a> Read<'a> for Box<dyn Estimator + 'a> {
@@ -29,7 +35,9 @@ impl<'a> Read<'a> for Box<dyn Estimator + 'a> {
             "regression" => Box::new(fields.read::<Regression>()?),
             "weighted_regression" => Box::new(fields.read::<WeightedRegression>()?),
             "mixed" => Box::new(fields.read::<Mixed>()?),
-            "survival" => Box::new(fields.read::<Survival>()?),
+            "over_time" => Box::new(fields.read::<OverTime>()?),
+            "ordinal" => Box::new(fields.read::<Ordinal>()?),
+            "wins" => Box::new(fields.read::<Wins>()?),
             "hazard" => Box::new(fields.read::<Hazard>()?),
             "mantel_haenszel" => Box::new(fields.read::<MantelHaenszel>()?),
             "repeated" => Box::new(fields.read::<Repeated>()?),
@@ -52,14 +60,16 @@ impl<'a> Read<'a> for Box<dyn Shift + 'a> {
     }
 }
 
-through_serde!(RegressionOptions, SurvivalOptions, CrossFitOptions, Formula, repeated::Options, Strategy);
+through_serde!(RegressionOptions, Target, CrossFitOptions, Formula, repeated::Options, Strategy);
 
 record!(Covariates<'a> { columns, by_arm });
 record!(Missingness<'a> { covariates, by_arm, floor });
 record!(Regression<'a> { y, covariates, offset, options });
 record!(WeightedRegression<'a> { outcome, missingness });
 record!(Mixed<'a> { y, covariates });
-record!(Survival<'a> { times, covariates, censoring, options });
+record!(Adjustment<'a> { covariates, calibration });
+record!(OverTime<'a> { follow_up, target, adjustment, by_arm, censoring });
+record!(Ordinal<'a> { y, cuts, adjustment });
 record!(Hazard<'a> { times, covariates, strata, score_test });
 record!(MantelHaenszel<'a> { y, strata, ate, formula });
 record!(Repeated<'a> { y, covariates, options });
@@ -93,6 +103,46 @@ impl<'a> Read<'a> for Times {
     fn read(field: &Field<'a>) -> Result<Self> {
         let [time, status] = field.fields(["time", "status"])?;
         Ok(Times::new(time.read::<&[f64]>()?.to_vec(), status.read::<&[f64]>()?.to_vec()))
+    }
+}
+
+record! {
+    struct FollowUpRequest<'a> {
+        /// Each interval's patient and start, where patients have several.
+        patient: Option<Indices>,
+        start: Option<&'a [f64]>,
+        stop: &'a [f64],
+        events: Option<&'a [f64]>,
+        ends: &'a [f64],
+    }
+}
+
+impl<'a> Read<'a> for Arc<FollowUp> {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let FollowUpRequest { patient, start, stop, events, ends } = field.read()?;
+        Ok(Arc::new(match (patient, start, events) {
+            (Some(patient), Some(start), Some(events)) => {
+                FollowUp::of_intervals(patient.0, [start, stop, events, ends])
+            }
+            _ => FollowUp::from_randomization(
+                Times::new(stop.to_vec(), ends.to_vec()),
+                events.map(<[f64]>::to_vec),
+            ),
+        }))
+    }
+}
+
+impl<'a> Read<'a> for Level {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let [value, status, higher, margin] = field.fields(["value", "status", "higher", "margin"])?;
+        Ok(Level::new(value.read()?, status.read()?, higher.read()?, margin.read()?))
+    }
+}
+
+impl<'a> Read<'a> for Wins<'a> {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let [levels, adjustment] = field.fields(["levels", "adjustment"])?;
+        Ok(Wins::new(levels.read()?, adjustment.read()?))
     }
 }
 

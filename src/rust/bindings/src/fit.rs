@@ -1,20 +1,24 @@
 //! Runs one analysis.
 
+use crate::contrast::{Pairs, write_signed_test};
 use crate::design::DesignRequest;
 use crate::input::{Field, Index, Indices, Read, Seed, record, through_serde};
 use crate::session::{self, Session};
 use crate::{output, sampling};
 use extendr_api::prelude::{List, Robj, list};
-use trialadjust_core::condition::Result;
+use trialadjust_core::condition::{Error, Result};
 use trialadjust_core::design::Design;
 use trialadjust_core::estimator::shifted::Shift;
 use trialadjust_core::estimator::{Detail, Estimator};
-use trialadjust_core::inference::analysis::{Analysis, Fit, Joint};
+use trialadjust_core::inference::analysis::{Analysis, Assigned, Fit, Joint};
+use trialadjust_core::inference::average::Average;
 use trialadjust_core::inference::block::Block;
 use trialadjust_core::inference::sampling::Range;
-use trialadjust_core::inference::{randomization, tipping};
+use trialadjust_core::inference::table::Alternative;
+use trialadjust_core::inference::{joint_test, quantile, randomization, tipping};
 use trialadjust_core::influence::Variance;
 use trialadjust_core::linalg::columns;
+use trialadjust_core::runtime::parallel;
 use trialadjust_core::trial::{Groups, Layout};
 
 through_serde!(Variance, Range);
@@ -127,7 +131,7 @@ record! {
     pub struct RedrawRequest<'a> {
         analysis: AnalysisRequest<'a>,
         design: DesignRequest<'a>,
-        visits: Indices,
+        average: Average,
         reps: usize,
         seed: Seed,
         session: Option<Session>,
@@ -135,10 +139,10 @@ record! {
 }
 
 pub fn randomization_test(request: RedrawRequest) -> Result<Robj> {
-    let RedrawRequest { analysis, design, visits, reps, seed, session } = request;
+    let RedrawRequest { analysis, design, average, reps, seed, session } = request;
     let (design, observed) = (design.prepare()?, &analysis.assignment);
     let analysis = analysis.under(design.as_ref());
-    let test = session::run(&session, || randomization::test(analysis, &visits.0, observed, reps, seed.0))?;
+    let test = session::run(&session, || randomization::test(analysis, &average, observed, reps, seed.0))?;
     Ok(list!(
         statistic = test.statistic,
         p_value = test.p_value,
@@ -164,4 +168,46 @@ pub fn tipping_point(request: TippingRequest) -> Result<Robj> {
     let analysis = analysis.under(design.as_ref());
     let grid = session::run(&session, || tipping::grid(analysis, assignment, &shifts, &deltas))?;
     Ok(output::list(grid.iter().map(sampling::write)))
+}
+
+record! {
+    pub struct PairTestsRequest<'a> {
+        analysis: AnalysisRequest<'a>,
+        design: DesignRequest<'a>,
+        pairs: Pairs,
+        session: Option<Session>,
+    }
+}
+
+/// The estimator's own test of each pair, in an analysis of one block. It is `NULL` for a pair with no variance.
+pub fn test_pairs(PairTestsRequest { analysis, design, pairs, session }: PairTestsRequest) -> Result<Robj> {
+    let (design, assigned) = (design.prepare()?, Assigned::new(&analysis.assignment, &analysis.blocks));
+    let analysis = analysis.under(design.as_ref());
+    let of_pair = |i: usize| {
+        let scores = analysis.scores(&assigned, Some(pairs.0[i]))?.sampling;
+        match joint_test::of_arms(&scores, 0, false, Alternative::TwoSided) {
+            Err(Error::SingularCovariance) => Ok(None),
+            test => test.map(Some),
+        }
+    };
+    let tests = session::run(&session, || parallel::map_with_progress(pairs.0.len(), of_pair))?;
+    Ok(output::list(tests.into_iter().map(|test| output::optional(test, write_signed_test))))
+}
+
+record! {
+    pub struct QuantileRequest<'a> {
+        analysis: AnalysisRequest<'a>,
+        design: DesignRequest<'a>,
+        probabilities: &'a [f64],
+        level: f64,
+        session: Option<Session>,
+    }
+}
+
+pub fn quantiles(request: QuantileRequest) -> Result<Robj> {
+    let QuantileRequest { analysis, design, probabilities, level, session } = request;
+    let (design, assignment) = (design.prepare()?, &analysis.assignment);
+    let analysis = analysis.under(design.as_ref());
+    let found = session::run(&session, || quantile::of_arms(analysis, assignment, probabilities, level))?;
+    Ok(output::numbers(found.as_flattened()))
 }

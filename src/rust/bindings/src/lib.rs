@@ -27,6 +27,8 @@ fn dispatch(task: &str, request: Field) -> condition::Result<Robj> {
         "fit" => fit::fit(request.read()?),
         "randomization_test" => fit::randomization_test(request.read()?),
         "tipping_point" => fit::tipping_point(request.read()?),
+        "test_pairs" => fit::test_pairs(request.read()?),
+        "quantiles" => fit::quantiles(request.read()?),
         "average" => sampling::average(request.read()?),
         "pool" => sampling::pool(request.read()?),
         "parse_json" => plan::parse(request.read()?),

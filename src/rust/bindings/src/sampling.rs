@@ -6,6 +6,7 @@ use extendr_api::prelude::{List, Robj, list};
 use trialadjust_core::condition::Result;
 use trialadjust_core::design::region::{Criterion, Region, Truncation};
 use trialadjust_core::freedom::{BellMcCaffrey, Freedom, ModelBased, Part, Rule};
+use trialadjust_core::inference::average::Average;
 use trialadjust_core::inference::pool;
 use trialadjust_core::inference::sampling::{Bounded, Range, Sampling};
 use trialadjust_core::linalg::Matrix;
@@ -26,15 +27,22 @@ pub fn write(sampling: &Sampling) -> Robj {
     .into()
 }
 
+impl<'a> Read<'a> for Average {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let [places, scale] = field.fields(["places", "scale"])?;
+        Ok(Average { places: places.read::<Indices>()?.0, scale: scale.parse()? })
+    }
+}
+
 record! {
     pub struct AverageRequest {
         sampling: Sampling,
-        visits: Indices,
+        average: Average,
     }
 }
 
 pub fn average(request: AverageRequest) -> Result<Robj> {
-    Ok(write(&request.sampling.averaged(&request.visits.0)))
+    Ok(write(&request.average.of(&request.sampling)))
 }
 
 pub fn pool(fits: Vec<Sampling>) -> Result<Robj> {

@@ -2,12 +2,13 @@
 
 use crate::design::DesignRequest;
 use crate::fit::AnalysisRequest;
-use crate::input::{Field, Index, Indices, Read, Seed, record, through_serde};
+use crate::input::{Field, Index, Read, Seed, record, through_serde};
 use crate::output;
 use crate::session::{self, Session};
 use extendr_api::prelude::{Robj, list};
 use trialadjust_core::condition::{Error, Result};
 use trialadjust_core::estimator::calibration::Calibration;
+use trialadjust_core::inference::average::Average;
 use trialadjust_core::inference::query::Comparison;
 use trialadjust_core::inference::table::{Alternative, Row};
 use trialadjust_core::simulate::{self, Batch, Case, Outcome, Plan, SharedModel};
@@ -41,14 +42,13 @@ record! {
         design: Index,
         comparison: Index,
         own_test: Option<Alternative>,
-        average: Option<Indices>,
+        average: Option<Average>,
     }
 }
 
 impl<'a> Read<'a> for Plan {
     fn read(field: &Field<'a>) -> Result<Self> {
         let PlanRequest { calibration, design, comparison, own_test, average } = field.read()?;
-        let average = average.map(|visits| visits.0);
         Ok(Plan { calibration, design: design.0, comparison: comparison.0, own_test, average })
     }
 }

@@ -120,6 +120,13 @@ pub enum Error {
         place: Option<Place>,
     },
     RatioContradicted,
+    /// No patient beats any other.
+    AllTied,
+    /// The pilot's pairs are all won by one arm or all tied, so it shows no variance.
+    PilotWithoutOverlap {
+        arm: usize,
+        reference: usize,
+    },
     /// A score interval was asked of a fit that has none.
     NoScore,
     /// A null value that two risks cannot have.
@@ -212,6 +219,11 @@ pub enum Note {
         arm: usize,
         reference: usize,
         log_ratio: f64,
+    },
+    /// The chance of a win is 1, or is adjusted to more than that.
+    EveryPairWon {
+        winner: usize,
+        loser: usize,
     },
     FewDf {
         df: f64,

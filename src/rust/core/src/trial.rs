@@ -216,6 +216,15 @@ impl Trial {
         self.by_row(&self.assignment)
     }
 
+    /// Each row's arm, in the order of the data.
+    pub fn arms_in_data(&self) -> Vec<usize> {
+        let mut arms = vec![0; self.rows()];
+        for (arm, rows) in self.ranges().enumerate() {
+            self.source[rows].iter().for_each(|&i| arms[i] = arm);
+        }
+        arms
+    }
+
     /// A column of the data, in the trial's order.
     pub fn sort<T: Copy>(&self, column: &[T]) -> Vec<T> {
         gather(column, &self.source)

@@ -7,8 +7,9 @@ use std::ops::Range;
 pub struct Value {
     pub arm: usize,
     /// Where the value is itself a contrast, as a log hazard ratio is: the arm that `arm` is compared with.
+    /// Such a value changes its sign when the two are exchanged.
     pub reference: Option<usize>,
-    /// The subgroup, horizon or visit that it belongs to. The caller knows the blocks' keys.
+    /// The subgroup, horizon, visit or category that it belongs to. The caller knows the blocks' keys.
     pub block: usize,
 }
 
@@ -40,9 +41,9 @@ impl ValueTable {
         ValueTable { rows: pairs.map(value).collect() }
     }
 
-    /// Each arm's own value at each visit.
-    pub fn of_visits(arms: usize, visits: usize) -> Self {
-        Self::stacked(std::iter::repeat_n(&Self::of_arms(arms), visits))
+    /// Each arm's own value at each of some visits or categories.
+    pub fn of_blocks(arms: usize, blocks: usize) -> Self {
+        Self::stacked(std::iter::repeat_n(&Self::of_arms(arms), blocks))
     }
 
     /// The blocks of one table after those of another.

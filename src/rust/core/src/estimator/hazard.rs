@@ -11,7 +11,7 @@ use crate::model::cox::{Times, relative_risks};
 use crate::model::information::Information;
 use crate::model::matrix::{Covariates, ModelMatrix};
 use crate::numeric::root;
-use crate::trial::Groups;
+use crate::trial::{Groups, Trial};
 use crate::values::{ValueTable, all_pairs, pairs_with_first};
 
 /// With fewer patients than this in an arm for each slope, `inflation` makes up too little.
@@ -49,6 +49,10 @@ impl Hazard<'_> {
             model.ranges = comparison.ranges.clone();
         }
         (comparison, model)
+    }
+
+    fn leaves_the_design_nothing(&self, setting: Setting) -> bool {
+        pairs::contain_the_designs(&pairs::sorted_strata(self.strata.as_ref(), setting), setting)
     }
 
     fn of_pair(
@@ -91,9 +95,7 @@ impl Hazard<'_> {
         let information = sum_over(value, |share, _, all| all * share * (1.0 - share));
         let residual_variance =
             adjusted_variance(diagonal(&[information]), &explained, &rows, setting)?[(0, 0)];
-        let mut terms = vec![0.0; setting.trial.rows()];
-        let own_rows = pair.iter().flat_map(|&arm| setting.trial.range(arm));
-        own_rows.zip(rows.col_as_slice(0)).for_each(|(i, term)| terms[i] = term / information);
+        let terms = scaled(among_all_rows(setting.trial, &pair, &rows).col_as_slice(0), 1.0 / information);
         let variance =
             residual_variance / (information * information) * inflation(setting, rows.nrows(), slopes + 1);
         let at_unadjusted = score.information[(0, 0)];
@@ -103,6 +105,16 @@ impl Hazard<'_> {
             PairFacts { variance_at_unadjusted, slopes: slopes / 2 },
         ))
     }
+}
+
+/// Rows of these arms, with zeros for the trial's others.
+fn among_all_rows(trial: &Trial, arms: &[usize], rows: &Matrix) -> Matrix {
+    let (mut all, mut start) = (Mat::zeros(trial.rows(), rows.ncols()), 0);
+    for own in arms.iter().map(|&arm| trial.range(arm)) {
+        all.get_mut(own.clone(), ..).copy_from(rows.subrows(start, own.len()));
+        start += own.len();
+    }
+    all
 }
 
 /// The published variance of an adjusted score. It is a difference, so where that is not positive the
@@ -146,8 +158,7 @@ impl Estimator for Hazard<'_> {
             let too_small = smallest.filter(|&(_, patients)| patients < FEWEST_PATIENTS * slopes);
             notes.extend(too_small.map(|(arm, patients)| Note::FewPatients { arm, patients, slopes }));
         }
-        estimate.influence.universal =
-            pairs::contain_the_designs(&pairs::sorted_strata(self.strata.as_ref(), setting), setting);
+        estimate.influence.universal = self.leaves_the_design_nothing(setting);
         let variances = facts.iter().map(|pair| pair.variance_at_unadjusted).collect();
         estimate.details.push(("variance_at_unadjusted", Detail::Numbers(variances)));
         Ok(estimate)
@@ -157,9 +168,9 @@ impl Estimator for Hazard<'_> {
         true
     }
 
-    fn scores(&self, setting: Setting) -> Result<Estimate> {
+    fn scores(&self, setting: Setting, arms: &[usize]) -> Result<Estimate> {
         let trial = setting.trial;
-        let (comparison, mut model) = self.prepare(setting, &(0..trial.arms()).collect::<Vec<_>>());
+        let (comparison, mut model) = self.prepare(setting, arms);
         let totals = |rows: &Matrix| columns(rows).into_iter().map(sum).collect::<Vec<f64>>();
         let (values, rows, covariance, slopes) = if self.score_test {
             Information::drop_aliased(&mut model, None, &mut Vec::new());
@@ -171,17 +182,18 @@ impl Estimator for Hazard<'_> {
         } else {
             let score = comparison.score(|_, _| 1.0, true);
             let Adjustment { shift, explained, rows, slopes } =
-                comparison.adjust(&score, model, &mut Vec::new())?;
+                comparison.adjust(&score, model, &mut Vec::new()).map_err(|error| error.among(arms))?;
             let values = difference(&totals(&score.rows), &shift);
             let covariance = adjusted_variance(score.information, &explained, &rows, setting)?;
             (values, rows, covariance, slopes)
         };
         let units = trial.units() as f64;
-        let rows = trial.sum_by_unit(&rows) * units;
+        let inflation = inflation(setting, rows.nrows(), slopes);
+        let rows = trial.sum_by_unit(&among_all_rows(trial, arms, &rows)) * units;
         let mut influence = Influence::new(rows.clone(), rules(setting));
-        influence.covariance = covariance * (units * inflation(setting, trial.rows(), slopes));
-        influence.universal = pairs::contain_the_designs(&comparison.strata, setting);
-        Ok(Estimate::new(ValueTable::of_pairs(pairs_with_first(trial.arms())), values, rows, influence))
+        influence.covariance = covariance * (units * inflation);
+        influence.universal = self.leaves_the_design_nothing(setting);
+        Ok(Estimate::new(ValueTable::of_pairs(pairs_with_first(arms.len())), values, rows, influence))
     }
 
     fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>> {

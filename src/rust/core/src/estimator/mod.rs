@@ -6,23 +6,30 @@ mod cells;
 pub mod classical;
 pub mod cross_fit;
 pub mod custom;
+mod doubly_robust;
 pub mod hazard;
 pub mod imputed;
 mod log_rank;
 pub mod mantel_haenszel;
 pub mod missing;
 pub mod mixed;
+pub mod ordinal;
+pub mod over_time;
 mod pairs;
+pub mod pseudo;
 pub mod regression;
 pub mod repeated;
+mod several;
 pub mod shifted;
 mod small_sample;
-pub mod survival;
+mod wilcoxon;
+pub mod wins;
 mod working;
 
 use crate::condition::{Error, Note, Result};
 use crate::influence::{Influence, Variance};
 use crate::linalg::Matrix;
+use crate::model::counting::FollowUp;
 use crate::trial::{Groups, Trial};
 use crate::values::ValueTable;
 use aipw::Predictions;
@@ -139,8 +146,8 @@ pub trait Estimator: Sync {
         false
     }
 
-    /// That test's scores, which are zero when all arms are equal.
-    fn scores(&self, _setting: Setting) -> Result<Estimate> {
+    /// That test's scores among these `arms`, which are zero when those are equal. Their table counts only those arms.
+    fn scores(&self, _setting: Setting, _arms: &[usize]) -> Result<Estimate> {
         Err(Error::internal("the estimator has no test"))
     }
 
@@ -150,6 +157,18 @@ pub trait Estimator: Sync {
         None
     }
 
+    /// Where it has survival curves, whose quantiles can be found.
+    fn curve(&self) -> Option<&dyn SurvivalCurve> {
+        None
+    }
+
     /// The same estimand without covariates, to show what the adjustment gained.
     fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>>;
+}
+
+pub trait SurvivalCurve: Sync {
+    fn follow_up(&self) -> &FollowUp;
+
+    /// The estimator of the chance of surviving past this time.
+    fn at(&self, time: f64) -> Box<dyn Estimator + '_>;
 }

@@ -89,7 +89,7 @@ impl Estimator for Repeated<'_> {
             Variance::Satterthwaite => model_based(&fit, as_influence(trial, &errors), false),
             _ => Influence::new(rows.clone(), Rules::LargeSample),
         };
-        let table = ValueTable::of_visits(arms, y.ncols());
+        let table = ValueTable::of_blocks(arms, y.ncols());
         Ok(Estimate { details: model_details(&fit, place), ..Estimate::new(table, values, rows, influence) })
     }
 

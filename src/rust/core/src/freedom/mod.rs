@@ -9,6 +9,9 @@ pub use model_based::ModelBased;
 use crate::linalg::*;
 use crate::trial::Groups;
 
+/// With more degrees of freedom than this, a score statistic takes normal quantiles.
+const NORMAL_SCORE_DF: f64 = 500.0;
+
 /// One of the independent sums of squares that make up a covariance.
 #[derive(Clone)]
 pub struct Part {
@@ -119,6 +122,13 @@ pub fn satterthwaite(parts: &[(f64, f64)]) -> f64 {
     let varying = || parts.iter().filter(|(variance, _)| *variance > 0.0);
     let total: f64 = varying().map(|(variance, _)| variance).sum();
     1.0 / varying().map(|(variance, df)| (variance / total).powi(2) / df).sum::<f64>()
+}
+
+/// A score statistic needs no t quantiles for its null variance, but the share that the adjustment leaves of it is
+/// estimated. These are the degrees of freedom of what the robust variance has in noise beyond the `crude` one's.
+pub fn excess_df(robust: f64, crude: f64) -> f64 {
+    let excess = 1.0 / robust - 1.0 / crude;
+    if excess > 1.0 / NORMAL_SCORE_DF { 1.0 / excess } else { f64::INFINITY }
 }
 
 /// Barnard and Rubin (1999), from the `share` of the variance that is between the imputations.

@@ -65,7 +65,8 @@ impl Analysis<'_> {
         let report = |run: Run, notes: &mut Vec<Note>| Run { for_report: true, ..run }.estimate(notes);
         let values = self.each_block(&assigned, &randomized, report)?;
         let unadjusted = self.each_block(&assigned, &randomized, |run, _| run.unadjusted());
-        let scores = self.has_test().then(|| self.each_block(&assigned, &randomized, |run, _| run.scores()));
+        let scores =
+            self.has_test().then(|| self.each_block(&assigned, &randomized, |run, _| run.scores(None)));
         let unadjusted = unadjusted.ok().map(|joint| joint.sampling);
         Ok(Fit { values, unadjusted, scores: scores.transpose()?, surprises })
     }
@@ -79,9 +80,33 @@ impl Analysis<'_> {
         self.blocks.iter().flatten().any(|block| block.estimator.has_test())
     }
 
-    pub fn scores(&self, assigned: &Assigned) -> Result<Joint> {
+    pub fn scores(&self, assigned: &Assigned, pair: Option<[usize; 2]>) -> Result<Joint> {
         let randomized = Randomized::new(self.design, assigned.assignment, self.variance);
-        self.each_block(assigned, &randomized, |run, _| run.scores())
+        self.each_block(assigned, &randomized, |run, _| run.scores(pair))
+    }
+
+    /// Gives `work` the run of one block.
+    pub(super) fn with_run<T>(
+        &self,
+        index: usize,
+        assigned: &Assigned,
+        randomized: &Randomized,
+        work: impl FnOnce(Run) -> Result<T>,
+    ) -> Result<T> {
+        let block = self.blocks[index].as_ref().ok_or(Error::NotEstimated)?;
+        let subset = match &block.units {
+            Some(units) => Some(Subset::new(units, self.design.enrolment(), randomized.single_blocks()?)),
+            None => None,
+        };
+        work(Run {
+            estimator: block.estimator.as_ref(),
+            trial: assigned.trials[index].as_ref().map_err(Error::clone)?,
+            subset: subset.as_ref(),
+            randomized,
+            range: self.range,
+            variant: self.shared.map(|(calibration, all)| Variant { calibration, working: &all[index] }),
+            for_report: false,
+        })
     }
 
     fn each_block(
@@ -90,29 +115,12 @@ impl Analysis<'_> {
         randomized: &Randomized,
         fit: impl Fn(Run, &mut Vec<Note>) -> Result<Fitted>,
     ) -> Result<Joint> {
-        let fit_block = |index: usize, notes: &mut Vec<Note>| {
-            let block = self.blocks[index].as_ref().ok_or(Error::NotEstimated)?;
-            let subset = match &block.units {
-                Some(units) => Some(Subset::new(units, self.design.enrolment(), randomized.single_blocks()?)),
-                None => None,
-            };
-            let run = Run {
-                estimator: block.estimator.as_ref(),
-                trial: assigned.trials[index].as_ref().map_err(Error::clone)?,
-                subset: subset.as_ref(),
-                randomized,
-                range: self.range,
-                variant: self.shared.map(|(calibration, all)| Variant { calibration, working: &all[index] }),
-                for_report: false,
-            };
-            fit(run, notes)
-        };
         let (mut fits, mut notes) = (Vec::new(), Vec::new());
         for (index, block) in self.blocks.iter().enumerate() {
             parallel::check_cancelled()?;
             let is_subgroup = block.as_ref().is_none_or(|block| block.family.is_some());
             let mut own_notes = Vec::new();
-            match fit_block(index, &mut own_notes) {
+            match self.with_run(index, assigned, randomized, |run| fit(run, &mut own_notes)) {
                 Err(error) if error.is_fatal() || !is_subgroup => return Err(error),
                 fitted => fits.push(fitted),
             }

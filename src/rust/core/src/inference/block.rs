@@ -1,4 +1,5 @@
-//! One run of an estimator, and the units that it analyses. It gives one block of the fit, or one for each visit.
+//! One run of an estimator, and the units that it analyses. It gives one block of the fit, or one for each visit
+//! or category.
 //!
 //! The estimator sees a population or a subgroup as a trial of its own. The design balanced everyone
 //! randomized, so it gets the influence rows back among all the units, with zeros for the others.

@@ -1,36 +1,11 @@
 //! Functions of a fit's values, with their gradients for the delta method.
 
 use super::sampling::{Bounded, Sampling};
+use super::scale::{Report, Scale};
 use super::score::RiskPair;
 use crate::condition::{Error, Result};
 use crate::linalg::{Mat, Matrix, gather, max_abs, row, sandwich, scaled};
 use crate::numeric::derivative::jacobian;
-use serde::Deserialize;
-
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Scale {
-    Difference,
-    Ratio,
-    LogRatio,
-    OddsRatio,
-    LogOddsRatio,
-}
-
-impl Scale {
-    /// A risk on the scale where the contrast is a difference, and its derivative.
-    pub fn link(self, p: f64) -> (f64, f64) {
-        match self {
-            Scale::Difference => (p, 1.0),
-            Scale::Ratio | Scale::LogRatio => (p.ln(), 1.0 / p),
-            Scale::OddsRatio | Scale::LogOddsRatio => ((p / (1.0 - p)).ln(), 1.0 / (p * (1.0 - p))),
-        }
-    }
-
-    fn is_reported_as_ratio(self) -> bool {
-        matches!(self, Scale::Ratio | Scale::OddsRatio)
-    }
-}
 
 /// How a contrast gets its interval.
 #[derive(Debug, Clone)]
@@ -48,8 +23,7 @@ pub struct Contrast {
     pub estimate: f64,
     /// In all the fit's values.
     pub gradient: Vec<f64>,
-    /// It is a logarithm, to be reported as a ratio.
-    pub exponentiate: bool,
+    pub report: Report,
     /// It is a ratio of 0 or infinity that the data really give, and has no standard error.
     pub unbounded: bool,
     pub interval: Interval,
@@ -72,7 +46,7 @@ impl Contrast {
             block,
             estimate,
             gradient,
-            exponentiate: false,
+            report: Report::AsTested,
             unbounded: false,
             interval: Interval::Wald,
         }
@@ -105,7 +79,7 @@ impl Contrast {
             block,
             estimate,
             gradient: spread_over(fit, &columns, &[-scale.link(reference).1, scale.link(arm).1]),
-            exponentiate: scale.is_reported_as_ratio(),
+            report: Report::ratio_if(scale.is_reported_as_ratio()),
             unbounded: !estimate.is_finite(),
             interval: Interval::Score(pair),
         })
@@ -122,7 +96,7 @@ impl Contrast {
         let Some(columns) = fit.table.arm_columns(block) else {
             // The value is itself the contrast: a difference, or the logarithm of a ratio.
             let stored = Contrast::linear(fit, block, fit.table.difference(block, [reference, arm]));
-            return Ok(if scale.is_reported_as_ratio() { stored.into_ratio(log_interval) } else { stored });
+            return Ok(stored.reported(Report::ratio_if(scale.is_reported_as_ratio()), log_interval));
         };
         let values = gather(&fit.values, &columns);
         let error = |arm: usize| fit.vcov[(columns[arm], columns[arm])].sqrt();
@@ -152,9 +126,24 @@ impl Contrast {
         };
         let gradient = spread_over(fit, &[columns[arm], columns[reference]], &slopes);
         Ok(Contrast {
-            exponentiate: reported_as_ratio && log_interval,
+            report: Report::ratio_if(reported_as_ratio && log_interval),
             ..Contrast::plain(block, estimate, gradient)
         })
+    }
+
+    /// The values are the pairs' chances of a win, less a half.
+    pub fn of_wins(
+        fit: &Sampling,
+        block: usize,
+        pair: [usize; 2],
+        report: Report,
+        log_interval: bool,
+    ) -> Self {
+        let weights = fit.table.difference(block, pair);
+        let (log_odds, slope) = Scale::LogOddsRatio.link(0.5 + fit.combination(&weights));
+        let unbounded = log_odds.is_infinite();
+        let gradient = if unbounded { weights } else { scaled(&weights, slope) };
+        Contrast { unbounded, ..Contrast::plain(block, log_odds, gradient) }.reported(report, log_interval)
     }
 
     /// `weights` has one for each arm.
@@ -213,12 +202,15 @@ impl Contrast {
         }
     }
 
-    /// The ratio whose logarithm this contrast is.
-    fn into_ratio(self, log_interval: bool) -> Self {
+    /// With `log_interval` it is tested as it stands, and otherwise on the scale of the `report`.
+    fn reported(self, report: Report, log_interval: bool) -> Self {
         if log_interval || self.unbounded {
-            return Contrast { exponentiate: true, ..self };
+            return Contrast { report, ..self };
         }
-        let ratio = self.estimate.exp();
-        Contrast::plain(self.block, ratio, scaled(&self.gradient, ratio))
+        Contrast::plain(
+            self.block,
+            report.of(self.estimate),
+            scaled(&self.gradient, report.slope(self.estimate)),
+        )
     }
 }

@@ -3,7 +3,7 @@
 //! A design's floors act on all the columns that it is given, so a block's variance in the joint matrix would
 //! depend on the other blocks. Each block therefore keeps its own covariance, and only the correlations come
 //! from the joint matrix. In the same way, the levels of one subgroup variable keep their covariance whatever
-//! other variables there are, and so its interaction test does. The visits of one run are joined first, and then
+//! other variables there are, and so its interaction test does. The blocks of one run are joined first, and then
 //! count as one block here.
 
 use super::randomized::Randomized;
@@ -58,9 +58,9 @@ pub fn join(
     Ok((side_by_side_laws(laws, &whole)?, estimates))
 }
 
-/// The visits of one run, which have these `laws` by themselves and the law `joint` together.
-pub fn join_visits(laws: Vec<Sampling>, joint: &Sampling) -> Result<Sampling> {
-    let groups: Vec<Group> = laws.iter().enumerate().map(|(visit, law)| Group::new(visit, law)).collect();
+/// The visits or categories of one run, which have these `laws` by themselves and the law `joint` together.
+pub fn join_within_run(laws: Vec<Sampling>, joint: &Sampling) -> Result<Sampling> {
+    let groups: Vec<Group> = laws.iter().enumerate().map(|(block, law)| Group::new(block, law)).collect();
     let whole = rescaled(&groups, &normal_part(&joint.vcov, &joint.truncation))?;
     side_by_side_laws(laws.into_iter().map(Some).collect(), &whole)
 }

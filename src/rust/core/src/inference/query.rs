@@ -1,7 +1,8 @@
 //! What is asked of a table of values: the same contrasts, in each of some blocks.
 
-use super::contrast::{Contrast, Scale};
+use super::contrast::Contrast;
 use super::sampling::Sampling;
+use super::scale::{Report, Scale};
 use super::table::{Row, Test, table};
 use crate::condition::{Error, Result};
 use crate::linalg::{Matrix, row};
@@ -21,6 +22,8 @@ pub enum Query<'a> {
     Values,
     /// Each pair is `[reference, arm]`. With no `method`, risks take the score test.
     Pairs { pairs: Vec<[usize; 2]>, scale: Scale, log_interval: bool, method: Option<Method> },
+    /// The same, in a fit of wins.
+    Wins { pairs: Vec<[usize; 2]>, scale: Report, log_interval: bool },
     /// One row for each contrast, and one column for each arm.
     Weights(Matrix),
     /// The user's function of the arms' values, which returns `count` numbers.
@@ -49,6 +52,10 @@ impl Query<'_> {
                 };
                 pairs.iter().map(|&pair| unless_failed(&|| of_pair(pair))).collect()
             }
+            &Query::Wins { ref pairs, scale, log_interval } => pairs
+                .iter()
+                .map(|&pair| unless_failed(&|| Ok(Contrast::of_wins(fit, block, pair, scale, log_interval))))
+                .collect(),
             Query::Weights(weights) => (0..weights.nrows())
                 .map(|i| unless_failed(&|| Contrast::of_weights(fit, block, &row(weights.as_ref(), i))))
                 .collect(),

@@ -1,6 +1,7 @@
 //! The randomization test of no effect on anyone.
 
 use super::analysis::{Analysis, Assigned};
+use super::average::Average;
 use super::joint_test::Hypothesis;
 use crate::condition::{Error, Result};
 use crate::runtime::{parallel, random};
@@ -14,10 +15,10 @@ pub struct RandomizationTest {
     pub failed: usize,
 }
 
-/// `analysis` has one run, and the test is of the mean over these `visits` where that has several.
+/// `analysis` has one run, and the test is of this `average` where that has several blocks.
 pub fn test(
     analysis: Analysis,
-    visits: &[usize],
+    average: &Average,
     observed: &Groups,
     reps: usize,
     seed: u64,
@@ -28,9 +29,9 @@ pub fn test(
     let analysis = Analysis { range: None, ..analysis };
     let studentized = |assignment: &Groups| {
         let assigned = Assigned::new(assignment, analysis.blocks);
-        let fit = if analysis.has_test() { analysis.scores(&assigned) } else { analysis.values(&assigned) }?;
-        let own =
-            if fit.sampling.blocks_per_run() > 1 { fit.sampling.averaged(visits) } else { fit.sampling };
+        let fit =
+            if analysis.has_test() { analysis.scores(&assigned, None) } else { analysis.values(&assigned) }?;
+        let own = if fit.sampling.blocks_per_run() > 1 { average.of(&fit.sampling) } else { fit.sampling };
         Hypothesis::equal_arms(&own).wald_statistic(&own)
     };
     let statistic = studentized(observed)?;

@@ -1,7 +1,7 @@
 //! One run of an estimator, under the design. Nothing here knows of the other runs.
 
 use super::block::Subset;
-use super::join::join_visits;
+use super::join::join_within_run;
 use super::randomized::Randomized;
 use super::sampling::{Bounded, Range, Sampling, as_chance};
 use crate::condition::{Error, Note, Result};
@@ -55,9 +55,10 @@ impl<'a> Run<'a> {
         Run { estimator: estimator.as_ref(), for_report: false, ..*self }.estimate(&mut Vec::new())
     }
 
-    /// The scores of the estimator's own test.
-    pub fn scores(&self) -> Result<Fitted> {
-        self.under_design(self.estimator.scores(self.setting()?)?, &mut Vec::new())
+    /// The scores of the estimator's own test, of all the arms or of one `pair`.
+    pub fn scores(&self, pair: Option<[usize; 2]>) -> Result<Fitted> {
+        let arms = pair.map_or_else(|| (0..self.trial.arms()).collect(), Vec::from);
+        self.under_design(self.estimator.scores(self.setting()?, &arms)?, &mut Vec::new())
     }
 
     fn setting(&self) -> Result<Setting<'a>> {
@@ -86,11 +87,11 @@ impl<'a> Run<'a> {
         }
         let mut sampling = self.law(&estimate, notes)?;
         let freedom = sampling.freedom.swap_remove(0).or(estimate.influence.freedom.take());
-        let visits = estimate.table.blocks();
-        // Each visit takes the design's floors by itself.
-        if visits > 1 && estimate.influence.rules != Rules::ModelBased {
-            let laws = (0..visits).map(|visit| self.law(&estimate.block(visit), &mut Vec::new()));
-            sampling = join_visits(laws.collect::<Result<_>>()?, &sampling)?;
+        let blocks = estimate.table.blocks();
+        // Each visit or category takes the design's floors by itself.
+        if blocks > 1 && estimate.influence.rules != Rules::ModelBased {
+            let laws = (0..blocks).map(|block| self.law(&estimate.block(block), &mut Vec::new()));
+            sampling = join_within_run(laws.collect::<Result<_>>()?, &sampling)?;
         }
         sampling.freedom = vec![freedom];
         Ok(Fitted { estimate, sampling })

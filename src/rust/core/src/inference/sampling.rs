@@ -2,14 +2,11 @@
 
 use crate::condition::{Error, Result};
 use crate::design::region::Truncation;
-use crate::freedom::{Freedom, satterthwaite};
-use crate::linalg::{Mat, Matrix, product, quadratic, row, sandwich, sum_over};
+use crate::freedom::{Freedom, excess_df, satterthwaite};
+use crate::linalg::{Mat, Matrix, quadratic, sum_over};
 use crate::values::ValueTable;
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
-
-/// With more degrees of freedom than this, a score statistic takes normal quantiles.
-const NORMAL_SCORE_DF: f64 = 500.0;
 
 #[derive(Clone)]
 pub struct Sampling {
@@ -18,7 +15,7 @@ pub struct Sampling {
     pub vcov: Matrix,
     /// For each block. A subgroup that could not be analysed has NaN for its values, and no variance.
     pub estimated: Vec<bool>,
-    /// For each run of the estimator, which gives one block or one for each visit; `None` for normal quantiles.
+    /// For each run of the estimator, which gives one block or one for each visit or category; `None` for normal quantiles.
     pub freedom: Vec<Option<Freedom>>,
     pub truncation: Option<Truncation>,
     /// `None` where every interval is Wald's.
@@ -125,34 +122,6 @@ impl Sampling {
         Some(Cow::Owned(freedom.of_combinations(selection.as_ref())))
     }
 
-    /// One block for each run: the mean of its blocks at these `visits`.
-    pub fn averaged(&self, visits: &[usize]) -> Sampling {
-        let (runs, per_run) = (self.freedom.len(), self.blocks_per_run());
-        let table = ValueTable::stacked(std::iter::repeat_n(&self.table.block(0), runs));
-        let weights = Mat::from_fn(table.rows.len(), self.values.len(), |i, j| {
-            let (new, old) = (table.rows[i], self.table.rows[j]);
-            let is_same =
-                (new.block, new.arm, new.reference) == (old.block / per_run, old.arm, old.reference);
-            f64::from(is_same && visits.contains(&(old.block % per_run))) / visits.len() as f64
-        });
-        let freedom = |(run, freedom): (usize, &Option<Freedom>)| {
-            Some(freedom.as_ref()?.of_combinations(weights.get(table.columns(run), self.run_columns(run))))
-        };
-        Sampling {
-            values: (0..weights.nrows()).map(|i| self.combination(&row(weights.as_ref(), i))).collect(),
-            vcov: sandwich(weights.as_ref(), self.vcov.as_ref()),
-            estimated: self.estimated.iter().step_by(per_run).copied().collect(),
-            freedom: self.freedom.iter().enumerate().map(freedom).collect(),
-            truncation: self.truncation.as_ref().map(|all| Truncation {
-                normal: sandwich(weights.as_ref(), all.normal.as_ref()),
-                loadings: product(weights.as_ref(), all.loadings.as_ref()),
-                region: all.region.clone(),
-            }),
-            bounded: None,
-            table,
-        }
-    }
-
     pub fn guard(&self) -> Option<&Matrix> {
         self.bounded.as_ref()?.guard.as_ref()
     }
@@ -171,14 +140,11 @@ impl Bounded {
         self.crude_parts(gradient).map_or(1.0, |parts| robust.fold(0.0, f64::max) / crude(parts))
     }
 
-    /// The binomial variance needs no t quantiles, but the design effect is estimated. These are the degrees
-    /// of freedom of what the robust variance has in noise beyond the crude one's.
     pub fn score_df(&self, fit: &Sampling, block: usize, gradient: &[f64]) -> f64 {
-        let excess = |parts: Vec<(f64, f64)>| {
-            1.0 / fit.degrees_of_freedom(block, gradient) - 1.0 / satterthwaite(&parts)
+        let df = |parts: Vec<(f64, f64)>| {
+            excess_df(fit.degrees_of_freedom(block, gradient), satterthwaite(&parts))
         };
-        let excess = self.crude_parts(gradient).map_or(0.0, excess);
-        if excess > 1.0 / NORMAL_SCORE_DF { 1.0 / excess } else { f64::INFINITY }
+        self.crude_parts(gradient).map_or(f64::INFINITY, df)
     }
 
     /// Each value's part of a contrast's crude variance, with its degrees of freedom; `None` if it has none.

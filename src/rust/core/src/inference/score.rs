@@ -1,8 +1,8 @@
 //! Miettinen and Nurminen's (1985) score statistic for two risks, at the adjusted risks, with its variance
 //! times the design effect.
 
-use super::contrast::Scale;
 use super::sampling::{Bounded, Sampling, as_chance, shifted_into_range};
+use super::scale::Scale;
 use crate::numeric::root;
 
 /// No ratio is sought beyond `exp` of this.

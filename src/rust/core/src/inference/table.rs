@@ -79,12 +79,12 @@ pub fn table(fit: &Sampling, contrasts: &[Contrast], test: &Test) -> Result<Vec<
 }
 
 fn row(fit: &Sampling, contrast: &Contrast, null: f64, test: &Test, adjustment: &Adjustment) -> Result<Row> {
-    let report = |value: f64| if contrast.exponentiate { value.exp() } else { value };
-    let tested_null = if contrast.exponentiate { null.ln() } else { null };
+    let report = |value: f64| contrast.report.of(value);
+    let tested_null = contrast.report.tested(null);
     let has_gradient = !contrast.unbounded;
     let se = if has_gradient { std_error(fit, contrast)? } else { f64::NAN };
     let (estimate, nan) = (report(contrast.estimate), f64::NAN);
-    let std_error = if contrast.exponentiate { estimate * se } else { se };
+    let std_error = contrast.report.slope(contrast.estimate) * se;
 
     let bounded = fit.bounded.as_ref().filter(|_| matches!(contrast.interval, Interval::OfValue(_)));
     let df = match &contrast.interval {

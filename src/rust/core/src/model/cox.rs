@@ -15,12 +15,16 @@ pub struct Times {
 
 impl Times {
     pub fn new(mut time: Vec<f64>, status: Vec<f64>) -> Self {
-        let mut order: Vec<(f64, usize)> = time.iter().copied().zip(0..).collect();
-        order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        for close in order.chunk_by(|a, b| b.0 - a.0 <= 1e-12 * b.0) {
-            close.iter().filter(|(own, _)| *own != close[0].0).for_each(|&(_, i)| time[i] = close[0].0);
-        }
+        merge_rounding(&mut time);
         Times { time, status }
+    }
+}
+
+pub fn merge_rounding(time: &mut [f64]) {
+    let mut order: Vec<(f64, usize)> = time.iter().copied().zip(0..).collect();
+    order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    for close in order.chunk_by(|a, b| b.0 - a.0 <= 1e-12 * b.0) {
+        close.iter().filter(|(own, _)| *own != close[0].0).for_each(|&(_, i)| time[i] = close[0].0);
     }
 }
 

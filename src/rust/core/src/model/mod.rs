@@ -1,5 +1,6 @@
 //! Working regression models, with slopes that are shared by the arms or each arm's own.
 
+pub mod counting;
 pub mod cox;
 pub mod family;
 pub mod glm;
@@ -9,5 +10,7 @@ pub mod leverage;
 pub mod linearization;
 pub mod matrix;
 pub mod negative_binomial;
+pub mod placements;
+pub mod proportional_odds;
 pub mod random_intercept;
 pub mod repeated;

@@ -5,6 +5,7 @@ use crate::design::Design;
 use crate::estimator::SharedPredictions;
 use crate::estimator::calibration::Calibration;
 use crate::inference::analysis::{Analysis, Assigned};
+use crate::inference::average::Average;
 use crate::inference::block::Block;
 use crate::inference::joint_test;
 use crate::inference::query::Comparison;
@@ -39,8 +40,7 @@ pub struct Plan {
     pub comparison: usize,
     /// The p-value is that of the estimator's own test, with this alternative for the second arm.
     pub own_test: Option<Alternative>,
-    /// The comparison is of the means over these visits.
-    pub average: Option<Vec<usize>>,
+    pub average: Option<Average>,
 }
 
 /// One working model on one replicate.
@@ -108,10 +108,10 @@ fn outcome(
     &Plan { own_test, ref average, .. }: &Plan,
 ) -> Outcome {
     let mut fit = analysis.values(assigned)?;
-    if let Some(visits) = average {
-        fit.sampling = fit.sampling.averaged(visits);
+    if let Some(average) = average {
+        fit.sampling = average.of(&fit.sampling);
     }
-    let scores = own_test.map(|_| analysis.scores(assigned)).transpose()?;
+    let scores = own_test.map(|_| analysis.scores(assigned, None)).transpose()?;
     let mut rows = Vec::new();
     for row in comparison.rows(&fit.sampling)? {
         rows.push(row.and_then(|(contrast, mut row)| {

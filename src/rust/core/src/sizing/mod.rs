@@ -5,6 +5,7 @@ mod hazard;
 mod law;
 mod pilot;
 mod survival;
+mod wins;
 
 pub use pilot::Pilot;
 
@@ -32,6 +33,7 @@ pub enum Kind {
     Survival,
     Rmst,
     Hazard,
+    Wins,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -62,7 +64,7 @@ impl Target<'_> {
     /// The reference and the other arm, unless the contrast is the user's own.
     fn pair(&self) -> Option<[usize; 2]> {
         match self.query {
-            Query::Pairs { pairs, .. } => Some(pairs[self.index]),
+            Query::Pairs { pairs, .. } | Query::Wins { pairs, .. } => Some(pairs[self.index]),
             _ => None,
         }
     }
@@ -90,7 +92,8 @@ pub fn multiple_of_pilot(pilot: &Pilot, fit: &Sampling, goal: &Goal, target: &Ta
             Ok((error * (critical + shortfall) / (effect - null)).powi(2))
         }
         (Kind::Hazard, Some(pair)) => hazard::multiple(pilot, fit, pair, effect, null, solve),
-        (Kind::Hazard, None) => Err(Error::internal("hazard ratios come in pairs")),
+        (Kind::Wins, Some(pair)) => solve(wins::planned(fit, target, pair)?),
+        (Kind::Hazard | Kind::Wins, None) => Err(Error::internal("stored contrasts come in pairs")),
         _ => solve(alternative::planned(pilot, fit, goal, target, effect)?),
     }
 }

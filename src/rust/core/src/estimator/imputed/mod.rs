@@ -107,7 +107,7 @@ impl Estimator for Imputed<'_> {
             "refits",
             Detail::Numbers(vec![if trial.rows() <= MOST_REFITS { trial.rows() as f64 } else { 0.0 }]),
         ));
-        let table = ValueTable::of_visits(trial.arms(), y.ncols());
+        let table = ValueTable::of_blocks(trial.arms(), y.ncols());
         Ok(Estimate { details, ..Estimate::new(table, ancova.of(&completed).values(), rows, influence) })
     }
 

@@ -1,0 +1,65 @@
+# What the estimators of a curve's value at a horizon share.
+
+refuse_without_horizon <- function() {
+  abort("argument", "The argument `horizon` is missing. Give the time at which the arms are compared.")
+}
+
+check_horizons <- function(horizon) {
+  check_number(
+    horizon, "horizon", "one or more distinct, positive times", horizon > 0 & !duplicated(as_label(horizon)), TRUE
+  )
+}
+
+check_follow_up <- function(trial, options, units) {
+  check_events(trial)
+  check_horizon(trial, options$horizon)
+}
+
+# `estimands` are the choices.
+follow_up_options <- function(given, estimands) {
+  options <- list(horizon = check_horizons(given$horizon), estimand = check_choice(given$estimand, estimands, "estimand"))
+  if ("censoring" %in% names(given)) {
+    censoring <- given$censoring
+    if (!is.null(censoring) && !is_one_sided(censoring)) {
+      refuse_argument("censoring", "a one-sided formula such as `~ arm + x`", censoring)
+    }
+    floor <- check_probability(given$min_probability, "min_probability")
+    options <- c(options, list(censoring = censoring, min_probability = floor))
+  }
+  check_options_agree(c(options, common_options(given, variances = sandwich_variances)))
+}
+
+# `measure` is the core's name for the estimand.
+over_time_request <- function(follow_up, measure, trial, options) {
+  list(over_time = list(
+    follow_up = follow_up, target = list(measure = measure, horizon = options$horizon),
+    adjustment = adjustment_request(trial, options), by_arm = trial$covariates$by_arm,
+    censoring = auxiliary_request(trial, options)
+  ))
+}
+
+models_censoring <- function(options) {
+  !is.null(options[["censoring"]])
+}
+
+# `own` are the arguments that define the estimand.
+follow_up_truth <- function(estimator, arguments, own = NULL, ...) {
+  if (!models_censoring(arguments)) {
+    return(new_truth(estimator, without_covariates(arguments, own = c(own, "horizon", "estimand")), ...))
+  }
+  # The time of a censoring model grows as patients times events.
+  assumed <- "censored times hide it. It is right only if one of those is"
+  new_truth(estimator, with_own_model(arguments), assigned = TRUE, assumed = assumed, rows = 1e4)
+}
+
+# The area under a count of events that come evenly has a Poisson variance of two thirds of the horizon times its mean.
+area_estimand <- function(words) {
+  new_estimand(by_horizon(words), "rate", "rate", exposure = function(options) 1.5 / options$horizon)
+}
+
+follow_up_words <- function(estimator, options) {
+  if (models_censoring(options)) {
+    return(paste("a doubly robust estimator with Cox models, where censoring depends on", deparse1(options$censoring)))
+  }
+  paste0(estimator, ", augmented by each arm's regression on any covariates; censoring is taken to be independent")
+}
