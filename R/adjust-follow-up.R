@@ -17,7 +17,9 @@ check_follow_up <- function(trial, options, units) {
 
 # `estimands` are the choices.
 follow_up_options <- function(given, estimands) {
-  options <- list(horizon = check_horizons(given$horizon), estimand = check_choice(given$estimand, estimands, "estimand"))
+  options <- list(
+    horizon = check_horizons(given$horizon), estimand = check_choice(given$estimand, estimands, "estimand")
+  )
   if ("censoring" %in% names(given)) {
     censoring <- given$censoring
     if (!is.null(censoring) && !is_one_sided(censoring)) {

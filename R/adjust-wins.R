@@ -147,7 +147,8 @@ wins_words <- function(fit) {
     ifelse(fit$options$margin > 0, paste(", by more than", as_label(fit$options$margin)), "")
   )
   paste0(
-    "chance that a patient wins against one in another arm of ", fit$treatment, ", with ties counted half, where a win is ",
+    "chance that a patient wins against one in another arm of ", fit$treatment,
+    ", with ties counted half, where a win is ",
     paste(rules, collapse = "; or else "),
     if (any(is_time)) " (with censored times, this depends on the trial's follow-up)"
   )
@@ -174,7 +175,9 @@ win_tables <- function(fit) {
   counts <- fit$wins[fit$wins$reference == fit$arms[1L], ]
   of_arm <- function(own) {
     pairs <- sum(own[1L, c("wins", "losses", "ties")])
-    shown <- function(count) paste(format_count(count), format(sprintf("(%.1f%%)", 100 * count / pairs), justify = "right"))
+    shown <- function(count) {
+      paste(format_count(count), format(sprintf("(%.1f%%)", 100 * count / pairs), justify = "right"))
+    }
     list(Outcome = own$outcome, Wins = shown(own$wins), Losses = shown(own$losses), Ties = shown(own$ties))
   }
   tables <- lapply(split(counts, factor(counts$arm, fit$arms[-1L])), of_arm)

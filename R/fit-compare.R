@@ -6,7 +6,7 @@
 #' given intervals, on the log scale. Degrees of freedom are Bell and McCaffrey's, and are `Inf` for the
 #' large-sample variances. A multiplicity rule adjusts both the p-values and the intervals, so an
 #' interval excludes `null` exactly when its p-value is below `1 - level`. It covers all the rows that are returned
-#' with an estimate, over subgroups, visits and horizons too.
+#' with an estimate, over subgroups, visits, categories and horizons too.
 #'
 #' Under rerandomization, p-values and intervals come from Wang and Li's non-normal law, and `std.error`
 #' is that law's standard deviation. With one contrast every multiplicity rule gives that same result.
@@ -19,39 +19,44 @@
 #' interval exactly. `std.error` is the robust one in either case, and `statistic` is then not the estimate over it.
 #' `df` is `Inf`, unless the trial is so small that the saving is itself uncertain.
 #'
-#' This is the default for a binary outcome in [adjust_linear()], [adjust_glm()] and [adjust_ml()], with no
-#' `cluster` and with `variance = "hc2"` or `"hc3"`. It works with no events in an arm. A ratio is then 0 or infinite
-#' and has no `std.error`, and a warning says so. A matrix or function as `scale`, a ratio with
-#' `log_interval = FALSE`, and a fit saved by version 0.1.0 take Wald's interval.
+#' This is the default for a binary outcome in [adjust_linear()], [adjust_glm()] and [adjust_ml()], and for each
+#' cut in [adjust_ordinal()], with no `cluster` and with `variance = "hc2"` or `"hc3"`. It works with no events in an
+#' arm. A ratio is then 0 or infinite and has no `std.error`, and a warning says so. A matrix or function as `scale`, a
+#' ratio with `log_interval = FALSE`, and a fit saved by version 0.1.0 take Wald's interval.
 #'
 #' @param fit A [trial_fit].
 #' @param scale `"difference"` (the default), `"ratio"`, `"log_ratio"`, `"odds_ratio"` or
 #'   `"log_odds_ratio"`. Or a numeric matrix with one row per contrast and one column per arm, in
 #'   level order or named. Or a smooth function of the named arm values that returns one or more
-#'   numbers. Hazard fits take `"ratio"` (their default) and `"log_ratio"`; Mantel-Haenszel fits `"difference"`.
+#'   numbers. Hazard fits take `"ratio"` (their default) and `"log_ratio"`; Mantel-Haenszel fits `"difference"`;
+#'   and fits of wins `"probability"` (their default), `"win_odds"` and `"net_benefit"`.
 #' @param reference The name of the reference arm; by default the first level.
 #' @param pairs `"reference"` compares each arm with the reference, and `"all"` every pair.
 #' @param null The value under the null hypothesis, on the scale of the estimate: a margin, for
-#'   non-inferiority. One number, or one for each contrast. By default 1 for ratios, and otherwise 0. Named numbers,
-#'   as in `c("b - a" = -2)`, go to the contrasts of those names, and any other contrast keeps the default.
+#'   non-inferiority. One number, or one for each contrast. By default it is no effect: 0, 1 for a ratio, or 0.5 for a
+#'   probability. Named numbers, as in `c("b - a" = -2)`, go to the contrasts of those names, and any other contrast
+#'   keeps the default.
 #' @param alternative `"two.sided"`, `"less"` or `"greater"`. A one-sided test has a one-sided
 #'   interval.
 #' @param level The confidence level, between 0 and 1.
 #' @param multiplicity `"none"`; `"bonferroni"`; `"max_t"`, the single-step rule from the joint law of
 #'   the statistics (Dunnett's against a reference, Tukey's for all pairs); or `"scheffe"`, a band
 #'   that holds for every contrast among the arms at once.
-#' @param log_interval `FALSE` tests ratios, and gives their intervals, on their own scale.
+#' @param log_interval `FALSE` tests ratios and wins, and gives their intervals, on their own scale.
 #' @param interval `"score"` or `"wald"`, for both the intervals and the tests. With `NULL`, the first wherever it
 #'   applies.
-#' @param at A named list that chooses among a fit's subgroups, visits or horizons, as in `list(visit = "Week 24")`,
-#'   `list(subgroup = "SEX", level = "F")` or `list(horizon = c(365, 730))`. With `NULL`, all of them.
+#' @param at A named list that chooses among a fit's subgroups, visits, categories or horizons, as in
+#'   `list(visit = "Week 24")`, `list(subgroup = "SEX", level = "F")` or `list(horizon = c(365, 730))`. With `NULL`, all
+#'   of them.
 #' @param average `"visit"` takes each arm's mean over the visits that `at` selects, with equal weights.
+#'   `"category"` takes the mean of the contrasts at an ordinal outcome's cuts; for a ratio, that of their logarithms.
 #' @param ... Must be empty.
 #' @return A data frame of class `trial_comparison`, with the columns `contrast`, `estimate`,
 #'   `std.error`, `statistic`, `df`, `p.value`, `conf.low` and `conf.high`. Its attribute
 #'   `vcov` is the contrasts' covariance, on the scale on which they are tested.
 #'
-#'   The keys that the fit has among `subgroup`, `level`, `visit` and `horizon` come first, and each has a row for
+#'   The keys that the fit has among `subgroup`, `level`, `visit`, `category` and `horizon` come first,
+#'   and each has a row for
 #'   every contrast. With subgroups, the table ends with the rows analysed in the level, `n`, and in the two arms,
 #'   `n.arm` and `n.reference`; and with the `reason` why a row has no estimate. At a visit, those count the patients
 #'   who have an outcome there.
@@ -172,7 +177,9 @@ value_table <- function(fit, level = 0.95, sampling = fit$sampling, blocks = all
   scale <- specification_of(fit)$pairs$coef
   contrasts <- if (!is.null(scale)) pair_contrasts(fit$arms, scale, 1L, "reference", TRUE)
   contrasts[c("labels", "blocks")] <- list(fit$arms[arms], blocks)
-  test <- list(null = rep(no_effect(scale), length(arms)), alternative = "two.sided", level = level, multiplicity = "none")
+  test <- list(
+    null = rep(no_effect(scale), length(arms)), alternative = "two.sided", level = level, multiplicity = "none"
+  )
   table <- contrast_table(fit, contrasts, test, sampling)
   attr(table, "interval") <- NULL
   fixed <- is.na(table$conf.low)

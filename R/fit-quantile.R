@@ -55,7 +55,9 @@ median.trial_fit <- function(x, na.rm = FALSE, ...) { # nolint: object_name_lint
 # The estimates and their intervals as text.
 quantile_columns <- function(table) {
   times <- unlist(table[c("estimate", "conf.low", "conf.high")])
-  text <- matrix(ifelse(is.na(times), "not reached", trimws(format(signif(times, 5L), drop0trailing = TRUE))), ncol = 3L)
+  text <- matrix(
+    ifelse(is.na(times), "not reached", trimws(format(signif(times, 5L), drop0trailing = TRUE))), ncol = 3L
+  )
   columns <- list(text[, 1L], paste0("(", text[, 2L], ", ", text[, 3L], ")"))
   columns <- lapply(columns, replace, !is.na(table[["reason"]]), "-")
   stats::setNames(columns, c("Estimate", paste(format_percent(attr(table, "level"), 6L), "CI")))

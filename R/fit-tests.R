@@ -66,7 +66,8 @@ pairs_table <- function(fit, blocks, pairs, reference) {
     results <- call_analysis("test_pairs", fit, rule, "Testing the pairs", block, more)
     if (any(lengths(results) == 0L)) {
       warn(
-        "no_variance", "There is no test of ", quoted(block_labels(fit, block, contrasts$labels[lengths(results) == 0L])),
+        "no_variance", "There is no test of ",
+        quoted(block_labels(fit, block, contrasts$labels[lengths(results) == 0L])),
         ", since `", fit$outcome, "` tells no two patients of those arms apart."
       )
     }

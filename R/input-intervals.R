@@ -10,8 +10,8 @@ gather_intervals <- function(data, id, baseline) {
     found <- shared_values(values, name, patients, logical(row_count(data)))
     if (length(found$varies) > 0L) {
       refuse_varying(name, found$varies, patients, paste(
-        "The arm, the covariates, the design, `population` and `subgroups` take one value for each patient, from before",
-        "randomization. Correct the data; if patients are numbered within sites, give each a label of their own."
+        "The arm, the covariates, the design, `population` and `subgroups` take one value for each patient, from",
+        "before randomization. Correct the data; if patients are numbered within sites, give each their own label."
       ))
     }
     columns[[name]] <- take_rows(values, found$rows)

@@ -48,7 +48,9 @@ read_categories <- function(model, data, known) {
     )
   }
   y <- as.double(match(levels(values), categories)[values])
-  outcome <- list(y = y, name = name, categories = categories, cuts = categories[-length(categories)], ways = "\"drop\"")
+  outcome <- list(
+    y = y, name = name, categories = categories, cuts = categories[-length(categories)], ways = "\"drop\""
+  )
   if (length(categories) < 2L) check_outcome_varies(outcome)
   outcome
 }
@@ -67,8 +69,8 @@ priority_parts <- function(outcome) {
   stats::setNames(parts, labels)
 }
 
-# `patients` has the `values` and any `status` of each outcome in columns, and whether a patient has a `gap` in them. `y`
-# only marks those whose outcome is missing.
+# `patients` has the `values` and any `status` of each outcome in columns, and whether a patient has a `gap` in them.
+# `y` only marks those whose outcome is missing.
 read_ranked <- function(model, data, options) {
   parts <- priority_parts(model$variables[[1L]])
   levels <- Map(read_ranked_level, parts, names(parts), list(data), list(model$environment), options["event"])
@@ -83,7 +85,8 @@ read_ranked <- function(model, data, options) {
   y <- numeric(length(gap))
   if (options$missing_outcome != "tie") y[gap] <- NA
   list(
-    y = y, name = names(model$variables)[1L], patients = list(values = column("y"), status = column("status"), gap = gap),
+    y = y, name = names(model$variables)[1L],
+    patients = list(values = column("y"), status = column("status"), gap = gap),
     levels = list(name = names(parts), is_time = unname(is_time), order = unname(lapply(levels, `[[`, "order"))),
     ways = "\"drop\", or to \"tie\" for a missing value to tie with every other"
   )
@@ -92,7 +95,9 @@ read_ranked <- function(model, data, options) {
 read_ranked_level <- function(expression, name, data, environment, event) {
   value <- if (called_function(expression) != "Surv") evaluate_variable(expression, data, environment)
   if (is.null(value) || inherits(value, "Surv")) {
-    times <- read_times(list(variables = stats::setNames(list(expression), name), environment = environment), data, event)
+    times <- read_times(
+      list(variables = stats::setNames(list(expression), name), environment = environment), data, event
+    )
     return(list(y = replace(times$y, is.na(times$status), NA), status = times$status))
   }
   if (!is.null(event)) {

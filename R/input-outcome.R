@@ -17,7 +17,9 @@ check_outcome_form <- function(model, kind, event) {
   for (part in if (kind == "ranks") priority_parts(outcome) else list(outcome)) {
     if (called_function(part) != "Surv") next
     if (is.na(type)) {
-      abort("type", "The outcome `", deparse1(part), "` is an event time. Use `adjust_survival()` or `adjust_hazard()`.")
+      abort(
+        "type", "The outcome `", deparse1(part), "` is an event time. Use `adjust_survival()` or `adjust_hazard()`."
+      )
     }
     if (length(surv_arguments(part, deparse1(part), type)) == 1L && !is.null(event)) {
       abort("event", "`", deparse1(part), "` has no status for `event` to name. Add one, or leave `event` out.")

@@ -35,7 +35,8 @@ draw_categories <- function(fit, main, xlab) {
   upper <- col(cuts) < ncol(cuts)
   graphics::segments(cuts[upper], col(cuts)[upper] + 0.32, cuts[col(cuts) > 1L], col(cuts)[upper] + 0.68, lty = 3L)
   graphics::legend(
-    "bottom", legend = levels(bars$category), fill = unique(bars$fill), border = NA, title = fit$outcome, ncol = columns,
+    "bottom", legend = levels(bars$category), fill = unique(bars$fill), border = NA, title = fit$outcome,
+    ncol = columns,
     inset = c(0, 1), xpd = NA, bty = "n"
   )
 }

@@ -23,11 +23,11 @@
 #' Other fields are the package's own, and may change.
 #'
 #' @section Subgroups, visits and horizons:
-#' A fit has one value for each arm in each subgroup and at each visit or horizon. The whole population comes
-#' first, as `"Overall"`, and then each variable's levels. `coef()`, `vcov()`, `confint()` and `influence_values()` hold
-#' them all, under names such as `"sex = F: Drug"`, and tables begin with the columns `subgroup`, `level`, `visit` and
-#' `horizon`. A level that could not be analysed has missing values. The counts and the working model's fields, such
-#' as `predictions`, are those of the whole population at the first horizon.
+#' A fit has one value for each arm in each subgroup and at each visit, category or horizon. The whole
+#' population comes first, as `"Overall"`, and then each variable's levels. `coef()`, `vcov()`, `confint()` and
+#' `influence_values()` hold them all, under names such as `"sex = F: Drug"`, and tables begin with the columns
+#' `subgroup`, `level`, `visit`, `category` and `horizon`. A level that could not be analysed has missing values. The
+#' counts and the working model's fields, such as `predictions`, are those of the whole population at the first horizon.
 #'
 #' @param object,x,fit A `trial_fit`.
 #' @param parm The arms to report, by name or position; all by default.
@@ -36,7 +36,8 @@
 #' @param ... Must be empty, except that `summary()` passes it to [compare_arms()].
 #' @return
 #' * `coef()`: the arm values, named by arm. `vcov()`: their covariance. `confint()`: their intervals.
-#'   Hazard and Mantel-Haenszel fits hold log hazard ratios or risk differences against the first arm instead.
+#'   Hazard, wins and Mantel-Haenszel fits hold log hazard ratios, probabilities or risk differences against the first
+#'   arm instead.
 #'   With `variance = "hc2"` or `"hc3"`, an arm's interval stays within its range: it is Wilson's for a risk or a
 #'   survival probability, at the sample size that the variance implies, and on the log scale for a rate.
 #' * `nobs()`: the number of rows analysed; for long data, of patients.

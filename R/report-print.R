@@ -21,7 +21,7 @@ print.trial_fit <- function(x, digits = 3L, ...) {
   Map(print_table, names(tables), tables)
   for (comparison in printed_comparisons(fit)) {
     cat("\n")
-    if (is_error(comparison)) cat(strwrap(conditionMessage(comparison)), sep = "\n") else print(comparison, digits = digits)
+    if (is_error(comparison)) writeLines(strwrap(conditionMessage(comparison))) else print(comparison, digits = digits)
   }
   if (is.data.frame(fit[["test"]])) {
     print_tests(planned_test_heading(fit), fit[["test"]], key_labels(fit[["test"]][names(fit$blocks$keys)]))

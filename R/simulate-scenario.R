@@ -1,10 +1,10 @@
 #' Describe the patients of a simulated trial
 #'
 #' @section An estimated truth:
-#' It is the plan's estimand, and not its estimator's limit, so that a biased estimator shows its bias. Means, risks,
-#' rates and survival come from the outcomes of 200,000 patients under every arm. Of the plan, only the outcome, the
-#' exposure, the horizon, the population, the subgroups and `cluster_weight` count. That needs outcomes that are never
-#' missing, and censoring that is independent within each arm: otherwise give `truth`.
+#' It is the plan's estimand, and not its estimator's limit, so that a biased estimator shows its bias. Most
+#' come from the outcomes of 200,000 patients under every arm; wins in order of priority take 20,000. Of the plan, only
+#' the outcome, the exposure, the horizon, the population, the subgroups and `cluster_weight` count. That needs outcomes
+#' that are never missing, and censoring that is independent within each arm: otherwise give `truth`.
 #'
 #' Some estimands depend on the assignment, and come from as many patients in trials of the simulation's own size and
 #' design: a hazard ratio, the Mantel-Haenszel `estimand = "mh"`, and the root of your own equations. A plan with a
@@ -17,12 +17,14 @@
 #'   that has no such columns is the same under every arm.
 #' @param arms The names of the arms, the reference first.
 #' @param truth The true arm values, in the order of `arms` or named; or a list of them by plan, where a hazard
-#'   plan's are each arm's log hazard ratio. A plan with a `population` takes its truth only from such a list. For
-#'   subgroups, visits or several horizons, give a matrix with a row for each, in the order of the results. Without
-#'   one, each plan's truth is estimated, and `summary()` gives its error.
+#'   plan's are each arm's log hazard ratio, and two arms' wins are `c(0.5, probability)`. A plan with a `population`
+#'   takes its truth only from such a list. For subgroups, visits, cuts or several horizons, give a matrix with a row
+#'   for each, in the order of the results. Without one, each plan's truth is estimated, and `summary()` gives its
+#'   error.
 #' @param treatment A string: the column that is to hold the assigned arm.
 #' @param cluster A string: the column of clusters, where those are to be randomized. For long data, with a row for
-#'   each visit, it is the column of patients.
+#'   each visit or interval, it is the column of patients. Give a patient the same rows under every arm, and pad with
+#'   intervals of no length.
 #' @param ... Must be empty.
 #' @return A `trial_scenario`, for [simulate_trials()].
 #' @examples

@@ -27,7 +27,9 @@ true_values <- function(plan, name, outline, levels, study) {
     estimate_truth(target, name, levels, study)
   }
   if (length(sampling$estimated) != length(is_given)) {
-    abort("argument", "The plan `", name, "` has a visit or category that is too rare to simulate. Merge it with another.")
+    abort(
+      "argument", "The plan `", name, "` has a visit or category that is too rare to simulate. Merge it with another."
+    )
   }
   rows <- lapply(sampling$table, `[`, is_given[sampling$table$block])
   of_reference <- given[cbind(rows$block, rows$reference)]

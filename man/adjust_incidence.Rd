@@ -12,9 +12,11 @@ adjust_incidence(
   cause,
   horizon,
   estimand = c("incidence", "time_lost"),
+  censoring = NULL,
   calibration = c("none", "strata", "linear", "joint"),
   variance = c("hc2", "hc3", "hc0"),
   missing_outcome = "error",
+  min_probability = 0.01,
   missing_covariates = c("error", "indicator", "impute", "drop"),
   cluster = NULL,
   id = NULL,
@@ -41,6 +43,8 @@ several, each has its own rows in the tables, and the fit holds their covariance
 
 \item{estimand}{\code{"incidence"} or \code{"time_lost"}.}
 
+\item{censoring}{A one-sided formula such as \code{~ arm + x}, or \code{NULL}.}
+
 \item{calibration}{A second regression, of each arm's outcomes on the working model's predictions.
 \code{"strata"} adds back the mean residual in each of the design's strata, which makes the variance
 the same under every design. \code{"linear"} regresses on all arms' predictions, which under simple
@@ -49,6 +53,8 @@ randomization cannot lose precision in large samples. \code{"joint"} does both a
 \item{variance}{\code{"hc2"} or \code{"hc3"}, with t quantiles; or \code{"hc0"}, which with no covariates is \code{survfit()}'s.}
 
 \item{missing_outcome}{\code{"error"} or \code{"drop"}.}
+
+\item{min_probability}{The floor on a fitted chance of being still under observation.}
 
 \item{missing_covariates}{\code{"error"}; \code{"impute"}, by the median of a number and the mode of anything else;
 \code{"indicator"}, which imputes and adds an indicator of being missing; or \code{"drop"}. Imputation comes before
@@ -81,6 +87,10 @@ Each patient's influence on that estimate is regressed on the covariates, always
 is consistent whatever the true relation, and in large samples no less precise. It assumes that censoring is
 independent of the events within each arm.
 
+With a \code{censoring} model, censoring may depend on its covariates. The estimator is then doubly robust, as in
+\code{\link[=adjust_survival]{adjust_survival()}}, with one Cox model for the cause and one for all the others. Its time grows as patients times
+events. \code{censoring = ~ arm} keeps censoring independent, and uses only those working models.
+
 A treatment can lower one cause's incidence by raising another's, so report the competing causes too.
 }
 \examples{
@@ -92,8 +102,11 @@ compare_arms(fit)
 plot(fit)
 }
 \references{
-Aalen and Johansen (1978). An empirical transition matrix for non-homogeneous Markov chains based on
-censored observations. \emph{Scandinavian Journal of Statistics}.
+Aalen and Johansen (1978). An empirical transition matrix for non-homogeneous Markov chains based on censored
+observations. \emph{Scandinavian Journal of Statistics}.
+
+Ozenne, Scheike, Staerk and Gerds (2020). On the estimation of average treatment effects with right-censored time to
+event outcome and competing risks. \emph{Biometrical Journal}.
 }
 \seealso{
 \code{vignette("event-times")}

@@ -26,15 +26,17 @@ compare_arms(
 \item{scale}{\code{"difference"} (the default), \code{"ratio"}, \code{"log_ratio"}, \code{"odds_ratio"} or
 \code{"log_odds_ratio"}. Or a numeric matrix with one row per contrast and one column per arm, in
 level order or named. Or a smooth function of the named arm values that returns one or more
-numbers. Hazard fits take \code{"ratio"} (their default) and \code{"log_ratio"}; Mantel-Haenszel fits \code{"difference"}.}
+numbers. Hazard fits take \code{"ratio"} (their default) and \code{"log_ratio"}; Mantel-Haenszel fits \code{"difference"};
+and fits of wins \code{"probability"} (their default), \code{"win_odds"} and \code{"net_benefit"}.}
 
 \item{reference}{The name of the reference arm; by default the first level.}
 
 \item{pairs}{\code{"reference"} compares each arm with the reference, and \code{"all"} every pair.}
 
 \item{null}{The value under the null hypothesis, on the scale of the estimate: a margin, for
-non-inferiority. One number, or one for each contrast. By default 1 for ratios, and otherwise 0. Named numbers,
-as in \code{c("b - a" = -2)}, go to the contrasts of those names, and any other contrast keeps the default.}
+non-inferiority. One number, or one for each contrast. By default it is no effect: 0, 1 for a ratio, or 0.5 for a
+probability. Named numbers, as in \code{c("b - a" = -2)}, go to the contrasts of those names, and any other contrast
+keeps the default.}
 
 \item{alternative}{\code{"two.sided"}, \code{"less"} or \code{"greater"}. A one-sided test has a one-sided
 interval.}
@@ -45,15 +47,17 @@ interval.}
 the statistics (Dunnett's against a reference, Tukey's for all pairs); or \code{"scheffe"}, a band
 that holds for every contrast among the arms at once.}
 
-\item{log_interval}{\code{FALSE} tests ratios, and gives their intervals, on their own scale.}
+\item{log_interval}{\code{FALSE} tests ratios and wins, and gives their intervals, on their own scale.}
 
 \item{interval}{\code{"score"} or \code{"wald"}, for both the intervals and the tests. With \code{NULL}, the first wherever it
 applies.}
 
-\item{at}{A named list that chooses among a fit's subgroups, visits or horizons, as in \code{list(visit = "Week 24")},
-\code{list(subgroup = "SEX", level = "F")} or \code{list(horizon = c(365, 730))}. With \code{NULL}, all of them.}
+\item{at}{A named list that chooses among a fit's subgroups, visits, categories or horizons, as in
+\code{list(visit = "Week 24")}, \code{list(subgroup = "SEX", level = "F")} or \code{list(horizon = c(365, 730))}. With \code{NULL}, all
+of them.}
 
-\item{average}{\code{"visit"} takes each arm's mean over the visits that \code{at} selects, with equal weights.}
+\item{average}{\code{"visit"} takes each arm's mean over the visits that \code{at} selects, with equal weights.
+\code{"category"} takes the mean of the contrasts at an ordinal outcome's cuts; for a ratio, that of their logarithms.}
 
 \item{...}{Must be empty.}
 }
@@ -62,7 +66,8 @@ A data frame of class \code{trial_comparison}, with the columns \code{contrast},
 \code{std.error}, \code{statistic}, \code{df}, \code{p.value}, \code{conf.low} and \code{conf.high}. Its attribute
 \code{vcov} is the contrasts' covariance, on the scale on which they are tested.
 
-The keys that the fit has among \code{subgroup}, \code{level}, \code{visit} and \code{horizon} come first, and each has a row for
+The keys that the fit has among \code{subgroup}, \code{level}, \code{visit}, \code{category} and \code{horizon} come first,
+and each has a row for
 every contrast. With subgroups, the table ends with the rows analysed in the level, \code{n}, and in the two arms,
 \code{n.arm} and \code{n.reference}; and with the \code{reason} why a row has no estimate. At a visit, those count the patients
 who have an outcome there.
@@ -75,7 +80,7 @@ Ratios carry the delta-method \code{std.error} on their own scale. By default th
 given intervals, on the log scale. Degrees of freedom are Bell and McCaffrey's, and are \code{Inf} for the
 large-sample variances. A multiplicity rule adjusts both the p-values and the intervals, so an
 interval excludes \code{null} exactly when its p-value is below \code{1 - level}. It covers all the rows that are returned
-with an estimate, over subgroups, visits and horizons too.
+with an estimate, over subgroups, visits, categories and horizons too.
 
 Under rerandomization, p-values and intervals come from Wang and Li's non-normal law, and \code{std.error}
 is that law's standard deviation. With one contrast every multiplicity rule gives that same result.
@@ -89,10 +94,10 @@ risks, with its variance scaled by what the covariates and the design have saved
 interval exactly. \code{std.error} is the robust one in either case, and \code{statistic} is then not the estimate over it.
 \code{df} is \code{Inf}, unless the trial is so small that the saving is itself uncertain.
 
-This is the default for a binary outcome in \code{\link[=adjust_linear]{adjust_linear()}}, \code{\link[=adjust_glm]{adjust_glm()}} and \code{\link[=adjust_ml]{adjust_ml()}}, with no
-\code{cluster} and with \code{variance = "hc2"} or \code{"hc3"}. It works with no events in an arm. A ratio is then 0 or infinite
-and has no \code{std.error}, and a warning says so. A matrix or function as \code{scale}, a ratio with
-\code{log_interval = FALSE}, and a fit saved by version 0.1.0 take Wald's interval.
+This is the default for a binary outcome in \code{\link[=adjust_linear]{adjust_linear()}}, \code{\link[=adjust_glm]{adjust_glm()}} and \code{\link[=adjust_ml]{adjust_ml()}}, and for each
+cut in \code{\link[=adjust_ordinal]{adjust_ordinal()}}, with no \code{cluster} and with \code{variance = "hc2"} or \code{"hc3"}. It works with no events in an
+arm. A ratio is then 0 or infinite and has no \code{std.error}, and a warning says so. A matrix or function as \code{scale}, a
+ratio with \code{log_interval = FALSE}, and a fit saved by version 0.1.0 take Wald's interval.
 }
 
 \examples{

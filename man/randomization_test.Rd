@@ -21,10 +21,12 @@ randomization_test(
 
 \item{seed}{A whole number. With \code{NULL}, the result follows \code{\link[=set.seed]{set.seed()}}.}
 
-\item{at}{A named list that chooses among a fit's subgroups, visits or horizons, as in \code{list(visit = "Week 24")},
-\code{list(subgroup = "SEX", level = "F")} or \code{list(horizon = c(365, 730))}. With \code{NULL}, all of them.}
+\item{at}{A named list that chooses among a fit's subgroups, visits, categories or horizons, as in
+\code{list(visit = "Week 24")}, \code{list(subgroup = "SEX", level = "F")} or \code{list(horizon = c(365, 730))}. With \code{NULL}, all
+of them.}
 
-\item{average}{\code{"visit"} takes each arm's mean over the visits that \code{at} selects, with equal weights.}
+\item{average}{\code{"visit"} takes each arm's mean over the visits that \code{at} selects, with equal weights.
+\code{"category"} takes the mean of the contrasts at an ordinal outcome's cuts; for a ratio, that of their logarithms.}
 
 \item{...}{Must be empty.}
 }

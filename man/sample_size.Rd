@@ -55,6 +55,10 @@ covariate explains most of the outcome, the power can be 3 points short. The tes
 that the adjustment left in the pilot. That grows as the square of the rate. Exposure stays as it was.
 \item \strong{Survival probabilities and restricted means} have Greenwood's variance, under hazards that are proportional to
 the reference's and the pilot's censoring. The share saved is kept as for risks.
+\item \strong{Incidences}, and each cut of an ordinal outcome, are taken as risks. \strong{Mean counts} and times lost are taken as
+rates. What censoring adds stays as it was. A mean over cuts keeps the pilot's variance.
+\item \strong{Wins} keep the pilot's variance, less what a shift of a normal outcome would take from it. With two arms and no
+margin the test is Wilcoxon's, and otherwise Wald's.
 \item \strong{Hazard ratios} have the events that such hazards and censoring give, and the pilot's share saved, which
 falls with the events. With two arms and no margin the test is the log-rank test, even for a fit with
 \code{test = "score"}. Otherwise it is Wald's. Small strata lose information, and that is allowed for.

@@ -20,8 +20,9 @@ test_arms(
 \item{test}{\code{"score"} or \code{"wald"}. With \code{NULL}, the first wherever it applies, unless the fit's plan took Wald's
 interval. A fit of hazards or wins takes only \code{NULL}.}
 
-\item{at}{A named list that chooses among a fit's subgroups, visits or horizons, as in \code{list(visit = "Week 24")},
-\code{list(subgroup = "SEX", level = "F")} or \code{list(horizon = c(365, 730))}. With \code{NULL}, all of them.}
+\item{at}{A named list that chooses among a fit's subgroups, visits, categories or horizons, as in
+\code{list(visit = "Week 24")}, \code{list(subgroup = "SEX", level = "F")} or \code{list(horizon = c(365, 730))}. With \code{NULL}, all
+of them.}
 
 \item{average}{\code{"visit"} or \code{"category"} tests the arms' plain means over those that \code{at} selects.}
 

@@ -12,7 +12,8 @@ test_subgroups(fit, scale = NULL, reference = NULL, average = NULL, ...)
 \item{scale}{\code{"difference"} (the default), \code{"ratio"}, \code{"log_ratio"}, \code{"odds_ratio"} or
 \code{"log_odds_ratio"}. Or a numeric matrix with one row per contrast and one column per arm, in
 level order or named. Or a smooth function of the named arm values that returns one or more
-numbers. Hazard fits take \code{"ratio"} (their default) and \code{"log_ratio"}; Mantel-Haenszel fits \code{"difference"}.}
+numbers. Hazard fits take \code{"ratio"} (their default) and \code{"log_ratio"}; Mantel-Haenszel fits \code{"difference"};
+and fits of wins \code{"probability"} (their default), \code{"win_odds"} and \code{"net_benefit"}.}
 
 \item{reference}{The name of the reference arm. It changes the test only for the hazard ratios, wins and
 Mantel-Haenszel differences of three or more arms, which are estimated pair by pair.}

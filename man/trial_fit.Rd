@@ -47,7 +47,8 @@ influence_values(fit, ...)
 \value{
 \itemize{
 \item \code{coef()}: the arm values, named by arm. \code{vcov()}: their covariance. \code{confint()}: their intervals.
-Hazard and Mantel-Haenszel fits hold log hazard ratios or risk differences against the first arm instead.
+Hazard, wins and Mantel-Haenszel fits hold log hazard ratios, probabilities or risk differences against the first
+arm instead.
 With \code{variance = "hc2"} or \code{"hc3"}, an arm's interval stays within its range: it is Wilson's for a risk or a
 survival probability, at the sample size that the variance implies, and on the log scale for a rate.
 \item \code{nobs()}: the number of rows analysed; for long data, of patients.
@@ -89,11 +90,11 @@ Other fields are the package's own, and may change.
 
 \section{Subgroups, visits and horizons}{
 
-A fit has one value for each arm in each subgroup and at each visit or horizon. The whole population comes
-first, as \code{"Overall"}, and then each variable's levels. \code{coef()}, \code{vcov()}, \code{confint()} and \code{influence_values()} hold
-them all, under names such as \code{"sex = F: Drug"}, and tables begin with the columns \code{subgroup}, \code{level}, \code{visit} and
-\code{horizon}. A level that could not be analysed has missing values. The counts and the working model's fields, such
-as \code{predictions}, are those of the whole population at the first horizon.
+A fit has one value for each arm in each subgroup and at each visit, category or horizon. The whole
+population comes first, as \code{"Overall"}, and then each variable's levels. \code{coef()}, \code{vcov()}, \code{confint()} and
+\code{influence_values()} hold them all, under names such as \code{"sex = F: Drug"}, and tables begin with the columns
+\code{subgroup}, \code{level}, \code{visit}, \code{category} and \code{horizon}. A level that could not be analysed has missing values. The
+counts and the working model's fields, such as \code{predictions}, are those of the whole population at the first horizon.
 }
 
 \examples{

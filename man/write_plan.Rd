@@ -35,9 +35,8 @@ A plan file is data, and may come from someone else. Unknown or repeated fields,
 data, those constants, arithmetic, \code{:}, comparisons, logic, and these functions: \code{I}, \code{c}, \code{abs}, \code{sqrt}, \code{exp},
 \code{expm1}, \code{log}, \code{log2}, \code{log10}, \code{log1p}, \code{floor}, \code{ceiling}, \code{round}, \code{sign}, \code{pmin}, \code{pmax}, \code{is.na}, \code{ifelse},
 \code{as.numeric}, \code{as.integer}, \code{as.logical}, \code{as.character}, \code{factor}, \code{as.factor}, \code{ordered}, \code{interaction}, \code{cut},
-\code{scale},
-\code{addNA}, \code{poly}, \code{relevel}, \code{plogis}, \code{qlogis}, \code{pnorm}, \code{qnorm}, \code{ns}, \code{bs}, \code{offset}, \code{strata} and \code{Surv}. Users'
-own functions, as learners, estimating equations or scales, cannot be written.
+\code{scale}, \code{addNA}, \code{poly}, \code{relevel}, \code{plogis}, \code{qlogis}, \code{pnorm}, \code{qnorm}, \code{ns}, \code{bs}, \code{offset}, \code{strata}, \code{Surv} and
+\code{priority}. Users' own functions, as learners, estimating equations or scales, cannot be written.
 }
 \examples{
 path <- tempfile(fileext = ".json")

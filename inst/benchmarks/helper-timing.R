@@ -55,7 +55,9 @@ benchmark_visits <- function(n, covariates) {
 # That trial's patients, each with a Poisson count of events before their time.
 benchmark_intervals <- function(trial) {
   id <- rep(seq_len(nrow(trial)), 1L + stats::rpois(nrow(trial), trial$time))
-  long <- data.frame(lapply(trial[names(trial) != "event"], `[`, id), id, event = as.integer(duplicated(id, fromLast = TRUE)))
+  long <- data.frame(
+    lapply(trial[names(trial) != "event"], `[`, id), id, event = as.integer(duplicated(id, fromLast = TRUE))
+  )
   stop <- long$time * ifelse(long$event == 1L, stats::runif(length(id)), 1)
   long$stop <- stop[order(id, stop)]
   long$start <- ifelse(duplicated(id), c(0, long$stop[-length(id)]), 0)
@@ -85,7 +87,9 @@ analyses <- function(covariates) {
     "Wins" = function(trial) adjust_wins(model("y", "+"), trial, "arm", blocks),
     "Ordinal" = function(trial) adjust_ordinal(model("grade", "+"), trial, "arm", blocks),
     "Incidence" = function(trial) adjust_incidence(model("Surv(time, cause)", "+"), trial, "arm", blocks, 1, 1.5),
-    "Recurrent" = function(trial) adjust_recurrent(model("Surv(start, stop, event)", "+"), trial, "arm", blocks, "id", 1.5),
+    "Recurrent" = function(trial) adjust_recurrent(
+      model("Surv(start, stop, event)", "+"), trial, "arm", blocks, "id", 1.5
+    ),
     "Joint calibration" = function(trial) adjust_linear(model("y", "+"), trial, "arm", blocks, calibration = "joint"),
     "Cluster ANCOVA" = function(trial) adjust_linear(model("y", "+"), trial, "arm", cluster = "site"),
     "MMRM" = function(trial) adjust_repeated(by_visit, trial, "arm", blocks, "visit", "id"),

@@ -37,7 +37,9 @@ rbind(
   race(
     paste("Area under the mean count,", size), "MCC::CompareAUCs()", 10,
     function() {
-      compare_arms(adjust_recurrent(Surv(start, stop, event) ~ arm + x1, long, "arm", blocks, "id", 1.5, estimand = "area"))
+      compare_arms(
+        adjust_recurrent(Surv(start, stop, event) ~ arm + x1, long, "arm", blocks, "id", 1.5, estimand = "area")
+      )
     },
     function() MCC::CompareAUCs(events, tau = 1.5, covars = cbind(events$x1)), "MCC"
   )

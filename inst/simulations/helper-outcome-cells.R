@@ -54,7 +54,8 @@ graded_plans <- function(calibrated) {
   plans <- list(
     `Wins, unadjusted` = wins(grade ~ arm), Wins = wins(grade ~ arm + x1 + x2),
     `Wins, in priority` = wins(priority(Surv(time, state != 0), y) ~ arm + x1 + x2, margin = c(0.5, 0.2)),
-    `Average odds ratio` = ordinal(average), `Odds ratio at a cut` = ordinal(list(scale = "odds_ratio", at = list(category = 0))),
+    `Average odds ratio` = ordinal(average),
+    `Odds ratio at a cut` = ordinal(list(scale = "odds_ratio", at = list(category = 0))),
     Incidence = incidence(), `Time lost` = incidence(estimand = "time_lost")
   )
   c(plans, if (calibrated) list(
@@ -86,7 +87,10 @@ null_outcome_cell <- function(setting, n, design, ...) {
     }
   )
   plans <- list(Wins = plan("wins", grade ~ arm + x1 + x2))
-  cell("Ordinal outcomes and competing risks", paste0(setting, "; no effect"), graded_patients(0, ...), n, design, plans, tests = tests)
+  cell(
+    "Ordinal outcomes and competing risks", paste0(setting, "; no effect"), graded_patients(0, ...), n, design, plans,
+    tests = tests
+  )
 }
 
 median_cell <- function(setting, n, design) {
@@ -101,7 +105,9 @@ median_cell <- function(setting, n, design) {
     fit <- trialadjust::adjust_survival(Surv(time, status) ~ arm + x1 + x2, data, "arm", design, horizon = 1)
     with(stats::median(fit)[2, ], isTRUE(conf.low > 1) - isTRUE(conf.high < 1))
   }
-  plans <- list(`Survival at the median` = plan("survival", Surv(time, status) ~ arm + x1 + x2, horizon = 1, estimand = "survival"))
+  plans <- list(
+    `Survival at the median` = plan("survival", Surv(time, status) ~ arm + x1 + x2, horizon = 1, estimand = "survival")
+  )
   cell("Median survival", setting, patients, n, design, plans, tests = list(Median = covers))
 }
 
@@ -112,7 +118,9 @@ outcome_cells <- function() {
   )
   in_pairs <- function(n) rep(sample(1000, n / 2), each = 2)
   graded <- function(setting, n, design, effect = 0.6, calibrated = FALSE, ...) {
-    cell("Ordinal outcomes and competing risks", setting, graded_patients(effect, ...), n, design, graded_plans(calibrated))
+    cell(
+      "Ordinal outcomes and competing risks", setting, graded_patients(effect, ...), n, design, graded_plans(calibrated)
+    )
   }
   c(
     over(expand.grid(name = names(designs), n = c(60, 240), stringsAsFactors = FALSE), function(name, n) {

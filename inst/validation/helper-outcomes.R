@@ -1,7 +1,8 @@
 # Wins, ordinal outcomes and counting processes in plain R. Each gives large-sample values for simple randomization.
 
 # One arm's mean by AIPW, and every patient's influence on it. With no `predicted`, it is by least squares on `x`.
-plain_arm <- function(y, own, x, predicted = cbind(1, x) %*% stats::lm.fit(cbind(1, x)[own, , drop = FALSE], y[own])$coef) {
+plain_arm <- function(y, own, x, predicted = NULL) {
+  if (is.null(predicted)) predicted <- cbind(1, x) %*% stats::lm.fit(cbind(1, x)[own, , drop = FALSE], y[own])$coef
   terms <- c(predicted) + ifelse(own, y - predicted, 0) / mean(own)
   list(estimate = mean(terms), influence = terms - mean(terms))
 }
@@ -11,7 +12,8 @@ plain_values <- function(arms) {
   list(estimate = sapply(arms, `[[`, "estimate"), vcov = crossprod(influence) / nrow(influence)^2)
 }
 
-# 1, 0 or -1 for each pair of patients. A patient's time beats one whose event was seen before it, or at their censoring.
+# 1, 0 or -1 for each pair of patients. A patient's time beats one whose event was seen before it, or at their
+# censoring.
 plain_pairs <- function(value, status = rep(1, length(value)), margin = 0) {
   gap <- outer(value, value, "-") - margin
   beats <- (gap > 1e-9 | (abs(gap) <= 1e-9 & status == 0)) & rep(status == 1, each = length(value))

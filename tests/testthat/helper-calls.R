@@ -24,7 +24,8 @@ good_calls <- function(trial = cluster_trial()) {
     adjust_wins = on_trial(priority(Surv(time, status), y) ~ arm + x), adjust_ordinal = on_trial(sign(y) ~ arm + x),
     adjust_incidence = on_trial(Surv(time, status * (1 + event)) ~ arm + x, cause = 2, horizon = 1),
     adjust_recurrent = list(
-      formula = Surv(start, stop, event) ~ arm + x, data = recurrent_trial(60), treatment = "arm", id = "id", horizon = 1,
+      formula = Surv(start, stop, event) ~ arm + x, data = recurrent_trial(60), treatment = "arm", id = "id",
+      horizon = 1,
       terminal = "death"
     ),
     adjust_custom = list(

@@ -23,7 +23,9 @@ test_that("with no covariates, incidences and mean counts are survfit()'s", {
 })
 
 test_that("adjusted, each is ANHECOVA on the estimate plus its derivative in the patient's weight", {
-  first <- with(trial, data.frame(id = seq_along(time), start = -1, stop = time, event = state == "death", ends = status))
+  first <- with(
+    trial, data.frame(id = seq_along(time), start = -1, stop = time, event = state == "death", ends = status)
+  )
   gaps <- transform(long, ends = death, start = start + 0.05 * (id %% 4 == 0))
   for (area in c(FALSE, TRUE)) {
     fit <- incidence(estimand = if (area) "time_lost" else "incidence", variance = "hc0")
@@ -38,12 +40,16 @@ test_that("adjusted, each is ANHECOVA on the estimate plus its derivative in the
 
 test_that("the causes and survival add up, and one cause alone is one less survival", {
   for (censoring in list(NULL, ~ arm + z)) {
-    survival <- function(...) adjust_survival(Surv(time, status) ~ arm + x, trial, "arm", horizon = 1.5, censoring = censoring, ...)
+    survival <- function(...) {
+      adjust_survival(Surv(time, status) ~ arm + x, trial, "arm", horizon = 1.5, censoring = censoring, ...)
+    }
     alone <- incidence(Surv(time, status) ~ arm + x, cause = 1, censoring = censoring, estimand = "time_lost")
     expect_close(list(1.5 - coef(alone), vcov(alone)), list(coef(survival()), vcov(survival())))
   }
   censoring <- NULL
-  expect_close(coef(incidence()) + coef(incidence(cause = "relapse")) + coef(survival(estimand = "survival")), rep(1, 3))
+  expect_close(
+    coef(incidence()) + coef(incidence(cause = "relapse")) + coef(survival(estimand = "survival")), rep(1, 3)
+  )
 })
 
 test_that("the status may be a factor, codes or a Surv, and says which level is censoring", {
@@ -73,7 +79,9 @@ test_that("intervals may come in any order, be split, be padded or be rescaled",
   middle <- (long$start + long$stop) / 2
   split <- rbind(transform(long, stop = middle, event = 0, death = 0), transform(long, start = middle))
   for (data in list(padded, split[rev(seq_len(nrow(split))), ])) expect_same_fit(recurrent(data), fit)
-  expect_same_fit(recurrent(transform(long, start = start / 365.25, stop = stop * (1 / 365.25)), horizon = 1.2 / 365.25), fit)
+  expect_same_fit(
+    recurrent(transform(long, start = start / 365.25, stop = stop * (1 / 365.25)), horizon = 1.2 / 365.25), fit
+  )
   twice <- recurrent(rbind(long, transform(long[long$event == 1, ], start = stop, death = 0)))
   expect_close(list(coef(twice), vcov(twice)), list(2 * coef(fit), 4 * vcov(fit)))
   expect_identical(list(nobs(fit), rownames(influence_values(fit))), list(90L, as.character(1:90)))
@@ -123,7 +131,9 @@ test_that("quantiles are survfit()'s with no covariates, and otherwise where the
     expect_identical(found[[line]][found$arm == "Low"], first)
   }
   fit <- survival(Surv(time, status) ~ arm + x, trial, subgroups = ~ site)
-  expect_close(median(fit)$estimate[7:9], median(survival(Surv(time, status) ~ arm + x, trial[trial$site == "b", ]))$estimate)
+  expect_close(
+    median(fit)$estimate[7:9], median(survival(Surv(time, status) ~ arm + x, trial[trial$site == "b", ]))$estimate
+  )
   expect_output(print(quantile(fit, 0.99)), "site = a +Placebo +99%.*not reached")
   expect_refusal(median(incidence()), "argument", "adjust_survival")
   expect_refusal(quantile(fit, 1), "argument", "`probs`")

@@ -15,7 +15,9 @@ test_that("the distribution is that of a stacked logistic model in each arm", {
   }
   some <- list(category = c("none", "bad"))
   ratios <- compare_arms(fit, "odds_ratio", at = some)$estimate
-  expect_close(compare_arms(fit, "odds_ratio", at = some, average = "category")$estimate, sqrt(ratios[1:2] * ratios[3:4]))
+  expect_close(
+    compare_arms(fit, "odds_ratio", at = some, average = "category")$estimate, sqrt(ratios[1:2] * ratios[3:4])
+  )
 })
 
 test_that("with no covariates each cut is a binary outcome, under any design", {
@@ -24,7 +26,10 @@ test_that("with no covariates each cut is a binary outcome, under any design", {
     fit <- ordinal(grade ~ arm, design = design, calibration = calibration)
     binary <- adjust_linear(I(grade <= "mild") ~ arm, trial, "arm", design, calibration = calibration)
     columns <- c("estimate", "std.error", if (calibration == "none") c("conf.low", "p.value"))
-    expect_close(compare_arms(fit, "odds_ratio", at = list(category = "mild"))[columns], compare_arms(binary, "odds_ratio")[columns])
+    expect_close(
+      compare_arms(fit, "odds_ratio", at = list(category = "mild"))[columns],
+      compare_arms(binary, "odds_ratio")[columns]
+    )
   }
 })
 

@@ -61,7 +61,9 @@ test_that("adjusted wins are the formula's, with margins, censoring and prioriti
 
 test_that("pairs give the same on any number of threads, and as a sort does", {
   large <- clean_trial(1500)
-  paired <- function(threads) withr::with_options(list(trialadjust.threads = threads), wins(priority(count, count) ~ arm + x, large))
+  paired <- function(threads) {
+    withr::with_options(list(trialadjust.threads = threads), wins(priority(count, count) ~ arm + x, large))
+  }
   expect_identical(paired(1)[c("estimate", "vcov")], paired(2)[c("estimate", "vcov")])
   expect_same_fit(paired(2), wins(count ~ arm + x, large), 1e-12)
 })

@@ -23,7 +23,9 @@ test_that("wins and ordinal outcomes agree with hce and drord", {
     fit <- function(estimator, formula) estimator(formula, trials[[name]], "arm", variance = "hc0")
     plain <- compare_arms(fit(adjust_wins, y ~ arm))
     expect_close(plain[c("estimate", "std.error")], stored("hce", name, "regWO", "^unadjusted (Mann|SE)"))
-    expect_within_a_tenth(compare_arms(fit(adjust_wins, y ~ arm + x)), stored("hce", name, "regWO", "^adjusted (Mann|SE)"))
+    expect_within_a_tenth(
+      compare_arms(fit(adjust_wins, y ~ arm + x)), stored("hce", name, "regWO", "^adjusted (Mann|SE)")
+    )
     ours <- compare_arms(fit(adjust_ordinal, y ~ arm + x), "log_odds_ratio", average = "category")
     theirs <- stored("drord", name, c(resp = "'baseline'", arthritis = "'Age'")[name], "log odds")
     # drord divides its variance by n - 1.

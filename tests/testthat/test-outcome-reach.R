@@ -4,7 +4,8 @@ trial <- graded_trial(240)
 long <- recurrent_trial(150, arms = levels(trial$arm))
 cases <- list(
   wins = list(
-    priority(Surv(time, status), grade) ~ arm + x, better = c("higher", "lower"), margin = c(0.1, 0), missing_outcome = "tie",
+    priority(Surv(time, status), grade) ~ arm + x, better = c("higher", "lower"), margin = c(0.1, 0),
+    missing_outcome = "tie",
     compare = list(scale = "net_benefit")
   ),
   ordinal = list(grade ~ arm + x, compare = list(scale = "odds_ratio", average = "category")),
@@ -23,7 +24,9 @@ test_that("a plan's file gives the direct call's results", {
   for (name in names(cases)) {
     plan <- read_plan(write_plan(planned(name, design = design_block(~ site)), withr::local_tempfile()))
     fit <- quietly(run_plan(plan, data_of(name)))
-    expect_identical(as.data.frame(fit$comparison), as.data.frame(compared(name, direct(name, design = design_block(~ site)))))
+    expect_identical(
+      as.data.frame(fit$comparison), as.data.frame(compared(name, direct(name, design = design_block(~ site))))
+    )
     expect_output(print(plan), "The estimand is the")
     expect_output(print(summary(fit)), "All arms equal")
     expect_s3_class(as_ard(fit), "card")
@@ -105,7 +108,8 @@ test_that("a simulation's replicates are the direct fits, and its truth is the e
   }
   check(scenario(function(n) generate(n)$one, 1:2), plans, truth)
   counts <- plan(
-    "recurrent", Surv(start, stop, event) ~ arm + x, id = "id", terminal = "death", horizon = 1, compare = list(scale = c(1, 0))
+    "recurrent", Surv(start, stop, event) ~ arm + x, id = "id", terminal = "death", horizon = 1,
+    compare = list(scale = c(1, 0))
   )
   check(scenario(function(n) generate(n)$long, 1:2, cluster = "id"), list(counts = counts), 2 / 3 * pexp(3))
 })
