@@ -60,6 +60,7 @@ specify_ordinal <- function() {
       columns <- lapply(seq_along(fit$arms), function(arm) sprintf("%.1f%%", 100 * shares[, arm]))
       list("Adjusted distribution" = c(list(Category = rownames(shares)), stats::setNames(columns, fit$arms)))
     },
+    pools_reports = TRUE,
     shown = list(list(scale = "odds_ratio"), list(scale = "odds_ratio", average = "category")),
     references = function(options) "Benkeser et al. (2021)",
     truth = function(arguments, estimand) new_truth("ordinal", without_covariates(arguments), of_arms = FALSE)

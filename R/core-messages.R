@@ -35,6 +35,10 @@ simpler_covariance <- function(labels) {
   )
 }
 
+choose_block <- function(labels) {
+  if (length(labels$keys) > 0L) c(" It may be so at only one ", labels$keys[1L], ": choose the others with `at`.")
+}
+
 name_strata <- function(labels, strata) {
   noun <- if (length(strata) == 1L) "stratum" else "strata"
   paste(noun, enumerate(paste0("[", labels$strata[strata + 1L], "]"), most = 5L))
@@ -101,8 +105,16 @@ core_errors <- list(
   no_convergence = function(x, labels) {
     c(
       "The working model for `", labels$outcome, "` did not converge after ",
-      counted(x$iterations, "iteration"), "; its best fit may lie on the edge of what the link allows. ",
-      "Use the logit link for risks or the log link for positive outcomes, or fewer covariates."
+      counted(x$iterations, "iteration"),
+      if (labels$estimand %in% c("mean", "risk", "rate")) {
+        c(
+          "; its best fit may lie on the edge of what the link allows. ",
+          "Use the logit link for risks or the log link for positive outcomes, or"
+        )
+      } else {
+        ". Use"
+      },
+      " fewer covariates."
     )
   },
   undefined_prediction = function(x, labels) {
@@ -130,14 +142,14 @@ core_errors <- list(
   zero_reference = function(x, labels) {
     c(
       "The ratio is undefined, because the value of `", labels$outcome, "` in the reference ",
-      name_arm(labels, x$arm), " is 0. Use `scale = \"difference\"`, or another `reference`."
+      name_arm(labels, x$arm), " is 0. Use `scale = \"difference\"`, or another `reference`.", choose_block(labels)
     )
   },
   ratio_not_positive = function(x, labels) {
     c(
       "The ratio of `", labels$outcome, "` in ", name_arm(labels, x$arm), " to ",
       name_arm(labels, x$reference), " is not positive, so it has no logarithm. ",
-      "Use `scale = \"difference\"`, or `scale = \"ratio\"` with `log_interval = FALSE`."
+      "Use `scale = \"difference\"`, or `scale = \"ratio\"` with `log_interval = FALSE`.", choose_block(labels)
     )
   },
   not_a_probability = function(x, labels) {

@@ -34,7 +34,9 @@ core_notes <- list(
     binary <- identical(labels$estimand, "risk")
     what <- if (x$value == 0 && (binary || labels$counts_events)) "has no events" else "does not vary"
     c(
-      "`", labels$outcome, "` ", what, " in ", name_arm(labels, x$arm), ", so that arm's standard error ",
+      "`", labels$outcome, "` ", what,
+      if (x$value == 0 && !is.null(labels$options[["cause"]])) c(" of ", quoted(labels$options$cause)), " in ",
+      name_arm(labels, x$arm), ", so that arm's standard error ",
       "is near zero", if (labels$score) ". Score intervals allow for that, but Wald's" else ", and",
       " intervals that involve it may be too short.",
       if (binary && !isTRUE(labels$options$firth)) " For a finite ratio, consider `firth = TRUE` in `adjust_glm()`."
@@ -55,10 +57,16 @@ core_notes <- list(
       "The test of `test_arms()` is valid; for an estimate, use `adjust_survival()`."
     )
   },
+  near_ties = function(x, labels) {
+    c(
+      "Some values of `", labels$ranked[x$level + 1L], "` differ only by rounding error, as computed changes can, and ",
+      "they do not count as ties. Round them, as in `round(y, 8)`."
+    )
+  },
   every_pair_won = function(x, labels) {
     c(
       "On `", labels$outcome, "`, ", name_arm(labels, x$winner), " wins every pair with ", name_arm(labels, x$loser),
-      ", or so nearly that its adjusted chance of a win is 1. That has no standard error or interval. ",
+      ", or so nearly that its adjusted chance of a win is 1. That has no standard error, and its interval is the whole range. ",
       "The test of `test_arms()` is valid."
     )
   },

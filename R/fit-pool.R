@@ -47,7 +47,7 @@ pool_fits <- function(fits, ...) {
   )
   fit$n <- mean_count(function(one) one$n)
   fit["rows"] <- list(first[["rows"]])
-  fit
+  if (specification_of(fit)$pools_reports) specification_of(fit)$finish(fit) else fit
 }
 
 check_poolable <- function(fits) {
@@ -58,7 +58,7 @@ check_poolable <- function(fits) {
   facts <- lapply(fits, function(fit) {
     list(
       estimator = fit$estimator, formula = deparse(fit[["formula"]]), estimand = fit[c("estimand", "event")],
-      arms = fit$arms, design = format(fit$design),
+      arms = fit$arms, categories = fit$trials[[1L]]$outcome[["categories"]], design = format(fit$design),
       options = lapply(fit$options[names(fit$options) != "seed"], deparse),
       "subgroups, visits, categories or horizons" = fit$blocks$keys, "patients' arms" = fit$randomization$arm
     )

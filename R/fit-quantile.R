@@ -6,7 +6,8 @@
 #' A quantile is the first time at which the curve is at or below `1 - probs`. Where the curve is exactly there for a
 #' while, it is the middle of that stretch. The limits are the times at which the curve's own limits get there, so they
 #' allow for the covariates and the design. With no covariates and `variance = "hc0"`, all three are those of
-#' `survfit(conf.type = "plain")`. The default takes Wilson's limits for the curve.
+#' `survfit(conf.type = "plain")`, except that a curve which ends at zero has reached every lower limit. The default
+#' takes Wilson's limits for the curve.
 #'
 #' @param x A fit of [adjust_survival()].
 #' @param probs The shares of patients, each strictly between 0 and 1.
@@ -31,6 +32,8 @@ quantile.trial_fit <- function(x, probs = c(0.25, 0.5, 0.75), level = 0.95, ...)
   more <- list(probabilities = check_probability(probs, "probs", TRUE), level = check_probability(level, "level"))
   # Every horizon has the same curves.
   blocks <- which(!duplicated(fit$blocks$trial))
+  fit$blocks$keys$horizon <- NULL
+  fit$options$horizon <- fit$options$horizon[1L]
   rule <- design_rule(fit$design, fit$arms)
   columns <- function(times) {
     times <- matrix(replace(times, is.nan(times), NA), 3L, length(fit$arms) * length(probs))
@@ -42,7 +45,6 @@ quantile.trial_fit <- function(x, probs = c(0.25, 0.5, 0.75), level = 0.95, ...)
   table <- table_by_block(fit, blocks, "quantile", columns(NA_real_), function(block) {
     columns(call_analysis("quantiles", fit, rule, "Searching the curves", block, more))
   })
-  table$horizon <- NULL
   structure(table, level = level, class = c("trial_quantiles", "data.frame"))
 }
 

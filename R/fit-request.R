@@ -66,6 +66,7 @@ fit_labels <- function(fit, block = 1L) {
     columns = names(c(trial$covariates$columns, trial$auxiliary$covariates$columns)),
     variance = specification_of(fit)$variance(fit$options), visits = trial$outcome$visits$labels,
     patients = trial$outcome$patients$id, categories = fit$blocks$keys[["category"]],
+    ranked = trial$outcome[["levels"]]$name, keys = names(option_keys(fit$blocks$keys)),
     counts_events = identical(estimand_of(fit)$range, "rate") || !is.null(trial$outcome$patients$counted),
     balanced = names(all_balanced(enrolment$tiers)),
     margins = identical(fit$design$type, "minimization") && length(factors) > 1L,

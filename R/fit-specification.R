@@ -55,6 +55,8 @@ new_specification <- function(
   # `tables(fit)` adds tables to it, each as its columns of text under its heading. `shown` lists the arguments of the
   # comparisons that it ends with.
   tables = function(fit) NULL, shown = if (!is.null(pairs)) list(list()),
+  # Whether `finish`, `notes` and `tables` need only the values, and so serve a pooled fit too.
+  pools_reports = FALSE,
   # Where it has curves over time, a `new_curve()`.
   curve = NULL,
   # `plan_arguments(arguments)` puts them in a form that a file can hold.

@@ -30,7 +30,7 @@ test_arms <- function(fit, test = NULL, at = NULL, average = NULL, pairs = NULL,
   if (!is.null(pairs) || !is.null(reference)) {
     return(pairs_table(fit, select_blocks(fit, at), if (is.null(pairs)) "reference" else pairs, reference))
   }
-  score <- if (is.null(test)) defaults_to_score(fit) else test == "score"
+  score <- if (is.null(test)) defaults_to_score(averaged$fit) else test == "score"
   arms_table(averaged$fit, select_blocks(averaged$fit, averaged$at), score)
 }
 

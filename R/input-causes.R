@@ -27,7 +27,7 @@ read_causes <- function(model, data, cause) {
   )
 }
 
-# A factor whose first level is censoring, even where nobody is censored. Among numbers, that is 0.
+# A factor whose first level is censoring. Among numbers, that is 0.
 read_states <- function(status, name) {
   if (is.character(status) || is.matrix(status) || (is.factor(status) && is.na(clean_text(levels(status)[1L])))) {
     abort(
@@ -40,21 +40,25 @@ read_states <- function(status, name) {
     return(warn_unlikely_censoring(states, name))
   }
   codes <- sort(unique(as.double(unclass(status))))
-  if (any(codes < 0 | codes != round(codes)) || identical(codes, c(1, 2))) {
+  # With no 0, another code may be the one for censoring.
+  if (any(codes < 0 | codes != round(codes)) || (length(codes) > 1L && codes[1L] != 0)) {
     abort(
       "censoring", "The status `", name, "` has the values ", enumerate(codes), ". Code censoring as 0 and the causes ",
-      "as whole numbers. If nobody is censored, say so, as in `factor(", name, ", 0:2)`."
+      "as whole numbers, or make a factor with censoring first. If nobody is censored, give that factor a level for it ",
+      "too, as in `factor(", name, ", 0:2)`."
     )
   }
   warn_censoring_flag(name)
-  if (0 %in% codes) states else new_factor(as.integer(states) + 1L, c("0", levels(states)))
+  if (!0 %in% codes) states <- new_factor(as.integer(states) + 1L, c("0", levels(states)))
+  warn_unlikely_censoring(states, name)
 }
 
 # `factor()` sorts its labels, and leaves out one that nobody has. Either can put a cause first.
 warn_unlikely_censoring <- function(states, name) {
   labels <- levels(states)
-  is_likely <- grepl("^(0$|cens|none$|alive$|no event|event.free)", labels, ignore.case = TRUE)
-  if (length(labels) > 0L && !is_likely[1L] && (any(is_likely) || looks_numeric(labels[1L]))) {
+  is_likely <- grepl("^(0$|cens|none$|alive$|no |event.free)", labels, ignore.case = TRUE)
+  is_event <- looks_numeric(labels) | grepl("death|dead|died|relapse|progress|recur", labels, ignore.case = TRUE)
+  if (length(labels) > 0L && !is_likely[1L] && (any(is_likely) || is_event[1L])) {
     warn(
       "censoring", "The first level of `", name, "`, ", quoted(labels[1L]), ", is taken for censoring. If it is a ",
       "cause, put the level for censoring before it, even where nobody has that."

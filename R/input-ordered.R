@@ -29,6 +29,10 @@ check_ordered <- function(value, name) {
 read_categories <- function(model, data, known) {
   name <- names(model$variables)[1L]
   value <- check_ordered(evaluate_variable(model$variables[[1L]], data, model$environment), name)
+  # Computed changes that differ by rounding error are one category.
+  if (is.double(value) && is.numeric(value)) value[] <- round(
+    value, 10L - ceiling(log10(max(abs(value), 1e-300, na.rm = TRUE)))
+  )
   values <- as_categories(value, keep_unused = TRUE)
   seen <- levels(values)[count_levels(values) > 0L]
   categories <- if (is.null(known)) seen else known

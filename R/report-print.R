@@ -1,6 +1,7 @@
 #' @export
 print.trial_fit <- function(x, digits = 3L, ...) {
   fit <- check_fit(x)
+  own <- if (!is_pooled(fit) || specification_of(fit)$pools_reports) specification_of(fit)
   print_fields(c(
     Estimand = describe_target(fit),
     Records = describe_records(fit[["records"]]),
@@ -11,13 +12,13 @@ print.trial_fit <- function(x, digits = 3L, ...) {
     Design = describe_design(fit),
     Variance = describe_variance(fit),
     Gain = describe_saving(fit),
-    if (is_pooled(fit)) c(Pooled = describe_pooling(fit)) else specification_of(fit)$notes(fit),
+    Pooled = if (is_pooled(fit)) describe_pooling(fit), if (!is.null(own)) own$notes(fit),
     Plan = fit$plan_hash, Data = fit$data_hash,
     stats::setNames(fit$warnings, rep("Warning", length(fit$warnings)))
   ))
   cat("\n")
   print_arms(fit, digits)
-  tables <- if (!is_pooled(fit)) specification_of(fit)$tables(fit)
+  tables <- if (!is.null(own)) own$tables(fit)
   Map(print_table, names(tables), tables)
   for (comparison in printed_comparisons(fit)) {
     cat("\n")

@@ -6,7 +6,9 @@ format_p <- function(p) {
 
 # One number of decimals for a whole table: enough for `digits` of its smallest standard error.
 number_format <- function(std_error, digits) {
-  smallest <- min(std_error[is.finite(std_error) & std_error > 0], Inf)
+  std_error <- std_error[is.finite(std_error)]
+  # One that is far below the others is rounding error.
+  smallest <- min(std_error[std_error > 1e-12 * max(std_error, 0)], Inf)
   decimals <- if (is.finite(smallest)) max(0, digits - 1 - floor(log10(smallest))) else digits
   function(x) {
     if (decimals > 8 || any(abs(x[is.finite(x)]) >= 1e12)) {

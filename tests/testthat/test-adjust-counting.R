@@ -63,6 +63,8 @@ test_that("the status may be a factor, codes or a Surv, and says which level is 
   shares <- tapply(complete$state == "death" & complete$time <= 1.5, complete$arm, mean)
   expect_close(coef(incidence(Surv(time, state) ~ arm, complete)), shares)
   expect_refusal(incidence(Surv(time, code) ~ arm, complete, cause = 2), "censoring", "nobody is censored")
+  expect_refusal(incidence(Surv(time, code + 1) ~ arm, trial, cause = 3), "censoring", "1, 2 and 3")
+  expect_note(incidence(Surv(time, relevel(state, "relapse")) ~ arm), "censoring", "\"relapse\", is taken for")
   expect_note(incidence(Surv(time, factor(code)) ~ arm, complete, cause = 2), "censoring", "first level")
   expect_refusal(incidence(cause = "dead"), "cause", "`state` has the causes \"relapse\" and \"death\"")
   expect_refusal(incidence(cause = "censored"), "cause", "stands for censoring")
@@ -153,4 +155,16 @@ test_that("a hazard fit counts events by stratum, and tests each pair as that pa
   expected <- survival::survdiff(survival::Surv(time, status) ~ arm, trial[trial$arm != "Low", ])$chisq
   expect_close(test_arms(plain, pairs = "reference")$statistic[2], expected)
   expect_refusal(test_arms(incidence(), pairs = "all"), "argument", "compare_arms")
+})
+
+test_that("Cox models with a single event do not stop a curve", {
+  liver <- survival::pbc[1:312, ]
+  fit <- function(horizon, ...) {
+    adjust_survival(
+      Surv(time, status == 2) ~ trt + age + log(bili), liver, "trt", horizon = horizon, censoring = ~ trt + age, ...
+    )
+  }
+  early <- quietly(fit(c(41, 51), estimand = "survival"))
+  expect_close(coef(early), 1 - c(1 / 158, 0, 1 / 158, 1 / 154), 0.01)
+  expect_identical(median(fit(2000))$estimate, c(3282, 3395))
 })

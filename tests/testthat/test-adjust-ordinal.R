@@ -80,3 +80,18 @@ test_that("the stacked bars show each category's share", {
   skip_if_not_installed("ggplot2")
   expect_close(ggplot2::layer_data(ggplot2::autoplot(fit))$xmax, 100 * apply(fit$distribution, 2, cumsum))
 })
+
+test_that("changes that differ by rounding error are one category, and wins say that they are no ties", {
+  trial$before <- round(7 + trial$x, 1)
+  trial$after <- round(trial$before + as.integer(trial$grade) / 10, 1)
+  expect_same_fit(ordinal(I(after - before) ~ arm + z, trial), ordinal(grade ~ arm + z))
+  expect_note(adjust_wins(I(after - before) ~ arm, trial, "arm"), "near_ties", "round")
+  expect_note(adjust_wins(priority(event, change = after - before) ~ arm, trial, "arm"), "near_ties", "`change`")
+  expect_silent(adjust_wins(I(after - before) ~ arm, trial, "arm", margin = 0.1))
+})
+
+test_that("the test of the mean over the cuts is that of the mean score, and pooled fits keep their distribution", {
+  fit <- ordinal(grade ~ arm)
+  expect_close(test_arms(fit, average = "category")$p.value, oneway.test(as.integer(grade) ~ arm, trial)$p.value)
+  expect_close(pool_fits(list(fit, fit))$distribution, prop.table(table(trial$grade, trial$arm), 2))
+})

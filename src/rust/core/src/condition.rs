@@ -220,6 +220,10 @@ pub enum Note {
         reference: usize,
         log_ratio: f64,
     },
+    /// Values of this outcome would be ties, but for rounding.
+    NearTies {
+        level: usize,
+    },
     /// The chance of a win is 1, or is adjusted to more than that.
     EveryPairWon {
         winner: usize,

@@ -29,6 +29,15 @@ pub fn pairs_with_first(arms: usize) -> impl Iterator<Item = [usize; 2]> {
     (1..arms).map(|arm| [0, arm])
 }
 
+/// An adjusted chance can stray from its range, and rounding can keep it off the end.
+pub fn as_chance(value: f64) -> f64 {
+    match value {
+        ..1e-12 => 0.0,
+        0.999_999_999_999.. => 1.0,
+        _ => value,
+    }
+}
+
 impl ValueTable {
     /// One block, with each arm's own value.
     pub fn of_arms(arms: usize) -> Self {

@@ -12,7 +12,7 @@ use crate::model::linearization::Linearization;
 use crate::model::matrix::ModelMatrix;
 use crate::model::proportional_odds::ProportionalOdds;
 use crate::runtime::parallel;
-use crate::values::ValueTable;
+use crate::values::{ValueTable, as_chance};
 use std::sync::Arc;
 
 pub struct Ordinal<'a> {
@@ -65,7 +65,7 @@ impl Estimator for Ordinal<'_> {
 /// The model's risks never decrease, but a calibration moves each cut by itself. Sorting them can only bring them
 /// nearer the truth (Chernozhukov, Fernandez-Val and Galichon, 2009), and changes nothing in large samples.
 fn rearrange(risks: Vec<&mut f64>) {
-    let mut sorted: Vec<f64> = risks.iter().map(|risk| risk.clamp(0.0, 1.0)).collect();
+    let mut sorted: Vec<f64> = risks.iter().map(|risk| as_chance(**risk)).collect();
     sorted.sort_by(f64::total_cmp);
     risks.into_iter().zip(sorted).for_each(|(risk, sorted)| *risk = sorted);
 }

@@ -87,6 +87,7 @@ impl Estimator for Wins<'_> {
         if placements.wins.iter().all(|wins| wins.norm_max() == 0.0) {
             return Err(Error::AllTied);
         }
+        notes.extend(placements.near_ties.iter().map(|&level| Note::NearTies { level }));
         let pairs: Vec<[usize; 2]> = all_pairs(setting.trial.arms()).collect();
         let results = parallel::map(pairs.len(), |pair| self.of_pair(setting, &placements.net, pairs[pair]))?;
         let (estimates, raised): (Vec<_>, Vec<_>) = results.into_iter().unzip();

@@ -3,7 +3,7 @@
 use super::block::Subset;
 use super::join::join_within_run;
 use super::randomized::Randomized;
-use super::sampling::{Bounded, Range, Sampling, as_chance};
+use super::sampling::{Bounded, Range, Sampling};
 use crate::condition::{Error, Note, Result};
 use crate::design::Effect;
 use crate::estimator::{Crude, Estimate, Estimator, Setting, Stratification, Variant};
@@ -11,6 +11,7 @@ use crate::freedom::{Freedom, Rule};
 use crate::influence::Rules;
 use crate::linalg::{Matrix, add_outer, diagonal, difference};
 use crate::trial::Trial;
+use crate::values::as_chance;
 use std::sync::OnceLock;
 
 /// Below this, a t law says little of a variance's real spread.

@@ -4,7 +4,7 @@ use crate::condition::{Error, Result};
 use crate::design::region::Truncation;
 use crate::freedom::{Freedom, excess_df, satterthwaite};
 use crate::linalg::{Mat, Matrix, quadratic, sum_over};
-use crate::values::ValueTable;
+use crate::values::{ValueTable, as_chance};
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
 
@@ -153,15 +153,6 @@ impl Bounded {
         let parts: Vec<(f64, f64)> = gradient.iter().enumerate().map(part).collect();
         let total: f64 = parts.iter().map(|(variance, _)| variance).sum();
         (total > 0.0 && total.is_finite()).then_some(parts)
-    }
-}
-
-/// An adjusted chance can stray from its range, and rounding can keep it off the end.
-pub fn as_chance(value: f64) -> f64 {
-    match value {
-        ..1e-12 => 0.0,
-        0.999_999_999_999.. => 1.0,
-        _ => value,
     }
 }
 

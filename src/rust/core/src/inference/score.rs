@@ -1,9 +1,10 @@
 //! Miettinen and Nurminen's (1985) score statistic for two risks, at the adjusted risks, with its variance
 //! times the design effect.
 
-use super::sampling::{Bounded, Sampling, as_chance, shifted_into_range};
+use super::sampling::{Bounded, Sampling, shifted_into_range};
 use super::scale::Scale;
 use crate::numeric::root;
+use crate::values::as_chance;
 
 /// No ratio is sought beyond `exp` of this.
 const LOG_LIMIT: f64 = 25.0;

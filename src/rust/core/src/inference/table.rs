@@ -3,12 +3,13 @@
 use super::contrast::{Contrast, Interval};
 use super::multiplicity::{Adjustment, Multiplicity};
 use super::reference::Reference;
-use super::sampling::{Bounded, Range, Sampling, as_chance};
+use super::sampling::{Bounded, Range, Sampling};
 use super::score::wilson;
 use crate::condition::{Error, Result};
 use crate::linalg::quadratic;
 use crate::numeric::distribution::normal_critical;
 use crate::numeric::root;
+use crate::values::as_chance;
 use serde::Deserialize;
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]

@@ -114,9 +114,11 @@ impl RiskSets {
                 let found = self.likelihood(x, status, &relative_risks(x, &next));
                 (found.0 >= current.0 - 1e-12 * current.0.abs()).then_some((next, found))
             };
-            let Some(better) = (0..30).find_map(attempt) else { break };
+            let Some(better) = (0..30).find_map(attempt) else { return Ok(coefficients) };
+            // Relative risks are capped, so on the way to infinity the likelihood can stop before its gradient does.
+            let has_stopped = better.1.0 - current.0 < 1e-12;
             (coefficients, current) = better;
-            if decrement < 1e-10 {
+            if decrement < 1e-10 || has_stopped {
                 return Ok(coefficients);
             }
         }

@@ -53,6 +53,8 @@ pub struct Placements {
     pub net: Matrix,
     /// For each level: the pairs that it decides for the arm in the row, against the arm in the column.
     pub wins: Vec<Matrix>,
+    /// The levels at which rounding error has decided some pairs.
+    pub near_ties: Vec<usize>,
 }
 
 impl Placements {
@@ -87,7 +89,11 @@ impl Placements {
                 column[i] -= beating;
             }
         }
-        Placements { net, wins: vec![wins] }
+        Placements {
+            net,
+            wins: vec![wins],
+            near_ties: Vec::from_iter(has_near_ties(level, &by_least).then_some(0)),
+        }
     }
 
     /// The first level that tells a pair apart decides it. The counts are whole numbers, so their sums are exact
@@ -104,6 +110,9 @@ impl Placements {
         let mut all = Placements {
             net: Mat::zeros(patients, arms.count),
             wins: vec![Mat::zeros(arms.count, arms.count); levels.len()],
+            near_ties: (0..levels.len())
+                .filter(|&l| has_near_ties(&levels[l], &sorted(&levels[l].least)))
+                .collect(),
         };
         for (place, [wins, losses]) in tasks.into_iter().flatten().enumerate() {
             let (level, cell) = (place % levels.len(), place / levels.len());
@@ -140,6 +149,16 @@ fn against(levels: &[Level], i: usize, opponents: &[Level]) -> Vec<[f64; 2]> {
         }
     }
     counts
+}
+
+/// A large trial of continuous values has a few by chance.
+fn has_near_ties(level: &Level, by_least: &[(f64, usize)]) -> bool {
+    let is_near = |pair: &&[(f64, usize)]| {
+        let ((low, i), (high, j)) = (pair[0], pair[1]);
+        low < high && high - low <= 1e-12 * high.abs() && (level.bar[i], level.bar[j]) == (low, high)
+    };
+    let distinct = by_least.windows(2).filter(|pair| pair[0].0 < pair[1].0).count();
+    1000 * by_least.windows(2).filter(is_near).count() > distinct
 }
 
 /// The values in rising order, each with its place.
