@@ -66,8 +66,8 @@ core_notes <- list(
   every_pair_won = function(x, labels) {
     c(
       "On `", labels$outcome, "`, ", name_arm(labels, x$winner), " wins every pair with ", name_arm(labels, x$loser),
-      ", or so nearly that its adjusted chance of a win is 1. That has no standard error, and its interval is the whole range. ",
-      "The test of `test_arms()` is valid."
+      ", or so nearly that its adjusted chance of a win is 1. That has no standard error, and its interval is the ",
+      "whole range. The test of `test_arms()` is valid."
     )
   },
   few_events = function(x, labels) {

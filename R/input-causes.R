@@ -44,8 +44,8 @@ read_states <- function(status, name) {
   if (any(codes < 0 | codes != round(codes)) || (length(codes) > 1L && codes[1L] != 0)) {
     abort(
       "censoring", "The status `", name, "` has the values ", enumerate(codes), ". Code censoring as 0 and the causes ",
-      "as whole numbers, or make a factor with censoring first. If nobody is censored, give that factor a level for it ",
-      "too, as in `factor(", name, ", 0:2)`."
+      "as whole numbers, or make a factor with censoring first. If nobody is censored, give that factor a level for ",
+      "it too, as in `factor(", name, ", 0:2)`."
     )
   }
   warn_censoring_flag(name)
