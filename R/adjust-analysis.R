@@ -11,12 +11,13 @@ new_analysis <- function(estimator, arguments) {
   )
 }
 
-# `arguments` are all those of the estimator's function, by name.
+# `arguments` are all those of the estimator's function, by name. A simulation has `known` keys of the blocks.
 run_analysis <- function(estimator, arguments, known = NULL) {
   analysis <- new_analysis(estimator, arguments)
   options <- analysis$options
   data <- check_data(arguments$data)
-  analysis$long <- read_long_data(analysis, data, arguments$design)
+  analysis$categories <- known$categories
+  analysis$long <- read_long_data(analysis, data, arguments$design, known$visits)
   if (!is.null(analysis$long)) data <- analysis$long$patients
   arm <- read_arm(data, analysis$treatment)
   clusters <- read_clusters(data, options[["cluster"]])
@@ -24,7 +25,7 @@ run_analysis <- function(estimator, arguments, known = NULL) {
   rule <- design_rule(arguments$design, levels(arm))
   randomization <- randomization_of(arm, analysis$treatment, clusters, read_enrolment(rule, data, clusters))
   models <- resolve_models(analysis, data, rule$design)
-  reading <- read_analysis(analysis, models, data, arm, randomization, known)
+  reading <- read_analysis(analysis, models, data, arm, randomization, known$levels)
   warn_idle_calibration(options$calibration, rule$design)
   reading$design <- detached_design(arguments$design)
   result <- call_analysis("fit", reading, rule, activity = if (is_long_work(reading)) "Fitting")
@@ -39,10 +40,11 @@ run_analysis <- function(estimator, arguments, known = NULL) {
     reading, if (!is.null(analysis$formula)) detached_formula(analysis$formula), reading$design, id,
     result$sampling, result$unadjusted, result$scores, result$influence, result$details, warnings
   )
+  if (is.null(id) && is.null(clusters)) fit$repeated_subjects <- repeated_subjects(data)
   if (!is.null(analysis$long)) {
     fit$rows <- analysed_records(fit$trials[[1L]], data)
   } else if (identical(options$missing_outcome, "drop") && sum(fit$missing) > 0L) {
-    fit$undropped <- read_undropped(analysis, models, data, arm, randomization, known)
+    fit$undropped <- read_undropped(analysis, models, data, arm, randomization, known$levels)
   }
   analysis$specification$finish(fit)
 }

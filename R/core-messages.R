@@ -215,7 +215,7 @@ core_errors <- list(
   no_joint_law = function(x, labels) {
     c(
       "Under rerandomization, several contrasts have no joint normal law, which this `multiplicity` needs. ",
-      "Use `multiplicity = \"bonferroni\"`."
+      "Use `multiplicity = \"holm\"` or `\"bonferroni\"`."
     )
   },
   ratio_contradicted = function(x, labels) {

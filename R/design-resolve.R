@@ -32,14 +32,15 @@ read_enrolment <- function(rule, data, clusters, strata = read_design_strata(rul
   )
 }
 
-# `arm` is each randomized unit's. Where the units are clusters, `cluster` is each row's.
-new_randomization <- function(arm, cluster, enrolment) {
-  list(arm = arm, cluster = cluster, enrolment = enrolment)
+# `arm` is each randomized unit's. Where the units are clusters, `cluster` is each row's, and they have `labels`.
+new_randomization <- function(arm, cluster, enrolment, labels = NULL) {
+  list(arm = arm, cluster = cluster, enrolment = enrolment, labels = labels)
 }
 
 # `arm` is each row's.
 randomization_of <- function(arm, treatment, clusters, enrolment) {
-  new_randomization(if (is.null(clusters)) arm else per_cluster(arm, treatment, clusters), clusters$code, enrolment)
+  if (!is.null(clusters)) arm <- per_cluster(arm, treatment, clusters)
+  new_randomization(arm, clusters$code, enrolment, clusters$labels)
 }
 
 design_request <- function(rule, enrolment) {

@@ -26,6 +26,9 @@ cross_blocks <- function(levels, several, run = NULL) {
   new_blocks(keys, trial, (variable - 1L) * values + value)
 }
 
+# In the order of a table's columns.
+key_names <- c("endpoint", "subgroup", "level", "visit", "category", "horizon")
+
 all_blocks <- function(fit) {
   seq_along(fit$blocks$trial)
 }

@@ -64,10 +64,24 @@ check_fit <- function(fit) {
   if (is.null(format)) {
     return(upgrade_fit(fit))
   }
-  if (!identical(format, fit_format)) {
+  if (is_joint(fit)) {
+    abort(
+      "argument", "This takes the fit of one endpoint, and `fit` joins several. Take one, as in `fit$endpoints[[1]]`."
+    )
+  }
+  check_fit_format(fit)
+}
+
+check_fit_format <- function(fit) {
+  if (!identical(fit[["format"]], fit_format)) {
     abort("version", "The fit was saved by trialadjust ", fit$version, ", and needs that version or a later one.")
   }
   fit
+}
+
+# Of a fit or a plan.
+is_joint <- function(x) {
+  inherits(x, c("trial_joint_fit", "trial_joint_plan"))
 }
 
 is_pooled <- function(fit) {

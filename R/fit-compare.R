@@ -4,13 +4,14 @@
 #'
 #' Ratios carry the delta-method `std.error` on their own scale. By default they are tested, and
 #' given intervals, on the log scale. Degrees of freedom are Bell and McCaffrey's, and are `Inf` for the
-#' large-sample variances. A multiplicity rule adjusts both the p-values and the intervals, so an
-#' interval excludes `null` exactly when its p-value is below `1 - level`. It covers all the rows that are returned
+#' large-sample variances. A single-step multiplicity rule adjusts both the p-values and the intervals, so an
+#' interval excludes `null` exactly when its p-value is below `1 - level`. A stepwise rule has no matching intervals,
+#' and leaves them unadjusted. A rule covers all the rows that are returned
 #' with an estimate, over subgroups, visits, categories and horizons too.
 #'
 #' Under rerandomization, p-values and intervals come from Wang and Li's non-normal law, and `std.error`
 #' is that law's standard deviation. With one contrast every multiplicity rule gives that same result.
-#' With several, only `"bonferroni"` applies, since the others need a joint normal law.
+#' With several, `"max_t"` and `"scheffe"` do not apply, since they need a joint normal law.
 #'
 #' @section Score intervals for risks:
 #' A Wald interval, the estimate plus or minus a multiple of `std.error`, is too short just where an arm has few
@@ -24,7 +25,7 @@
 #' arm. A ratio is then 0 or infinite and has no `std.error`, and a warning says so. A matrix or function as `scale`, a
 #' ratio with `log_interval = FALSE`, and a fit saved by version 0.1.0 take Wald's interval.
 #'
-#' @param fit A [trial_fit].
+#' @param fit A [trial_fit]; or a [joint_fit()], whose page says how to give each endpoint its own values.
 #' @param scale `"difference"` (the default), `"ratio"`, `"log_ratio"`, `"odds_ratio"` or
 #'   `"log_odds_ratio"`. Or a numeric matrix with one row per contrast and one column per arm, in
 #'   level order or named. Or a smooth function of the named arm values that returns one or more
@@ -41,7 +42,10 @@
 #' @param level The confidence level, between 0 and 1.
 #' @param multiplicity `"none"`; `"bonferroni"`; `"max_t"`, the single-step rule from the joint law of
 #'   the statistics (Dunnett's against a reference, Tukey's for all pairs); or `"scheffe"`, a band
-#'   that holds for every contrast among the arms at once.
+#'   that holds for every contrast among the arms at once. Or a stepwise rule: `"holm"`; `"hochberg"`, which assumes
+#'   that the tests are positively dependent; or `"fixed_sequence"`, which tests each row at the full level until one
+#'   fails.
+#' @param sequence For `"fixed_sequence"`, the numbers of the rows in the order of testing; by default, their own order.
 #' @param log_interval `FALSE` tests ratios and wins, and gives their intervals, on their own scale.
 #' @param interval `"score"` or `"wald"`, for both the intervals and the tests. With `NULL`, the first wherever it
 #'   applies.
@@ -73,9 +77,13 @@
 #' @export
 compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("reference", "all"), null = NULL,
                          alternative = c("two.sided", "less", "greater"), level = 0.95,
-                         multiplicity = c("none", "scheffe", "max_t", "bonferroni"), log_interval = TRUE,
-                         interval = NULL, at = NULL, average = NULL, ...) {
+                         multiplicity = c("none", "scheffe", "max_t", "bonferroni", "holm", "hochberg",
+                                          "fixed_sequence"),
+                         log_interval = TRUE, interval = NULL, at = NULL, average = NULL, sequence = NULL, ...) {
   check_call(...)
+  if (is_joint(fit)) {
+    return(compare_endpoints(check_joint(fit), mget(setdiff(names(match.call())[-1L], "fit"))))
+  }
   # Without its class, a list's fields are read without a search for methods, which takes a tenth of this call.
   fit <- unclass(check_fit(fit))
   averaged <- resolve_average(fit, average, at, scale)
@@ -84,6 +92,7 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
   contrasts <- resolve_contrasts(fit, scale, reference, pairs, check_flag(log_interval, "log_interval"), interval, at)
   contrasts$average <- averaged$average
   test <- c(list(null = resolve_null(null, contrasts)), check_test(alternative, level, multiplicity))
+  test$sequence <- check_sequence(sequence, test$multiplicity, length(row_blocks(contrasts)))
   table <- contrast_table(fit, contrasts, test)
   warn_incomplete_rows(table, fit, contrasts)
   contrasts$interval <- attr(table, "interval")
@@ -115,7 +124,7 @@ check_test <- function(alternative, level, multiplicity) {
   list(
     alternative = check_choice(alternative, c("two.sided", "less", "greater"), "alternative"),
     level = check_probability(level, "level"),
-    multiplicity = check_choice(multiplicity, c("none", "scheffe", "max_t", "bonferroni"), "multiplicity")
+    multiplicity = check_multiplicity(multiplicity)
   )
 }
 
@@ -123,6 +132,7 @@ comparison_request <- function(fit, contrasts, test, guard) {
   blocks <- contrasts$blocks
   test$alternative <- core_alternative(test$alternative)
   test$null <- rep(test$null, length(blocks))
+  test$sequence <- if (!is.null(test[["sequence"]])) test$sequence - 1L
   list(
     query = contrast_query(contrasts, fit$arms, guard), blocks = blocks, is_subgroup = is_subgroup(fit, blocks),
     test = test
@@ -145,20 +155,25 @@ row_keys <- function(fit, contrasts) {
 
 contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {
   guard <- if (!is.null(contrasts$fun)) new_guard()
-  request <- list(sampling = sampling, comparison = comparison_request(fit, contrasts, test, guard))
-  result <- call_core("compare", request, fit_labels(fit), guard)
+  endpoint <- list(sampling = sampling, comparison = comparison_request(fit, contrasts, test, guard))
+  result <- call_core("compare", list(endpoints = list(endpoint)), fit_labels(fit), guard)
   columns <- result$columns
-  vcov <- result$vcov
   if (has_subgroups(fit)) {
     failed <- lengths(result$failures) > 0L
     columns <- c(lapply(columns, replace, failed, NA), subgroup_columns(fit, contrasts, result$failures))
-    vcov <- matrix(NaN, length(failed), length(failed))
-    vcov[!failed, !failed] <- result$vcov
   }
   table <- new_table(c(row_keys(fit, contrasts), columns))
-  attr(table, "vcov") <- undefined_where(vcov, is.na(columns$std.error))
+  attr(table, "vcov") <- compared_vcov(result)
   attr(table, "interval") <- if (result$score) "score" else "wald"
   table
+}
+
+# The core leaves out the rows that failed.
+compared_vcov <- function(result) {
+  vcov <- result$vcov
+  failed <- lengths(result$failures) > 0L
+  if (any(failed)) vcov <- replace(matrix(NaN, length(failed), length(failed)), outer(!failed, !failed, `&`), vcov)
+  undefined_where(vcov, is.na(result$columns$std.error))
 }
 
 subgroup_columns <- function(fit, contrasts, failures) {

@@ -28,6 +28,14 @@ scale_range <- function(scale) {
   )
 }
 
+# Ratios are tested as their logarithms, and wins as log odds.
+on_tested_scale <- function(values, contrasts) {
+  scale <- if (isTRUE(contrasts$log_interval)) contrasts$scale else "difference"
+  switch(if (is_ratio_scale(scale)) "ratio" else scale,
+    ratio = log(values), probability = stats::qlogis(values), net_benefit = 2 * atanh(values), values
+  )
+}
+
 # The default comes first.
 allowed_scales <- function(specification) {
   if (is.null(specification$pairs)) arm_scales else specification$pairs$scales

@@ -22,6 +22,9 @@
 #' @export
 test_arms <- function(fit, test = NULL, at = NULL, average = NULL, pairs = NULL, reference = NULL, ...) {
   check_call(...)
+  if (is_joint(fit)) {
+    return(test_endpoints(check_joint(fit), mget(setdiff(names(match.call())[-1L], "fit"))))
+  }
   fit <- check_fit(fit)
   if (!is.null(check_interval(test, "test")) && !is.null(fit$scores)) {
     abort("argument", "This fit has the test that `adjust_", fit$estimator, "()` was given. Leave `test` out here.")

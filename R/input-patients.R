@@ -46,6 +46,12 @@ read_id <- function(data, id, clustered) {
   NULL
 }
 
+# Those of a USUBJID that is no identifier; otherwise NULL.
+repeated_subjects <- function(data) {
+  name <- subject_column(data)
+  if (!is.null(name) && is.atomic(data[[name]])) as_label(unique(data[[name]][duplicated(data[[name]])]))
+}
+
 subject_column <- function(data) {
   found <- names(data)[names(data) %in% c("USUBJID", "usubjid")]
   if (length(found) > 0L) found[length(found)]

@@ -18,7 +18,7 @@
 #'   `~ PARAMCD == "ACTOT" & AVISIT == "Week 24"`. It should leave one row for each patient randomized, since the design
 #'   sees no others. To analyse only some of those patients, give the estimator's `population`.
 #' @param plan A `trial_plan`.
-#' @param data A data frame.
+#' @param data A data frame; or for a [joint_plan()], a list of them by endpoint.
 #' @return `analysis_plan()` returns a `trial_plan`. `run_plan()` returns a [trial_fit] that also has the planned
 #'   `comparison`, and two SHA-256 hashes: `plan_hash`, of the plan's file as [write_plan()] writes it, and
 #'   `data_hash`, of the values, labels and contrasts of the columns that the plan names, in its `records`.
@@ -118,7 +118,8 @@ plan_comparison <- function(compare, specification, options) {
   }
   compare["at"] <- list(check_at(compare[["at"]]))
   check_average(compare[["average"]], run_key_of(specification))
-  check_test(compare$alternative, compare$level, compare$multiplicity)
+  test <- check_test(compare$alternative, compare$level, compare$multiplicity)
+  compare$sequence <- check_sequence(compare$sequence, test$multiplicity)
   compare
 }
 
@@ -144,6 +145,9 @@ all_formulas <- function(value) {
 }
 
 plan_formulas <- function(plan) {
+  if (is_joint(plan)) {
+    return(unlist(lapply(unname(plan$endpoints), plan_formulas), recursive = FALSE))
+  }
   all_formulas(list(plan$arguments, plan[["records"]]))
 }
 

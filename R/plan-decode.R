@@ -24,6 +24,9 @@ decode_plan <- function(document) {
       "versions 1 to ", plan_version, ". A newer one needs a newer trialadjust."
     )
   }
+  if (version > 1 && "endpoints" %in% names(document)) {
+    return(decode_joint_plan(document))
+  }
   fields <- c("format", "version", "estimator", "arguments", "design_given", "compare")
   check_fields(document, c(fields, if (version > 1) c("records", "constants")), "the top level", fields)
   estimator <- check_choice(document$estimator, estimator_names(), "estimator")

@@ -1,6 +1,10 @@
 #' @export
 format.trial_plan <- function(x, ...) {
-  x <- check_plan(x)
+  plan_text(check_plan(x))
+}
+
+# `in_family` of endpoints, every test is Wald's.
+plan_text <- function(x, in_family = FALSE) {
   arguments <- x$arguments
   outline <- plan_outline(x)
   cluster <- arguments[["cluster"]]
@@ -17,7 +21,7 @@ format.trial_plan <- function(x, ...) {
       variance_words(outline)
     ),
     plan_missing_words(outline), plan_comparison_words(x$compare), plan_interval_words(x, outline),
-    if (x$version > 1L) plan_test_words(outline),
+    if (x$version > 1L && !in_family) plan_test_words(outline),
     paste("References:", plan_references(outline, arguments$design))
   )
   paste0(sentences, ".", collapse = " ")
@@ -25,7 +29,7 @@ format.trial_plan <- function(x, ...) {
 
 #' @export
 print.trial_plan <- function(x, ...) {
-  cat(strwrap(format(x)), sep = "\n")
+  cat(strwrap(paste(format(x), collapse = "\n\n")), sep = "\n")
   invisible(x)
 }
 

@@ -3,18 +3,23 @@
 plan_version <- 2L
 
 comparison_fields <- function(version) {
-  setdiff(names(formals(compare_arms)), c("fit", "...", if (version < 2L) c("interval", "at", "average")))
+  setdiff(names(formals(compare_arms)), c("fit", "...", if (version < 2L) c("interval", "at", "average", "sequence")))
 }
 
-# These choose rows, and are written only where a plan has them.
-selecting_fields <- c("id", "population", "subgroups", "at")
+# These choose or order rows, and are written only where a plan has them.
+selecting_fields <- c("id", "population", "subgroups", "at", "sequence")
 
 without_unused_fields <- function(fields) {
   fields[!names(fields) %in% selecting_fields | !vapply(fields, is.null, NA)]
 }
 
 plan_bytes <- function(plan) {
-  compare <- plan$compare[setdiff(comparison_fields(plan$version), c("at", "average"))]
+  document <- if (is_joint(plan)) joint_plan_document(plan) else plan_document(plan)
+  charToRaw(call_core("print_json", list(document = document)))
+}
+
+plan_document <- function(plan) {
+  compare <- plan$compare[setdiff(comparison_fields(plan$version), c("at", "average", "sequence"))]
   document <- list(
     format = "trialadjust plan", version = plan$version, estimator = plan$estimator,
     arguments = lapply(without_unused_fields(plan$arguments), encode_value), design_given = plan$design_given,
@@ -22,6 +27,7 @@ plan_bytes <- function(plan) {
   )
   document$compare$at <- if (!is.null(plan$compare[["at"]])) lapply(plan$compare[["at"]], encode_vector)
   document$compare$average <- plan$compare[["average"]]
+  document$compare$sequence <- encode_value(plan$compare[["sequence"]])
   document$records <- encode_value(plan[["records"]])
   constants <- if (plan$version > 1L) all_plan_constants(plan)
   document$constants <- if (length(constants) > 0L) lapply(constants, encode_constant)
@@ -32,7 +38,7 @@ plan_bytes <- function(plan) {
   if (is.numeric(plan$arguments[["delta"]])) {
     document$arguments$delta <- encode_named(plan$arguments$delta)
   }
-  charToRaw(call_core("print_json", list(document = document)))
+  document
 }
 
 encode_value <- function(value) {

@@ -3,6 +3,9 @@
 run_plan <- function(plan, data, ...) {
   check_call(...)
   plan <- check_plan(plan)
+  if (is_joint(plan)) {
+    return(run_joint_plan(plan, data))
+  }
   records <- read_records(plan, check_data(data))
   arguments <- c(plan$arguments, list(data = records$data))
   fit <- counting_within(records$rows, "records", run_analysis(plan$estimator, arguments))
@@ -15,7 +18,7 @@ run_plan <- function(plan, data, ...) {
     alternative <- c(own_alternative(fit, about$contrasts, about$test), "two.sided")[1L]
     fit$test <- arms_table(fit, about$contrasts$blocks, alternative = alternative)
   }
-  fit$plan_hash <- tryCatch(hash_bytes(plan_bytes(plan)), trialadjust_error_plan = function(error) NA_character_)
+  fit$plan_hash <- plan_hash(plan)
   fit$data_hash <- hash_data(plan, records$data)
   fit
 }
@@ -50,6 +53,11 @@ read_records <- function(plan, data) {
     condition = condition_words(records), read = length(rows), rows = row_count(data), patients_without = without
   )
   list(data = subset_rows(data, rows, used), rows = rows, counts = counts)
+}
+
+# NA for a plan that no file can hold.
+plan_hash <- function(plan) {
+  tryCatch(hash_bytes(plan_bytes(plan)), trialadjust_error_plan = function(error) NA_character_)
 }
 
 hash_bytes <- function(bytes) {

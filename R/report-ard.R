@@ -16,6 +16,9 @@
 #' @export
 as_ard <- function(x, ...) {
   check_call(...)
+  if (is_joint(x) || inherits(x, "trial_joint_comparison")) {
+    return(bind_ards(lapply(if (is_joint(x)) keyed_fits(check_joint(x)) else whole_endpoints(x), as_ard)))
+  }
   if (inherits(x, "trial_fit")) {
     fit <- check_fit(x)
     if (has_arm_values(fit)) {
@@ -33,6 +36,7 @@ as_ard <- function(x, ...) {
   statistics <- c(
     as.list(x)[intersect(c(comparison_statistics, "n", "n.arm", "n.reference"), names(x))],
     list(conf.level = test$level, null = test$null), test[c("alternative", "multiplicity")],
+    if (test$multiplicity %in% stepwise_rules) list(conf.adjusted = FALSE),
     method = describe_method(about)
   )
   new_ard(about$fit, x, statistics, "compare_arms")
@@ -42,7 +46,8 @@ statistic_labels <- c(
   n = "N", estimate = "Estimate", std.error = "Standard Error", statistic = "Statistic", df = "Degrees of Freedom",
   p.value = "p-value", conf.low = "CI Lower Bound", conf.high = "CI Upper Bound", conf.level = "CI Confidence Level",
   n.arm = "N in the Arm", n.reference = "N in the Reference Arm",
-  null = "Null Value", alternative = "Alternative", multiplicity = "Multiplicity Rule", method = "Method"
+  null = "Null Value", alternative = "Alternative", multiplicity = "Multiplicity Rule", method = "Method",
+  conf.adjusted = "CI Adjusted for Multiplicity"
 )
 
 # `table` has the keys, the `contrast` and any `reason` of each row that the `statistics` have.
@@ -68,4 +73,15 @@ new_ard <- function(fit, table, statistics, context) {
     error = lapply(reasons, function(reason) if (!is.na(reason)) reason)
   )))
   structure(ard, class = c("card", "tbl_df", "tbl", "data.frame"))
+}
+
+# One that lacks a group has none there.
+bind_ards <- function(ards) {
+  names <- names(ards[[which.max(lengths(ards))]])
+  column <- function(ard, name) {
+    absent <- if (endsWith(name, "_level")) list(NULL) else NA_character_
+    if (name %in% names(ard)) ard[[name]] else rep(absent, nrow(ard))
+  }
+  columns <- lapply(stats::setNames(nm = names), function(name) do.call(c, lapply(unname(ards), column, name)))
+  structure(new_table(columns), class = class(ards[[1L]]))
 }

@@ -107,6 +107,10 @@ describe_missing <- function(fit) {
   )
 }
 
+describe_warnings <- function(fit) {
+  stats::setNames(fit$warnings, rep("Warning", length(fit$warnings)))
+}
+
 describe_design <- function(fit) {
   explained <- if (!is.null(fit$r_squared)) {
     sprintf("; its covariates explain %.1f%% of the difference's variance (R-squared)", 100 * fit$r_squared)

@@ -40,8 +40,7 @@ open_rows <- function(labels, xlim, xlab, main = NULL, log = FALSE, legend = 0L,
 }
 
 # One line above the plot; or, where the labels are too long for that, a list inside it.
-legend_above <- function(labels, ...) {
-  colours <- rep_len(plot_colours, length(labels))
+legend_above <- function(labels, ..., colours = rep_len(plot_colours, length(labels))) {
   width <- graphics::par("pin")[1L]
   if (sum(graphics::strwidth(labels, "inches") + 0.45) > width) {
     labels <- wrap_labels(labels, 0.7 * width, cex = 0.8)

@@ -11,6 +11,7 @@
 #' ggplot2::autoplot(compare_arms(fit, reference = "Cont"))
 #' @exportS3Method ggplot2::autoplot
 autoplot.trial_fit <- function(object, type = NULL, level = 0.95, ...) { # nolint: object_name_linter.
+  if (is_joint(object)) refuse_joint_ggplot()
   object <- check_fit(object)
   type <- check_choice(check_plot_type(type, object), c("arms", "contrasts", "curves", "categories", "visits"), "type")
   if (type == "contrasts") {
@@ -31,7 +32,14 @@ autoplot.trial_comparison <- function(object, ...) { # nolint: object_name_linte
   ggplot_comparison(object)
 }
 
+refuse_joint_ggplot <- function() {
+  abort(
+    "argument", "Endpoints have their own scales, which one ggplot cannot show. Use `plot()`, or take one endpoint."
+  )
+}
+
 ggplot_comparison <- function(comparison) {
+  if (inherits(comparison, "trial_joint_comparison")) refuse_joint_ggplot()
   if (!has_subgroups(about_whole_comparison(comparison)$fit)) {
     return(ggplot_intervals(contrast_intervals(comparison)))
   }

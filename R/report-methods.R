@@ -96,7 +96,7 @@ logLik.trial_fit <- function(object, ...) {
 #' @export
 confint.trial_fit <- function(object, parm, level = 0.95, ...) {
   check_call(..., .optional = "parm")
-  table <- value_table(check_fit(object), check_probability(level, "level"))
+  table <- tidy(object, conf.int = TRUE, conf.level = check_probability(level, "level"))
   terms <- names(coef(object))
   limits <- cbind(table$conf.low, table$conf.high)
   dimnames(limits) <- list(terms, paste(format(50 * (1 + c(-level, level)), trim = TRUE), "%"))
@@ -113,6 +113,9 @@ confint.trial_fit <- function(object, parm, level = 0.95, ...) {
 #' @export
 influence_values <- function(fit, ...) {
   check_call(...)
+  if (is_joint(fit)) {
+    return(joint_influence_values(check_joint(fit)))
+  }
   fit <- check_unpooled(check_fit(fit), "influence_values()")
   values <- fit$influence[, leading_values(fit$sampling$table), drop = FALSE]
   is_named <- takes_long_data(specification_of(fit)) ||

@@ -81,8 +81,8 @@ axis_label <- function(what, level, kind = NULL) {
 }
 
 comparison_label <- function(what, test) {
-  kind <- c(if (test$multiplicity != "none") "simultaneous", if (test$alternative != "two.sided") "one-sided")
-  axis_label(what, test$level, kind)
+  rule <- if (test$multiplicity %in% stepwise_rules) "pointwise" else if (test$multiplicity != "none") "simultaneous"
+  axis_label(what, test$level, c(rule, if (test$alternative != "two.sided") "one-sided"))
 }
 
 arm_intervals <- function(fit, level) {

@@ -14,7 +14,7 @@ print.trial_fit <- function(x, digits = 3L, ...) {
     Gain = describe_saving(fit),
     Pooled = if (is_pooled(fit)) describe_pooling(fit), if (!is.null(own)) own$notes(fit),
     Plan = fit$plan_hash, Data = fit$data_hash,
-    stats::setNames(fit$warnings, rep("Warning", length(fit$warnings)))
+    describe_warnings(fit)
   ))
   cat("\n")
   print_arms(fit, digits)
@@ -22,12 +22,16 @@ print.trial_fit <- function(x, digits = 3L, ...) {
   Map(print_table, names(tables), tables)
   for (comparison in printed_comparisons(fit)) {
     cat("\n")
-    if (is_error(comparison)) writeLines(strwrap(conditionMessage(comparison))) else print(comparison, digits = digits)
+    print_shown(comparison, digits)
   }
   if (is.data.frame(fit[["test"]])) {
     print_tests(planned_test_heading(fit), fit[["test"]], key_labels(fit[["test"]][names(fit$blocks$keys)]))
   }
   invisible(x)
+}
+
+print_shown <- function(comparison, digits) {
+  if (is_error(comparison)) writeLines(strwrap(conditionMessage(comparison))) else print(comparison, digits = digits)
 }
 
 print_table <- function(heading, columns) {
@@ -122,10 +126,8 @@ print.trial_comparison <- function(x, digits = 3L, ...) {
   labels <- c(key_columns(keys), list(Contrast = x$contrast))
   failed <- !is.na(x[["reason"]])
   cat(strwrap(describe_comparison(about)), "", sep = "\n")
-  print_columns(left = length(labels), c(
-    labels, if (has_subgroups(about$fit)) list(N = format_count(compared_counts(x))),
-    estimate_columns(x, about$test$level, digits), list("p-value" = replace(format_p(x$p.value), failed, "-"))
-  ))
+  counts <- if (has_subgroups(about$fit)) list(N = format_count(compared_counts(x)))
+  print_columns(c(labels, counts, tested_columns(x, digits)), length(labels))
   if (any(failed)) {
     reasons <- paste0("No estimate for ", key_labels(keys), ": ", x$reason, ".")
     cat("", strwrap(unique(reasons[failed]), exdent = 2L), sep = "\n")
@@ -134,6 +136,14 @@ print.trial_comparison <- function(x, digits = 3L, ...) {
     print_tests("Interaction with the treatment", about$interactions, variable_labels(about$interactions, about$fit))
   }
   invisible(x)
+}
+
+# A comparison's estimates, intervals and p-values as text.
+tested_columns <- function(comparison, digits) {
+  test <- about_comparison(comparison)$test
+  columns <- estimate_columns(comparison, test$level, digits)
+  if (test$multiplicity %in% stepwise_rules) names(columns)[3L] <- paste("Unadjusted", names(columns)[3L])
+  c(columns, list("p-value" = replace(format_p(comparison$p.value), !is.na(comparison[["reason"]]), "-")))
 }
 
 #' @export
@@ -166,7 +176,7 @@ is_whole_comparison <- function(x) {
 
 #' @export
 as.data.frame.trial_comparison <- function(x, ...) {
-  attr(x, "comparison") <- attr(x, "vcov") <- NULL
+  attr(x, "comparison") <- attr(x, "vcov") <- attr(x, "endpoints") <- NULL
   class(x) <- "data.frame"
   x
 }
@@ -189,21 +199,14 @@ describe_method <- function(about) {
 }
 
 describe_comparison <- function(about) {
+  paste0(describe_method(about), describe_population(about), ". ", describe_test(about$test))
+}
+
+describe_population <- function(about) {
   population <- about$fit$options$population
-  paste0(
-    describe_method(about), if (!is.null(population)) paste(", among the patients with", condition_words(population)),
-    ". ", describe_test(about$test)
-  )
+  if (!is.null(population)) paste(", among the patients with", condition_words(population))
 }
 
 describe_test <- function(test) {
-  null <- signif(test$null, 6L)
-  null <- enumerate(if (is.null(names(null))) unique(null) else paste(null, "for", names(null)))
-  side <- switch(test$alternative,
-    two.sided = paste("Tests are two-sided, against", null),
-    less = paste("Tests are one-sided, for a value below", null),
-    greater = paste("Tests are one-sided, for a value above", null)
-  )
-  rule <- c(scheffe = "Scheff\u00e9's method", max_t = "the max-t method", bonferroni = "Bonferroni's method")
-  paste0(side, if (test$multiplicity != "none") paste(", adjusted by", rule[[test$multiplicity]]), ".")
+  paste0("Tests are ", describe_sides(test), describe_multiplicity(test))
 }

@@ -35,16 +35,23 @@
 #' @param power The power wanted.
 #' @param alpha The two-sided level of each test.
 #' @param scale,reference,null,at,average As in [compare_arms()]. They are not taken from the fit's plan.
+#' @param looks For a trial with interim looks, their number, or their fractions of the information, such as
+#'   `c(0.5, 0.75, 1)`. The sizes are then the largest that the trial may need. It takes the rpact package.
+#' @param spending As in [interim_test()], whose one-sided `alpha` is half of this one.
 #' @param ... Must be empty.
 #' @return A data frame with one row per contrast: `effect`; `n`, the patients or clusters to randomize over all
 #'   arms; and `n.unadjusted`, the same without covariates under the same design. With subgroups, visits or horizons,
 #'   each has its own rows, and `n` is the whole trial that detects the effect there.
+#'
+#'   `information` is what the trial needs, as one over the estimate's variance: of the logarithm for a ratio, and of
+#'   the log odds for wins. It does not depend on the pilot. A trial that runs until it has that much gets its power,
+#'   and keeps whatever the covariates save; see [interim_test()].
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' pilot <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' sample_size(pilot, effect = 3, reference = "Cont")
 #' @export
 sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, reference = NULL, null = NULL, at = NULL,
-                        average = NULL, ...) {
+                        average = NULL, looks = 1, spending = c("obrien_fleming", "pocock"), ...) {
   check_call(...)
   averaged <- resolve_average(check_fit(fit), average, at, scale)
   fit <- averaged$fit
@@ -54,6 +61,13 @@ sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, re
   critical <- stats::qnorm(1 - check_probability(alpha, "alpha") / 2)
   power <- check_number(power, "power", "a number between `alpha` and 1", power > alpha && power < 1)
   effect <- resolve_effect(effect, null, contrasts)
+  looks <- check_looks(looks)
+  if (length(looks) == 1L && !missing(spending)) {
+    abort("argument", "`spending` needs several `looks`. Give their number, or leave it out.")
+  }
+  inflation <- inflation_factor(looks, alpha / 2, power, spending)
+  distance <- on_tested_scale(effect, contrasts) - on_tested_scale(null, contrasts)
+  information <- inflation * ((critical + stats::qnorm(power)) / distance)^2
   step <- if (is.null(fit$design$ratio)) length(fit$arms) else sum(lowest_terms(fit$design$ratio))
   goal <- list(
     alpha = alpha, power = power, score = defaults_to_score(fit) && contrasts$scale != "contrast",
@@ -67,9 +81,11 @@ sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, re
       return(unknown)
     }
     multiple <- multiple_of_pilot(fit, block, sampling, contrasts, goal, effect, null)
-    step * pmax(2, ceiling((sum(fit$randomized) * multiple + allowance) / step))
+    step * pmax(2, ceiling((sum(fit$randomized) * multiple * inflation + allowance) / step))
   }
-  columns <- function(n, plain) list(contrast = contrasts$labels, effect = effect, n = n, n.unadjusted = plain)
+  columns <- function(n, plain) {
+    list(contrast = contrasts$labels, effect = effect, n = n, n.unadjusted = plain, information = information)
+  }
   table_by_block(fit, contrasts$blocks, "size", columns(unknown, unknown), function(block) {
     columns(size(fit$sampling, block), size(fit$unadjusted, block))
   })

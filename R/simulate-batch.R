@@ -21,8 +21,9 @@ map_attempts <- function(items, fun, ...) {
   results
 }
 
-# Each replicate's observed `data` and the design's `strata`, or the error that kept it from being assigned.
-assign_batch <- function(study, replicates) {
+# Each replicate's observed `data` and the design's `strata`, or the error that kept it from being assigned. Where it is
+# `untreated`, everyone has their outcomes under the first arm.
+assign_batch <- function(study, replicates, untreated = FALSE) {
   scenario <- unclass(study$scenario)
   seeds <- replicate_seeds(study$seed, replicates)
   patients <- draw_patients(scenario, study$n, seeds)
@@ -36,7 +37,9 @@ assign_batch <- function(study, replicates) {
       return(core_condition("error", arm$error, labels))
     }
     by_row <- if (is.null(clusters)) arm else arm[clusters$code]
-    list(data = observe(patients, scenario, by_row), strata = enrolment$strata)
+    data <- observe(patients, scenario, if (untreated) rep(1L, length(by_row)) else by_row)
+    if (untreated) data[[scenario$treatment]] <- new_factor(by_row, scenario$arms)
+    list(data = data, strata = enrolment$strata, order = enrolment$order)
   }, call_core("assign_batch", request, labels, activity = "Assigning"), patients, clusters, enrolments)
 }
 
@@ -98,9 +101,24 @@ read_replicate <- function(model, models, data, arm, randomization) {
 
 # A matrix of figures with one row per replicate, plan, block and contrast, and the reasons for those that failed.
 run_batch <- function(study, replicates) {
+  assigned <- map_attempts(assign_batch(study, replicates), with_filled_arms, unclass(study$scenario))
+  outcomes <- matrix(list(), length(study$plans), length(replicates), dimnames = list(names(study$plans), NULL))
+  if (length(study$comparisons) > 0L) outcomes[names(study$comparisons), ] <- analyse_batch(study, assigned)
+  for (name in names(study$families)) outcomes[name, ] <- lapply(assigned, family_outcome, study$families[[name]])
+  widths <- c(vapply(study$comparisons, count_rows, 1L), vapply(study$families, `[[`, 1L, "rows"))
+  # Kept with the figures, since a checkpoint of an earlier release has Wald's p-values for every plan.
+  own_test <- names(Filter(function(one) !is.null(one$own_test), study$comparisons))
+  c(tabulate_outcomes(outcomes, unname(widths[names(study$plans)])), list(own_test = own_test))
+}
+
+count_rows <- function(comparison) {
+  length(row_blocks(comparison$contrasts))
+}
+
+# The outcome of each plan of one endpoint, in each replicate.
+analyse_batch <- function(study, assigned) {
   guard <- new_guard()
   scenario <- unclass(study$scenario)
-  assigned <- map_attempts(assign_batch(study, replicates), with_filled_arms, scenario)
   without_warnings({
     designs <- lapply(study$designs, function(design) {
       map_attempts(assigned, replicate_design, design, scenario$treatment)
@@ -109,19 +127,19 @@ run_batch <- function(study, replicates) {
   })
   case <- function(reading) if (!is_error(reading)) analysis_request(reading, guard)
   batch <- list(
-    designs = lapply(seq_along(replicates), function(i) lapply(designs, function(design) design[[i]]$request)),
+    designs = lapply(seq_along(assigned), function(i) lapply(designs, function(design) design[[i]]$request)),
     models = Map(function(model, own) list(plans = model$plans, cases = lapply(own, case)), study$models, readings),
     comparisons = lapply(
       unname(study$comparisons), function(one) comparison_request(one$outline, one$contrasts, one$test, guard)
     )
   )
   results <- call_core("analyse_batch", batch, list(), guard, "Analysing a batch")
-  outcomes <- matrix(list(), length(study$plans), length(replicates))
+  outcomes <- matrix(list(), length(study$comparisons), length(assigned))
   for (m in seq_along(study$models)) {
     model <- study$models[[m]]
     outcomes[model$members, ] <- results[[m]]
     for (place in which(!vapply(results[[m]], is.double, NA))) {
-      at <- arrayInd(place, c(length(model$members), length(replicates)))
+      at <- arrayInd(place, c(length(model$members), length(assigned)))
       plan <- model$plans[[at[1L]]]
       comparison <- study$comparisons[[plan$comparison]]
       outcomes[[plan$comparison, at[2L]]] <- failed_outcome(
@@ -130,10 +148,7 @@ run_batch <- function(study, replicates) {
       )
     }
   }
-  widths <- vapply(study$comparisons, function(one) length(row_blocks(one$contrasts)), 1L)
-  # Kept with the figures, since a checkpoint of an earlier release has Wald's p-values for every plan.
-  own_test <- names(Filter(function(one) !is.null(one$own_test), study$comparisons))
-  c(tabulate_outcomes(outcomes, widths), list(own_test = own_test))
+  outcomes
 }
 
 # The `figures` and `reasons` of a plan whose rows, which are in these `blocks`, failed in whole or in part. The core
@@ -147,10 +162,14 @@ failed_outcome <- function(result, reading, design, blocks) {
     error <- if (!is.null(result$error)) core_condition("error", result$error, fit_labels(reading))
   }
   if (!is.null(error)) {
-    return(list(figures = rep(NA_real_, 6L * length(blocks)), reasons = rep(conditionMessage(error), length(blocks))))
+    return(outcome_of_error(error, length(blocks)))
   }
   reasons <- reasons_in(reading, blocks, result$failures)
   list(figures = replace(result$figures, rep(!is.na(reasons), each = 6L), NA), reasons = reasons)
+}
+
+outcome_of_error <- function(error, rows) {
+  list(figures = rep(NA_real_, 6L * rows), reasons = rep(conditionMessage(error), rows))
 }
 
 tabulate_outcomes <- function(outcomes, widths) {
@@ -159,5 +178,5 @@ tabulate_outcomes <- function(outcomes, widths) {
   of_failed <- rep(failed, rep_len(widths, length(outcomes)))
   reasons[of_failed] <- as.character(unlist(lapply(outcomes[failed], `[[`, "reasons")))
   outcomes[failed] <- lapply(outcomes[failed], `[[`, "figures")
-  list(figures = matrix(unlist(outcomes), ncol = 6L, byrow = TRUE), reasons = reasons)
+  list(figures = matrix(unlist(outcomes, use.names = FALSE), ncol = 6L, byrow = TRUE), reasons = reasons)
 }

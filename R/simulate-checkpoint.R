@@ -48,16 +48,18 @@ read_checkpoint <- function(path) {
 study_key <- function(study, reps) {
   as_text <- function(value) deparse(value, control = c("digits17", "niceNames"))
   plans <- lapply(study$plans, function(plan) {
-    # As version 1 had it, so that the keys of old checkpoints still match.
-    plan$compare$interval <- plan$arguments$event <- plan$version <- NULL
-    plan[c("arguments", "compare")] <- lapply(plan[c("arguments", "compare")], without_unused_fields)
-    plan$compare$null <- unname(plan$compare$null)
+    if (!is_joint(plan)) {
+      # As version 1 had it, so that the keys of old checkpoints still match.
+      plan$compare$interval <- plan$arguments$event <- plan$version <- NULL
+      plan[c("arguments", "compare")] <- lapply(plan[c("arguments", "compare")], without_unused_fields)
+      plan$compare$null <- unname(plan$compare$null)
+    }
     tryCatch(hash_bytes(plan_bytes(check_plan(plan))), trialadjust_error_plan = function(error) as_text(plan))
   })
   patients <- as.list(draw_patients(study$scenario, study$n, replicate_seeds(study$seed, 1L))[[1L]])
   facts <- list(unclass(study$scenario), study$n, format(study$design), plans, study$seed, reps, patients)
   formulas <- Filter(is_confined, unlist(lapply(unname(study$plans), plan_formulas), recursive = FALSE))
-  facts <- c(facts, unlist(lapply(formulas, plan_constants), recursive = FALSE))
+  facts <- c(facts, unlist(lapply(formulas, plan_constants), recursive = FALSE), study[["interim"]])
   hash_bytes(charToRaw(paste(as_text(facts), collapse = "")))
 }
 

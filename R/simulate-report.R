@@ -1,12 +1,3 @@
-# The plans' truths, one above the other. A plan has NA for a key that only others have.
-stack_truths <- function(truths) {
-  figures <- c("contrast", "truth", "truth.mcse")
-  keys <- setdiff(unlist(lapply(truths, names)), c("plan", figures))
-  names <- c("plan", intersect(c("subgroup", "level"), keys), setdiff(keys, c("subgroup", "level")), figures)
-  filled <- function(truth) replace(truth, setdiff(names, names(truth)), NA)[names]
-  new_table(stack_columns(lapply(truths, filled)))
-}
-
 # The columns of a simulation's tables that say what each row is.
 simulated_keys <- function(table) {
   table[seq_len(match("contrast", names(table)))]
@@ -32,6 +23,15 @@ new_simulation <- function(study, truth, reps, done) {
   # A hazard ratio of 0 or Inf has no Wald p-value, but has an interval, and so counts.
   untested <- is.na(replicates$p.value) & is.na(replicates$conf.low)
   replicates$failure[is.na(replicates$failure) & untested] <- "The contrast has no variance."
+  warn_failed_replicates(replicates)
+  simulation <- c(
+    study[c("scenario", "n", "design", "plans", "seed")],
+    list(reps = reps, truth = truth, replicates = replicates, own_test = done[[1L]]$own_test)
+  )
+  structure(simulation, class = "trial_simulation")
+}
+
+warn_failed_replicates <- function(replicates) {
   failed <- !is.na(replicates$failure)
   if (any(failed)) {
     warn(
@@ -40,11 +40,6 @@ new_simulation <- function(study, truth, reps, done) {
       replicates$failure[failed][1L]
     )
   }
-  simulation <- c(
-    study[c("scenario", "n", "design", "plans", "seed")],
-    list(reps = reps, truth = truth, replicates = replicates, own_test = done[[1L]]$own_test)
-  )
-  structure(simulation, class = "trial_simulation")
 }
 
 #' @rdname simulate_trials
@@ -54,20 +49,24 @@ summary.trial_simulation <- function(object, ...) {
   truth <- object$truth
   rows <- Map(function(results, i) {
     kept <- results[is.na(results$failure), ]
-    average <- function(values) c(mean(values), stats::sd(values) / sqrt(length(values)))
     finite <- !is.na(kept$std.error)
     errors <- kept$estimate[finite] - truth$truth[i]
     # The delta method, so that the error of `sd` does not assume normal estimates.
-    spread <- c(stats::sd(errors), average((errors - mean(errors))^2)[2L] / (2 * stats::sd(errors)))
+    spread <- c(stats::sd(errors), mean_and_error((errors - mean(errors))^2)[2L] / (2 * stats::sd(errors)))
     figures <- c(
-      average(errors), spread, average(kept$std.error[finite]),
-      average(kept$conf.low <= truth$truth[i] & truth$truth[i] <= kept$conf.high),
-      average(!is.na(kept$p.value) & kept$p.value < 1 - object$plans[[truth$plan[i]]]$compare$level)
+      mean_and_error(errors), spread, mean_and_error(kept$std.error[finite]),
+      mean_and_error(kept$conf.low <= truth$truth[i] & truth$truth[i] <= kept$conf.high),
+      mean_and_error(!is.na(kept$p.value) & kept$p.value < 1 - object$plans[[truth$plan[i]]]$compare$level)
     )
     names(figures) <- paste0(rep(c("bias", "sd", "se", "coverage", "power"), each = 2L), c("", ".mcse"))
     data.frame(t(replace(figures, is.nan(figures), NA)), failed = nrow(results) - nrow(kept))
   }, split(object$replicates, rep(seq_len(nrow(truth)), object$reps)), seq_len(nrow(truth)))
-  data.frame(simulated_keys(truth), do.call(rbind, rows), truth[c("truth", "truth.mcse")], row.names = NULL)
+  table <- data.frame(simulated_keys(truth), do.call(rbind, rows), truth[c("truth", "truth.mcse")], row.names = NULL)
+  if (any(vapply(object$plans, is_joint, NA))) data.frame(table, family_power(object), row.names = NULL) else table
+}
+
+mean_and_error <- function(values) {
+  c(mean(values), stats::sd(values) / sqrt(length(values)))
 }
 
 #' @export
@@ -85,18 +84,25 @@ print.trial_simulation <- function(x, ...) {
     SE = number(table$se),
     Coverage = share(table$coverage), Power = share(table$power), Failed = format_count(table$failed)
   ))
-  writeLines(strwrap(own_test_words(x)))
+  families <- table[!duplicated(table$plan) & !is.na(table[["endpoint"]]), ]
+  writeLines(strwrap(c(own_test_words(x), if (!is.null(table[["endpoint"]])) {
+    sprintf(
+      "`%s` wins on any in %s of trials, and on all in %s.", families$plan, share(families$power.any),
+      share(families$power.all)
+    )
+  })))
   invisible(x)
 }
 
 own_test_words <- function(simulation) {
-  plans <- Filter(function(plan) !is.null(specification_of(plan)$test_words), simulation$plans)
+  plans <- Filter(function(plan) !is_joint(plan) && !is.null(specification_of(plan)$test_words), simulation$plans)
   tests <- vapply(names(plans), function(name) {
     specification <- specification_of(plans[[name]])
     compare <- plans[[name]]$compare
     if (name %in% simulation[["own_test"]]) {
       paste("the", specification$test_words(plans[[name]]$arguments))
-    } else if (takes_own_test(specification, simulation$scenario$arms, compare$null, compare$scale)) {
+    } else if (is.null(simulation[["own_test"]]) && compare$multiplicity == "none" &&
+                 takes_own_test(specification, simulation$scenario$arms, compare$null, compare$scale)) {
       "Wald's test, as an earlier release stored it"
     } else {
       "Wald's test, since the plan has a margin or several comparisons"

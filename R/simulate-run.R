@@ -20,6 +20,12 @@
 #' that is too small in a replicate fails there alone. A scenario has one row for each patient, so `id` is not checked,
 #' and `records` must select every row, if the scenario has its columns.
 #'
+#' @section Several endpoints:
+#' A [joint_plan()] has rows for each `endpoint`, with p-values under its multiplicity rule. `summary()` then adds
+#' `power.any` and `power.all`: the share of trials in which a plan rejects at least one of its rows, and every one.
+#' Where no arm has an effect, the first is the familywise error. A two-sided test can reject in either direction, so
+#' give each endpoint its `alternative`.
+#'
 #' @section Checkpoints:
 #' A damaged file, or one from another simulation, is refused. To tell, resuming computes the first 50 finished
 #' replicates again and compares them. That is a check and not a proof: give each simulation a file of its own.
@@ -31,7 +37,7 @@
 #' @param scenario A [scenario()].
 #' @param n The size that the scenario generates: patients, or clusters when resampling them.
 #' @param design The design that assigns.
-#' @param plans A named list of [analysis_plan()]s. One with no design is analysed under `design`.
+#' @param plans A named list of [analysis_plan()]s and [joint_plan()]s. One with no design is analysed under `design`.
 #' @param reps The number of replicates.
 #' @param seed A whole number. With `NULL`, the result follows [set.seed()], or the checkpoint's seed.
 #' @param checkpoint A file's path. Finished batches are saved there, and the same call resumes from it.
@@ -65,14 +71,19 @@ simulate_trials <- function(scenario, n, design, plans, reps, seed = NULL, check
     scenario = scenario, n = check_count(n, "n", least = 2L), design = check_design(design),
     plans = check_plans(plans, scenario), seed = resolve_seed(if (is.null(seed)) saved$seed else seed)
   ))
-  truth <- stack_truths(Map(true_contrasts, study$comparisons, names(plans)))
+  truth <- stack_tables(lapply(names(plans), plan_truth, study), c("plan", key_names))
+  new_simulation(study, truth, reps, run_batches(c(study, run = run_batch), reps, checkpoint, saved))
+}
+
+# The result of `study$run(study, replicates)` for each batch. A checkpoint has some that are `saved`.
+run_batches <- function(study, reps, checkpoint, saved) {
   batches <- unname(split(seq_len(reps), (seq_len(reps) - 1L) %/% 50L))
   state <- list(
     key = if (!is.null(checkpoint)) study_key(study, reps), seed = study$seed,
     done = vector("list", length(batches)), release = package_version_text()
   )
   if (!is.null(saved)) {
-    state$done <- resumable_batches(saved, state, checkpoint, function(batch) run_batch(study, batches[[batch]]))
+    state$done <- resumable_batches(saved, state, checkpoint, function(batch) study$run(study, batches[[batch]]))
   }
   saver <- checkpoint_saver(checkpoint)
   on.exit(saver$flush())
@@ -82,7 +93,7 @@ simulate_trials <- function(scenario, n, design, plans, reps, seed = NULL, check
   }
   run <- if (isNamespaceLoaded("future") && future::nbrOfWorkers() > 1L) run_on_workers else run_here
   run(study, batches, which(lengths(state$done) == 0L), keep)
-  new_simulation(study, truth, reps, state$done)
+  state$done
 }
 
 check_plans <- function(plans, scenario) {
@@ -92,7 +103,8 @@ check_plans <- function(plans, scenario) {
   }
   plans <- lapply(plans, check_plan)
   for (name in names(plans)) {
-    if (plans[[name]]$arguments$treatment != scenario$treatment) {
+    own <- if (is_joint(plans[[name]])) plans[[name]]$endpoints else plans[name]
+    if (any(vapply(own, function(plan) plan$arguments$treatment, "") != scenario$treatment)) {
       abort("argument", "The plan `", name, "` must have the scenario's `treatment`, `", scenario$treatment, "`.")
     }
   }
@@ -106,7 +118,7 @@ run_here <- function(study, batches, waiting, keep) {
   progress <- new_progress("Simulating")
   on.exit(progress$close())
   for (batch in waiting) {
-    keep(batch, run_batch(study, batches[[batch]]))
+    keep(batch, study$run(study, batches[[batch]]))
     progress$tick(c(batch, length(batches)))
   }
 }
@@ -159,14 +171,14 @@ stop_if_lost <- function(lost) {
 run_on_worker <- function(study, replicates) {
   old <- options(trialadjust.threads = getOption("trialadjust.threads", 1L))
   on.exit(options(old))
-  run_batch(study, replicates)
+  study$run(study, replicates)
 }
 
 #' @rdname simulate_trials
 #' @export
 replicate_data <- function(simulation, replicate, ...) {
   check_call(...)
-  check_class(simulation, "trial_simulation", "simulation", "the result of `simulate_trials()`")
+  check_class(simulation, c("trial_simulation", "trial_interim_simulation"), "simulation", "a simulation's result")
   assigned <- assign_batch(simulation, check_count(replicate, "replicate", most = simulation$reps))[[1L]]
   if (is_error(assigned)) stop(assigned) else assigned$data
 }

@@ -21,6 +21,7 @@
 #'   takes its truth only from such a list. For subgroups, visits, cuts or several horizons, give a matrix with a row
 #'   for each, in the order of the results. Without one, each plan's truth is estimated, and `summary()` gives its
 #'   error.
+#'   That of a [joint_plan()] is a list by endpoint.
 #' @param treatment A string: the column that is to hold the assigned arm.
 #' @param cluster A string: the column of clusters, where those are to be randomized. For long data, with a row for
 #'   each visit or interval, it is the column of patients. Give a patient the same rows under every arm, and pad with
@@ -41,7 +42,7 @@ scenario <- function(generate, arms, truth = NULL, treatment = "arm", cluster = 
   }
   scenario <- list(
     generate = check_function(generate, "generate"), arms = arms,
-    truth = if (is.list(truth)) lapply(truth, check_truth, arms) else if (!is.null(truth)) check_truth(truth, arms),
+    truth = if (!is.null(truth)) check_truth(truth, arms),
     treatment = check_column_name(treatment, "treatment"),
     cluster = if (!is.null(cluster)) check_column_name(cluster, "cluster")
   )
@@ -49,6 +50,9 @@ scenario <- function(generate, arms, truth = NULL, treatment = "arm", cluster = 
 }
 
 check_truth <- function(truth, arms) {
+  if (is.list(truth)) {
+    return(lapply(truth, check_truth, arms))
+  }
   given <- if (is.matrix(truth)) colnames(truth) else names(truth)
   position <- if (is.null(given)) seq_along(arms) else match(arms, given)
   fits <- (if (is.matrix(truth)) ncol(truth) else length(truth)) == length(arms) && !anyNA(position)

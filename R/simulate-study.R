@@ -1,7 +1,10 @@
 # What does not depend on the data is worked out once: the distinct designs, the plans that share a working
 # model, and each plan's blocks, truth and contrasts.
 prepare_study <- function(study) {
-  plans <- Map(with_scenario_patients, study$plans, names(study$plans), list(study$scenario))
+  joint <- Filter(is_joint, study$plans)
+  study$families <- Map(planned_family, joint, names(joint), list(study))
+  plans <- Filter(Negate(is_joint), study$plans)
+  plans <- Map(with_scenario_patients, plans, names(plans), list(study$scenario))
   arms <- study$scenario$arms
   designs <- lapply(plans, function(plan) if (plan$design_given) plan$arguments$design else study$design)
   settings <- Map(function(plan, design) list(design = design, cluster = unit_column(plan)), plans, designs)
@@ -77,7 +80,7 @@ planned_comparison <- function(plan, name, study) {
   run <- run_keys(analysis$specification, c(known$visits, known$categories[-length(known$categories)]))
   outline$arms <- study$scenario$arms
   outline$blocks <- cross_blocks(known$levels, outline$options[analysis$specification$several], run)
-  truth <- true_values(plan, name, outline, known$levels, study)
+  truth <- true_values(plan, name, outline, known, study)
   outline$sampling <- truth$sampling
   averaged <- resolve_average(outline, compare[["average"]], compare[["at"]], compare$scale)
   # For each block that is compared, one of the reading's that shares its fate.
@@ -89,7 +92,10 @@ planned_comparison <- function(plan, name, study) {
   )
   contrasts$average <- averaged$average
   test <- c(list(null = resolve_null(compare$null, contrasts)), compare[c("alternative", "level", "multiplicity")])
-  own_test <- own_alternative(outline, contrasts, test)
+  test$sequence <- check_sequence(compare[["sequence"]], compare$multiplicity, length(row_blocks(contrasts)))
+  # A multiplicity rule over several blocks acts on Wald's tests.
+  is_adjusted <- compare$multiplicity != "none" && length(contrasts$blocks) > 1L
+  own_test <- if (!is_adjusted) own_alternative(outline, contrasts, test)
   list(
     outline = outline, known = known, is_given = truth$is_given[sources], sources = sources,
     contrasts = contrasts, test = test, own_test = if (!is.null(own_test)) core_alternative(own_test)

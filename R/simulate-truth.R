@@ -1,5 +1,13 @@
 # What a simulation's estimates are compared with: each plan's estimand, as it is given or in a large draw.
 
+plan_truth <- function(name, study) {
+  if (!name %in% names(study$families)) {
+    return(true_contrasts(study$comparisons[[name]], name))
+  }
+  truths <- lapply(study$families[[name]]$comparisons, true_contrasts, name)
+  stack_tables(Map(function(truth, endpoint) cbind(truth, endpoint), truths, names(truths)), c("plan", key_names))
+}
+
 # A plan's contrasts at the true values, with the standard error of that truth.
 true_contrasts <- function(comparison, name) {
   outline <- comparison$outline
@@ -12,7 +20,7 @@ true_contrasts <- function(comparison, name) {
 }
 
 # The true values as a fit's `sampling`, and whether each block's `is_given`.
-true_values <- function(plan, name, outline, levels, study) {
+true_values <- function(plan, name, outline, known, study) {
   specification <- specification_of(plan)
   target <- specification$truth(plan$arguments, outline$estimand)
   given <- given_truth(name, outline, target, study$scenario$truth)
@@ -24,12 +32,7 @@ true_values <- function(plan, name, outline, levels, study) {
     freedom <- vector("list", length(first_in_runs(outline, all_blocks(outline))))
     list(table = table, values = numeric(nrow(vcov)), vcov = vcov, estimated = is_given, freedom = freedom)
   } else {
-    estimate_truth(target, name, levels, study)
-  }
-  if (length(sampling$estimated) != length(is_given)) {
-    abort(
-      "argument", "The plan `", name, "` has a visit or category that is too rare to simulate. Merge it with another."
-    )
+    estimate_truth(target, name, known, study)
   }
   rows <- lapply(sampling$table, `[`, is_given[sampling$table$block])
   of_reference <- given[cbind(rows$block, rows$reference)]
@@ -43,6 +46,9 @@ given_truth <- function(name, outline, target, truth) {
   # Values for all the plans are those of everyone randomized.
   given <- if (is.list(truth)) truth[[name]] else if (target$of_arms && is.null(outline$options$population)) truth
   blocks <- length(all_blocks(outline))
+  if (is.list(given)) {
+    abort("argument", "The `truth` of `", name, "` is a list, which is for the endpoints of a `joint_plan()`.")
+  }
   fits <- if (is.matrix(given)) nrow(given) == blocks else sum(!is_subgroup(outline, seq_len(blocks))) == 1L
   if (!is.null(given) && !fits) {
     abort(
@@ -59,7 +65,8 @@ given_truth <- function(name, outline, target, truth) {
 }
 
 # The estimand in a large draw, by the analysis that `new_truth()` describes.
-estimate_truth <- function(target, name, levels, study) {
+estimate_truth <- function(target, name, known, study) {
+  levels <- known$levels
   specification <- specification_of(target)
   arguments <- with_defaults(target$arguments, specification$fun, "data")
   if ("hc0" %in% names(specification$variance_words)) arguments$variance <- "hc0"
@@ -88,12 +95,13 @@ estimate_truth <- function(target, name, levels, study) {
   if (!is.null(levels)) {
     levels$subgroup <- subgroup_column(match(levels$subgroup, unique(levels$subgroup)))
     arguments$subgroups <- stats::reformulate(unique(levels$subgroup))
+    known$levels <- levels
   }
   used <- plan_columns(list(estimator = target$estimator, arguments = arguments))
   used <- if (!is.null(used) && !"." %in% used) c(used, ".assigned")
   data <- stack_trials(trials, used, unit_column(target, arguments), ".trial" %in% used)
   fit <- tryCatch(
-    without_warnings(run_analysis(target$estimator, c(arguments, list(data = data)), levels)),
+    without_warnings(run_analysis(target$estimator, c(arguments, list(data = data)), known)),
     trialadjust_error_missing = function(error) {
       abort(
         "argument", "The truth of the plan `", name, "` cannot be estimated where outcomes are missing. ",

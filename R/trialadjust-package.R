@@ -11,7 +11,8 @@
 #' @section Limits:
 #' 100 arms; 2,000 model columns, or 50,000 for [adjust_ml()]; 500 million cells in the model matrix or the
 #' influence matrix; 50 visits or categories; 1,000 values over all arms, subgroups, visits, cuts and horizons; 10,000
-#' combinations of deltas; and 200 rerandomization covariates. Past one, the error comes before the memory is taken.
+#' combinations of deltas; 15 interim looks; and 200 rerandomization covariates. Past one, the error comes before the
+#' memory is taken.
 #'
 #' @section Threads and random numbers:
 #' Long work runs on every core, or on `options(trialadjust.threads = )` threads. It shows progress, stops

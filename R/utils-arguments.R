@@ -123,7 +123,7 @@ check_one_sided <- function(value, name, optional = TRUE) {
 
 size_limits <- list(
   arms = 100L, visits = 50L, categories = 50L, values = 1000L, columns = 2000L, learner_columns = 50000L, cells = 5e8,
-  deltas = 10000L
+  deltas = 10000L, looks = 15L
 )
 
 argument_examples <- c(

@@ -25,6 +25,14 @@ as_user_code <- function(code, what, cause = "callback") {
   })
 }
 
+# Runs `code`, and starts any error of ours with `where`.
+saying_where <- function(where, code) {
+  withCallingHandlers(code, trialadjust_error = function(error) {
+    error$message <- paste0(where, ": ", conditionMessage(error))
+    stop(error)
+  })
+}
+
 # The value of `code`, or the one of our errors that it raised.
 attempt <- function(code) {
   tryCatch(code, trialadjust_error = identity)

@@ -29,6 +29,16 @@ stack_columns <- function(parts) {
   lapply(stats::setNames(nm = names(parts[[1L]])), function(name) unlist(lapply(parts, `[[`, name), use.names = FALSE))
 }
 
+# Tables one above the other, with the columns `first` and then the others as they come. One that lacks a column has NA.
+stack_tables <- function(tables, first = NULL) {
+  names <- unique(unlist(lapply(tables, names)))
+  names <- union(intersect(first, names), names)
+  filled <- function(table) {
+    replace(as.list(table), setdiff(names, names(table)), list(rep(NA, row_count(table))))[names]
+  }
+  new_table(stack_columns(lapply(tables, filled)))
+}
+
 # The elements that are not NULL.
 compact <- function(values) {
   values[!vapply(values, is.null, NA)]

@@ -37,7 +37,7 @@ sees no others. To analyse only some of those patients, give the estimator's \co
 
 \item{plan}{A \code{trial_plan}.}
 
-\item{data}{A data frame.}
+\item{data}{A data frame; or for a \code{\link[=joint_plan]{joint_plan()}}, a list of them by endpoint.}
 }
 \value{
 \code{analysis_plan()} returns a \code{trial_plan}. \code{run_plan()} returns a \link{trial_fit} that also has the planned

@@ -12,16 +12,18 @@ compare_arms(
   null = NULL,
   alternative = c("two.sided", "less", "greater"),
   level = 0.95,
-  multiplicity = c("none", "scheffe", "max_t", "bonferroni"),
+  multiplicity = c("none", "scheffe", "max_t", "bonferroni", "holm", "hochberg",
+    "fixed_sequence"),
   log_interval = TRUE,
   interval = NULL,
   at = NULL,
   average = NULL,
+  sequence = NULL,
   ...
 )
 }
 \arguments{
-\item{fit}{A \link{trial_fit}.}
+\item{fit}{A \link{trial_fit}; or a \code{\link[=joint_fit]{joint_fit()}}, whose page says how to give each endpoint its own values.}
 
 \item{scale}{\code{"difference"} (the default), \code{"ratio"}, \code{"log_ratio"}, \code{"odds_ratio"} or
 \code{"log_odds_ratio"}. Or a numeric matrix with one row per contrast and one column per arm, in
@@ -45,7 +47,9 @@ interval.}
 
 \item{multiplicity}{\code{"none"}; \code{"bonferroni"}; \code{"max_t"}, the single-step rule from the joint law of
 the statistics (Dunnett's against a reference, Tukey's for all pairs); or \code{"scheffe"}, a band
-that holds for every contrast among the arms at once.}
+that holds for every contrast among the arms at once. Or a stepwise rule: \code{"holm"}; \code{"hochberg"}, which assumes
+that the tests are positively dependent; or \code{"fixed_sequence"}, which tests each row at the full level until one
+fails.}
 
 \item{log_interval}{\code{FALSE} tests ratios and wins, and gives their intervals, on their own scale.}
 
@@ -58,6 +62,8 @@ of them.}
 
 \item{average}{\code{"visit"} takes each arm's mean over the visits that \code{at} selects, with equal weights.
 \code{"category"} takes the mean of the contrasts at an ordinal outcome's cuts; for a ratio, that of their logarithms.}
+
+\item{sequence}{For \code{"fixed_sequence"}, the numbers of the rows in the order of testing; by default, their own order.}
 
 \item{...}{Must be empty.}
 }
@@ -78,13 +84,14 @@ Gives treatment effects on any scale, with tests and intervals that are right fo
 \details{
 Ratios carry the delta-method \code{std.error} on their own scale. By default they are tested, and
 given intervals, on the log scale. Degrees of freedom are Bell and McCaffrey's, and are \code{Inf} for the
-large-sample variances. A multiplicity rule adjusts both the p-values and the intervals, so an
-interval excludes \code{null} exactly when its p-value is below \code{1 - level}. It covers all the rows that are returned
+large-sample variances. A single-step multiplicity rule adjusts both the p-values and the intervals, so an
+interval excludes \code{null} exactly when its p-value is below \code{1 - level}. A stepwise rule has no matching intervals,
+and leaves them unadjusted. A rule covers all the rows that are returned
 with an estimate, over subgroups, visits, categories and horizons too.
 
 Under rerandomization, p-values and intervals come from Wang and Li's non-normal law, and \code{std.error}
 is that law's standard deviation. With one contrast every multiplicity rule gives that same result.
-With several, only \code{"bonferroni"} applies, since the others need a joint normal law.
+With several, \code{"max_t"} and \code{"scheffe"} do not apply, since they need a joint normal law.
 }
 \section{Score intervals for risks}{
 

@@ -32,7 +32,8 @@ The time by which a share of an arm's patients have had the event, read from the
 A quantile is the first time at which the curve is at or below \code{1 - probs}. Where the curve is exactly there for a
 while, it is the middle of that stretch. The limits are the times at which the curve's own limits get there, so they
 allow for the covariates and the design. With no covariates and \code{variance = "hc0"}, all three are those of
-\code{survfit(conf.type = "plain")}. The default takes Wilson's limits for the curve.
+\code{survfit(conf.type = "plain")}, except that a curve which ends at zero has reached every lower limit. The default
+takes Wilson's limits for the curve.
 }
 \examples{
 deaths <- subset(survival::colon, etype == 2)

@@ -14,6 +14,8 @@ sample_size(
   null = NULL,
   at = NULL,
   average = NULL,
+  looks = 1,
+  spending = c("obrien_fleming", "pocock"),
   ...
 )
 }
@@ -28,12 +30,21 @@ sample_size(
 
 \item{scale, reference, null, at, average}{As in \code{\link[=compare_arms]{compare_arms()}}. They are not taken from the fit's plan.}
 
+\item{looks}{For a trial with interim looks, their number, or their fractions of the information, such as
+\code{c(0.5, 0.75, 1)}. The sizes are then the largest that the trial may need. It takes the rpact package.}
+
+\item{spending}{As in \code{\link[=interim_test]{interim_test()}}, whose one-sided \code{alpha} is half of this one.}
+
 \item{...}{Must be empty.}
 }
 \value{
 A data frame with one row per contrast: \code{effect}; \code{n}, the patients or clusters to randomize over all
 arms; and \code{n.unadjusted}, the same without covariates under the same design. With subgroups, visits or horizons,
 each has its own rows, and \code{n} is the whole trial that detects the effect there.
+
+\code{information} is what the trial needs, as one over the estimate's variance: of the logarithm for a ratio, and of
+the log odds for wins. It does not depend on the pilot. A trial that runs until it has that much gets its power,
+and keeps whatever the covariates save; see \code{\link[=interim_test]{interim_test()}}.
 }
 \description{
 Scales the variance of a fit to pilot or historical data. The new trial is taken to be like those data in its

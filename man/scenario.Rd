@@ -18,7 +18,8 @@ that has no such columns is the same under every arm.}
 plan's are each arm's log hazard ratio, and two arms' wins are \code{c(0.5, probability)}. A plan with a \code{population}
 takes its truth only from such a list. For subgroups, visits, cuts or several horizons, give a matrix with a row
 for each, in the order of the results. Without one, each plan's truth is estimated, and \code{summary()} gives its
-error.}
+error.
+That of a \code{\link[=joint_plan]{joint_plan()}} is a list by endpoint.}
 
 \item{treatment}{A string: the column that is to hold the assigned arm.}
 

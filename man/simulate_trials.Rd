@@ -35,7 +35,7 @@ replicate_data(simulation, replicate, ...)
 
 \item{design}{The design that assigns.}
 
-\item{plans}{A named list of \code{\link[=analysis_plan]{analysis_plan()}}s. One with no design is analysed under \code{design}.}
+\item{plans}{A named list of \code{\link[=analysis_plan]{analysis_plan()}}s and \code{\link[=joint_plan]{joint_plan()}}s. One with no design is analysed under \code{design}.}
 
 \item{reps}{The number of replicates.}
 
@@ -76,6 +76,14 @@ Everyone is assigned, and each plan analyses its \code{population}. A plan with 
 for each, with their keys as in \code{\link[=compare_arms]{compare_arms()}}. The levels are those that 5,000 patients for each arm show, and one
 that is too small in a replicate fails there alone. A scenario has one row for each patient, so \code{id} is not checked,
 and \code{records} must select every row, if the scenario has its columns.
+}
+
+\section{Several endpoints}{
+
+A \code{\link[=joint_plan]{joint_plan()}} has rows for each \code{endpoint}, with p-values under its multiplicity rule. \code{summary()} then adds
+\code{power.any} and \code{power.all}: the share of trials in which a plan rejects at least one of its rows, and every one.
+Where no arm has an effect, the first is the familywise error. A two-sided test can reject in either direction, so
+give each endpoint its \code{alternative}.
 }
 
 \section{Checkpoints}{

@@ -15,7 +15,7 @@ test_arms(
 )
 }
 \arguments{
-\item{fit}{A \link{trial_fit}.}
+\item{fit}{A \link{trial_fit}; or a \code{\link[=joint_fit]{joint_fit()}}, whose page says how to give each endpoint its own values.}
 
 \item{test}{\code{"score"} or \code{"wald"}. With \code{NULL}, the first wherever it applies, unless the fit's plan took Wald's
 interval. A fit of hazards or wins takes only \code{NULL}.}

@@ -21,7 +21,8 @@ class for its cause, such as \code{trialadjust_error_missing} or \code{trialadju
 
 100 arms; 2,000 model columns, or 50,000 for \code{\link[=adjust_ml]{adjust_ml()}}; 500 million cells in the model matrix or the
 influence matrix; 50 visits or categories; 1,000 values over all arms, subgroups, visits, cuts and horizons; 10,000
-combinations of deltas; and 200 rerandomization covariates. Past one, the error comes before the memory is taken.
+combinations of deltas; 15 interim looks; and 200 rerandomization covariates. Past one, the error comes before the
+memory is taken.
 }
 
 \section{Threads and random numbers}{

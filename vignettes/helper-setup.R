@@ -49,3 +49,12 @@ show_worst <- function(rows, by) {
   table <- do.call(rbind, worst)
   knitr::kable(table, row.names = FALSE, col.names = c(sub("^(.)", "\\U\\1", by, perl = TRUE), names(table)[-1]))
 }
+
+# The grid's errors for several endpoints or for interim looks. A miss was run again on 12,000 new trials.
+show_families <- function(kind) {
+  rows <- stored("families.csv")
+  rows <- rows[rows$topic == kind, ]
+  columns <- c(Setting = "setting", n = "n", Analysis = "analysis", Level = "level", Error = "error")
+  if (!all(rows$met)) columns["Again, in 12,000"] <- "error_again"
+  knitr::kable(rows[columns], row.names = FALSE, col.names = names(columns))
+}

@@ -1,5 +1,6 @@
 # The error of the default 95% interval in each tail, in 4,000 trials a cell. The public trials are read from the
-# folder in TRIALADJUST_DATA; without one, their stored rows are kept. It takes over an hour.
+# folder in TRIALADJUST_DATA; without one, their stored rows are kept. Then the error of several endpoints and of
+# interim looks. It takes about two hours.
 library(trialadjust)
 source("helper-results.R")
 source("helper-models.R")
@@ -7,6 +8,7 @@ source("helper-cells.R")
 source("helper-subgroup-cells.R")
 source("helper-visit-cells.R")
 source("helper-outcome-cells.R")
+source("helper-family-cells.R")
 source("helper-real-cells.R")
 options(trialadjust.threads = 1L)
 
@@ -63,11 +65,15 @@ is_within <- function(rates, kinds) {
   rowSums(figures > bounds) == 0
 }
 
+# It comes from the cell's name, so that it does not depend on the other cells.
+cell_seed <- function(cell) {
+  codes <- utf8ToInt(paste(cell$setting, cell$n))
+  sum(codes * seq_along(codes))
+}
+
 # A cell that misses is run again on 12,000 new trials, to tell a fault from Monte Carlo error. Its first figures stand.
 run_cell <- function(cell) {
-  # The seed comes from the cell's name, so that it does not depend on the other cells.
-  codes <- utf8ToInt(paste(cell$setting, cell$n))
-  seed <- sum(codes * seq_along(codes))
+  seed <- cell_seed(cell)
   analyses <- c(names(cell$plans), names(cell$tests))
   table <- data.frame(
     cell[c("topic", "setting", "n")], analysis = analyses, kind = cell$kind,
@@ -82,16 +88,36 @@ run_cell <- function(cell) {
   table
 }
 
+# A family's error may pass its level by 0.7 points, and an exact rule's may fall as far below.
+run_family_cell <- function(cell) {
+  is_near <- function(errors) {
+    excess <- round(100 * (errors - cell$level), 6)
+    unname(excess <= 0.7 & (excess >= -0.7 | !names(errors) %in% cell$exact))
+  }
+  errors <- cell$errors(4000, cell_seed(cell))
+  again <- if (all(is_near(errors))) NA * errors else cell$errors(12000, -cell_seed(cell))
+  data.frame(
+    cell[c("topic", "setting", "n")], analysis = names(errors), level = 100 * cell$level,
+    error = round(100 * unname(errors), 2), met = is_near(errors), error_again = round(100 * unname(again), 2),
+    met_again = is_near(again)
+  )
+}
+
+run_cells <- function(cells, run) {
+  tables <- parallel::mclapply(cells, run, mc.preschedule = FALSE)
+  for (failure in Filter(Negate(is.data.frame), tables)) stop("A cell failed: ", failure)
+  do.call(rbind, tables)
+}
+
+families <- run_cells(family_cells(), run_family_cell)
+write_result(families, "families")
+
 folder <- Sys.getenv("TRIALADJUST_DATA")
 cells <- c(simulated_cells(), if (nzchar(folder)) real_cells(folder))
-tables <- parallel::mclapply(cells, run_cell, mc.preschedule = FALSE)
-for (failure in Filter(Negate(is.data.frame), tables)) stop("A cell failed: ", failure)
-if (!nzchar(folder)) {
-  tables <- c(tables, list(subset(read.csv("results/coverage.csv"), topic == "Real trials")))
-}
-table <- do.call(rbind, tables)
+table <- run_cells(cells, run_cell)
+if (!nzchar(folder)) table <- rbind(table, subset(read.csv("results/coverage.csv"), topic == "Real trials"))
 write_result(table, "coverage")
 
 # The methods vignette gives each miss its cause.
 explained <- merge(table[table$met_again %in% FALSE, ], read.csv("coverage-misses.csv"), all.x = TRUE)
-stopifnot(!is.na(explained$cause))
+stopifnot(!is.na(explained$cause), families$met | families$met_again)

@@ -34,6 +34,11 @@ good_calls <- function(trial = cluster_trial()) {
     ),
     adjust_repeated = on_visits, adjust_imputed = c(on_visits, strategy = "copy_increments"),
     tipping_point = list(fit = with_gaps, deltas = list(Drug = 1:2)), pool_fits = list(fits = list(fit, fit)),
+    joint_fit = list(a = fit, b = fit), joint_plan = list(a = plan, b = plan),
+    interim_test = list(fits = list(fit), max_information = 100),
+    simulate_interim = list(
+      scenario = patients, n = 40, design = design_block(), plans = list(one = plan), reps = 1, max_information = 2
+    ),
     design_simple = list(), design_block = list(), design_coin = list(), design_urn = list(),
     design_minimization = list(factors = ~ site), design_rerandomization = list(covariates = ~ x, threshold = 1),
     randomize = list(design = design_rerandomization(~ x + z, 1, strata = ~ site, max_draws = 1000), data = trial),
@@ -106,6 +111,7 @@ cross_the_bindings <- function(trial, visits = visit_trial(24, visits = 2)) {
     quietly(simulate_trials(patients, 5, design_block(), list(one = plan), 2, seed = 1))$replicates,
     tipping_point(imputed(visits, y ~ arm + visit, strategy = "copy_reference"), list(Drug = 1), average = "visit")$df,
     test_arms(pool_fits(rep(list(repeated(visits, variance = "kenward_roger")), 2))),
+    test_arms(joint_fit(a = fit, b = fit)), combine_looks(list(fit), list(compare_arms(fit)), 1L),
     tryCatch(adjust_linear(y ~ arm * poly(x, 5), trial[1:12, ], "arm"), error = conditionMessage)
   )
 }

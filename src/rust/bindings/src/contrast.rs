@@ -5,14 +5,17 @@ use crate::input::{Field, Flags, Index, Indices, Read, record, through_serde};
 use crate::output;
 use extendr_api::prelude::{List, Robj, list};
 use trialadjust_core::condition::{Error, Result};
-use trialadjust_core::inference::contrast::{Contrast, Interval};
+use trialadjust_core::inference::average::Average;
+use trialadjust_core::inference::contrast::Interval;
+use trialadjust_core::inference::family::{Comparison, Endpoint, Family, Tests};
 use trialadjust_core::inference::joint_test::{self, JointTest};
-use trialadjust_core::inference::query::{Comparison, Method, Query};
+use trialadjust_core::inference::query::{Method, Query};
 use trialadjust_core::inference::sampling::Sampling;
 use trialadjust_core::inference::scale::{Report, Scale};
-use trialadjust_core::inference::table::{Alternative, Row, Test};
+use trialadjust_core::inference::table::{Alternative, Row};
+use trialadjust_core::linalg::Matrix;
 
-through_serde!(Scale, Report, Method, Test, Alternative);
+through_serde!(Scale, Report, Method, Tests, Alternative);
 
 /// Each as `[reference, arm]`.
 pub struct Pairs(pub Vec<[usize; 2]>);
@@ -74,7 +77,7 @@ record! {
         query: Query<'a>,
         blocks: Indices,
         is_subgroup: Flags,
-        test: Test,
+        test: Tests,
     }
 }
 
@@ -86,15 +89,43 @@ impl<'a> Read<'a> for Comparison<'a> {
 }
 
 record! {
-    pub struct CompareRequest<'a> {
-        sampling: Sampling,
+    pub struct EndpointRequest<'a> {
+        pub sampling: Sampling,
+        average: Option<Average>,
         comparison: Comparison<'a>,
     }
 }
 
+impl EndpointRequest<'_> {
+    pub fn endpoint(&self) -> Endpoint<'_> {
+        Endpoint::new(&self.sampling, self.average.as_ref(), &self.comparison)
+    }
+}
+
+record! {
+    pub struct FamilyRequest<'a> {
+        endpoints: Vec<EndpointRequest<'a>>,
+        /// Of all their values; `None` for one endpoint.
+        vcov: Option<Matrix>,
+    }
+}
+
+impl FamilyRequest<'_> {
+    fn family(&self) -> Family<'_> {
+        let vcov = self.vcov.as_ref().unwrap_or(&self.endpoints[0].sampling.vcov);
+        Family { endpoints: self.endpoints.iter().map(EndpointRequest::endpoint).collect(), vcov }
+    }
+}
+
+pub fn test_globally(request: FamilyRequest) -> Result<Robj> {
+    Ok(write_test(&request.family().global_test()?))
+}
+
 /// A row that failed is NaN throughout, and has its error in `failures`. `vcov` is that of the others.
-pub fn compare(CompareRequest { sampling, comparison }: CompareRequest) -> Result<Robj> {
-    let rows = comparison.rows(&sampling)?;
+pub fn compare(request: FamilyRequest) -> Result<Robj> {
+    let family = request.family();
+    let by_endpoint = family.rows()?;
+    let (vcov, rows) = (family.covariance(&by_endpoint), by_endpoint.concat());
     let column = |get: fn(&Row) -> f64| {
         output::numbers(
             &rows.iter().map(|row| row.as_ref().map_or(f64::NAN, |(_, row)| get(row))).collect::<Vec<_>>(),
@@ -109,13 +140,12 @@ pub fn compare(CompareRequest { sampling, comparison }: CompareRequest) -> Resul
         ("conf.low", column(|row| row.low)),
         ("conf.high", column(|row| row.high)),
     ];
-    let contrasts: Vec<Contrast> = rows.iter().flatten().map(|(contrast, _)| contrast.clone()).collect();
     Ok(list!(
         columns = List::from_pairs(columns),
         failures =
             output::list(rows.iter().map(|row| output::optional(row.as_ref().err(), output::serialized))),
-        vcov = output::matrix(&Contrast::covariance(&sampling, &contrasts)),
-        score = contrasts.iter().any(|contrast| matches!(contrast.interval, Interval::Score(_)))
+        vcov = output::matrix(&vcov),
+        score = rows.iter().flatten().any(|(contrast, _)| matches!(contrast.interval, Interval::Score(_)))
     )
     .into())
 }

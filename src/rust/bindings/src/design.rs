@@ -26,17 +26,22 @@ record! {
         factors: Option<Vec<Groups>>,
         order: Option<Indices>,
         covariates: Option<Vec<&'a [f64]>>,
+        periods: Option<Groups>,
     }
 }
 
 impl DesignRequest<'_> {
     pub fn prepare(self) -> Result<Box<dyn Design>> {
-        let enrolment = Enrolment {
+        let mut enrolment = Enrolment {
             allocation: Allocation::new(&self.ratio.parts, self.ratio.stated),
             strata: self.strata,
             factors: self.factors.unwrap_or_default(),
             order: self.order.map(|order| order.0),
+            periods: None,
         };
+        if let Some(periods) = &self.periods {
+            enrolment = enrolment.by_period(periods);
+        }
         self.scheme.prepare(enrolment, &self.covariates.unwrap_or_default())
     }
 }

@@ -2,6 +2,7 @@
 //! `list(error = )`. R raises the conditions: extendr would pass an error's text to R as a C format
 //! string, where a `%` in a column's name crashes the process.
 
+mod across_fits;
 mod callback;
 mod categories;
 mod contrast;
@@ -40,6 +41,9 @@ fn dispatch(task: &str, request: Field) -> condition::Result<Robj> {
         "rank_rows" => categories::rank_rows(request.read()?),
         "assign" => design::assign(request.read()?),
         "compare" => contrast::compare(request.read()?),
+        "test_globally" => contrast::test_globally(request.read()?),
+        "join_fits" => across_fits::join(request.read()?),
+        "combine_looks" => across_fits::combine_looks(request.read()?),
         "size" => sizing::multiples(request.read()?),
         "test_arms" => contrast::test_arms(request.read()?),
         "test_interactions" => contrast::test_interactions(request.read()?),

@@ -9,7 +9,7 @@ use extendr_api::prelude::{Robj, list};
 use trialadjust_core::condition::{Error, Result};
 use trialadjust_core::estimator::calibration::Calibration;
 use trialadjust_core::inference::average::Average;
-use trialadjust_core::inference::query::Comparison;
+use trialadjust_core::inference::family::Comparison;
 use trialadjust_core::inference::table::{Alternative, Row};
 use trialadjust_core::simulate::{self, Batch, Case, Outcome, Plan, SharedModel};
 

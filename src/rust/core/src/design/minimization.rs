@@ -27,6 +27,9 @@ pub struct Minimization {
     /// Each stratum's level of each factor, numbered across all the factors.
     levels: Vec<Vec<usize>>,
     level_count: usize,
+    /// The same, with levels of their own for each period: where the imbalance is measured.
+    measured: Vec<Vec<usize>>,
+    measured_count: usize,
     reruns: OnceLock<Reruns>,
 }
 
@@ -40,7 +43,22 @@ impl Minimization {
             }
             level_count += factor.count;
         }
-        Minimization { enrolment, options, levels, level_count, reruns: OnceLock::new() }
+        let (mut measured, mut measured_count) = (levels.clone(), level_count);
+        if let Some(periods) = &enrolment.periods {
+            for (own, period) in measured.iter_mut().zip(&periods.code) {
+                own.iter_mut().for_each(|level| *level += period * level_count);
+            }
+            measured_count *= periods.count;
+        }
+        Minimization {
+            enrolment,
+            options,
+            levels,
+            level_count,
+            measured,
+            measured_count,
+            reruns: OnceLock::new(),
+        }
     }
 
     /// A function from each arriving unit's stratum to its arm.
@@ -53,12 +71,12 @@ impl Minimization {
     /// Each arm's excess over its share: at each factor level, then in each stratum if `joint`.
     fn imbalances(&self, cell_sizes: &[usize], joint: bool) -> Vec<Vec<f64>> {
         let shares = &self.enrolment.allocation.shares;
-        let width = self.level_count + if joint { self.levels.len() } else { 0 };
+        let width = self.measured_count + if joint { self.levels.len() } else { 0 };
         let mut excess = vec![vec![0.0; width]; shares.len()];
         for (z, sizes) in cell_sizes.chunks(shares.len()).enumerate() {
             let total = sizes.iter().sum::<usize>() as f64;
             for (arm, excess) in excess.iter_mut().enumerate() {
-                let places = self.levels[z].iter().copied().chain(joint.then_some(self.level_count + z));
+                let places = self.measured[z].iter().copied().chain(joint.then_some(self.measured_count + z));
                 places.for_each(|place| excess[place] += sizes[arm] as f64 - total * shares[arm]);
             }
         }
@@ -70,7 +88,7 @@ impl Minimization {
         if let Some(reruns) = self.reruns.get() {
             return Ok(reruns);
         }
-        let Enrolment { strata, order, allocation, .. } = &self.enrolment;
+        let Enrolment { strata, order, allocation, periods, .. } = &self.enrolment;
         let arms = allocation.arms();
         let joint = strata.count * arms * rerun::WELL_FILLED <= strata.code.len();
         let mut arrivals =
@@ -84,13 +102,14 @@ impl Minimization {
             if order.is_none() {
                 random::shuffle(&mut rng, &mut arrivals);
             }
+            periods.iter().for_each(|periods| arrivals.sort_by_key(|&z| periods.code[z]));
             let mut next = self.assigner(&mut rng);
             let mut sizes = vec![0; strata.count * arms];
             arrivals.iter().for_each(|&z| sizes[z * arms + next(z)] += 1);
             Ok(self.imbalances(&sizes, joint))
         })?;
         let by_arm = |arm: usize| Mat::from_fn(runs.len(), runs[0][arm].len(), |run, j| runs[run][arm][j]);
-        let reruns = Reruns { excess: (0..arms).map(by_arm).collect(), levels: self.level_count };
+        let reruns = Reruns { excess: (0..arms).map(by_arm).collect(), levels: self.measured_count };
         Ok(self.reruns.get_or_init(|| reruns))
     }
 }
@@ -110,7 +129,7 @@ impl Design for Minimization {
             return Ok(Effect::normal(influence.covariance.clone()));
         }
         self.reruns()?
-            .covariance(influence, &self.enrolment.strata, assignment, &self.levels)
+            .covariance(influence, &self.enrolment.strata, assignment, &self.measured)
             .map(Effect::normal)
     }
 

@@ -53,11 +53,19 @@ pub struct Enrolment {
     pub factors: Vec<Groups>,
     /// The units in order of enrolment, where that is known.
     pub order: Option<Vec<usize>>,
+    /// Each stratum's period of enrolment, where the strata have been split by those.
+    pub periods: Option<Groups>,
 }
 
 impl Enrolment {
     pub fn units(&self) -> usize {
         self.strata.code.len()
+    }
+
+    /// A sequential design balances the units of each period between two looks, and not only all of them together.
+    pub fn by_period(self, periods: &Groups) -> Self {
+        let (strata, _) = self.strata.crossed(periods).without_empty();
+        Enrolment { periods: Some(periods.subset(&strata.first_members())), strata, ..self }
     }
 
     /// Assigns the units one at a time, as they enrol.

@@ -4,7 +4,7 @@ use super::sampling::Sampling;
 use super::scale::Scale;
 use crate::design::region::Truncation;
 use crate::freedom::Freedom;
-use crate::linalg::{Mat, product, sandwich};
+use crate::linalg::{Mat, Matrix, product, sandwich};
 use crate::values::ValueTable;
 
 pub struct Average {
@@ -18,6 +18,11 @@ pub struct Average {
 impl Average {
     /// One block for each run.
     pub fn of(&self, fit: &Sampling) -> Sampling {
+        self.with_slopes(fit).0
+    }
+
+    /// The same, and each new value's gradient in a row.
+    pub fn with_slopes(&self, fit: &Sampling) -> (Sampling, Matrix) {
         let (runs, per_run) = (fit.freedom.len(), fit.blocks_per_run());
         let table = ValueTable::stacked(std::iter::repeat_n(&fit.table.block(0), runs));
         let (mut values, mut slopes) = (Vec::new(), Mat::zeros(table.rows.len(), fit.values.len()));
@@ -36,7 +41,7 @@ impl Average {
         let freedom = |(run, freedom): (usize, &Option<Freedom>)| {
             Some(freedom.as_ref()?.of_combinations(slopes.get(table.columns(run), fit.run_columns(run))))
         };
-        Sampling {
+        let averaged = Sampling {
             values,
             vcov: sandwich(slopes.as_ref(), fit.vcov.as_ref()),
             estimated: fit.estimated.iter().step_by(per_run).copied().collect(),
@@ -48,6 +53,7 @@ impl Average {
             }),
             bounded: None,
             table,
-        }
+        };
+        (averaged, slopes)
     }
 }

@@ -173,25 +173,8 @@ impl Contrast {
         Ok(estimates.into_iter().enumerate().map(of_row).collect())
     }
 
-    pub fn covariance(fit: &Sampling, contrasts: &[Contrast]) -> Matrix {
-        Contrast::covariance_under(&fit.vcov, contrasts)
-    }
-
     pub fn covariance_under(vcov: &Matrix, contrasts: &[Contrast]) -> Matrix {
         let gradients = Mat::from_fn(contrasts.len(), vcov.nrows(), |i, j| contrasts[i].gradient[j]);
-        sandwich(gradients.as_ref(), vcov.as_ref())
-    }
-
-    /// The covariance whose correlations are those of the test statistics. Score statistics have one even
-    /// with no events, so their arms get the variance of half an event more.
-    pub fn covariance_of_tests(fit: &Sampling, contrasts: &[Contrast]) -> Matrix {
-        let gradients =
-            Mat::from_fn(contrasts.len(), fit.values.len(), |i, j| contrasts[i].test_gradient()[j]);
-        let mut vcov = fit.vcov.clone();
-        let is_score = contrasts.iter().any(|contrast| matches!(contrast.interval, Interval::Score(_)));
-        if let Some(risks) = fit.risks().filter(|_| is_score) {
-            risks.sizes.iter().enumerate().for_each(|(j, n)| vcov[(j, j)] += 0.5 / (n * n));
-        }
         sandwich(gradients.as_ref(), vcov.as_ref())
     }
 

@@ -80,14 +80,20 @@ fn merge(mut groups: Vec<Group>, estimates: &[Result<Estimate>], randomized: &Ra
     rescaled(&groups, &normal_part(&law.covariance, &law.truncation))
 }
 
-/// With `V` a group's own covariance and `J` its part of the joint one, the joint matrix is rescaled by
-/// `V^(1/2) J^(-1/2)` on both sides. That keeps it a covariance.
 fn rescaled(groups: &[Group], joint: &Matrix) -> Result<Group> {
+    let covariance =
+        with_own_covariances(joint, &groups.iter().map(|group| &group.covariance).collect::<Vec<_>>())?;
+    Ok(Group { blocks: groups.iter().flat_map(|group| group.blocks.clone()).collect(), covariance })
+}
+
+/// With `V` a part's `own` covariance and `J` its corner of the `joint` one, the joint matrix is rescaled by
+/// `V^(1/2) J^(-1/2)` on both sides. That keeps it a covariance.
+pub fn with_own_covariances(joint: &Matrix, own: &[&Matrix]) -> Result<Matrix> {
     let (mut rescaling, mut corners) = (Mat::zeros(joint.nrows(), joint.nrows()), Vec::new());
-    for group in groups {
+    for own in own {
         let start = corners.last().map_or(0, |last: &std::ops::Range<usize>| last.end);
-        let corner = start..start + group.covariance.nrows();
-        let own_root = power(group.covariance.as_ref(), 0.5)?;
+        let corner = start..start + own.nrows();
+        let own_root = power(own.as_ref(), 0.5)?;
         let per_joint_root = power(joint.get(corner.clone(), corner.clone()), -0.5)?;
         product_into(
             rescaling.get_mut(corner.clone(), corner.clone()),
@@ -98,10 +104,10 @@ fn rescaled(groups: &[Group], joint: &Matrix) -> Result<Group> {
     }
     let rescaled = sandwich(rescaling.as_ref(), joint.as_ref());
     let mut covariance = symmetric_from_fn(joint.nrows(), |i, j| rescaled[(i, j)]);
-    for (group, corner) in groups.iter().zip(corners) {
-        covariance.get_mut(corner.clone(), corner).copy_from(&group.covariance);
+    for (own, corner) in own.iter().zip(corners) {
+        covariance.get_mut(corner.clone(), corner).copy_from(own);
     }
-    Ok(Group { blocks: groups.iter().flat_map(|group| group.blocks.clone()).collect(), covariance })
+    Ok(covariance)
 }
 
 /// A power of a covariance, on the directions in which it is positive.

@@ -1,9 +1,11 @@
 //! From an estimator and a design to a covariance, and from that to tests and intervals.
 
+pub mod across_fits;
 pub mod analysis;
 pub mod average;
 pub mod block;
 pub mod contrast;
+pub mod family;
 mod join;
 pub mod joint_test;
 pub mod multiplicity;

@@ -5,11 +5,11 @@
 
 use super::analysis::{Analysis, Assigned};
 use super::contrast::Contrast;
-use super::multiplicity::Multiplicity;
+use super::multiplicity::Adjustment;
 use super::randomized::Randomized;
 use super::run::Run;
 use super::sampling::Range;
-use super::table::{Alternative, Test, table};
+use super::table::{Test, tested};
 use crate::condition::{Error, Result};
 use crate::runtime::parallel;
 use crate::trial::Groups;
@@ -68,12 +68,7 @@ impl<'a> Curve<'a> {
         Ok(Curve {
             run,
             arm,
-            test: Test {
-                null: vec![0.0],
-                alternative: Alternative::TwoSided,
-                level,
-                multiplicity: Multiplicity::None,
-            },
+            test: Test::two_sided(0.0, level),
             last_seen: patients.iter().map(|&i| follow_up.ends.time[i]).fold(0.0, f64::max),
             kaplan_meier: life_table.steps.iter().map(|step| step.outlasting).scan(1.0, survival).collect(),
             lines: vec![None; life_table.times.len()],
@@ -88,7 +83,7 @@ impl<'a> Curve<'a> {
         parallel::check_cancelled()?;
         let estimator = self.run.estimator.curve().ok_or_else(no_curve)?.at(self.times[step]);
         let fit = Run { estimator: estimator.as_ref(), ..self.run }.estimate(&mut Vec::new())?.sampling;
-        let row = table(&fit, &[Contrast::of_value(&fit, self.arm)], &self.test)?.swap_remove(0)?;
+        let row = tested(&fit, &Contrast::of_value(&fit, self.arm), self.test, &Adjustment::NONE)?;
         // A curve that has ended at zero has no variance, and so bounds no quantile from above.
         let has_ended = self.kaplan_meier[step] == 0.0;
         let lines = if has_ended { [0.0, 0.0, f64::NAN] } else { [row.low, row.estimate, row.high] };

@@ -3,7 +3,6 @@
 use super::contrast::Contrast;
 use super::sampling::Sampling;
 use super::scale::{Report, Scale};
-use super::table::{Row, Test, table};
 use crate::condition::{Error, Result};
 use crate::linalg::{Matrix, row};
 use serde::Deserialize;
@@ -67,41 +66,5 @@ impl Query<'_> {
                 }
             }
         }
-    }
-}
-
-pub struct Comparison<'a> {
-    pub query: Query<'a>,
-    pub blocks: Vec<usize>,
-    /// For each of `blocks`. A contrast that fails in a subgroup does not stop the others.
-    pub is_subgroup: Vec<bool>,
-    pub test: Test,
-}
-
-impl Comparison<'_> {
-    /// Each block's contrasts in turn, with their tests. The multiplicity rule covers those that there are.
-    pub fn rows(&self, fit: &Sampling) -> Result<Vec<Result<(Contrast, Row)>>> {
-        let asked: Vec<_> = self.blocks.iter().flat_map(|&block| self.query.in_block(fit, block)).collect();
-        self.stop_unless_spared(&asked)?;
-        let found =
-            asked.iter().zip(&self.test.null).filter_map(|(one, &null)| Some((one.clone().ok()?, null)));
-        let (contrasts, null): (Vec<Contrast>, Vec<f64>) = found.unzip();
-        let mut tests = table(fit, &contrasts, &Test { null, ..self.test })?.into_iter();
-        let tested = |contrast: Result<Contrast>| Ok((contrast?, tests.next().ok_or(Error::NotEstimated)??));
-        let rows: Vec<_> = asked.into_iter().map(tested).collect();
-        self.stop_unless_spared(&rows)?;
-        Ok(rows)
-    }
-
-    fn stop_unless_spared<T>(&self, rows: &[Result<T>]) -> Result<()> {
-        for (rows, &is_subgroup) in rows.chunks(rows.len() / self.blocks.len()).zip(&self.is_subgroup) {
-            let mut errors = rows.iter().filter_map(|row| row.as_ref().err());
-            if let Some(error) =
-                errors.find(|error| !is_subgroup || error.is_fatal() || error.is_of_request())
-            {
-                return Err(error.clone());
-            }
-        }
-        Ok(())
     }
 }

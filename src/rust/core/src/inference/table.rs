@@ -1,7 +1,7 @@
-//! Tests and intervals for a family of contrasts.
+//! The test and the interval of one contrast.
 
 use super::contrast::{Contrast, Interval};
-use super::multiplicity::{Adjustment, Multiplicity};
+use super::multiplicity::Adjustment;
 use super::reference::Reference;
 use super::sampling::{Bounded, Range, Sampling};
 use super::score::wilson;
@@ -21,6 +21,15 @@ pub enum Alternative {
 }
 
 impl Alternative {
+    /// A statistic, signed so that large values speak against the null.
+    pub fn against_null(self, statistic: f64) -> f64 {
+        match self {
+            Alternative::TwoSided => statistic.abs(),
+            Alternative::Less => -statistic,
+            Alternative::Greater => statistic,
+        }
+    }
+
     /// From the two-sided p-value of a statistic with a symmetric law, and that statistic's sign.
     pub fn p_value(self, two_sided: f64, is_positive: bool) -> f64 {
         match (self, is_positive) {
@@ -31,13 +40,18 @@ impl Alternative {
     }
 }
 
-#[derive(Debug, Clone, Deserialize)]
+#[derive(Debug, Clone, Copy)]
 pub struct Test {
-    /// One value for each contrast, on the scale on which it is reported.
-    pub null: Vec<f64>,
+    /// On the scale on which the contrast is reported.
+    pub null: f64,
     pub alternative: Alternative,
     pub level: f64,
-    pub multiplicity: Multiplicity,
+}
+
+impl Test {
+    pub fn two_sided(null: f64, level: f64) -> Self {
+        Test { null, alternative: Alternative::TwoSided, level }
+    }
 }
 
 /// A contrast with no variance has NaN for everything after its standard error. A ratio of risks that is
@@ -69,17 +83,8 @@ pub fn std_error(fit: &Sampling, contrast: &Contrast) -> Result<f64> {
     }
 }
 
-pub fn table(fit: &Sampling, contrasts: &[Contrast], test: &Test) -> Result<Vec<Result<Row>>> {
-    if contrasts.is_empty() {
-        return Ok(Vec::new());
-    }
-    let adjustment =
-        Adjustment::new(test.multiplicity, fit, contrasts, test.alternative == Alternative::TwoSided)?;
-    let rows = contrasts.iter().zip(&test.null);
-    Ok(rows.map(|(contrast, &null)| row(fit, contrast, null, test, &adjustment)).collect())
-}
-
-fn row(fit: &Sampling, contrast: &Contrast, null: f64, test: &Test, adjustment: &Adjustment) -> Result<Row> {
+pub fn tested(fit: &Sampling, contrast: &Contrast, test: Test, adjustment: &Adjustment) -> Result<Row> {
+    let null = test.null;
     let report = |value: f64| contrast.report.of(value);
     let tested_null = contrast.report.tested(null);
     let has_gradient = !contrast.unbounded;
@@ -125,17 +130,14 @@ fn row(fit: &Sampling, contrast: &Contrast, null: f64, test: &Test, adjustment: 
         }
         _ => (wald, (contrast.estimate - critical * se, contrast.estimate + critical * se)),
     };
-    let (against_null, low, high) = match test.alternative {
-        Alternative::TwoSided => (statistic.abs(), low, high),
-        Alternative::Less => (-statistic, f64::NEG_INFINITY, high),
-        Alternative::Greater => (statistic, low, f64::INFINITY),
-    };
+    let low = if test.alternative == Alternative::Less { f64::NEG_INFINITY } else { low };
+    let high = if test.alternative == Alternative::Greater { f64::INFINITY } else { high };
     Ok(Row {
         estimate,
         std_error,
         statistic,
         df,
-        p_value: p_value(against_null),
+        p_value: p_value(test.alternative.against_null(statistic)),
         low: report(low),
         high: report(high),
     })

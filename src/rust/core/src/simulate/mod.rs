@@ -7,8 +7,8 @@ use crate::estimator::calibration::Calibration;
 use crate::inference::analysis::{Analysis, Assigned};
 use crate::inference::average::Average;
 use crate::inference::block::Block;
+use crate::inference::family::{Comparison, Family};
 use crate::inference::joint_test;
-use crate::inference::query::Comparison;
 use crate::inference::sampling::Range;
 use crate::inference::table::{Alternative, Row};
 use crate::influence::Variance;
@@ -107,19 +107,17 @@ fn outcome(
     comparison: &Comparison,
     &Plan { own_test, ref average, .. }: &Plan,
 ) -> Outcome {
-    let mut fit = analysis.values(assigned)?;
-    if let Some(average) = average {
-        fit.sampling = average.of(&fit.sampling);
-    }
+    let fit = analysis.values(assigned)?;
+    let family = Family::of_one(&fit.sampling, average.as_ref(), comparison);
     let scores = own_test.map(|_| analysis.scores(assigned, None)).transpose()?;
     let mut rows = Vec::new();
-    for row in comparison.rows(&fit.sampling)? {
+    for row in family.rows()?.swap_remove(0) {
         rows.push(row.and_then(|(contrast, mut row)| {
             if let Some((scores, alternative)) = scores.as_ref().zip(own_test) {
                 row.p_value =
                     joint_test::of_arms(&scores.sampling, contrast.block, false, alternative)?.0.p_value;
             }
-            Ok((row, !fit.notes[fit.sampling.run_of(contrast.block)].is_empty()))
+            Ok((row, !fit.notes[family.endpoints[0].fit.run_of(contrast.block)].is_empty()))
         }));
     }
     Ok(rows)

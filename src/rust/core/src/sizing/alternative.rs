@@ -3,10 +3,10 @@
 use super::law::{self, Law};
 use super::{Goal, Kind, Pilot, Planned, Target, root_within, survival};
 use crate::condition::{Error, Result};
-use crate::inference::multiplicity::Multiplicity;
+use crate::inference::multiplicity::Adjustment;
 use crate::inference::query::Query;
 use crate::inference::sampling::{Bounded, Range, Sampling};
-use crate::inference::table::{Alternative, Test, table};
+use crate::inference::table::{Test, tested};
 use crate::linalg::{Mat, Matrix, gather, max_abs, mean, quadratic, scaled, sum};
 use crate::values::ValueTable;
 
@@ -68,17 +68,12 @@ pub fn planned<'a>(
     let values = shifted(root_within(miss, [-20.0, 20.0])?.ok_or(out_of_reach)?);
 
     let (sizes, at_pilot_size) = (goal.score.then(|| pilot.sizes()), vcov(&values));
-    let test = Test {
-        null: vec![target.null],
-        alternative: Alternative::TwoSided,
-        level: 0.95,
-        multiplicity: Multiplicity::None,
-    };
+    let test = Test::two_sided(target.null, 0.95);
     let statistic = move |values: &[f64], multiple: f64| {
         let values = inside(values);
         let bounded = sizes.as_ref().map(|sizes| binomial(&values, scaled(sizes, multiple)));
         let trial = Sampling { bounded, ..of_arms(values.clone(), vcov(&values) * multiple.recip()) };
-        Ok(table(&trial, &[target.contrast(&trial)?], &test)?.swap_remove(0)?.statistic)
+        Ok(tested(&trial, &target.contrast(&trial)?, test, &Adjustment::NONE)?.statistic)
     };
     Ok(Planned { values, vcov: at_pilot_size, statistic: Box::new(statistic) })
 }
