@@ -63,7 +63,8 @@ specify_hazard <- function() {
     pairs = list(scales = c("ratio", "log_ratio"), others = "adjust_survival()"),
     test_words = hazard_test_words, finish = with_event_counts, tables = hazard_tables,
     model_words = function(fit) {
-      paste("the covariate-adjusted log-rank score with Breslow's ties, and the", hazard_test_words(fit$options))
+      test <- if (!isTRUE(fit[["in_family"]])) paste(", and the", hazard_test_words(fit$options))
+      paste0("the covariate-adjusted log-rank score with Breslow's ties", test)
     },
     references = function(options) "Ye, Shao and Yi (2024)",
     # Arm values say nothing about a hazard ratio.

@@ -55,7 +55,10 @@ last_boundary <- function(information, spent, alpha) {
 call_rpact <- function(name, ...) {
   # It warns that it has not validated over ten looks.
   tryCatch(suppressMessages(suppressWarnings(getExportedValue("rpact", name)(...))), error = function(error) {
-    abort("boundary", "rpact could not compute the boundaries: ", conditionMessage(error), ". Use fewer looks.")
+    abort(
+      "boundary", "rpact could not compute the boundaries: ", conditionMessage(error),
+      ". Use fewer looks, or a less extreme level or power."
+    )
   })
 }
 

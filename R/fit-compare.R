@@ -101,7 +101,7 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
   context <- fit[c(
     "estimator", "estimand", "outcome", "event", "treatment", "arms", "blocks", "unadjusted", "warnings"
   )]
-  context$options <- fit$options[names(fit$options) %in% c(specification_of(fit)$several, "variance", "population")]
+  context$options <- fit$options[names(fit$options) %in% c(defining_options, specification_of(fit)$several, "variance")]
   if (!is.null(at)) {
     chosen <- lapply(option_keys(block_keys(fit, contrasts$blocks)), unique)
     context$options[names(chosen)] <- chosen
@@ -113,6 +113,9 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
   class(table) <- c("trial_comparison", "data.frame")
   table
 }
+
+# The options that change what is estimated.
+defining_options <- c("population", "horizon", "cause", "terminal", "better", "margin", "cluster_weight", "ls_means")
 
 # What `compare_arms()` kept beside its table.
 about_comparison <- function(comparison) {

@@ -14,8 +14,13 @@
 #'
 #' @section The looks' data:
 #' Give each fit the patients who were enrolled by then, as their data then stood. Patients are matched by `id`, which
-#' by default is `USUBJID`; with none, each look must hold the first rows of the next. Keep the rows of those who have
-#' no outcome yet, and set `missing_outcome`, or use [adjust_repeated()]. Censor event times at the look's date.
+#' by default is `USUBJID`; with none, each look must hold the first rows of the next. Censor event times at the look's
+#' date. Those with no outcome yet can add their covariates or early visits, by a model in `missing_outcome` or by
+#' [adjust_repeated()]. They are then taken for a random sample, which understates what a stratified design has gained
+#' unless the model holds its strata. So if they would only be dropped, leave their rows out until a later look.
+#'
+#' Every look must estimate the same thing. Wins on event times do not, unless everyone has the same follow-up: early
+#' on most pairs are tied, and the information is far too high. There is a warning for them.
 #'
 #' @section Information that is not as planned:
 #' * A look with no more information than an earlier one spends nothing, and cannot stop the trial.
@@ -64,6 +69,8 @@ interim_test <- function(fits, max_information, alpha = 0.025, spending = c("obr
     saying_where(paste("At look", look), without_warnings(look_comparison(fit, given)))
   }, fits, seq_along(fits))
   row <- tested_row(comparisons, contrast)
+  warn_unlike_looks(fits)
+  if (missing(alpha)) warn_other_level(fits[[1L]][["compare"]], alpha)
   looks <- stack_columns(lapply(seq_along(fits), function(k) combine_looks(fits[1:k], comparisons[1:k], row)))
   about <- about_comparison(comparisons[[1L]])
   spent <- alpha_spent(looks$information, spending, final)
@@ -80,7 +87,8 @@ interim_test <- function(fits, max_information, alpha = 0.025, spending = c("obr
   about$contrasts$blocks <- row_blocks(about$contrasts)[row]
   interim <- c(spending, list(
     format = fit_format, about = about, label = comparisons[[1L]]$contrast[row], null = tested_null(about, row),
-    spent = spent, enrolled = vapply(fits, function(fit) sum(fit$randomized), 1L)
+    spent = spent, enrolled = vapply(fits, function(fit) sum(fit$randomized), 1L),
+    clustered = !is.null(fits[[1L]]$randomization$cluster)
   ))
   structure(table, interim = interim, class = c("trial_interim", "data.frame"))
 }
@@ -93,7 +101,7 @@ check_look_fits <- function(fits) {
   }
   fits <- lapply(unname(unclass(fits)), function(fit) check_unpooled(check_fit(fit), "interim_test()"))
   # This checks them all, with the last as the whole trial.
-  if (match_looks(fits)$by_row) warn_unlike_rows(fits, paste("look", seq_along(fits)))
+  warn_doubtful_match(fits, match_looks(fits), paste("look", seq_along(fits)))
   fits
 }
 
@@ -136,9 +144,11 @@ tested_row <- function(comparisons, contrast) {
     )
   }
   words <- unlist(Map(function(about, own) {
-    paste0(quoted(own[rows]), " (", about$fit$estimand, "; ", describe_sides(about$test), ")", paste(
-      about$fit$options[["horizon"]], collapse = ", "
-    ))
+    options <- about$fit$options
+    defining <- c(list(event = about$fit$event), options[intersect(defining_options, names(options))])
+    defining <- vapply(compact(defining), deparse1, "")
+    facts <- c(about$fit$estimand, sprintf("%s = %s", names(defining), defining), describe_sides(about$test))
+    paste0(quoted(own[rows]), " (", paste(facts, collapse = "; "), ")")
   }, abouts, labels))
   for (look in which(words != words[1L])) {
     abort(
@@ -146,7 +156,47 @@ tested_row <- function(comparisons, contrast) {
       ". Test one thing at every look."
     )
   }
+  contrasts <- abouts[[1L]]$contrasts
+  if (isFALSE(contrasts$log_interval) && (contrasts$is_ratio || contrasts$scale %in% win_scales)) {
+    abort("argument", "The information of ratios and wins is on the log scale. Set `log_interval = TRUE`.")
+  }
   rows
+}
+
+warn_unlike_looks <- function(fits) {
+  outcomes <- unique(vapply(fits, `[[`, "", "outcome"))
+  if (length(outcomes) > 1L) {
+    warn(
+      "different_outcomes", "The looks' outcomes are ", backticked(outcomes), ", and were taken for one outcome as it ",
+      "stood at each look. If they are not, test each by itself."
+    )
+  }
+  has_ties_of_ignorance <- function(fit) {
+    has_ranked_times(fit) || (identical(fit$options$missing_outcome, "tie") && sum(fit$missing) > 0L)
+  }
+  if (any(vapply(fits, has_ties_of_ignorance, NA))) {
+    warn(
+      "follow_up", "Censored times and missing outcomes count as ties, so the wins and their information change with ",
+      "the follow-up. Analyse at each look the patients who have been followed for one fixed time, and censor there."
+    )
+  }
+}
+
+# Of a fit of wins, or of a plan's outline.
+has_ranked_times <- function(fit) {
+  specification_of(fit)$outcome == "ranks" && "Surv" %in% all.names(fit$formula[[2L]])
+}
+
+# `compare` is a plan's, or NULL.
+warn_other_level <- function(compare, alpha) {
+  # The default level says nothing of what was meant.
+  planned <- (1 - c(setdiff(compare$level, 0.95), NA)[1L]) / (1 + identical(compare$alternative[1L], "two.sided"))
+  if (isTRUE(abs(planned - alpha) > 1e-9)) {
+    warn(
+      "argument", "The plan's `level` is a one-sided ", signif(planned, 6L), ", and the looks are tested at ", alpha,
+      ". Give `alpha`."
+    )
+  }
 }
 
 tested_side <- function(about) {

@@ -4,6 +4,9 @@ family_arguments <- c("level", "multiplicity", "sequence")
 
 compare_endpoints <- function(joint, given) {
   of_family <- given[names(given) %in% family_arguments]
+  for (name in names(Filter(function(value) any(names(value) %in% names(joint$endpoints)), of_family))) {
+    abort("argument", "`", name, "` is the whole family's, and cannot be given by endpoint. Remove its names.")
+  }
   planned <- as.list(joint[["compare"]])
   if ("multiplicity" %in% names(of_family)) {
     planned$sequence <- if (identical(of_family$multiplicity, "fixed_sequence")) planned$sequence
@@ -67,7 +70,7 @@ separate_comparisons <- function(joint, given, level) {
     chosen <- if (is.null(at[["endpoint"]])) fits else fits[names(fits) %in% at[["endpoint"]]]
     keys <- lapply(chosen, function(fit) c(names(fit$blocks$keys), specification_of(fit)$several))
     lapply(names(at), check_key_name, unique(unlist(keys)))
-    given$at <- lapply(keys, function(own) as.list(at)[intersect(names(at), own)])
+    given$at <- lapply(keys, function(own) as.list(at)[setdiff(intersect(names(at), own), "endpoint")])
   } else {
     chosen <- fits
   }

@@ -37,7 +37,7 @@ joint_fit <- function(...) {
   fits <- lapply(fits, function(fit) check_unpooled(check_fit(fit), "joint_fit()"))
   labels <- paste("the endpoint", vapply(names(fits), backticked, ""))
   whole <- match_units(fits, labels)
-  if (whole$by_row) warn_unlike_rows(fits, labels)
+  warn_doubtful_match(fits, whole, labels)
   laws <- lapply(unname(fits), `[[`, "sampling")
   request <- list(trial = whole_trial_request(fits, whole), laws = laws)
   all_vcov <- call_core("join_fits", request, fit_labels(fits[[1L]]), activity = joining_activity(fits))

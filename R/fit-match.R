@@ -34,9 +34,9 @@ match_units <- function(fits, names, growing = FALSE) {
 # NULL where the fit has none.
 unit_ids <- function(fit, name) {
   if (!is.null(fit$randomization$cluster)) {
-    return(fit$randomization[["labels"]])
+    return(without_exponents(fit$randomization[["labels"]]))
   }
-  ids <- if (!is.null(fit[["id"]])) as.character(as_categories(fit[["id"]]))
+  ids <- if (!is.null(fit[["id"]])) without_exponents(as.character(as_categories(fit[["id"]])))
   repeated <- c(fit[["repeated_subjects"]], ids[duplicated(ids) | is.na(ids)])
   if (length(repeated) > 0L) {
     abort(
@@ -45,6 +45,12 @@ unit_ids <- function(fit, name) {
     )
   }
   ids
+}
+
+# As text, the double 100000 has an exponent, and the same integer none.
+without_exponents <- function(ids) {
+  round <- grep("^[0-9.]+e\\+[0-9]+$", ids)
+  if (length(round) == 0L) ids else replace(ids, round, sprintf("%.0f", as.double(ids[round])))
 }
 
 check_same_design <- function(fit, other, names) {
@@ -98,6 +104,24 @@ check_same_units <- function(fit, i, whole, names) {
   refuse("different_arms", fit$treatment, fit$randomization$arm, whole$arm)
   factors <- fit$randomization$enrolment$strata$factors
   Map(refuse, "different_designs", names(factors), factors, whole$enrolment$strata$factors)
+}
+
+warn_doubtful_match <- function(fits, whole, names) {
+  has_id <- lengths(lapply(fits, `[[`, "id")) > 0L
+  if (whole$by_row && any(has_id)) {
+    warn(
+      "different_rows", "The fits are matched by row, since ", names[!has_id][1L],
+      " has no identifiers. Give each fit `id`."
+    )
+  } else if (whole$by_row) {
+    warn_unlike_rows(fits, names)
+  } else if (length(whole$ids) > max(lengths(whole$units))) {
+    bare <- sub("^0+", "", whole$ids)
+    alike <- whole$ids[bare == bare[duplicated(bare)][1L]]
+    if (!anyNA(alike)) {
+      warn("different_rows", quoted(alike), " were taken for different patients. Write the fits' identifiers alike.")
+    }
+  }
 }
 
 # Rows that are sorted by arm have the same arms in any order, but not the same covariates.

@@ -6,7 +6,7 @@ format.trial_plan <- function(x, ...) {
 # `in_family` of endpoints, every test is Wald's.
 plan_text <- function(x, in_family = FALSE) {
   arguments <- x$arguments
-  outline <- plan_outline(x)
+  outline <- c(plan_outline(x), in_family = in_family)
   cluster <- arguments[["cluster"]]
   sentences <- c(
     paste0("The estimand is the ", describe_target(outline), ", ", plan_population_words(outline$options)),

@@ -31,7 +31,9 @@ print.trial_interim <- function(x, digits = 3L, ...) {
   cat("\n")
   print_columns(c(
     list(Look = format_count(x$look)),
-    if (any(interim$enrolled != x$n)) list(Enrolled = format_count(interim$enrolled)),
+    if (any(interim$enrolled != x$n)) {
+      stats::setNames(list(format_count(interim$enrolled)), if (interim$clustered) "Clusters" else "Enrolled")
+    },
     list(
       Analysed = format_count(x$n), Estimate = number(x$estimate), SE = number(x$std.error),
       Information = paste0(format(signif(x$information, 3L)), " (", sprintf("%.0f%%", 100 * x$fraction), ")"),
@@ -58,7 +60,10 @@ interim_direction <- function(interim) {
 
 interim_decision <- function(x) {
   interim <- attr(x, "interim")
-  claim <- paste(interim_label(interim), "is", interim$about$test$alternative, "than", signif(interim$null, 6L))
+  claim <- paste0(
+    "the ", chartr("_", " ", interim$about$contrasts$scale), " ", quoted(interim_label(interim)), " is ",
+    interim$about$test$alternative, " than ", signif(interim$null, 6L)
+  )
   first <- which(x$crossed)[1L]
   if (!is.na(first)) {
     return(paste0(

@@ -113,6 +113,9 @@ plot.trial_joint_fit <- function(x, main = NULL, ...) {
 plot.trial_joint_comparison <- function(x, main = NULL, ...) {
   check_call(...)
   panels <- lapply(whole_endpoints(x), endpoint_intervals)
+  if (length(panels) > 10L) {
+    abort("too_large", "One plot holds up to 10 endpoints. Choose some, as in `at = list(endpoint = ...)`.")
+  }
   old <- graphics::par(c("mfrow", "oma", "cex"))
   on.exit(graphics::par(old))
   graphics::layout(seq_along(panels), heights = 4.6 + 1.2 * vapply(panels, function(one) length(one$labels), 1))

@@ -31,16 +31,14 @@ trial_timeline <- function(plan, data, entry, delay) {
   parts <- if (kind == "ranks") priority_parts(formula[[2L]]) else list(formula[[2L]])
   outcomes <- Map(function(part, place) {
     model <- list(variables = stats::setNames(list(part), variable_label(part)), environment = environment(formula))
-    is_time <- kind %in% c("times", "causes", "intervals") || called_function(part) == "Surv"
-    cut <- if (kind == "intervals") interval_cut else if (is_time) time_cut else value_cut
+    cut <- switch(kind, intervals = interval_cut, times = , causes = time_cut, value_cut)
     cut(model, data, plan$arguments, paste0(c(".y", ".status", ".start"), place), delay)
   }, parts, seq_along(parts))
   calls <- lapply(outcomes, `[[`, "call")
   plan$arguments$formula[[2L]] <- if (length(calls) > 1L) as.call(c(quote(priority), calls)) else calls[[1L]]
   plan$arguments <- replace(plan$arguments, names(outcomes[[1L]]$arguments), outcomes[[1L]]$arguments)
-  if (identical(plan$arguments$missing_outcome, "error")) {
-    plan$arguments$missing_outcome <- if (length(parts) > 1L) "tie" else "drop"
-  }
+  # Those who would add nothing wait outside the look. The design balanced the earlier ones among themselves.
+  waits <- kind %in% c("values", "categories", "ranks") && !is.object(plan$arguments$missing_outcome)
   if (!takes_long_data(specification_of(plan))) {
     data$.patient <- seq_len(row_count(data))
     plan$arguments$id <- ".patient"
@@ -49,10 +47,15 @@ trial_timeline <- function(plan, data, entry, delay) {
     followed <- date - entry + 1e-9 * abs(date)
     columns <- unlist(lapply(unname(outcomes), function(outcome) outcome$after(followed)), recursive = FALSE)
     known <- new_table(replace(unclass(data), names(columns), columns), row_count(data))
-    take_rows(known, which(followed >= if (kind == "intervals") columns$.start1 else 0))
+    take_rows(known, which(followed >= if (kind == "intervals") columns$.start1 else if (waits) delay else 0))
   }
-  dates <- sort(unlist(lapply(outcomes, function(outcome) entry + outcome$known_after), use.names = FALSE))
-  end <- max(dates, entry + unlist(lapply(outcomes, `[[`, "ends_after")), na.rm = TRUE)
+  outcome <- outcomes[[1L]]
+  horizon <- max(plan$arguments[["horizon"]], if (is.null(plan$arguments[["horizon"]])) Inf)
+  population <- plan$arguments[["population"]]
+  counts <- outcome$known_after <= horizon
+  if (!is.null(population)) counts <- counts & evaluate_condition(population, data, "population")
+  dates <- sort((entry + outcome$known_after)[which(counts)])
+  end <- max(dates, entry + pmin(outcome[["ends_after"]], horizon), na.rm = TRUE)
   list(plan = plan, dates = c(dates, end), on = on)
 }
 

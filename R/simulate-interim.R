@@ -10,15 +10,16 @@
 #' Each trial is run a second time with no effect, by giving everyone their outcomes under the first arm. That gives the
 #' one-sided error, unless the plan has a margin; then make a scenario whose effect is the margin, and read its `power`.
 #'
-#' A patient with no outcome yet is dropped at a look, unless the plan has a model for missing outcomes or for visits.
-#' In `priority()`, such an outcome is a tie. A plan's two-sided `alternative` stands for `"greater"`.
+#' A patient with no outcome yet is left out of a look, unless the plan has a model for missing outcomes or for visits.
+#' A plan's two-sided `alternative` stands for `"greater"`. Wins on event times and rerandomization are refused.
 #'
 #' @inheritParams simulate_trials
 #' @inheritParams interim_test
 #' @param n The most patients that the trial can enrol.
 #' @param plans A named list of [analysis_plan()]s, each with one contrast. All see the same patients.
 #' @param looks The number of evenly spaced looks, the final one included, or their fractions of `max_information`.
-#' @param outcomes In place of `looks`, the count of known outcomes at each; for event times, of events.
+#' @param outcomes In place of `looks`, the count of known outcomes in the population at each; for event times, of
+#'   events by any horizon.
 #' @param entry The patients, or clusters, who enter in one unit of time. Or a string: the scenario's column of entry
 #'   times.
 #' @param delay The time from entry until an outcome that is no event time is known. With visits, one for each.
@@ -62,6 +63,8 @@ simulate_interim <- function(scenario, n, design, plans, reps, max_information, 
     plans = check_plans(plans, scenario), seed = resolve_seed(if (is.null(seed)) saved$seed else seed),
     interim = interim
   )
+  check_staggered_entry(study)
+  if (missing(alpha)) for (plan in study$plans) warn_other_level(plan$compare, alpha)
   study$monitored <- Map(monitored_plan, study$plans, names(plans), list(study))
   done <- run_batches(c(study, run = run_interim_batch), reps, checkpoint, saved)
   rows <- expand.grid(
@@ -80,6 +83,16 @@ simulate_interim <- function(scenario, n, design, plans, reps, max_information, 
   )
 }
 
+check_staggered_entry <- function(study) {
+  if (study$design$type == "rerandomization") {
+    abort("design", "Rerandomization assigns everyone at once, and here patients enter in turn. Use another `design`.")
+  }
+  is_timed <- function(plan) !is_joint(plan) && specification_of(plan)$outcome %in% c("times", "causes", "intervals")
+  if (any(study$interim$delay > 0) && all(vapply(study$plans, is_timed, NA))) {
+    abort("argument", "An event is known when it happens, so these plans take no `delay`. Leave it out.")
+  }
+}
+
 check_outcome_counts <- function(outcomes) {
   wanted <- paste("up to", size_limits$looks, "rising counts")
   is_counts <- function() {
@@ -93,6 +106,9 @@ monitored_plan <- function(plan, name, study) {
   saying_where(paste("For the plan", backticked(name)), {
     if (is_joint(plan) || is.null(plan$arguments[["formula"]]) || "." %in% plan_columns(plan)) {
       abort("argument", "Interim looks take one endpoint, with a formula that names its covariates.")
+    }
+    if (has_ranked_times(plan_outline(plan))) {
+      abort("argument", "Wins on event times change with the follow-up, so the looks would estimate different things.")
     }
     check_simulated_records(plan, name, study)
     plan <- as_simulated(plan, name, study)
@@ -143,7 +159,15 @@ run_looks <- function(plan, assigned, study) {
     crossed <- has_crossed(tested_side(about) * look_statistic(combined, about, 1L), information, spent, interim$alpha)
     if (crossed || spent[k] >= interim$alpha || look$count == length(timeline$dates)) break
   }
-  c(combined$estimate, information[k], k, crossed, sum(look$fit$randomized), timeline$dates[look$count] - min(entry))
+  date <- timeline$dates[look$count]
+  enrolled <- count_enrolled(assigned$data, entry <= date + 1e-9 * abs(date), study)
+  c(combined$estimate, information[k], k, crossed, enrolled, date - min(entry))
+}
+
+# The randomized units among the rows that `have_entered`.
+count_enrolled <- function(data, have_entered, study) {
+  units <- read_clusters(data, study$scenario$cluster)
+  if (is.null(units)) sum(have_entered) else length(unique(units$code[have_entered]))
 }
 
 # The boundary takes longer than the rest of a trial, and is needed only where its limits do not decide.

@@ -61,8 +61,13 @@ exaggerate it, and there is no boundary for futility.
 \section{The looks' data}{
 
 Give each fit the patients who were enrolled by then, as their data then stood. Patients are matched by \code{id}, which
-by default is \code{USUBJID}; with none, each look must hold the first rows of the next. Keep the rows of those who have
-no outcome yet, and set \code{missing_outcome}, or use \code{\link[=adjust_repeated]{adjust_repeated()}}. Censor event times at the look's date.
+by default is \code{USUBJID}; with none, each look must hold the first rows of the next. Censor event times at the look's
+date. Those with no outcome yet can add their covariates or early visits, by a model in \code{missing_outcome} or by
+\code{\link[=adjust_repeated]{adjust_repeated()}}. They are then taken for a random sample, which understates what a stratified design has gained
+unless the model holds its strata. So if they would only be dropped, leave their rows out until a later look.
+
+Every look must estimate the same thing. Wins on event times do not, unless everyone has the same follow-up: early
+on most pairs are tied, and the information is far too high. There is a warning for them.
 }
 
 \section{Information that is not as planned}{

@@ -44,7 +44,8 @@ that of the log win odds.}
 
 \item{looks}{The number of evenly spaced looks, the final one included, or their fractions of \code{max_information}.}
 
-\item{outcomes}{In place of \code{looks}, the count of known outcomes at each; for event times, of events.}
+\item{outcomes}{In place of \code{looks}, the count of known outcomes in the population at each; for event times, of
+events by any horizon.}
 
 \item{entry}{The patients, or clusters, who enter in one unit of time. Or a string: the scenario's column of entry
 times.}
@@ -84,8 +85,8 @@ come at fixed counts instead. A trial that runs out of patients has its final lo
 Each trial is run a second time with no effect, by giving everyone their outcomes under the first arm. That gives the
 one-sided error, unless the plan has a margin; then make a scenario whose effect is the margin, and read its \code{power}.
 
-A patient with no outcome yet is dropped at a look, unless the plan has a model for missing outcomes or for visits.
-In \code{priority()}, such an outcome is a tie. A plan's two-sided \code{alternative} stands for \code{"greater"}.
+A patient with no outcome yet is left out of a look, unless the plan has a model for missing outcomes or for visits.
+A plan's two-sided \code{alternative} stands for \code{"greater"}. Wins on event times and rerandomization are refused.
 }
 \examples{
 \dontshow{if (requireNamespace("rpact", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -161,8 +161,7 @@ test_that("a simulated trial is interim_test() on the data as they stood", {
   for (i in 1:6) {
     data <- cbind(replicate_data(simulation, i), entry = 1:300 / 100)
     of_score <- function(count) {
-      seen <- transform(data, y = replace(y, -(1:count), NA))[1:(count + 50), ]
-      adjust_linear(y ~ arm + x, seen, "arm", design_block(), missing_outcome = "drop")
+      adjust_linear(y ~ arm + x, data[1:count, ], "arm", design_block())
     }
     of_death <- function(count) {
       day <- sort(data$entry + data$time)[count] + 1e-9
@@ -174,9 +173,10 @@ test_that("a simulated trial is interim_test() on the data as they stood", {
       result <- quietly(interim_test(fits, 60, final = TRUE, alternative = if (name == "score") "greater" else "less"))
       last <- which(result$crossed | result$fraction >= 1 | result$look == 3)[1]
       own <- subset(simulation$replicates, replicate == i & plan == name & effect == "scenario")
+      enrolled <- sum(fits[[last]]$randomized) + 50 * (name == "score")
       expect_close(
         own[c("look", "crossed", "estimate", "information", "n")],
-        c(result[last, c("look", "crossed", "estimate", "information")], sum(fits[[last]]$randomized)), 1e-6
+        c(result[last, c("look", "crossed", "estimate", "information")], enrolled), 1e-6
       )
     }
   }
@@ -193,19 +193,14 @@ test_that("every kind of outcome is cut at a look's date", {
     simulated_fit(timeline$plan, timeline$on(1.5))
   }
   graded <- transform(graded_trial(), left = 1.505 - 1:180 / 100)
-  seen <- transform(
-    graded[1:150, ], state = replace(state, time > left, "censored"), time = pmin(time, left),
-    y = ifelse(left < 0.5, NA, y)
-  )
+  seen <- transform(graded[1:150, ], state = replace(state, time > left, "censored"), time = pmin(time, left))
   causes <- Surv(time, state) ~ arm + x
   expect_same_fit(
     on_date("incidence", causes, graded, 1.5 - graded$left, cause = "death", horizon = 0.5),
     adjust_incidence(causes, seen, "arm", cause = "death", horizon = 0.5)
   )
-  ranked <- priority(Surv(time, state != "censored"), y) ~ arm + x
-  expect_same_fit(
-    on_date("wins", ranked, graded, 1.5 - graded$left, 0.5), adjust_wins(ranked, seen, "arm", missing_outcome = "tie")
-  )
+  ranked <- priority(event, y) ~ arm + x
+  expect_same_fit(on_date("wins", ranked, graded, 1.5 - graded$left, 0.5), adjust_wins(ranked, graded[1:100, ], "arm"))
   long <- transform(visit_trial(), left = 1.505 - id / 50)
   expect_same_fit(
     on_date("repeated", y ~ arm * visit + x, long, 1.5 - long$left, 1:4 / 5, visit = "visit", id = "id"),
@@ -221,4 +216,43 @@ test_that("every kind of outcome is cut at a look's date", {
     ),
     recurrent(seen, horizon = 1)
   )
+})
+
+test_that("looks that estimate different things are refused, or warned of", {
+  graded <- droplevels(subset(graded_trial(), arm != "Low"))
+  refused <- function(first, second, ...) {
+    expect_error(
+      interim_test(list(first, second), 100, ...), "one thing|log scale", class = "trialadjust_error_argument"
+    )
+  }
+  wins <- function(...) adjust_wins(y ~ arm, graded, "arm", ...)
+  refused(wins(), wins(better = "lower"))
+  refused(wins(), wins(), log_interval = FALSE)
+  refused(look(200, event ~ arm, event = 0), look(400, event ~ arm, event = 1))
+  refused(look(200, population = ~ x > 0), look(400, population = ~ x < 0))
+  expect_warning(
+    interim_test(list(looks[[1]], look(400, z ~ arm)), 500), class = "trialadjust_warning_different_outcomes"
+  )
+  timed <- adjust_wins(Surv(time, status) ~ arm, graded, "arm")
+  expect_warning(interim_test(timed, 500), class = "trialadjust_warning_follow_up")
+  strict <- run_plan(analysis_plan("linear", y ~ arm, "arm", compare = list(level = 0.99)), trial)
+  expect_warning(interim_test(strict, 500), "0.005", class = "trialadjust_warning_argument")
+  expect_no_warning(interim_test(strict, 500, alpha = 0.005))
+})
+
+test_that("a simulated trial waits only for what its analysis counts", {
+  patients <- scenario(function(n) data.frame(time = rexp(n, 0.1), status = 1, x = rep(0:1, n / 2), y = rnorm(n)), 1:2)
+  simulate <- function(plan, ..., design = design_block()) {
+    simulate_interim(patients, 300, design, list(only = plan), 2, 1e6, entry = 10, seed = 1, ...)$replicates
+  }
+  by_five <- analysis_plan("survival", Surv(time, status) ~ arm, "arm", horizon = 5)
+  # The last patient enters at 29.9, and is followed to the horizon at most.
+  expect_lte(max(abs(simulate(by_five)$duration - 32.4)), 2.5 + 1e-8)
+  half <- analysis_plan("linear", y ~ arm, "arm", population = ~ x == 1)
+  expect_close(simulate(half, outcomes = 50)$n, rep(100, 4))
+  expect_error(simulate(by_five, delay = 1), class = "trialadjust_error_argument")
+  expect_error(
+    simulate(analysis_plan("wins", Surv(time, status) ~ arm, "arm")), "follow-up", class = "trialadjust_error"
+  )
+  expect_error(simulate(half, design = design_rerandomization(~ x)), class = "trialadjust_error_design")
 })

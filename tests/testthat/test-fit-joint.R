@@ -178,3 +178,21 @@ test_that("a simulation gives the power to win on any and on all", {
   )
   expect_output(print(simulation), "`both` wins on any")
 })
+
+test_that("several endpoints can be chosen, and the family's arguments are not given by endpoint", {
+  chosen <- compare_arms(joint, at = list(endpoint = c("score", "death")))
+  expect_close(chosen$estimate, subset(compare_arms(joint), endpoint != "event")$estimate)
+  expect_error(compare_arms(joint, level = c(score = 0.9)), class = "trialadjust_error_argument")
+})
+
+test_that("an identifier is the same as a double and as an integer, and doubtful matches warn", {
+  fit <- function(patient, id = "patient") {
+    adjust_linear(y ~ arm, replace(trial, "patient", list(patient)), "arm", id = id)
+  }
+  both <- joint_fit(a = fit(1:240 * 1e5), b = fit(1:240 * 100000L))
+  expect_close(cov2cor(vcov(both))[1, 4], 1)
+  expect_warning(
+    joint_fit(a = fit(1:240), b = fit(sprintf("%03d", 1:240))), class = "trialadjust_warning_different_rows"
+  )
+  expect_warning(joint_fit(a = fit(1:240), b = fit(1:240, NULL)), class = "trialadjust_warning_different_rows")
+})
