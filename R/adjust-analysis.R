@@ -46,7 +46,19 @@ run_analysis <- function(estimator, arguments, known = NULL) {
   } else if (identical(options$missing_outcome, "drop") && sum(fit$missing) > 0L) {
     fit$undropped <- read_undropped(analysis, models, data, arm, randomization, known$levels)
   }
+  fit$call <- detached_call(attr(arguments, "call"))
+  fit$source <- kept_variables(analysis, models$formula, arguments$data, fit$rows)
   analysis$specification$finish(fit)
+}
+
+# The `data` of the formula's variables, and the `rows` that were analysed, for `model.frame()` and `predict()`.
+kept_variables <- function(analysis, model, data, rows) {
+  if (!is.null(model)) {
+    id <- if (!is.null(analysis$long)) patient_column(data, analysis$options[["id"]])
+    named <- c(analysis$treatment, id, analysis$options[["visit"]])
+    used <- names(data) %in% c(all.vars(analysis$formula), model$covariate_names, named)
+    list(data = own_table(new_table(unclass(data)[used], row_count(data)), data), rows = rows)
+  }
 }
 
 # Among long data, from the trial of its `patients`.

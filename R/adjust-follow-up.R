@@ -20,6 +20,7 @@ follow_up_options <- function(given, estimands) {
   options <- list(
     horizon = check_horizons(given$horizon), estimand = check_choice(given$estimand, estimands, "estimand")
   )
+  if (!is.null(given[["conf_type"]])) options$conf_type <- check_choice(given$conf_type, "log-log", "conf_type")
   if ("censoring" %in% names(given)) {
     censoring <- given$censoring
     if (!is.null(censoring) && !is_one_sided(censoring)) {
@@ -38,6 +39,10 @@ over_time_request <- function(follow_up, measure, trial, options) {
     adjustment = adjustment_request(trial, options), by_arm = trial$covariates$by_arm,
     censoring = auxiliary_request(trial, options)
   ))
+}
+
+describe_conf_type <- function(options) {
+  if (!is.null(options[["conf_type"]])) "; the curves and their quantiles have log-log intervals"
 }
 
 models_censoring <- function(options) {

@@ -4,6 +4,9 @@
 #' with a generalized linear working model. Under a canonical link this is g-computation. The
 #' estimates are marginal, and are valid whether or not the model is right.
 #'
+#' With `variance = "model"` the values are the plain means of the predictions under any link, and their standard errors
+#' are those of SAS's `%margins` and of Ge et al. (2011). An estimated `theta` is then taken as known.
+#'
 #' @section Rates:
 #' With a count family, the log link and `offset(log(exposure))`, each arm's value is its event rate:
 #' mean events over mean exposure, had everyone been given that arm. Exposure is treated as an
@@ -41,7 +44,7 @@
 #' @export
 adjust_glm <- function(formula, data, treatment, design = design_simple(), family = gaussian(), theta = NULL,
                        firth = FALSE, calibration = c("none", "strata", "linear", "joint"),
-                       variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"),
+                       variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm", "model"),
                        missing_outcome = "error", min_probability = 0.01,
                        missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
                        cluster_weight = c("participant", "cluster"), offset_as = c("exposure", "covariate"),
@@ -73,7 +76,8 @@ specify_glm <- function() {
       if (is_rate_model(options, has_offset)) "rate" else if (binary) "risk" else "mean"
     },
     is_binary = function(options) variance_function(options) == "binomial",
-    score = TRUE, shift = shift_one_visit,
+    score = TRUE, shift = shift_one_visit, variance_words = regression_variance_words(),
+    working = new_working_model(function(options) options$distribution$link),
     model_words = glm_words, references = function(options) "Bannick et al. (2023)",
     plan_arguments = function(arguments) {
       family <- resolve_family(arguments$family, arguments$theta)
@@ -97,7 +101,7 @@ glm_options <- function(given) {
       offset_as = check_choice(given$offset_as, c("exposure", "covariate"), "offset_as"),
       distribution = family$distribution
     ),
-    common_options(given, "formula")
+    regression_options(given)
   )
 }
 
@@ -114,7 +118,8 @@ law_of_glm_mean <- function(trial, options) {
 glm_words <- function(fit) {
   options <- fit$options
   paste0(
-    "AIPW with a ", sub("negbin", "negative binomial", options$family), " model (", options$link, " link",
+    if (is_conventional(options)) "g-computation" else "AIPW", " with a ",
+    sub("negbin", "negative binomial", options$family), " model (", options$link, " link",
     if (!is.null(options$theta)) paste(", theta fixed at", signif(options$theta, 4L)),
     if (!is.null(fit[["theta"]])) paste(", theta estimated at", signif(fit[["theta"]], 4L)),
     if (options$firth) ", Firth's correction", ")"

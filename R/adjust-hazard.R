@@ -2,11 +2,12 @@
 #'
 #' Estimates each arm's marginal hazard ratio against the reference, from those two arms' patients. It
 #' estimates what an unadjusted Cox model does, with more precision; covariates in a Cox model would change the
-#' estimand. With no covariates the estimate is that of `coxph(ties = "breslow")`, and the test that of `survdiff()`.
+#' estimand. With no covariates the estimate is that of `coxph()` with the same `ties`, and the test that of
+#' `survdiff()`.
 #'
 #' The test does not need proportional hazards. Without them, the hazard ratio is an average that depends on the
 #' follow-up; consider [adjust_survival()]. Both assume that censoring is independent of the event time within
-#' each arm. Ties follow Breslow. Where an arm has no events, its hazard ratio is 0 or infinite, with a warning and no
+#' each arm. Where an arm has no events, its hazard ratio is 0 or infinite, with a warning and no
 #' interval; the test still stands.
 #'
 #' @inheritParams adjust_survival
@@ -16,6 +17,8 @@
 #'   with these covariates.
 #' @param variance `"hc0"` is the published formula. `"hc2"` scales it by `n / (n - parameters)` and `"hc3"` by
 #'   the square of that; they give the hazard ratio t quantiles.
+#' @param ties The hazard ratio's rule for events at the same time: `"breslow"`, as in SAS, or `"efron"`, as in
+#'   `coxph()`. The tests are the same with either.
 #' @return A [trial_fit] of contrasts: `coef()` and `vcov()` give log hazard ratios against the first arm. Its
 #'   `events` is a data frame of the patients `n` and the `events` in each `stratum` and `arm`.
 #' @references
@@ -35,7 +38,7 @@
 adjust_hazard <- function(formula, data, treatment, design = design_simple(), test = c("logrank", "score"),
                           variance = c("hc2", "hc3", "hc0"), missing_outcome = "error",
                           missing_covariates = c("error", "indicator", "impute", "drop"), event = NULL,
-                          id = NULL, population = NULL, subgroups = NULL, ...) {
+                          id = NULL, population = NULL, subgroups = NULL, ties = c("breslow", "efron"), ...) {
   check_call(...)
   run_analysis("hazard", given_arguments())
 }
@@ -45,14 +48,15 @@ specify_hazard <- function() {
     "hazard", adjust_hazard,
     options = function(given) {
       test <- check_choice(given$test, c("logrank", "score"), "test")
-      c(list(test = test), common_options(given, variances = sandwich_variances))
+      ties <- if (!is.null(given[["ties"]])) check_choice(given$ties, c("breslow", "efron"), "ties")
+      c(list(test = test, ties = c(ties, "breslow")[1L]), common_options(given, variances = sandwich_variances))
     },
     outcome = "times", stratified = TRUE,
     check_trial = function(trial, options, units) check_events(trial),
     request = function(trial, options, setting) {
       list(hazard = list(
         times = list(time = trial$outcome$y, status = trial$outcome$status), covariates = trial$covariates$columns,
-        strata = trial$strata, score_test = options$test == "score"
+        strata = trial$strata, score_test = options$test == "score", efron = identical(options[["ties"]], "efron")
       ))
     },
     estimands = list(hazard = new_estimand(
@@ -64,12 +68,13 @@ specify_hazard <- function() {
     test_words = hazard_test_words, finish = with_event_counts, tables = hazard_tables,
     model_words = function(fit) {
       test <- if (!isTRUE(fit[["in_family"]])) paste(", and the", hazard_test_words(fit$options))
-      paste0("the covariate-adjusted log-rank score with Breslow's ties", test)
+      ties <- sentence_case(c(fit$options[["ties"]], "breslow")[1L])
+      paste0("the covariate-adjusted log-rank score with ", ties, "'s ties", test)
     },
     references = function(options) "Ye, Shao and Yi (2024)",
     # Arm values say nothing about a hazard ratio.
     truth = function(arguments, estimand) {
-      new_truth("hazard", without_covariates(arguments, "strata"), assigned = TRUE, of_arms = FALSE)
+      new_truth("hazard", without_covariates(arguments, "strata", "ties"), assigned = TRUE, of_arms = FALSE)
     }
   )
 }

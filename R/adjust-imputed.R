@@ -66,6 +66,7 @@ adjust_imputed <- function(formula, data, treatment, design = design_simple(), v
 specify_imputed <- function() {
   new_specification(
     "imputed", adjust_imputed, options = imputed_options, outcome = "visits", auxiliary = "analysis",
+    working = new_working_model(),
     read = function(models, data, arm, outcome, options) {
       outcome$patients <- c(outcome$patients, read_assumptions(outcome, data$.rows, arm, options))
       read_visit_model(models, data, arm, outcome, options)

@@ -31,10 +31,12 @@
 #'   | `"decomposed"` | The default of RobinCar (`variance_type = 1`) and RobinCar2 | normal |
 #'   | `"residual"` | Bannick et al., section 4.4; RobinCar's type 2 | normal |
 #'   | `"within_arm"` | RobinCar's type 3 | normal |
+#'   | `"model"` | The model's own, as `lm()` and `glm()` give it, by the delta method | t, or normal as in `glm()` |
 #'
 #'   The first two also correct for small strata and matched pairs, and give risks score intervals: see
-#'   `vignette("methods")`. The last three reproduce published analyses. They can be negative or undefined, which
-#'   is an error.
+#'   `vignette("methods")`. The next three reproduce published analyses. They can be negative or undefined, which
+#'   is an error. `"model"` is for matching other software: it takes the model to be right and the covariates to be
+#'   fixed, and ignores the design. See `vignette("sas")`.
 #' @param missing_outcome `"error"`; `"drop"`, which analyses the observed outcomes and assumes that they are
 #'   missing completely at random within each arm; or a one-sided formula such as `~ arm + x`, a logistic model
 #'   for being observed. That gives the doubly robust DR-WLS estimator: see `vignette("missing-data")`.
@@ -56,6 +58,9 @@
 #' @param subgroups A one-sided formula of baseline variables, such as `~ SEX + AGEGR1`. The whole population is
 #'   analysed, and then each level of each variable, with a model of its own. A level that is too small gets a row
 #'   with its counts and the reason. See [test_subgroups()].
+#' @param ls_means `NULL` averages the predictions over the patients. `"equal"` gives SAS's LS means instead, which
+#'   weigh each factor's levels equally, and `"observed"` weighs them as the analysed records do, as its `OM` does. Both
+#'   hold each numeric term, such as `x` or `log(x)`, at its mean over those records, and take that to be fixed.
 #' @param ... Must be empty. Pass the arguments after `design` by name.
 #' @return A [trial_fit]. Pass it to [compare_arms()] for the treatment effects.
 #' @references
@@ -71,11 +76,11 @@
 #' @export
 adjust_linear <- function(formula, data, treatment, design = design_simple(), slopes = c("arm", "pooled"),
                           calibration = c("none", "strata", "linear", "joint"),
-                          variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm"),
+                          variance = c("hc2", "hc3", "hc0", "decomposed", "residual", "within_arm", "model"),
                           missing_outcome = "error", min_probability = 0.01,
                           missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
                           cluster_weight = c("participant", "cluster"), event = NULL, id = NULL, population = NULL,
-                          subgroups = NULL, ...) {
+                          subgroups = NULL, ls_means = NULL, ...) {
   check_call(...)
   run_analysis("linear", given_arguments())
 }
@@ -84,7 +89,7 @@ specify_linear <- function() {
   new_specification(
     "linear", adjust_linear,
     options = function(given) {
-      c(list(slopes = check_choice(given$slopes, c("arm", "pooled"), "slopes")), common_options(given, "formula"))
+      c(list(slopes = check_choice(given$slopes, c("arm", "pooled"), "slopes")), regression_options(given))
     },
     auxiliary = "missing_outcome",
     check_model = check_linear_model,
@@ -92,7 +97,7 @@ specify_linear <- function() {
       regression_request(trial, options, pooled_slopes = options$slopes == "pooled")
     },
     estimands = list(mean = mean_estimand(), risk = risk_estimand(law = "linear_risk")),
-    score = TRUE, shift = shift_one_visit,
+    score = TRUE, shift = shift_one_visit, variance_words = regression_variance_words(), working = new_working_model(),
     model_words = function(fit) paste0("least squares", if (fit$options$slopes == "pooled") " with pooled slopes"),
     references = function(options) "Ye, Shao, Yi and Zhao (2023)"
   )

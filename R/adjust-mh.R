@@ -4,6 +4,14 @@
 #' and sparse: one that lacks an arm has weight zero. The estimator conditions on its strata, so where they
 #' contain the design's, the design changes nothing.
 #'
+#' @section Ratios, score intervals and the CMH test:
+#' These are the textbook formulas, which take the strata's margins as fixed and ignore the design. [compare_arms()]
+#' gives the common risk ratio with Greenland and Robins's variance, and the common odds ratio with that of Robins,
+#' Breslow and Greenland. That odds ratio is the one within strata, and not the marginal one of [adjust_glm()].
+#' `interval = "score"` gives Miettinen and Nurminen's stratified interval for the difference or the risk ratio, with
+#' Mantel-Haenszel weights. Its test of no effect is the Cochran-Mantel-Haenszel test of that pair, and
+#' `test_arms(fit, "cmh")` is that test of all the arms.
+#'
 #' @inheritParams adjust_mixed
 #' @param formula A formula such as `y ~ arm + strata(site, sex)`, with a binary outcome.
 #' @param estimand `"ate"`, the average treatment effect in the population; or `"mh"`, the weighted average for
@@ -14,7 +22,11 @@
 #' @references Qiu, Qian, Yi, Wang, Du, Yi and Ye (2025), arXiv 2408.12541.
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
-#' adjust_mh(status ~ rx + strata(sex, node4), deaths, "rx")
+#' fit <- adjust_mh(status ~ rx + strata(sex, node4), deaths, "rx")
+#' fit
+#' compare_arms(fit, "odds_ratio")
+#' compare_arms(fit, interval = "score")
+#' test_arms(fit, "cmh")
 #' @export
 adjust_mh <- function(formula, data, treatment, design = design_simple(), estimand = c("ate", "mh"),
                       variance = c("mgr", "gr", "sato"), missing_outcome = "error", event = NULL, id = NULL,
@@ -45,7 +57,7 @@ specify_mh <- function() {
       paste0("differences in ", risk_words(fit), ", between the arms of ", fit$treatment)
     })),
     estimand = function(options, binary, has_offset) "risk",
-    pairs = list(scales = "difference", others = "adjust_glm()"),
+    pairs = list(scales = arm_scales, others = "adjust_glm()", by_strata = TRUE),
     variance = function(options) "hc0",
     variance_words = c(
       mgr = "modified Greenland-Robins, with normal quantiles", gr = "Greenland-Robins, with normal quantiles",

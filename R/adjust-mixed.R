@@ -38,7 +38,7 @@ adjust_mixed <- function(formula, data, treatment, design = design_simple(), clu
 
 specify_mixed <- function() {
   new_specification(
-    "mixed", adjust_mixed,
+    "mixed", adjust_mixed, working = new_working_model(),
     options = function(given) {
       check_column_name(given[["cluster"]], "cluster")
       common_options(given, variances = sandwich_variances)

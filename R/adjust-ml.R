@@ -48,7 +48,7 @@ adjust_ml <- function(formula, data, treatment, design = design_simple(), learne
 
 specify_ml <- function() {
   new_specification(
-    "ml", adjust_ml, options = ml_options,
+    "ml", adjust_ml, options = ml_options, working = new_working_model(link = NULL),
     read = function(...) read_trial(..., most_columns = size_limits$learner_columns),
     check_model = check_learned_model, check_trial = check_cross_fit, request = cross_fit_request,
     score = TRUE, is_long = function(options) TRUE, uses_strata = TRUE, finish = name_learner_results,

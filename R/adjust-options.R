@@ -9,11 +9,24 @@ common_choices <- list(
   missing_covariates = c("error", "indicator", "impute", "drop"), cluster_weight = c("participant", "cluster")
 )
 
+ls_mean_words <- c(equal = "weighted equally", observed = "weighted as they were observed")
+
+describe_ls_means <- function(options) {
+  if (!is.null(options[["ls_means"]])) {
+    paste0(
+      ". The values are LS means, which need the model to be right: factors' levels are ",
+      ls_mean_words[[options$ls_means]], ", and other covariates are fixed at their means"
+    )
+  }
+}
+
 # The shared options among an estimator's `given` arguments, checked. `models` says what kind of model for
 # missing outcomes it takes, and `variances` which formulas.
 common_options <- function(given, models = NULL, variances = common_choices$variance) {
   choices <- common_choices
   choices$variance <- variances
+  # A program may pass on the default of release 0.1.0.
+  if (identical(given$variance, common_choices$variance)) given$variance <- variances[1L]
   taken <- names(given)
   options <- list()
   for (name in names(choices)[names(choices) %in% taken]) {
@@ -25,6 +38,7 @@ common_options <- function(given, models = NULL, variances = common_choices$vari
   options$population <- check_condition(given[["population"]], "population")
   options$subgroups <- check_subgroups(given[["subgroups"]])
   options$event <- check_event(given$event)
+  if (!is.null(given[["ls_means"]])) options$ls_means <- check_choice(given$ls_means, names(ls_mean_words), "ls_means")
   if ("missing_outcome" %in% taken) {
     options$missing_outcome <- check_missing_outcome(given$missing_outcome, models)
   }
@@ -82,9 +96,9 @@ auxiliary_request <- function(trial, options) {
 
 # `trial` has the rows whose outcome is missing.
 shift_one_visit <- function(trial, options, setting) {
-  if (!is.null(trial$offset) || !options$variance %in% sandwich_variances) {
+  if (!is.null(trial$offset) || !is.null(options[["ls_means"]]) || !options$variance %in% sandwich_variances) {
     abort(
-      "argument", "`tipping_point()` needs a fit with no `offset()`, whose `variance` is ",
+      "argument", "`tipping_point()` needs a fit with no `offset()` or `ls_means`, whose `variance` is ",
       quoted(sandwich_variances, last = "or"), ". Fit it again."
     )
   }

@@ -42,7 +42,7 @@ adjust_ordinal <- function(formula, data, treatment, design = design_simple(),
 specify_ordinal <- function() {
   new_specification(
     "ordinal", adjust_ordinal, options = function(given) common_options(given, variances = sandwich_variances),
-    outcome = "categories", score = TRUE,
+    outcome = "categories", score = TRUE, working = new_working_model(function(options) "logit"),
     request = function(trial, options, setting) {
       outcome <- trial$outcome
       list(ordinal = list(y = outcome$y, cuts = length(outcome$cuts), adjustment = adjustment_request(trial, options)))

@@ -82,7 +82,7 @@ adjust_repeated <- function(formula, data, treatment, design = design_simple(), 
                             by_arm = FALSE, reml = TRUE,
                             variance = c("hc2", "hc3", "hc0", "kenward_roger", "satterthwaite"),
                             missing_covariates = c("error", "indicator", "impute", "drop"), population = NULL,
-                            subgroups = NULL, ...) {
+                            subgroups = NULL, ls_means = NULL, ...) {
   check_call(...)
   if (missing(visit)) refuse_without_visit()
   run_analysis("repeated", given_arguments())
@@ -100,7 +100,8 @@ specify_repeated <- function() {
       satterthwaite = "the model's own, with Satterthwaite's degrees of freedom, which ignores the design"
     ),
     missing_words = function(fit) "left to the model, which assumes that they are missing at random",
-    finish = name_visit_model, model_words = visit_model_words, notes = visit_model_notes,
+    working = new_working_model(), finish = name_visit_model, model_words = visit_model_words,
+    notes = visit_model_notes,
     references = function(options) {
       c("Wang and Du (2024)", if (options$variance == "kenward_roger") "Kenward and Roger (1997)")
     },
@@ -109,7 +110,7 @@ specify_repeated <- function() {
 }
 
 repeated_options <- function(given) {
-  options <- visit_model_options(given, c(sandwich_variances, model_variances))
+  options <- visit_model_options(given, c(sandwich_variances, "kenward_roger", "satterthwaite"))
   if (options$variance == "kenward_roger" && !options$reml) {
     abort("argument", "`variance = \"kenward_roger\"` is for REML. Set `reml = TRUE`, or use \"satterthwaite\".")
   }

@@ -24,6 +24,9 @@
 #' @param variance `"hc2"` or `"hc3"`, with t quantiles; or `"hc0"`, which with no covariates is Greenwood's.
 #' @param min_probability The floor on a fitted chance of being still under observation.
 #' @param cluster A string: the column of clusters, where those were randomized.
+#' @param conf_type `"log-log"` takes Wald's interval for `log(-log S)`, as SAS does, for each arm's chance of
+#'   surviving, its curve and its quantiles. With `NULL` that interval is Wilson's, or with `variance = "hc0"` Wald's
+#'   for `S`.
 #' @return A [trial_fit]. Its [plot][plot.trial_fit] shows the adjusted survival curves, and
 #'   [quantile()][quantile.trial_fit] gives their medians and other quantiles.
 #' @references Diaz, Colantuoni, Hanley and Rosenblum (2019). Improved precision in the analysis of randomized
@@ -44,7 +47,7 @@ adjust_survival <- function(formula, data, treatment, design = design_simple(), 
                             calibration = c("none", "strata", "linear", "joint"), variance = c("hc2", "hc3", "hc0"),
                             missing_outcome = "error", min_probability = 0.01,
                             missing_covariates = c("error", "indicator", "impute", "drop"), cluster = NULL,
-                            event = NULL, id = NULL, population = NULL, subgroups = NULL, ...) {
+                            event = NULL, id = NULL, population = NULL, subgroups = NULL, conf_type = NULL, ...) {
   check_call(...)
   if (missing(horizon)) refuse_without_horizon()
   run_analysis("survival", given_arguments())

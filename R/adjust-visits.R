@@ -50,7 +50,7 @@ read_visit_model <- function(models, data, arm, outcome, options) {
 
 visit_model_request <- function(trial, options) {
   list(
-    y = as.vector(trial$outcome$patients$y), covariates = trial$covariates,
+    y = as.vector(trial$outcome$patients$y), covariates = trial$covariates, reference = reference_request(trial),
     options = list(forms = as.list(options$covariance), by_arm = options$by_arm, reml = options$reml)
   )
 }

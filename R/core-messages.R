@@ -3,12 +3,15 @@
 
 small_sample_variances <- c("hc2", "hc3")
 
-model_variances <- c("kenward_roger", "satterthwaite")
+model_variances <- c("model", "kenward_roger", "satterthwaite")
 
 score_conditions <- paste(
-  "Score intervals and tests are for a binary outcome in `adjust_linear()`, `adjust_glm()` or `adjust_ml()`, and",
-  "for each cut in `adjust_ordinal()`, with no `cluster` and with `variance = \"hc2\"` or `\"hc3\"`"
+  "Score intervals and tests are for `adjust_mh()`; and for a binary outcome in `adjust_linear()`, `adjust_glm()` or",
+  "`adjust_ml()`, and for each cut in `adjust_ordinal()`, with no `cluster` or `ls_means` and with",
+  "`variance = \"hc2\"` or `\"hc3\"`"
 )
+
+no_odds_score <- "The Mantel-Haenszel odds ratio has no score interval. Leave `interval` out, or use another `scale`."
 
 name_arm <- function(labels, arm) {
   paste("arm", quoted(labels$arms[arm + 1L]))
@@ -96,6 +99,20 @@ core_errors <- list(
       "Remove it from the formula."
     )
   },
+  not_estimable = function(x, labels) {
+    c(
+      "The LS means of `", labels$outcome, "` are not estimable: no outcome tells of ", name_columns(labels, x$column),
+      " where they need it, as in an empty cell or a nested factor. Merge levels, remove that term, or use ",
+      if (labels$options$ls_means == "equal") "`ls_means = \"observed\"`." else "the default means."
+    )
+  },
+  no_tables = function(x, labels) {
+    c(
+      "Mantel-Haenszel ratios, score intervals and the CMH test need the counts by stratum, which a pooled fit and ",
+      "one saved by version 0.1.0 lack. Use the difference with Wald's interval, or fit again."
+    )
+  },
+  no_stratified_score = function(x, labels) no_odds_score,
   no_start = function(x, labels) {
     c(
       "The mean of `", labels$outcome, "` in ", name_arm(labels, x$arm),

@@ -29,7 +29,7 @@
 #' @param scale `"difference"` (the default), `"ratio"`, `"log_ratio"`, `"odds_ratio"` or
 #'   `"log_odds_ratio"`. Or a numeric matrix with one row per contrast and one column per arm, in
 #'   level order or named. Or a smooth function of the named arm values that returns one or more
-#'   numbers. Hazard fits take `"ratio"` (their default) and `"log_ratio"`; Mantel-Haenszel fits `"difference"`;
+#'   numbers. Hazard fits take `"ratio"` (their default) and `"log_ratio"`; Mantel-Haenszel fits the five names;
 #'   and fits of wins `"probability"` (their default), `"win_odds"` and `"net_benefit"`.
 #' @param reference The name of the reference arm; by default the first level.
 #' @param pairs `"reference"` compares each arm with the reference, and `"all"` every pair.
@@ -48,7 +48,7 @@
 #' @param sequence For `"fixed_sequence"`, the numbers of the rows in the order of testing; by default, their own order.
 #' @param log_interval `FALSE` tests ratios and wins, and gives their intervals, on their own scale.
 #' @param interval `"score"` or `"wald"`, for both the intervals and the tests. With `NULL`, the first wherever it
-#'   applies.
+#'   applies, except in [adjust_mh()].
 #' @param at A named list that chooses among a fit's subgroups, visits, categories or horizons, as in
 #'   `list(visit = "Week 24")`, `list(subgroup = "SEX", level = "F")` or `list(horizon = c(365, 730))`. With `NULL`, all
 #'   of them.
@@ -57,7 +57,7 @@
 #' @param ... Must be empty.
 #' @return A data frame of class `trial_comparison`, with the columns `contrast`, `estimate`,
 #'   `std.error`, `statistic`, `df`, `p.value`, `conf.low` and `conf.high`. Its attribute
-#'   `vcov` is the contrasts' covariance, on the scale on which they are tested.
+#'   `vcov` is the contrasts' covariance, on the scale on which they are tested. See [trial_comparison] for its methods.
 #'
 #'   The keys that the fit has among `subgroup`, `level`, `visit`, `category` and `horizon` come first,
 #'   and each has a row for
@@ -99,15 +99,18 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
   attr(table, "interval") <- NULL
   # Enough of the fit for the printout and the plots.
   context <- fit[c(
-    "estimator", "estimand", "outcome", "event", "treatment", "arms", "blocks", "unadjusted", "warnings"
+    "estimator", "estimand", "outcome", "event", "treatment", "arms", "n", "blocks", "sampling", "unadjusted",
+    "warnings"
   )]
-  context$options <- fit$options[names(fit$options) %in% c(defining_options, specification_of(fit)$several, "variance")]
+  kept <- c(defining_options, specification_of(fit)$several, "variance", "link")
+  context$options <- fit$options[names(fit$options) %in% kept]
   if (!is.null(at)) {
     chosen <- lapply(option_keys(block_keys(fit, contrasts$blocks)), unique)
     context$options[names(chosen)] <- chosen
   }
   attr(table, "comparison") <- list(
-    format = fit_format, fit = context, contrasts = contrasts, test = test,
+    format = fit_format, fit = context, contrasts = contrasts, test = test, table = c(table),
+    vcov = attr(table, "vcov"),
     interactions = if (any(is_subgroup(fit, contrasts$blocks))) without_warnings(interaction_table(fit, contrasts))
   )
   class(table) <- c("trial_comparison", "data.frame")

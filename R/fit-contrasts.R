@@ -52,6 +52,7 @@ resolve_contrasts <- function(fit, scale, reference, pairs, log_interval, interv
     scale <- if (is.null(scale)) allowed_scales(specification)[1L] else scale
     scale <- check_choice(scale, allowed_scales(specification), "scale")
     contrasts <- pair_contrasts(fit$arms, scale, reference_position(reference, fit), pairs, log_interval)
+    contrasts$by_strata <- specification$pairs[["by_strata"]]
     return(c(contrasts, list(interval = interval, blocks = blocks)))
   }
   check_own_contrasts(reference, pairs)
@@ -64,12 +65,32 @@ first_values <- function(fit) {
   stats::setNames(fit$sampling$values, fit$arms[table$arm])[table$block == 1L]
 }
 
+# Whether they come from the tables by stratum, and not from the fit's own values.
+is_by_strata <- function(contrasts) {
+  !is.null(contrasts[["by_strata"]]) && (contrasts$scale != "difference" || identical(contrasts[["interval"]], "score"))
+}
+
+# What those assume; NULL for any others.
+strata_words <- function(contrasts) {
+  if (is_by_strata(contrasts)) {
+    paste0(
+      if (contrasts$scale != "difference") "taken to be the same in every stratum, ", "with ",
+      if (identical(contrasts[["interval"]], "score")) {
+        "Miettinen and Nurminen's stratified score intervals and tests, which ignore the design"
+      } else {
+        "the textbook variance of Mantel and Haenszel's estimate, which ignores the design"
+      }
+    )
+  }
+}
+
 # The contrasts as the core takes them.
 contrast_query <- function(contrasts, arms, guard) {
   if (!is.null(contrasts[["arm"]])) {
     pairs <- c(list(pairs = contrasts[c("arm", "reference")]), contrasts[c("scale", "log_interval")])
     pairs$method <- contrasts$interval
-    return(if (contrasts$scale %in% win_scales) list(wins = pairs) else list(pairs = pairs))
+    kind <- if (contrasts$scale %in% win_scales) "wins" else if (is_by_strata(contrasts)) "strata" else "pairs"
+    return(stats::setNames(list(pairs), kind))
   }
   if (!is.null(contrasts$matrix)) {
     return(list(weights = contrasts$matrix))
@@ -97,7 +118,8 @@ check_stored_scale <- function(specification, scale) {
   if (!is.null(pairs) && !is.null(scale) && !(is_string(scale) && scale %in% pairs$scales)) {
     abort(
       "argument", "This fit holds contrasts and no arm values, so `scale` must be ", quoted(pairs$scales, last = "or"),
-      ". For other scales, use `", pairs$others, "`."
+      ".", if (is_string(scale)) suggest_word(scale, pairs$scales, quoted), " For other scales, use `", pairs$others,
+      "`."
     )
   }
 }

@@ -32,7 +32,8 @@ resolve_interval <- function(interval, scale, log_interval) {
 
 # Whether an analysis has score intervals, if its outcome is binary.
 allows_score <- function(specification, options) {
-  specification$score && is.null(options[["cluster"]]) && options$variance %in% small_sample_variances
+  specification$score && is.null(options[["cluster"]]) && is.null(options[["ls_means"]]) &&
+    options$variance %in% small_sample_variances
 }
 
 warn_incomplete_rows <- function(table, fit, contrasts) {
@@ -57,6 +58,12 @@ warn_incomplete_rows <- function(table, fit, contrasts) {
     warn(
       "boundary", "In ", quoted(labels[unbounded]), ", one arm's chance of a win is 1, which has no standard error. ",
       "Use `test_arms()`."
+    )
+  } else if (any(unbounded) && is_by_strata(contrasts)) {
+    warn(
+      "boundary", "The contrast ", quoted(labels[unbounded]), " of `", fit$outcome,
+      "` is 0, infinite or undefined, and ",
+      "has no standard error. Use the difference, or `interval = \"score\"` for the risk ratio."
     )
   } else if (any(unbounded)) {
     warn(

@@ -24,10 +24,11 @@ compare_endpoints <- function(joint, given) {
     parts[[i]][adjusted] <- lapply(result$columns[adjusted], function(column) replace(column[rows == i], failed, NA))
     attr(parts[[i]], "comparison")$test$multiplicity <- rule$multiplicity
     # The same rule could not be applied to the unadjusted analyses one at a time.
-    attr(parts[[i]], "comparison")$fit["unadjusted"] <- list(NULL)
+    attr(parts[[i]], "comparison")$fit[c("sampling", "unadjusted")] <- list(NULL)
   }
   structure(
-    stack_tables(parts, key_names), vcov = compared_vcov(result), endpoints = list(parts = parts, rule = rule),
+    stack_tables(parts, key_names), vcov = compared_vcov(result), 
+    endpoints = list(parts = parts, rule = rule, vcov = compared_vcov(result)),
     class = c("trial_joint_comparison", "trial_comparison", "data.frame")
   )
 }

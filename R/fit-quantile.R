@@ -7,7 +7,7 @@
 #' while, it is the middle of that stretch. The limits are the times at which the curve's own limits get there, so they
 #' allow for the covariates and the design. With no covariates and `variance = "hc0"`, all three are those of
 #' `survfit(conf.type = "plain")`, except that a curve which ends at zero has reached every lower limit. The default
-#' takes Wilson's limits for the curve.
+#' takes Wilson's limits for the curve, and the fit's `conf_type = "log-log"` those of SAS.
 #'
 #' @param x A fit of [adjust_survival()].
 #' @param probs The shares of patients, each strictly between 0 and 1.
@@ -30,6 +30,7 @@ quantile.trial_fit <- function(x, probs = c(0.25, 0.5, 0.75), level = 0.95, ...)
     abort("argument", "Quantiles are read from the curves of `adjust_survival()`, and this fit has none of survival.")
   }
   more <- list(probabilities = check_probability(probs, "probs", TRUE), level = check_probability(level, "level"))
+  more$range <- core_range("probability", fit$options)
   # Every horizon has the same curves.
   blocks <- which(!duplicated(fit$blocks$trial))
   fit$blocks$keys$horizon <- NULL

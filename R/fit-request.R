@@ -20,8 +20,13 @@ analysis_request <- function(reading, guard, blocks = all_blocks(reading)) {
   }
   list(
     blocks = lapply(blocks, of_block), variance = specification$variance(reading$options),
-    range = specification$estimands[[reading$estimand]]$range, assignment = reading$randomization$arm
+    range = core_range(specification$estimands[[reading$estimand]]$range, reading$options),
+    assignment = reading$randomization$arm
   )
+}
+
+core_range <- function(range, options) {
+  if (!is.null(options[["conf_type"]]) && identical(range, "probability")) "log_log" else range
 }
 
 # The randomized `units` that belong to a trial, each analysed row's `unit` among those, and its `weight` in the

@@ -33,7 +33,8 @@ new_specification <- function(
   # Whether the options alone say that the outcome is binary.
   is_binary = function(options) FALSE,
   # Where its values are contrasts of pairs: the `scales` that they allow, the default first, and the function to
-  # use for `others`. Where the values are stored less their null, `coef` is the scale that `coef()` gives.
+  # use for `others`. Where the values are stored less their null, `coef` is the scale that `coef()` gives. With
+  # `by_strata`, its ratios and score intervals are Mantel and Haenszel's.
   pairs = NULL,
   # Whether its risks have score intervals.
   score = FALSE,
@@ -57,6 +58,8 @@ new_specification <- function(
   tables = function(fit) NULL, shown = if (!is.null(pairs)) list(list()),
   # Whether `finish`, `notes` and `tables` need only the values, and so serve a pooled fit too.
   pools_reports = FALSE,
+  # Where it models the outcome itself, a `new_working_model()`.
+  working = NULL,
   # Where it has curves over time, a `new_curve()`.
   curve = NULL,
   # `plan_arguments(arguments)` puts them in a form that a file can hold.
@@ -65,6 +68,12 @@ new_specification <- function(
   truth = function(arguments, estimand) new_truth(name, without_covariates(arguments))
 ) {
   as.list(environment())
+}
+
+# `link(options)` is the core's name for the link of its `working_coefficients`. It is NULL for a model that has only
+# its `predictions`.
+new_working_model <- function(link = function(options) "identity") {
+  list(link = link)
 }
 
 robust_variance_words <- c(

@@ -10,7 +10,8 @@
 #'
 #' @inheritParams compare_arms
 #' @param test `"score"` or `"wald"`. With `NULL`, the first wherever it applies, unless the fit's plan took Wald's
-#'   interval. A fit of hazards or wins takes only `NULL`.
+#'   interval. A fit of hazards or wins takes only `NULL`. For [adjust_mh()], `"cmh"` is the Cochran-Mantel-Haenszel
+#'   test of general association, with no continuity correction.
 #' @param average `"visit"` or `"category"` tests the arms' plain means over those that `at` selects.
 #' @param pairs For a fit of hazards or wins: `"reference"` tests each arm against the `reference`, and `"all"` every
 #'   pair. With `NULL` and no `reference`, all the arms are tested at once.
@@ -26,19 +27,28 @@ test_arms <- function(fit, test = NULL, at = NULL, average = NULL, pairs = NULL,
     return(test_endpoints(check_joint(fit), mget(setdiff(names(match.call())[-1L], "fit"))))
   }
   fit <- check_fit(fit)
-  if (!is.null(check_interval(test, "test")) && !is.null(fit$scores)) {
+  by_strata <- !is.null(specification_of(fit)$pairs[["by_strata"]])
+  if (identical(test, "cmh") && !by_strata) {
+    abort("argument", "`test = \"cmh\"` is for a fit of `adjust_mh()`. Use that, or leave `test` out.")
+  }
+  test <- if (!is.null(test)) check_choice(test, c("score", "wald", "cmh"), "test")
+  if (!is.null(test) && !is.null(fit$scores)) {
     abort("argument", "This fit has the test that `adjust_", fit$estimator, "()` was given. Leave `test` out here.")
   }
   averaged <- resolve_average(fit, average, at)
   if (!is.null(pairs) || !is.null(reference)) {
     return(pairs_table(fit, select_blocks(fit, at), if (is.null(pairs)) "reference" else pairs, reference))
   }
-  score <- if (is.null(test)) defaults_to_score(averaged$fit) else test == "score"
-  arms_table(averaged$fit, select_blocks(averaged$fit, averaged$at), score)
+  score <- if (is.null(test)) defaults_to_score(averaged$fit) else test != "wald"
+  table <- arms_table(averaged$fit, select_blocks(averaged$fit, averaged$at), score)
+  if (score && by_strata) structure(table, class = c("trial_cmh", "data.frame")) else table
 }
 
 # `alternative` is for the second arm against the first.
 arms_table <- function(fit, blocks, score = FALSE, alternative = "two.sided") {
+  if (score && !is.null(specification_of(fit)$pairs[["by_strata"]]) && is.null(fit$sampling[["counts"]])) {
+    stop(core_condition("error", "no_tables", fit_labels(fit)))
+  }
   request <- list(
     sampling = if (is.null(fit$scores)) fit$sampling else fit$scores$sampling, score = score,
     alternative = core_alternative(alternative)
@@ -151,7 +161,7 @@ interaction_table <- function(fit, contrasts) {
   if (!is.null(contrasts[["arm"]])) {
     # All pairs say no more than those with one reference do.
     pairs <- pair_contrasts(fit$arms, contrasts$scale, contrasts$reference[1L], "reference", TRUE)
-    contrasts <- c(pairs, list(interval = "wald", blocks = contrasts$blocks))
+    contrasts <- c(pairs, list(interval = "wald", blocks = contrasts$blocks, by_strata = contrasts[["by_strata"]]))
   }
   family <- fit$blocks$family
   families <- lapply(setdiff(family[contrasts$blocks], NA), function(one) which(family == one))

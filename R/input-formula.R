@@ -208,3 +208,7 @@ formula_variables <- function(formula, data = NULL) {
 stand_in_data <- function(names) {
   empty_table(unique(sub("^\\.$", "other columns", names)))
 }
+
+as_plain_formula <- function(...) {
+  structure(as.call(list(quote(`~`), ...)), class = "formula", .Environment = baseenv())
+}

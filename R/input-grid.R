@@ -29,8 +29,12 @@ read_visit_trial <- function(models, data, arm, outcome, options) {
   if (ncol(y) == 1L) without_constant_columns(trial) else trial
 }
 
-# A baseline variable is computed once for each patient, so that a spline's knots do not depend on who has which visits.
 visit_covariates <- function(model, data, arm, most, imputed, rows) {
+  model_columns(visit_values(model, data, arm, imputed, rows), model, length(arm) * length(model$visits$labels), most)
+}
+
+# A baseline variable is computed once for each patient, so that a spline's knots do not depend on who has which visits.
+visit_values <- function(model, data, arm, imputed, rows) {
   visits <- model$visits
   timed <- Filter(function(i) any(free_names(model$variables[[i]]) %in% names(visits$columns)), model$covariates)
   baseline <- setdiff(model$covariates, timed)
@@ -44,13 +48,18 @@ visit_covariates <- function(model, data, arm, most, imputed, rows) {
   computed <- timed[!is_visit]
   if (length(computed) > 0L) {
     used <- unlist(lapply(model$variables[computed], free_names))
-    grid <- subset_rows(imputed, if (is.null(rows)) patient else rows[patient], used)
-    grid <- replace(unclass(grid), names(visits$columns), lapply(visits$columns, take_rows, visit))
-    grid <- new_table(grid, length(visit))
+    grid <- visit_grid(imputed, take_rows(seq_len(row_count(imputed)), rows), visits, used)
     model$of_population <- NULL
     values[computed] <- covariate_values(model, computed, grid, arm[patient])[computed]
   }
-  model_columns(values, model, length(visit), most)
+  values
+}
+
+# The `used` columns of these `rows` of the patients at one visit, and then at the next.
+visit_grid <- function(patients, rows, visits, used) {
+  visit <- rep(seq_along(visits$labels), each = length(rows))
+  grid <- unclass(subset_rows(patients, rep_len(rows, length(visit)), used))
+  new_table(replace(grid, names(visits$columns), lapply(visits$columns, take_rows, visit)), length(visit))
 }
 
 # The patients with an outcome: a matrix with a row for each visit, and a column for each arm.

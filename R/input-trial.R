@@ -3,7 +3,7 @@
 # `members` are the rows of the data that belong to it, and `rows` those of them that are analysed; NULL stands for
 # all. `arm`, `outcome`, the models' columns, `offset` and `strata` are on the analysed rows, and so is `data`, which
 # only an estimator with no formula keeps. `auxiliary` is the model of being observed. `missing` counts each arm's
-# missing outcomes.
+# missing outcomes. With LS means it gains their `reference`.
 new_trial <- function(arm, outcome, members = NULL, rows = NULL, covariates = NULL, auxiliary = NULL, offset = NULL,
                       strata = NULL, data = NULL, missing = integer(nlevels(arm)), missing_covariates = NULL) {
   list(
@@ -29,13 +29,29 @@ read_trial <- function(models, data, arm, outcome, options, most_columns = size_
     }
     covariates
   })
-  new_trial(
+  trial <- new_trial(
     analysed_arm, outcome_rows(outcome, rows), rows = rows, covariates = columns$formula,
     auxiliary = if (!is.null(models$auxiliary)) list(covariates = columns$auxiliary, by_arm = models$auxiliary$has_arm),
     offset = read_offset(models$formula, data, rows), strata = read_model_strata(models$formula, data, rows),
     missing = if (is.null(missing)) integer(nlevels(arm)) else count_levels(arm, missing),
     missing_covariates = if (!is.null(gaps)) vapply(gaps$missing, sum, 1L)
   )
+  if (!is.null(options[["ls_means"]])) {
+    values <- model_values(models$formula, data, analysed_arm, filled$data, rows)
+    y <- trial$outcome$patients$y
+    records <- if (is.null(y)) rep(1, length(analysed_arm)) else rowSums(!is.na(y))
+    trial$reference <- ls_reference(columns$formula$columns, models$formula, values, records, options$ls_means)
+  }
+  trial
+}
+
+# The model's variables on the analysed `rows`; with visits, on each of them at each visit.
+model_values <- function(model, data, arm, imputed, rows) {
+  if (is.null(model[["visits"]])) {
+    covariate_values(model, model$covariates, data, arm, imputed, rows)
+  } else {
+    visit_values(model, data, arm, imputed, rows)
+  }
 }
 
 rows_with_outcome <- function(outcome, missing, arm, policy) {
@@ -86,7 +102,10 @@ restrict_trial <- function(trial, members) {
 
 without_constant_columns <- function(trial) {
   map_model_columns(trial, function(covariates) {
-    varies <- vapply(covariates$columns, function(column) any(column != column[1L]), NA)
+    # LS means may need a column where the data do not have it, which the core must see.
+    differs <- function(column, held) any(column != column[1L]) || any(abs(held - column[1L]) > 1e-9 * abs(column[1L]))
+    held <- c(trial[["reference"]], list())[names(covariates$columns)]
+    varies <- as.logical(.mapply(differs, list(covariates$columns, held), NULL))
     list(columns = covariates$columns[varies], by_arm = sum(varies[seq_len(covariates$by_arm)]))
   })
 }

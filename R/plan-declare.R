@@ -113,14 +113,25 @@ plan_comparison <- function(compare, specification, options) {
   check_choice(compare$pairs, c("reference", "all"), "pairs")
   check_flag(compare$log_interval, "log_interval")
   interval <- resolve_interval(compare$interval, compare$scale, compare$log_interval)
-  if (identical(interval, "score") && (!allows_score(specification, options) || !is.null(compare[["average"]]))) {
-    abort("no_score", score_conditions, ". Leave `interval` out of `compare`.")
-  }
+  if (identical(interval, "score")) check_planned_score(compare, specification, options)
   compare["at"] <- list(check_at(compare[["at"]]))
   check_average(compare[["average"]], run_key_of(specification))
   test <- check_test(compare$alternative, compare$level, compare$multiplicity)
   compare$sequence <- check_sequence(compare$sequence, test$multiplicity)
   compare
+}
+
+check_planned_score <- function(compare, specification, options) {
+  if (!is.null(specification$pairs[["by_strata"]])) {
+    if (endsWith(compare$scale, "odds_ratio")) abort("no_stratified_score", no_odds_score)
+  } else if (!allows_score(specification, options) || !is.null(compare[["average"]])) {
+    abort("no_score", score_conditions, ". Leave `interval` out of `compare`.")
+  }
+}
+
+# As `resolve_contrasts()` will have them, but for the arms.
+planned_contrasts <- function(plan) {
+  c(plan$compare[c("scale", "interval")], list(by_strata = specification_of(plan)$pairs[["by_strata"]]))
 }
 
 # Applies `fun` to every formula among the arguments, those of the design too.

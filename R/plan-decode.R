@@ -31,7 +31,9 @@ decode_plan <- function(document) {
   check_fields(document, c(fields, if (version > 1) c("records", "constants")), "the top level", fields)
   estimator <- check_choice(document$estimator, estimator_names(), "estimator")
   specification <- specification_of(list(estimator = estimator))
-  known <- setdiff(names(formals(specification$fun)), c("data", "...", if (version == 1) c("event", selecting_fields)))
+  known <- setdiff(
+    names(formals(specification$fun)), c("data", "...", if (version == 1) c("event", names(optional_fields)))
+  )
   required <- intersect(known, c("formula", "treatment", "seed"))
   arguments <- check_fields(document$arguments, known, "`arguments`", required)
   arguments <- decode_fields(c(arguments, list(records = document[["records"]])), specification$auxiliary)

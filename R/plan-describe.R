@@ -18,7 +18,7 @@ plan_text <- function(x, in_family = FALSE) {
     paste("Patients are assigned by", format(arguments$design)),
     paste(
       "The variance", if (outline$options$variance %in% model_variances) "is" else "allows for that design, and is",
-      variance_words(outline)
+      paste0(variance_words(outline), describe_conf_type(outline$options))
     ),
     plan_missing_words(outline), plan_comparison_words(x$compare), plan_interval_words(x, outline),
     if (x$version > 1L && !in_family) plan_test_words(outline),
@@ -146,6 +146,9 @@ plan_comparison_words <- function(compare) {
 
 plan_interval_words <- function(plan, outline) {
   compare <- plan$compare
+  if (is_by_strata(planned_contrasts(plan))) {
+    return(paste("The comparison is made within strata,", strata_words(planned_contrasts(plan))))
+  }
   if (plan$version == 1L || outline$estimand == "rate" || !allows_score(specification_of(plan), plan$arguments)) {
     return(NULL)
   }

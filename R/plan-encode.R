@@ -6,11 +6,14 @@ comparison_fields <- function(version) {
   setdiff(names(formals(compare_arms)), c("fit", "...", if (version < 2L) c("interval", "at", "average", "sequence")))
 }
 
-# These choose or order rows, and are written only where a plan has them.
-selecting_fields <- c("id", "population", "subgroups", "at", "sequence")
+# These came after version 1, and are written only where a plan departs from their defaults.
+optional_fields <- list(
+  id = NULL, population = NULL, subgroups = NULL, ls_means = NULL, conf_type = NULL, ties = "breslow"
+)
 
 without_unused_fields <- function(fields) {
-  fields[!names(fields) %in% selecting_fields | !vapply(fields, is.null, NA)]
+  is_unused <- function(name) name %in% names(optional_fields) && identical(fields[[name]], optional_fields[[name]])
+  fields[!vapply(names(fields), is_unused, NA)]
 }
 
 plan_bytes <- function(plan) {

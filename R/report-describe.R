@@ -121,7 +121,7 @@ describe_design <- function(fit) {
 describe_model <- function(fit) {
   paste0(
     if (!is.null(fit$formula)) paste0(deparse1(fit$formula), ", by "), specification_of(fit)$model_words(fit),
-    calibration_words[fit$options$calibration]
+    calibration_words[fit$options$calibration], describe_ls_means(fit$options)
   )
 }
 
@@ -138,7 +138,7 @@ describe_variance <- function(fit) {
   words <- variance_words(fit)
   paste0(
     if (has_score(fit)) sub(" and t quantiles", "; each arm has a score interval", words, fixed = TRUE) else words,
-    if (!is.null(fit$options[["cluster"]])) ", by cluster"
+    if (!is.null(fit$options[["cluster"]])) ", by cluster", describe_conf_type(fit$options)
   )
 }
 

@@ -126,3 +126,25 @@ draw_predictions <- function(fit, main, xlab) {
   graphics::title(main = main, line = 2)
   legend_above(paste0(fit$arms, "  "), pch = 19L)
 }
+
+draw_residuals <- function(fit, main, xlab) {
+  fit <- check_working_model(fit, "plot(type = \"residuals\")")
+  rows <- analysed_rows(fit)
+  fitted <- own_predictions(fit, rows)
+  points <- data.frame(arm = as.integer(rows$arm), fitted = c(fitted), residual = c(rows$outcome - fitted))
+  points <- points[!is.na(points$residual), ]
+  old <- graphics::par(mar = c(4, 4, 2 + 1.6 * !is.null(main), 1))
+  on.exit(graphics::par(old))
+  colours <- rep_len(plot_colours, length(fit$arms))
+  plot(
+    points$fitted, points$residual, col = grDevices::adjustcolor(colours, 0.4)[points$arm], pch = 19L, cex = 0.6,
+    las = 1L, xlab = c(xlab, paste("Fitted value of", fit$outcome))[1L], ylab = "Residual", bty = "l"
+  )
+  graphics::abline(h = 0, lty = 2L, col = "grey40")
+  # The robust steps would take a binary outcome's rarer value for outliers.
+  for (own in split(points, points$arm)) {
+    graphics::lines(stats::lowess(own$fitted, own$residual, iter = 0L), col = colours[own$arm[1L]], lwd = 2)
+  }
+  graphics::title(main = main, line = 2)
+  legend_above(paste0(fit$arms, "  "), pch = 19L, lwd = 2)
+}

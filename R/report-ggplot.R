@@ -39,8 +39,8 @@ refuse_joint_ggplot <- function() {
 }
 
 ggplot_comparison <- function(comparison) {
-  if (inherits(comparison, "trial_joint_comparison")) refuse_joint_ggplot()
-  if (!has_subgroups(about_whole_comparison(comparison)$fit)) {
+  if (!is.null(comparison_parts(comparison))) refuse_joint_ggplot()
+  if (!is_whole_comparison(comparison) || !has_subgroups(about_comparison(comparison)$fit)) {
     return(ggplot_intervals(contrast_intervals(comparison)))
   }
   forest <- subgroup_forest(comparison)

@@ -112,7 +112,10 @@ plot.trial_joint_fit <- function(x, main = NULL, ...) {
 #' @export
 plot.trial_joint_comparison <- function(x, main = NULL, ...) {
   check_call(...)
-  panels <- lapply(whole_endpoints(x), endpoint_intervals)
+  if (is.null(comparison_parts(x))) {
+    return(NextMethod())
+  }
+  panels <- lapply(comparison_parts(x), endpoint_intervals)
   if (length(panels) > 10L) {
     abort("too_large", "One plot holds up to 10 endpoints. Choose some, as in `at = list(endpoint = ...)`.")
   }

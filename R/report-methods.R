@@ -31,8 +31,8 @@
 #'
 #' @param object,x,fit A `trial_fit`.
 #' @param parm The arms to report, by name or position; all by default.
-#' @param level,conf.level The confidence level, between 0 and 1.
-#' @param conf.int `TRUE` adds `conf.low` and `conf.high`.
+#' @param level The confidence level, between 0 and 1.
+#' @param type `"model"` gives the coefficients of the [working_model], with a column for each arm.
 #' @param ... Must be empty, except that `summary()` passes it to [compare_arms()].
 #' @return
 #' * `coef()`: the arm values, named by arm. `vcov()`: their covariance. `confint()`: their intervals.
@@ -46,26 +46,21 @@
 #'   any small-sample correction. Its mean square over the number of units is the `"hc0"` covariance
 #'   under simple randomization. It is zero outside the population or the subgroup. With `id` and no `cluster`, the
 #'   rows have the patients' names.
-#' * `tidy()`: a data frame with one row per arm. `glance()`: a data frame of one row, in which
-#'   `variance.saved` is the share of the differences' variance that the adjustment removed.
 #' * `summary()`: the fit with its `comparison` and its joint `test`.
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' summary(fit)
 #' confint(fit)
-#' tidy(fit, conf.int = TRUE)
-#' glance(fit)
 #' head(influence_values(fit))
-#' @importFrom generics tidy glance
-#' @rawNamespace export(glance, tidy)
-#' @aliases tidy glance
+#' @seealso [tidy()], [working_model], [update()][update.trial_fit], and [other_packages] for emmeans, multcomp and
+#'   mice.
 #' @name trial_fit
 NULL
 
 #' @rdname trial_fit
 #' @export
-coef.trial_fit <- function(object, ...) {
-  object$estimate
+coef.trial_fit <- function(object, type = c("arms", "model"), ...) {
+  if (check_choice(type, c("arms", "model"), "type") == "arms") object$estimate else working_coefficients(object)
 }
 
 #' @rdname trial_fit
@@ -97,10 +92,14 @@ logLik.trial_fit <- function(object, ...) {
 confint.trial_fit <- function(object, parm, level = 0.95, ...) {
   check_call(..., .optional = "parm")
   table <- tidy(object, conf.int = TRUE, conf.level = check_probability(level, "level"))
-  terms <- names(coef(object))
+  limits_matrix(table, names(coef(object)), (1 + c(-level, level)) / 2, if (!missing(parm)) parm)
+}
+
+# `shares` are those of the law that lie below each limit. With NULL as `parm`, every term has a row.
+limits_matrix <- function(table, terms, shares, parm) {
   limits <- cbind(table$conf.low, table$conf.high)
-  dimnames(limits) <- list(terms, paste(format(50 * (1 + c(-level, level)), trim = TRUE), "%"))
-  if (missing(parm)) {
+  dimnames(limits) <- list(terms, paste(format(100 * shares, trim = TRUE), "%"))
+  if (is.null(parm)) {
     return(limits)
   }
   if (!is.atomic(parm) || !all(parm %in% if (is.numeric(parm)) seq_len(nrow(limits)) else terms)) {
@@ -138,30 +137,6 @@ summary.trial_fit <- function(object, ...) {
   structure(summary, class = "summary.trial_fit")
 }
 
-#' @rdname trial_fit
-#' @export
-tidy.trial_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # nolint: object_name_linter.
-  check_call(...)
-  fit <- check_fit(x)
-  table <- value_table(fit, check_probability(conf.level, "conf.level"))
-  names(table)[names(table) == "contrast"] <- "term"
-  table[c(
-    names(fit$blocks$keys), "term", "estimate", "std.error",
-    if (check_flag(conf.int, "conf.int")) c("conf.low", "conf.high"), if (has_subgroups(fit)) c("n", "reason")
-  )]
-}
-
-#' @rdname trial_fit
-#' @export
-glance.trial_fit <- function(x, ...) {
-  check_call(...)
-  likelihood <- if (!is.null(x[["log_likelihood"]])) list(logLik = x$log_likelihood, AIC = x$aic)
-  new_table(c(list(
-    estimator = x$estimator, estimand = x$estimand, design = x$design$type, variance = x$options$variance,
-    arms = length(x$arms), variance.saved = variance_saved(check_fit(x)), nobs = nobs(x)
-  ), likelihood))
-}
-
 # In the whole population, and over all pairs of arms, so that it does not depend on which is the reference.
 variance_saved <- function(fit) {
   in_block <- function(block) {
@@ -174,10 +149,4 @@ variance_saved <- function(fit) {
   }
   saved <- if (!is.null(fit$unadjusted)) mean(vapply(which(!is_subgroup(fit, all_blocks(fit))), in_block, 1))
   if (is_numbers(saved)) saved else NA_real_
-}
-
-#' @export
-tidy.trial_comparison <- function(x, ...) {
-  check_call(...)
-  as.data.frame(x)
 }

@@ -6,11 +6,13 @@
 #' beside it. There an arrow marks an interval that runs off the axis.
 #' `type = "predictions"` shows the working model's predictions against the outcomes; for a binary outcome, the
 #' share of events in each fifth of an arm's predictions.
+#' `type = "residuals"` shows the [working_model]'s residuals against its fitted values, with a smooth curve for each
+#' arm. A curve that leaves zero shows what a better model could still explain.
 #' `type = "curves"` shows the adjusted survival, incidence or mean count at up to 100 event times, with pointwise
 #' intervals and the numbers at risk. Each time is adjusted separately, so a curve can turn back slightly.
 #' `type = "categories"` shows each arm's adjusted distribution of an ordinal outcome, as a stacked bar.
 #' `type = "visits"` shows each arm's mean over the visits, with intervals and the numbers of patients observed.
-#' Predictions, curves, categories and visits are those of the whole population.
+#' Predictions, residuals, curves, categories and visits are those of the whole population.
 #'
 #' @param x A [trial_fit], or the result of [compare_arms()].
 #' @param type What to draw. The default is `"contrasts"` for fits with subgroups or with no arm values, `"curves"` for
@@ -42,7 +44,8 @@ plot.trial_fit <- function(x, type = NULL, main = NULL, xlab = NULL, level = 0.9
     curves = draw_curves(fit, level, check_title(main, "main"), check_title(xlab, "xlab")),
     visits = draw_visits(fit, level, check_title(main, "main"), check_title(xlab, "xlab")),
     categories = draw_categories(fit, check_title(main, "main"), check_title(xlab, "xlab")),
-    predictions = draw_predictions(fit, check_title(main, "main"), check_title(xlab, "xlab"))
+    predictions = draw_predictions(fit, check_title(main, "main"), check_title(xlab, "xlab")),
+    residuals = draw_residuals(fit, check_title(main, "main"), check_title(xlab, "xlab"))
   )
   invisible(x)
 }
@@ -59,7 +62,7 @@ check_plot_type <- function(type, fit) {
   has_curves <- !is.null(specification_of(fit)$curve) && !is_pooled(fit)
   types <- c(
     if (has_curves) "curves", if (has_visits(fit)) "visits", if (identical(run_key(fit), "category")) "categories",
-    if (has_arm_values(fit)) "arms", "contrasts", "predictions"
+    if (has_arm_values(fit)) "arms", "contrasts", "predictions", "residuals"
   )
   if (!is.null(type)) check_choice(type, types, "type") else if (has_subgroups(fit)) "contrasts" else types[1L]
 }
@@ -68,7 +71,7 @@ check_plot_type <- function(type, fit) {
 #' @export
 plot.trial_comparison <- function(x, main = NULL, xlab = NULL, ...) {
   check_call(...)
-  if (has_subgroups(about_whole_comparison(x)$fit)) {
+  if (is_whole_comparison(x) && has_subgroups(about_comparison(x)$fit)) {
     draw_forest(subgroup_forest(x), check_title(main, "main"), check_title(xlab, "xlab"))
   } else {
     draw_intervals(contrast_intervals(x), main, xlab)
@@ -101,7 +104,10 @@ about_whole_comparison <- function(comparison) {
 }
 
 contrast_intervals <- function(comparison) {
-  about <- about_whole_comparison(comparison)
+  if (!is_whole_comparison(comparison)) {
+    return(row_intervals(comparison))
+  }
+  about <- about_comparison(comparison)
   series <- list(Adjusted = as.data.frame(comparison))
   if (!is.null(about$fit$unadjusted) && !has_subgroups(about$fit)) {
     # The unadjusted contrast may not exist, as for a ratio with no events in an arm.

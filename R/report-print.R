@@ -107,19 +107,28 @@ printed_comparisons <- function(fit) {
 print.summary.trial_fit <- function(x, digits = 3L, ...) {
   fit <- check_fit(x$fit)
   print(fit, digits = digits)
-  is_this <- function(shown) identical(x$comparison[names(x$comparison)], shown[names(shown)])
+  is_this <- function(shown) identical(c(x$comparison), c(shown))
   if (!any(vapply(printed_comparisons(fit), is_this, NA))) {
     cat("\n")
     print(x$comparison, digits = digits)
   }
-  print_tests("All arms equal", x$test, key_labels(x$test[names(fit$blocks$keys)]))
+  is_cmh <- is_by_strata(about_comparison(x$comparison)$contrasts) && identical(interval_of(x$comparison), "score")
+  print_tests(
+    paste0("All arms equal", if (is_cmh) " (Cochran-Mantel-Haenszel)"), x$test,
+    key_labels(x$test[names(fit$blocks$keys)])
+  )
   invisible(x)
 }
 
 #' @export
 print.trial_comparison <- function(x, digits = 3L, ...) {
   if (!is_whole_comparison(x)) {
-    return(print(as.data.frame(x), digits = if (!missing(digits)) digits, ...))
+    origins <- if (all(names(x) %in% c(key_names, "contrast", comparison_statistics, count_columns))) row_origins(x)
+    if (is.null(origins)) {
+      return(print(as.data.frame(x), digits = if (!missing(digits)) digits, ...))
+    }
+    print_rows(x, origins, digits)
+    return(invisible(x))
   }
   about <- about_comparison(x)
   keys <- block_keys(about$fit, row_blocks(about$contrasts))
@@ -139,11 +148,19 @@ print.trial_comparison <- function(x, digits = 3L, ...) {
 }
 
 # A comparison's estimates, intervals and p-values as text.
-tested_columns <- function(comparison, digits) {
-  test <- about_comparison(comparison)$test
+tested_columns <- function(comparison, digits, test = about_comparison(comparison)$test) {
   columns <- estimate_columns(comparison, test$level, digits)
   if (test$multiplicity %in% stepwise_rules) names(columns)[3L] <- paste("Unadjusted", names(columns)[3L])
   c(columns, list("p-value" = replace(format_p(comparison$p.value), !is.na(comparison[["reason"]]), "-")))
+}
+
+#' @export
+print.trial_cmh <- function(x, ...) {
+  cat(
+    "Cochran-Mantel-Haenszel test that the arms are equal within every stratum.",
+    "It takes each table's margins as fixed, and ignores the design.", "", sep = "\n"
+  )
+  NextMethod()
 }
 
 #' @export
@@ -163,6 +180,8 @@ compared_counts <- function(comparison) {
 
 comparison_statistics <- c("estimate", "std.error", "statistic", "df", "p.value", "conf.low", "conf.high")
 
+count_columns <- c("n", "n.arm", "n.reference", "reason")
+
 # After `rbind()` or a subset, the heading might no longer be true of the rows.
 is_whole_comparison <- function(x) {
   about <- about_comparison(x)
@@ -170,13 +189,13 @@ is_whole_comparison <- function(x) {
     return(FALSE)
   }
   keys <- row_keys(about$fit, about$contrasts)
-  counts <- if (has_subgroups(about$fit)) c("n", "n.arm", "n.reference", "reason")
+  counts <- if (has_subgroups(about$fit)) count_columns
   identical(names(x), c(names(keys), comparison_statistics, counts)) && identical(unclass(x)[names(keys)], keys)
 }
 
 #' @export
 as.data.frame.trial_comparison <- function(x, ...) {
-  attr(x, "comparison") <- attr(x, "vcov") <- attr(x, "endpoints") <- NULL
+  attr(x, "comparison") <- attr(x, "vcov") <- attr(x, "endpoints") <- attr(x, "sources") <- NULL
   class(x) <- "data.frame"
   x
 }
@@ -193,7 +212,13 @@ describe_scale <- function(about) {
 describe_method <- function(about) {
   contrasts <- about$contrasts
   paste0(
-    describe_scale(about), if (identical(contrasts$interval, "score")) ", with score intervals and tests",
+    describe_scale(about), if (is_by_strata(contrasts)) {
+      paste0(", ", strata_words(contrasts))
+    } else if (identical(contrasts$interval, "score")) {
+      ", with score intervals and tests"
+    },
+    if (!is.null(about$fit$options[["ls_means"]])) ", from LS means",
+    if (identical(about$fit$options$variance, "model")) ", with the model's own variance, which ignores the design",
     if (contrasts$is_ratio && !all(contrasts[["average"]]$scale == "difference")) ", averaged on the log scale"
   )
 }

@@ -56,6 +56,9 @@ sample_size <- function(fit, effect, power = 0.9, alpha = 0.05, scale = NULL, re
   averaged <- resolve_average(check_fit(fit), average, at, scale)
   fit <- averaged$fit
   contrasts <- resolve_contrasts(fit, scale, reference, "reference", TRUE, "wald", averaged$at)
+  if (is_by_strata(contrasts)) {
+    abort("argument", "`sample_size()` takes a Mantel-Haenszel fit's difference. For a ratio, use `adjust_glm()`.")
+  }
   warn_unlike_plan(about_comparison(fit[["comparison"]]), contrasts, scale, null)
   null <- resolve_null(null, contrasts)
   critical <- stats::qnorm(1 - check_probability(alpha, "alpha") / 2)

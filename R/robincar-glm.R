@@ -199,6 +199,12 @@ with_contrast <- function(result, contrast_h, contrast_dh) {
 #' @export
 as_trial_fit <- function(x, ...) {
   check_call(...)
-  fit <- if (inherits(x, "trial_fit")) x else attr(if (is.list(x) && !is.object(x)) x[["main"]] else x, "trial_fit")
-  check_fit(check_class(fit, "trial_fit", "x", "the result of a `robincar_*()` estimator"))
+  main <- if (inherits(x, "robin_result")) x$marginal_mean else if (is.list(x) && !is.object(x)) x[["main"]] else x
+  fit <- if (inherits(x, "trial_fit")) x else attr(main, "trial_fit")
+  fit <- check_fit(check_class(fit, "trial_fit", "x", "the result of a `robincar_*()` or `robin_*()` estimator"))
+  if (isTRUE(attr(main, "has_own_variance"))) {
+    warn("variance", "The fit has the variance \"", fit$options$variance, "\", and not the one that `x` was given.")
+  }
+  fit[["call"]] <- NULL
+  fit
 }

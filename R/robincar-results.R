@@ -59,10 +59,7 @@ working_glm <- function(result) {
   data[c("treat", "response")] <- about[c("treat", "response")]
   names <- stats::setNames(list(quote(treat), quote(response)), c(about$treat_col, about$response_col))
   formula[2:3] <- lapply(as.list(formula)[2:3], function(side) do.call(substitute, list(side, names)))
-  environment(formula) <- list2env(list(data = data), parent = environment(formula))
-  if (identical(result$settings$g_family, "nb")) MASS::glm.nb(formula, data) else stats::glm(
-    formula, result$settings$g_family, data
-  )
+  refit_in_r(formula, data, result$settings$g_family)
 }
 
 print_robincar <- function(heading, x) {

@@ -80,10 +80,6 @@ column_sum <- function(columns) {
   Reduce(function(left, right) call("+", left, right), lapply(columns, as.name))
 }
 
-as_plain_formula <- function(...) {
-  structure(as.call(list(quote(`~`), ...)), class = "formula", .Environment = baseenv())
-}
-
 columns_formula <- function(response, treatment, covariates, operator = "+") {
   arm <- as.name(check_column_name(treatment, "treat_col"))
   response <- if (is.call(response)) response else as.name(check_column_name(response, "response_col"))

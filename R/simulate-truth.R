@@ -23,7 +23,14 @@ true_contrasts <- function(comparison, name) {
 true_values <- function(plan, name, outline, known, study) {
   specification <- specification_of(plan)
   target <- specification$truth(plan$arguments, outline$estimand)
-  given <- given_truth(name, outline, target, study$scenario$truth)
+  truth <- study$scenario$truth
+  if (is_by_strata(replace(planned_contrasts(plan), "interval", "wald"))) {
+    if (is.list(truth) && !is.null(truth[[name]])) {
+      abort("argument", "The arms' values do not give the ratio within strata of `", name, "`. Leave its `truth` out.")
+    }
+    target <- new_truth(plan$estimator, without_covariates(plan$arguments, "strata"), assigned = TRUE, of_arms = FALSE)
+  }
+  given <- given_truth(name, outline, target, truth)
   is_given <- all_blocks(outline) <= NROW(given)
   sampling <- if (all(is_given)) {
     table <- new_value_table(length(outline$arms), nrow(given), of_pairs = !is.null(specification$pairs))

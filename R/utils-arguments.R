@@ -14,7 +14,7 @@ check_choice <- function(value, choices, name) {
     return(choices[1L])
   }
   if (!is_string(value) || !any(value == choices)) {
-    hint <- if (is_string(value)) suggest_nearest(value, choices, quoted) else ""
+    hint <- if (is_string(value)) suggest_word(value, choices, quoted) else ""
     refuse_argument(name, quoted(choices, last = "or", most = 12L), value, hint)
   }
   as.vector(value)
@@ -88,7 +88,7 @@ refuse_dots <- function(given, known) {
   if (is.null(given) || is.na(given[1L]) || !nzchar(given[1L])) {
     abort("argument", "Too many unnamed arguments. The arguments are ", backticked(known, most = 30L), ".")
   }
-  abort("argument", "There is no argument `", given[1L], "`.", suggest_nearest(given[1L], known))
+  abort("argument", "There is no argument `", given[1L], "`.", suggest_word(given[1L], known))
 }
 
 check_column_name <- function(value, name) {
@@ -123,7 +123,7 @@ check_one_sided <- function(value, name, optional = TRUE) {
 
 size_limits <- list(
   arms = 100L, visits = 50L, categories = 50L, values = 1000L, columns = 2000L, learner_columns = 50000L, cells = 5e8,
-  deltas = 10000L, looks = 15L
+  deltas = 10000L, looks = 15L, ls_cells = 1e5
 )
 
 argument_examples <- c(
@@ -148,16 +148,31 @@ refuse_unevaluated <- function(error, name, example = argument_examples[name]) {
   }
 }
 
-# The calling function's arguments, with the defaults of those not given, as a named list.
+# The calling function's arguments, with the defaults of those not given, as a named list that has its `call`.
 given_arguments <- function() {
   caller <- parent.frame()
-  names <- names(formals(sys.function(sys.parent())))
+  fun <- sys.function(sys.parent())
+  names <- names(formals(fun))
   arguments <- list()
   withCallingHandlers(
     for (name in names[names != "..."]) arguments[name] <- list(caller[[name]]),
     error = function(error) refuse_unevaluated(error, name)
   )
+  attr(arguments, "call") <- match.call(fun, sys.call(sys.parent()), envir = parent.frame(2L))
   arguments
+}
+
+# `do.call()` puts the data themselves into a call, and formulas with their environments. Those are left out.
+detached_call <- function(call) {
+  for (i in seq_along(call)) {
+    value <- call[[i]]
+    if (is.call(value) && is.object(value)) {
+      call[[i]] <- as.call(as.list(value))
+    } else if (!is.language(value) && (!is.atomic(value) || length(value) > 100L) && !is.null(value)) {
+      call[[i]] <- quote(.not_kept)
+    }
+  }
+  call
 }
 
 # A formula that is only kept to be shown. Its own environment would take every variable there into a saved object.

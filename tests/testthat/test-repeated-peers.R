@@ -102,3 +102,12 @@ test_that("rbmi's estimates and jackknife are ours, under each strategy", {
     expect_peer(sqrt(diag(vcov(ours))), case, "^jackknife SE LS mean", 1e-4)
   }
 })
+
+test_that("SAS's LS means are ours", {
+  formula <- FEV1 ~ ARMCD * AVISIT + RACE + SEX
+  fit <- peer_fit(adjust_repeated, formula, "fev_data", variance = "satterthwaite", ls_means = "equal")
+  # PROC MIXED's printout, in mmrm's design/SAS/sas_log_reml.txt
+  means <- c(33.3318, 37.1063, 38.1715, 41.9037, 43.6740, 46.7546, 48.3855, 52.7841)
+  errors <- c(0.7554, 0.7626, 0.6117, 0.6023, 0.4617, 0.5086, 1.1886, 1.1877)
+  expect_close(round(tidy(fit)[c("estimate", "std.error")], 4), c(means, errors))
+})

@@ -53,6 +53,11 @@ impl<'a> Read<'a> for Query<'a> {
                 let PairsRequest { pairs, scale, log_interval, method } = fields.read()?;
                 Query::Pairs { pairs: pairs.0, scale: scale.read()?, log_interval, method }
             }
+            "strata" => {
+                let PairsRequest { pairs, scale, log_interval, method } = fields.read()?;
+                let score = method == Some(Method::Score);
+                Query::Strata { pairs: pairs.0, scale: scale.read()?, log_interval, score }
+            }
             "wins" => match fields.read()? {
                 PairsRequest { method: Some(Method::Score), .. } => return Err(Error::NoScore),
                 PairsRequest { pairs, scale, log_interval, .. } => {
@@ -193,4 +198,15 @@ pub fn test_interactions(request: InteractionRequest) -> Result<Robj> {
         .into())
     };
     request.families.iter().map(of_family).collect::<Result<Vec<Robj>>>().map(output::list)
+}
+
+record! {
+    pub struct FreedomRequest<'a> {
+        sampling: Sampling,
+        weights: &'a [f64],
+    }
+}
+
+pub fn degrees_of_freedom(request: FreedomRequest) -> Result<Robj> {
+    Ok(request.sampling.df_of_combination(request.weights).into())
 }

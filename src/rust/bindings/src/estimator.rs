@@ -3,10 +3,11 @@
 use crate::callback::RFunction;
 use crate::input::{Field, Index, Indices, Read, Seed, record, through_serde};
 use crate::output;
-use extendr_api::prelude::list;
+use extendr_api::prelude::{Robj, list};
 use std::sync::Arc;
 use trialadjust_core::condition::{Error, Result};
 use trialadjust_core::estimator::Estimator;
+use trialadjust_core::estimator::conventional::Conventional;
 use trialadjust_core::estimator::cross_fit::{CrossFit, CrossFitOptions};
 use trialadjust_core::estimator::custom::{Custom, Equations};
 use trialadjust_core::estimator::hazard::Hazard;
@@ -24,6 +25,7 @@ use trialadjust_core::estimator::wins::Wins;
 use trialadjust_core::learner::Task;
 use trialadjust_core::model::counting::{FollowUp, Target};
 use trialadjust_core::model::cox::Times;
+use trialadjust_core::model::family::Link;
 use trialadjust_core::model::matrix::Covariates;
 use trialadjust_core::model::placements::Level;
 use trialadjust_core::model::repeated;
@@ -33,6 +35,7 @@ impl<'a> Read<'a> for Box<dyn Estimator + 'a> {
         let (kind, fields) = field.variant()?;
         Ok(match kind {
             "regression" => Box::new(fields.read::<Regression>()?),
+            "conventional" => Box::new(fields.read::<Conventional>()?),
             "weighted_regression" => Box::new(fields.read::<WeightedRegression>()?),
             "mixed" => Box::new(fields.read::<Mixed>()?),
             "over_time" => Box::new(fields.read::<OverTime>()?),
@@ -60,19 +63,20 @@ impl<'a> Read<'a> for Box<dyn Shift + 'a> {
     }
 }
 
-through_serde!(RegressionOptions, Target, CrossFitOptions, Formula, repeated::Options, Strategy);
+through_serde!(Link, RegressionOptions, Target, CrossFitOptions, Formula, repeated::Options, Strategy);
 
 record!(Covariates<'a> { columns, by_arm });
 record!(Missingness<'a> { covariates, by_arm, floor });
 record!(Regression<'a> { y, covariates, offset, options });
 record!(WeightedRegression<'a> { outcome, missingness });
+record!(Conventional<'a> { regression, reference, estimate_dispersion });
 record!(Mixed<'a> { y, covariates });
 record!(Adjustment<'a> { covariates, calibration });
 record!(OverTime<'a> { follow_up, target, adjustment, by_arm, censoring });
 record!(Ordinal<'a> { y, cuts, adjustment });
-record!(Hazard<'a> { times, covariates, strata, score_test });
+record!(Hazard<'a> { times, covariates, strata, score_test, efron });
 record!(MantelHaenszel<'a> { y, strata, ate, formula });
-record!(Repeated<'a> { y, covariates, options });
+record!(Repeated<'a> { y, covariates, reference, options });
 record!(OneVisit<'a> { y, covariates, layout, binary });
 
 record! {
@@ -182,4 +186,15 @@ fn custom(request: CustomRequest) -> Custom {
         })
     };
     Custom { psi: equations(request.psi), jacobian: request.jacobian.map(equations), start: request.start }
+}
+
+record! {
+    pub struct MeansRequest<'a> {
+        link: Link,
+        predictors: &'a [f64],
+    }
+}
+
+pub fn means(MeansRequest { link, predictors }: MeansRequest) -> Result<Robj> {
+    Ok(output::numbers(&predictors.iter().map(|&eta| link.mean(eta)).collect::<Vec<_>>()))
 }

@@ -200,14 +200,16 @@ record! {
         design: DesignRequest<'a>,
         probabilities: &'a [f64],
         level: f64,
+        range: Range,
         session: Option<Session>,
     }
 }
 
 pub fn quantiles(request: QuantileRequest) -> Result<Robj> {
-    let QuantileRequest { analysis, design, probabilities, level, session } = request;
+    let QuantileRequest { analysis, design, probabilities, level, range, session } = request;
     let (design, assignment) = (design.prepare()?, &analysis.assignment);
     let analysis = analysis.under(design.as_ref());
-    let found = session::run(&session, || quantile::of_arms(analysis, assignment, probabilities, level))?;
+    let found =
+        session::run(&session, || quantile::of_arms(analysis, assignment, probabilities, (level, range)))?;
     Ok(output::numbers(found.as_flattened()))
 }

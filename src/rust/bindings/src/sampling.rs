@@ -10,6 +10,7 @@ use trialadjust_core::inference::average::Average;
 use trialadjust_core::inference::pool;
 use trialadjust_core::inference::sampling::{Bounded, Range, Sampling};
 use trialadjust_core::linalg::Matrix;
+use trialadjust_core::model::two_by_two::Counts;
 use trialadjust_core::trial::Groups;
 use trialadjust_core::values::{Value, ValueTable};
 
@@ -22,7 +23,10 @@ pub fn write(sampling: &Sampling) -> Robj {
         freedom =
             output::list(sampling.freedom.iter().map(|own| output::optional(own.as_ref(), write_freedom))),
         truncation = output::optional(sampling.truncation.as_ref(), write_truncation),
-        bounded = output::optional(sampling.bounded.as_ref(), write_bounded)
+        bounded = output::optional(sampling.bounded.as_ref(), write_bounded),
+        counts = output::optional(Some(&sampling.counts).filter(|all| !all.is_empty()), |all| {
+            output::list(all.iter().map(|own| output::optional(own.as_ref(), write_counts)))
+        })
     )
     .into()
 }
@@ -102,6 +106,10 @@ fn write_bounded(bounded: &Bounded) -> Robj {
     .into()
 }
 
+fn write_counts(counts: &Counts) -> Robj {
+    list!(patients = output::matrix(&counts.patients), events = output::matrix(&counts.events)).into()
+}
+
 fn write_truncation(truncation: &Truncation) -> Robj {
     let criterion = |c: &Criterion| list!(form = output::matrix(&c.form), threshold = c.threshold).into();
     list!(
@@ -114,7 +122,7 @@ fn write_truncation(truncation: &Truncation) -> Robj {
 
 impl<'a> Read<'a> for Sampling {
     fn read(field: &Field<'a>) -> Result<Self> {
-        let Stored { table, values, vcov, estimated, freedom, truncation, bounded } = field.read()?;
+        let Stored { table, values, vcov, estimated, freedom, truncation, bounded, counts } = field.read()?;
         Ok(Sampling {
             table,
             values: values.to_vec(),
@@ -123,6 +131,7 @@ impl<'a> Read<'a> for Sampling {
             freedom,
             truncation,
             bounded,
+            counts: counts.unwrap_or_default(),
         })
     }
 }
@@ -136,8 +145,11 @@ record! {
         freedom: Vec<Option<Freedom>>,
         truncation: Option<Truncation>,
         bounded: Option<Bounded>,
+        counts: Option<Vec<Option<Counts>>>,
     }
 }
+
+record!(Counts { patients, events });
 
 impl<'a> Read<'a> for ValueTable {
     fn read(field: &Field<'a>) -> Result<Self> {

@@ -30,6 +30,13 @@ pub enum Error {
     Confounded {
         column: usize,
     },
+    /// An LS mean needs a slope that the outcomes leave undetermined.
+    NotEstimable {
+        column: usize,
+    },
+    /// The fit has not kept its counts by stratum.
+    NoTables,
+    NoStratifiedScore,
     NoStart {
         arm: usize,
     },
@@ -170,7 +177,10 @@ impl Error {
 
     /// It is the request that is at fault, whatever the data.
     pub fn is_of_request(&self) -> bool {
-        matches!(self, Error::NoScore | Error::ImpossibleNull { .. })
+        matches!(
+            self,
+            Error::NoScore | Error::NoTables | Error::NoStratifiedScore | Error::ImpossibleNull { .. }
+        )
     }
 
     pub fn internal(reason: impl ToString) -> Self {

@@ -1,6 +1,6 @@
 //! What every estimator hands to every design.
 
-use crate::freedom::Freedom;
+use crate::freedom::{Freedom, ModelBased, Part, Rule};
 use crate::linalg::{Matrix, squares};
 use crate::trial::Groups;
 use serde::Deserialize;
@@ -15,6 +15,7 @@ pub enum Variance {
     Decomposed,
     Residual,
     WithinArm,
+    Model,
     KenwardRoger,
     Satterthwaite,
 }
@@ -66,6 +67,13 @@ impl Influence {
     pub fn new(rows: Matrix, rules: Rules) -> Self {
         let covariance = squares(rows.as_ref()) * (1.0 / rows.nrows() as f64);
         Influence { rows, covariance, rules, freedom: None, universal: false }
+    }
+
+    /// A likelihood's `covariance`. The `rows` only give the correlations with other subgroups.
+    pub fn model_based(rows: Matrix, covariance: Matrix, model: Option<ModelBased>) -> Self {
+        let parts = vec![Part { covariance: covariance.clone(), df: f64::INFINITY }];
+        let freedom = model.map(|model| Freedom { parts, rule: Rule::ModelBased(model) });
+        Influence { rows, covariance, rules: Rules::ModelBased, freedom, universal: false }
     }
 
     /// Takes t quantiles, from each arm's degrees of freedom.

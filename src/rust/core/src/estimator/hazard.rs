@@ -1,7 +1,7 @@
 //! The covariate-adjusted marginal hazard ratio and log-rank test (Ye, Shao and Yi, 2024), and the
 //! robust score test (Ye and Shao, 2020).
 
-use super::log_rank::{Adjustment, Comparison};
+use super::log_rank::{Adjustment, Comparison, Ties};
 use super::pairs::{self, PairEstimate};
 use super::{Detail, Estimate, Estimator, Setting};
 use crate::condition::{Error, Note, Result};
@@ -23,12 +23,16 @@ pub struct Hazard<'a> {
     pub strata: Option<Groups>,
     /// The test is the score test of a Cox model with the covariates, and not the log-rank test.
     pub score_test: bool,
+    /// The hazard ratio takes Efron's rule for ties, and not Breslow's.
+    pub efron: bool,
 }
 
 /// What a pair's analysis finds besides its estimate.
 struct PairFacts {
     /// The variance with the information at the unadjusted estimate, which is RobinCar's.
     variance_at_unadjusted: f64,
+    /// At the adjusted estimate.
+    information: f64,
     /// Those of one arm, without the covariates that are constant or collinear.
     slopes: usize,
 }
@@ -62,7 +66,8 @@ impl Hazard<'_> {
         notes: &mut Vec<Note>,
     ) -> Result<(PairEstimate, PairFacts)> {
         let (comparison, model) = self.prepare(setting, &pair);
-        let tables = comparison.tables();
+        let ties = if self.efron { Ties::Efron } else { Ties::Breslow };
+        let tables = comparison.tables(ties);
         let sum_over = |theta: f64, term: fn(f64, f64, f64) -> f64| {
             let ratio = theta.exp();
             tables
@@ -81,11 +86,11 @@ impl Hazard<'_> {
             notes.push(Note::UnboundedHazardRatio { arm: pair[1], reference: pair[0], log_ratio });
             return Ok((
                 PairEstimate { value: log_ratio, terms: vec![0.0; setting.trial.rows()], variance: 0.0 },
-                PairFacts { variance_at_unadjusted: f64::NAN, slopes: 0 },
+                PairFacts { variance_at_unadjusted: f64::NAN, information: 0.0, slopes: 0 },
             ));
         };
         let risk = [1.0, unadjusted.exp()];
-        let score = comparison.score(|_, arm| risk[arm], false);
+        let score = comparison.score(|_, arm| risk[arm], ties);
         let mut own_notes = Vec::new();
         let adjustment =
             comparison.adjust(&score, model, &mut own_notes).map_err(|error| error.among(&pair))?;
@@ -102,7 +107,7 @@ impl Hazard<'_> {
         let variance_at_unadjusted = (at_unadjusted - explained[(0, 0)]) / (at_unadjusted * at_unadjusted);
         Ok((
             PairEstimate { value, terms, variance },
-            PairFacts { variance_at_unadjusted, slopes: slopes / 2 },
+            PairFacts { variance_at_unadjusted, information, slopes: slopes / 2 },
         ))
     }
 }
@@ -161,6 +166,9 @@ impl Estimator for Hazard<'_> {
         estimate.influence.universal = self.leaves_the_design_nothing(setting);
         let variances = facts.iter().map(|pair| pair.variance_at_unadjusted).collect();
         estimate.details.push(("variance_at_unadjusted", Detail::Numbers(variances)));
+        estimate
+            .details
+            .push(("information", Detail::Numbers(facts.iter().map(|pair| pair.information).collect())));
         Ok(estimate)
     }
 
@@ -176,11 +184,11 @@ impl Estimator for Hazard<'_> {
             Information::drop_aliased(&mut model, None, &mut Vec::new());
             let x = model.x.get(.., 1..).to_owned();
             let risk = relative_risks(&x, &comparison.sets.fit(&x, &comparison.times.status)?);
-            let rows = comparison.score(|row, _| risk[row], false).rows;
+            let rows = comparison.score(|row, _| risk[row], Ties::Breslow).rows;
             let covariance = cross(rows.as_ref(), rows.as_ref());
             (totals(&rows), rows, covariance, x.ncols())
         } else {
-            let score = comparison.score(|_, _| 1.0, true);
+            let score = comparison.score(|_, _| 1.0, Ties::Hypergeometric);
             let Adjustment { shift, explained, rows, slopes } =
                 comparison.adjust(&score, model, &mut Vec::new()).map_err(|error| error.among(arms))?;
             let values = difference(&totals(&score.rows), &shift);
@@ -202,6 +210,7 @@ impl Estimator for Hazard<'_> {
             covariates: Vec::new(),
             strata: self.strata.clone(),
             score_test: false,
+            efron: self.efron,
         }))
     }
 }

@@ -34,11 +34,28 @@ impl Mark {
     }
 }
 
+/// How events that share a time are counted.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ties {
+    Breslow,
+    /// As Breslow's, but the information is the log-rank test's variance.
+    Hypergeometric,
+    /// They come one by one, and each takes an equal part of them all out of the risk set.
+    Efron,
+}
+
+impl Ties {
+    /// For each step in which these events are taken: the share of them that has left, and the events in the step.
+    fn steps(self, events: f64) -> impl Iterator<Item = (f64, f64)> {
+        let count = if self == Ties::Efron { events } else { events.min(1.0) };
+        (0..count as usize).map(move |step| (step as f64 / count, events / count))
+    }
+}
+
 /// The score of each arm but the first.
 pub struct Score {
     /// Each row's part; they add up to the score.
     pub rows: Matrix,
-    /// The information: with `ties` corrected, the log-rank test's variance.
     pub information: Matrix,
 }
 
@@ -69,7 +86,7 @@ impl Comparison {
     }
 
     /// For two arms, at each event time: the numbers at risk, the second arm's events, and all events.
-    pub fn tables(&self) -> Vec<[f64; 4]> {
+    pub fn tables(&self, ties: Ties) -> Vec<[f64; 4]> {
         let mut tables = Vec::with_capacity(sum(&self.times.status) as usize);
         for runs in &self.sets.strata {
             let mut at_risk = [0.0; 2];
@@ -79,8 +96,10 @@ impl Comparison {
                     at_risk[mark.arm()] += 1.0;
                     events[mark.arm()] += mark.status();
                 }
-                if events != [0.0; 2] && at_risk[0] * at_risk[1] > 0.0 {
-                    tables.push([at_risk[0], at_risk[1], events[1], events[0] + events[1]]);
+                let all = events[0] + events[1];
+                for (gone, taken) in ties.steps(all).filter(|_| at_risk[0] * at_risk[1] > 0.0) {
+                    let left = [0, 1].map(|arm| at_risk[arm] - gone * events[arm]);
+                    tables.push([left[0], left[1], events[1] * taken / all, taken]);
                 }
             }
         }
@@ -88,11 +107,12 @@ impl Comparison {
     }
 
     /// The score where the relative risk is `risk(row, arm)`.
-    pub fn score(&self, risk: impl Fn(usize, usize) -> f64, ties: bool) -> Score {
+    pub fn score(&self, risk: impl Fn(usize, usize) -> f64, ties: Ties) -> Score {
         let (arms, m) = (self.arm.count, self.arm.count - 1);
         let (mut sorted, mut information) = (Mat::zeros(self.marks.len(), m), Mat::zeros(m, m));
         let risk = |place: usize| risk(self.sets.rows[place], self.marks[place].arm());
-        let (mut totals, mut shares, mut expected) = (Vec::new(), vec![0.0; m], vec![0.0; m]);
+        let (mut totals, mut failing) = (Vec::new(), vec![0.0; arms]);
+        let [mut shares, mut expected, mut mean_shares, mut spared] = std::array::from_fn(|_| vec![0.0; m]);
         for runs in &self.sets.strata {
             // Summed from the end, so that no total comes from a subtraction.
             totals.clear();
@@ -104,15 +124,27 @@ impl Comparison {
             let mut hazard = 0.0;
             expected.fill(0.0);
             for (run, at_risk) in runs.iter().zip(totals.chunks(arms)) {
-                let events: f64 = self.marks[run.clone()].iter().map(|mark| mark.status()).sum();
-                let total: f64 = at_risk.iter().sum();
-                if events > 0.0 {
-                    shares.iter_mut().zip(&at_risk[1..]).for_each(|(share, own)| *share = own / total);
-                    let weight =
-                        if ties && events > 1.0 { events * (total - events) / (total - 1.0) } else { events };
-                    hazard += events / total;
+                let mut events = 0.0;
+                failing.fill(0.0);
+                for place in run.clone().filter(|&place| self.marks[place].status() > 0.0) {
+                    events += 1.0;
+                    failing[self.marks[place].arm()] += risk(place);
+                }
+                // Under Efron's rule, those who fail are spared the hazard that comes once they have left.
+                let mut spared_hazard = 0.0;
+                (0..m).for_each(|a| (mean_shares[a], spared[a]) = (0.0, 0.0));
+                for (gone, taken) in ties.steps(events) {
+                    let left = |arm: usize| at_risk[arm] - gone * failing[arm];
+                    let total: f64 = (0..arms).map(left).sum();
+                    (0..m).for_each(|a| shares[a] = left(a + 1) / total);
+                    let is_corrected = ties == Ties::Hypergeometric && taken > 1.0;
+                    let weight = if is_corrected { taken * (total - taken) / (total - 1.0) } else { taken };
+                    hazard += taken / total;
+                    spared_hazard += gone * taken / total;
                     for (a, share) in shares.iter().enumerate() {
-                        expected[a] += share * events / total;
+                        mean_shares[a] += share * taken / events;
+                        expected[a] += share * taken / total;
+                        spared[a] += gone * share * taken / total;
                         (0..m).for_each(|b| {
                             information[(a, b)] += weight * share * (f64::from(a == b) - shares[b])
                         });
@@ -122,8 +154,9 @@ impl Comparison {
                     let (mark, risk) = (self.marks[place], risk(place));
                     for a in 0..m {
                         let member = f64::from(mark.arm() == a + 1);
+                        let of_event = member - mean_shares[a] + risk * (member * spared_hazard - spared[a]);
                         sorted[(place, a)] =
-                            mark.status() * (member - shares[a]) - risk * (member * hazard - expected[a]);
+                            mark.status() * of_event - risk * (member * hazard - expected[a]);
                     }
                 }
             }

@@ -4,6 +4,7 @@ use super::pairs::{self, PairEstimate};
 use super::{Estimate, Estimator, Setting, aipw};
 use crate::condition::{Error, Note, Result};
 use crate::influence::Rules;
+use crate::model::two_by_two::{self, Counts, Table};
 use crate::trial::{Groups, Trial};
 use crate::values::all_pairs;
 use serde::Deserialize;
@@ -25,22 +26,7 @@ pub struct MantelHaenszel<'a> {
     pub formula: Formula,
 }
 
-/// One stratum's patients and risks: the reference first.
-#[derive(Clone, Copy, Default)]
-struct Table {
-    n: [f64; 2],
-    p: [f64; 2],
-}
-
 impl Table {
-    fn size(self) -> f64 {
-        self.n[0] + self.n[1]
-    }
-
-    fn weight(self) -> f64 {
-        self.n[0] * self.n[1] / self.size().max(1.0)
-    }
-
     fn effect(self) -> f64 {
         self.p[1] - self.p[0]
     }
@@ -68,15 +54,16 @@ impl Table {
 }
 
 impl MantelHaenszel<'_> {
-    fn of_pair(&self, trial: &Trial, y: &[f64], strata: &Groups, pair: [usize; 2]) -> Result<PairEstimate> {
-        let mut tables = vec![Table::default(); strata.count];
+    fn of_pair(
+        &self,
+        trial: &Trial,
+        (y, strata): (&[f64], &Groups),
+        counts: &Counts,
+        pair: [usize; 2],
+    ) -> Result<PairEstimate> {
+        let tables = counts.tables(pair);
         let rows = || (0..2).flat_map(|j| trial.range(pair[j]).map(move |i| (j, i)));
-        rows().for_each(|(j, i)| tables[strata.code[i]].n[j] += 1.0);
-        rows().for_each(|(j, i)| tables[strata.code[i]].p[j] += y[i]);
-        tables.iter_mut().for_each(|table| (0..2).for_each(|j| table.p[j] /= table.n[j].max(1.0)));
-        let total = |term: &dyn Fn(Table) -> f64| {
-            tables.iter().filter(|t| t.weight() > 0.0).map(|&t| term(t)).sum::<f64>()
-        };
+        let total = |term: &dyn Fn(Table) -> f64| two_by_two::total(&tables, term);
         let weight = total(&Table::weight);
         if weight == 0.0 {
             return Err(Error::NoOverlap { arm: pair[1], reference: pair[0] });
@@ -112,10 +99,11 @@ impl Estimator for MantelHaenszel<'_> {
         let trial = setting.trial;
         let (y, strata) = (trial.sort(self.y), pairs::sorted_strata(self.strata.as_ref(), setting));
         aipw::note_constant_arms(trial, &y, notes);
-        let estimates = all_pairs(trial.arms()).map(|pair| self.of_pair(trial, &y, &strata, pair));
+        let counts = Counts::new(trial, &y, &strata);
+        let estimates = all_pairs(trial.arms()).map(|pair| self.of_pair(trial, (&y, &strata), &counts, pair));
         let mut estimate = pairs::combine(setting, estimates.collect::<Result<_>>()?, Rules::SmallStrata);
         estimate.influence.universal = pairs::contain_the_designs(&strata, setting);
-        Ok(estimate)
+        Ok(Estimate { counts: Some(counts), ..estimate })
     }
 
     fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>> {

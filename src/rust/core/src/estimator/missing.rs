@@ -126,7 +126,7 @@ impl Estimator for WeightedRegression<'_> {
         self.outcome.settle_constant_arms(trial, &with_gaps, &mut mean, notes);
 
         self.outcome.note_few_events(setting, notes);
-        let theta = working.theta;
+        let details = working.details();
         let shifts = options.firth.then(|| working.firth_shifts(&weights));
         let working = working.linearize(&mean, &weights);
 
@@ -172,7 +172,7 @@ impl Estimator for WeightedRegression<'_> {
         let mut estimate = aipw::from_terms(setting, values, &working, terms)?;
         estimate.crude = Some(Crude { values: crude, sizes: observed_units(trial, &observed) });
         estimate.details.extend([aipw::predictions_detail(trial, &mean), weight_range(&inverse)]);
-        estimate.details.extend(theta.map(|theta| ("theta", Detail::Numbers(vec![theta]))));
+        estimate.details.extend(details);
         Ok(estimate)
     }
 

@@ -4,7 +4,7 @@
 use super::aipw;
 use super::regression::Regression;
 use super::small_sample::Terms;
-use super::{Detail, Estimate, Estimator, Setting};
+use super::{Detail, Estimate, Estimator, Setting, coefficients_detail};
 use crate::condition::{Note, Result};
 use crate::linalg::*;
 use crate::model::information::Information;
@@ -60,6 +60,8 @@ impl Estimator for Mixed<'_> {
         let (ratio_moves, shift) = sandwich.ratio_influence(&residual, variance);
 
         let predictions = model.predict(&coefficients) + Mat::full(y.len(), trial.arms(), centre);
+        let mut given = model.in_columns(&coefficients);
+        given.row_mut(0).iter_mut().for_each(|intercept| *intercept += centre);
         let (values, of_predictions) = aipw::mean_predictions(trial, &predictions);
         let working =
             Linearization { whitened: Some(white), ..Linearization::unweighted(model, information) };
@@ -76,6 +78,7 @@ impl Estimator for Mixed<'_> {
         estimate.crude = Some(crude);
         estimate.details.extend([
             aipw::predictions_detail(trial, &predictions),
+            coefficients_detail(given),
             ("components", Detail::Numbers(vec![ratio * variance, variance])),
             ("icc", Detail::Numbers(vec![ratio / (1.0 + ratio)])),
         ]);

@@ -4,6 +4,7 @@ pub mod aipw;
 pub mod calibration;
 mod cells;
 pub mod classical;
+pub mod conventional;
 pub mod cross_fit;
 pub mod custom;
 mod doubly_robust;
@@ -30,6 +31,7 @@ use crate::condition::{Error, Note, Result};
 use crate::influence::{Influence, Variance};
 use crate::linalg::Matrix;
 use crate::model::counting::FollowUp;
+use crate::model::two_by_two::Counts;
 use crate::trial::{Groups, Trial};
 use crate::values::ValueTable;
 use aipw::Predictions;
@@ -101,13 +103,15 @@ pub struct Estimate {
     pub influence: Influence,
     /// `None` for an estimator that has no outcome to average.
     pub crude: Option<Crude>,
+    /// Where the estimator works from tables by stratum.
+    pub counts: Option<Counts>,
     /// Facts for the report, by name.
     pub details: Vec<(&'static str, Detail)>,
 }
 
 impl Estimate {
     pub fn new(table: ValueTable, values: Vec<f64>, rows: Matrix, influence: Influence) -> Self {
-        Estimate { table, values, rows, influence, crude: None, details: Vec::new() }
+        Estimate { table, values, rows, influence, crude: None, counts: None, details: Vec::new() }
     }
 
     pub fn of_arms(values: Vec<f64>, rows: Matrix, influence: Influence) -> Self {
@@ -136,6 +140,11 @@ pub struct Crude {
 pub enum Detail {
     Numbers(Vec<f64>),
     Matrix(Matrix),
+}
+
+/// The working model's, as `ModelMatrix::in_columns()` gives them.
+pub fn coefficients_detail(coefficients: Matrix) -> (&'static str, Detail) {
+    ("working_coefficients", Detail::Matrix(coefficients))
 }
 
 pub trait Estimator: Sync {

@@ -4,7 +4,7 @@ use super::aipw::{self, Predictions};
 use super::calibration::calibrate;
 use super::pseudo::Adjustment;
 use super::several::side_by_side_estimates;
-use super::{Crude, Estimate, Estimator, Setting};
+use super::{Crude, Estimate, Estimator, Setting, coefficients_detail};
 use crate::condition::{Note, Result};
 use crate::linalg::*;
 use crate::model::information::Information;
@@ -32,6 +32,8 @@ impl Estimator for Ordinal<'_> {
             parallel::map(arms, |arm| ProportionalOdds::fit(&model, &information, arm, &y, self.cuts))?;
         notes.extend(fits.iter().any(|fit| fit.separated).then_some(Note::Separation));
         aipw::note_constant_arms(trial, &numbers, notes);
+        let coefficients: Vec<Vec<f64>> = fits.iter().map(|fit| fit.coefficients(&model)).collect();
+        let details = vec![coefficients_detail(from_columns(coefficients[0].len(), &coefficients))];
         // The predictions move with the outcomes about as a linear model's would at each cut, or less.
         let linearization = Arc::new(Linearization::unweighted(model, information));
 
@@ -54,7 +56,7 @@ impl Estimator for Ordinal<'_> {
         let crude = Crude { values: of_cuts(|crude| &crude.values), sizes: of_cuts(|crude| &crude.sizes) };
         let mut estimate = side_by_side_estimates(setting, ValueTable::of_blocks(arms, self.cuts), cuts);
         (0..arms).for_each(|arm| rearrange(estimate.values.iter_mut().skip(arm).step_by(arms).collect()));
-        Ok(Estimate { crude: Some(crude), ..estimate })
+        Ok(Estimate { crude: Some(crude), details, ..estimate })
     }
 
     fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>> {

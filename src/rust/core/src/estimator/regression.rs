@@ -3,7 +3,7 @@
 use super::aipw::{self, Predictions};
 use super::calibration::{Calibration, calibrate};
 use super::working::Working;
-use super::{Detail, Estimate, Estimator, Setting};
+use super::{Estimate, Estimator, Setting};
 use crate::condition::{Note, Result};
 use crate::linalg::*;
 use crate::model::family::{Family, Link, VarianceFunction};
@@ -48,11 +48,11 @@ impl Estimator for Regression<'_> {
         let exposure: Option<Vec<f64>> =
             offset.as_ref().filter(|_| options.rate).map(|offset| offset.iter().map(|o| o.exp()).collect());
 
-        let mut theta = None;
+        let mut details = Vec::new();
         let mut fitted = setting.working(notes, |notes| {
             let working = Working::fit(self, trial, (&y, &trial.weight), offset.as_deref(), notes)?;
             let mut mean = working.predict(offset.as_deref().filter(|_| !options.rate), notes)?;
-            theta = working.theta;
+            details = working.details();
             self.note_few_events(setting, notes);
             self.settle_constant_arms(trial, &y, &mut mean, notes);
             let time = |arm: usize| exposure.as_ref().map_or(1.0, |exposure| trial.arm_mean(exposure, arm));
@@ -79,7 +79,7 @@ impl Estimator for Regression<'_> {
         if let (Some(crude), Some(exposure)) = (&mut estimate.crude, &exposure) {
             crude.sizes = trial.ranges().map(|rows| sum(&exposure[rows])).collect();
         }
-        estimate.details.extend(theta.map(|theta| ("theta", Detail::Numbers(vec![theta]))));
+        estimate.details.extend(details);
         Ok(estimate)
     }
 

@@ -1,6 +1,6 @@
 //! Each arm's mean at each visit, by a mixed model for repeated measures.
 
-use super::{Detail, Estimate, Estimator, Setting};
+use super::{Detail, Estimate, Estimator, Setting, coefficients_detail};
 use crate::condition::{Note, Result};
 use crate::freedom::{BellMcCaffrey, Freedom, ModelBased, Part, Rule};
 use crate::influence::{Influence, Rules, Variance};
@@ -20,6 +20,8 @@ pub struct Repeated<'a> {
     pub y: &'a [f64],
     /// In that order too. `None` gives each arm a mean at each visit, and nothing else.
     pub covariates: Option<Covariates<'a>>,
+    /// For LS means, the value at which each column is held: at every visit, and then the next column's.
+    pub reference: Option<&'a [f64]>,
     pub options: Options,
 }
 
@@ -35,7 +37,7 @@ impl Repeated<'_> {
 
     pub fn terms(&self, trial: &Trial, visits: usize) -> Result<Terms> {
         match &self.covariates {
-            Some(covariates) => Terms::new(trial, covariates, visits),
+            Some(covariates) => Terms::new(trial, covariates, visits)?.held_at(self.reference),
             None => Ok(Terms::unadjusted(trial.rows(), visits)),
         }
     }
@@ -56,6 +58,7 @@ pub fn model_details(fit: &Fit, place: usize) -> Vec<(&'static str, Detail)> {
     let covariances = fit.parameters().covariances;
     vec![
         ("covariance", Detail::Matrix(stack(&covariances.iter().map(Mat::as_ref).collect::<Vec<_>>()))),
+        coefficients_detail(fit.coefficients()),
         ("covariance_form", Detail::Numbers(vec![place as f64 + 1.0])),
         ("log_likelihood", Detail::Numbers(vec![fit.log_likelihood()])),
         ("parameters", Detail::Numbers(fit.sizes().map(|size| size as f64).to_vec())),
@@ -69,13 +72,13 @@ impl Estimator for Repeated<'_> {
         let (fit, place) = model.first_that_fits(&self.options, notes, Ok)?;
         let (slopes, weights, arms) = (fit.parameters().slopes, fit.arm_means(), trial.arms());
 
-        // The first baseline term is 1 and the others are centred, so its slopes are the means.
         let by_value = Mat::from_fn(model.mean.terms(), weights.nrows(), |j, value| {
             slopes[value % arms][(j, value / arms)]
         });
-        let values = row(by_value.as_ref(), 0);
-        let predictions =
-            product(model.mean.baseline.get(.., 1..), by_value.get(1.., ..)) * (1.0 / trial.rows() as f64);
+        let values = columns(&by_value).into_iter().map(|own| dot(own, &model.mean.reference)).collect();
+        // LS means take the covariates as fixed.
+        let share = if self.reference.is_some() { 0.0 } else { 1.0 / trial.rows() as f64 };
+        let predictions = product(model.mean.baseline.get(.., 1..), by_value.get(1.., ..)) * share;
 
         let power = setting.variance.leverage_power();
         let arm_df = least_df(trial, &y, model.mean.terms());
@@ -94,7 +97,12 @@ impl Estimator for Repeated<'_> {
     }
 
     fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>> {
-        Some(Box::new(Repeated { y: self.y, covariates: None, options: self.options.clone() }))
+        Some(Box::new(Repeated {
+            y: self.y,
+            covariates: None,
+            reference: None,
+            options: self.options.clone(),
+        }))
     }
 }
 
@@ -107,16 +115,14 @@ fn least_df(trial: &Trial, y: &Matrix, terms: usize) -> Vec<f64> {
     trial.ranges().map(of_arm).collect()
 }
 
-/// The `rows` only give the correlations with other subgroups.
 fn model_based(fit: &Fit, rows: Matrix, kenward_roger: bool) -> Influence {
     let weights = fit.arm_means() * (rows.nrows() as f64).sqrt();
-    let (mut covariance, slopes) = fit.model_covariance(weights.as_ref());
-    let parts = vec![Part { covariance: covariance.clone(), df: f64::INFINITY }];
+    let (covariance, slopes) = fit.model_covariance(weights.as_ref());
+    let mut influence = Influence::model_based(rows, covariance, Some(ModelBased { slopes, kenward_roger }));
     if kenward_roger {
-        covariance += fit.kenward_roger_correction(weights.as_ref());
+        influence.covariance += fit.kenward_roger_correction(weights.as_ref());
     }
-    let freedom = Some(Freedom { parts, rule: Rule::ModelBased(ModelBased { slopes, kenward_roger }) });
-    Influence { rows, covariance, rules: Rules::ModelBased, freedom, universal: false }
+    influence
 }
 
 /// A patient's influence is that of their corrected residuals, that of their pull on the covariance, and that of

@@ -1,6 +1,7 @@
 //! A fitted linear or generalized linear working model.
 
 use super::regression::{Regression, RegressionOptions};
+use super::{Detail, coefficients_detail};
 use crate::condition::{Error, Note, Result};
 use crate::linalg::*;
 use crate::model::family::{Family, Link, VarianceFunction};
@@ -17,7 +18,7 @@ pub struct Working {
     model: ModelMatrix,
     family: Family,
     fit: Fit,
-    pub theta: Option<f64>,
+    theta: Option<f64>,
 }
 
 enum Fit {
@@ -64,11 +65,24 @@ impl Working {
         Ok(Working { model, family, fit: Fit::Glm(fit), theta })
     }
 
+    fn own_coefficients(&self) -> &Matrix {
+        let (Fit::LeastSquares { coefficients, .. } | Fit::Glm(GlmFit { coefficients, .. })) = &self.fit;
+        coefficients
+    }
+
+    /// What the report says of the model.
+    pub fn details(&self) -> Vec<(&'static str, Detail)> {
+        let theta = self.theta.map(|theta| ("theta", Detail::Numbers(vec![theta])));
+        theta
+            .into_iter()
+            .chain([coefficients_detail(self.model.in_columns(self.own_coefficients()))])
+            .collect()
+    }
+
     /// Every row's mean under every arm.
     pub fn predict(&self, offset: Option<&[f64]>, notes: &mut Vec<Note>) -> Result<Matrix> {
         let link = self.family.link;
-        let (Fit::LeastSquares { coefficients, .. } | Fit::Glm(GlmFit { coefficients, .. })) = &self.fit;
-        let mut mean = self.model.predict(coefficients);
+        let mut mean = self.model.predict(self.own_coefficients());
         for arm in 0..mean.ncols() {
             let column = mean.col_as_slice_mut(arm);
             if let Some(offset) = offset {

@@ -42,6 +42,7 @@ impl Average {
             Some(freedom.as_ref()?.of_combinations(slopes.get(table.columns(run), fit.run_columns(run))))
         };
         let averaged = Sampling {
+            counts: Vec::new(),
             values,
             vcov: sandwich(slopes.as_ref(), fit.vcov.as_ref()),
             estimated: fit.estimated.iter().step_by(per_run).copied().collect(),

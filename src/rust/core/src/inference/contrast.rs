@@ -4,7 +4,8 @@ use super::sampling::{Bounded, Sampling};
 use super::scale::{Report, Scale};
 use super::score::RiskPair;
 use crate::condition::{Error, Result};
-use crate::linalg::{Mat, Matrix, gather, max_abs, row, sandwich, scaled};
+use crate::linalg::{Mat, Matrix, gather, max_abs, quadratic, row, sandwich, scaled};
+use crate::model::two_by_two;
 use crate::numeric::derivative::jacobian;
 
 /// How a contrast gets its interval.
@@ -27,6 +28,8 @@ pub struct Contrast {
     /// It is a ratio of 0 or infinity that the data really give, and has no standard error.
     pub unbounded: bool,
     pub interval: Interval,
+    /// A textbook formula's standard error, which takes nothing from the design and has a normal law.
+    pub conventional_error: Option<f64>,
 }
 
 fn arm_columns(fit: &Sampling, block: usize) -> Result<Vec<usize>> {
@@ -49,6 +52,7 @@ impl Contrast {
             report: Report::AsTested,
             unbounded: false,
             interval: Interval::Wald,
+            conventional_error: None,
         }
     }
 
@@ -82,7 +86,41 @@ impl Contrast {
             report: Report::ratio_if(scale.is_reported_as_ratio()),
             unbounded: !estimate.is_finite(),
             interval: Interval::Score(pair),
+            conventional_error: None,
         })
+    }
+
+    /// Mantel and Haenszel's ratio of two arms, or their difference with a `score` interval. A ratio is taken to be
+    /// correlated with other contrasts as the difference is, which is so in large samples where the arms are equal.
+    pub fn of_strata(
+        fit: &Sampling,
+        block: usize,
+        pair: [usize; 2],
+        scale: Scale,
+        (log_interval, score): (bool, bool),
+    ) -> Result<Self> {
+        let tables = fit.counts_in(block).ok_or(Error::NoTables)?.tables(pair);
+        let difference = Contrast::linear(fit, block, fit.table.difference(block, pair));
+        let own_variance = quadratic(fit.vcov.as_ref(), &difference.gradient).max(0.0);
+        let (estimate, variance) = match scale {
+            Scale::Difference => (difference.estimate, own_variance),
+            Scale::Ratio | Scale::LogRatio => two_by_two::log_risk_ratio(&tables),
+            _ if score => return Err(Error::NoStratifiedScore),
+            _ => two_by_two::log_odds_ratio(&tables),
+        };
+        let unbounded = !estimate.is_finite();
+        let stretch = if own_variance > 0.0 && !unbounded { (variance / own_variance).sqrt() } else { 1.0 };
+        let interval = match score {
+            true => Interval::Score(RiskPair::stratified(tables, scale, difference.gradient.clone())),
+            false => Interval::Wald,
+        };
+        let contrast = Contrast {
+            unbounded,
+            interval,
+            conventional_error: Some(variance.sqrt()),
+            ..Contrast::plain(block, estimate, scaled(&difference.gradient, stretch))
+        };
+        Ok(contrast.reported(Report::ratio_if(scale.is_reported_as_ratio()), log_interval))
     }
 
     /// `arm` against `reference`. With `log_interval`, ratios are tested on the log scale.
@@ -190,10 +228,12 @@ impl Contrast {
         if log_interval || self.unbounded {
             return Contrast { report, ..self };
         }
-        Contrast::plain(
-            self.block,
-            report.of(self.estimate),
-            scaled(&self.gradient, report.slope(self.estimate)),
-        )
+        let slope = report.slope(self.estimate);
+        Contrast {
+            estimate: report.of(self.estimate),
+            gradient: scaled(&self.gradient, slope),
+            conventional_error: self.conventional_error.map(|error| error * slope),
+            ..self
+        }
     }
 }

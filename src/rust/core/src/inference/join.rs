@@ -183,6 +183,8 @@ fn side_by_side_laws(laws: Vec<Option<Sampling>>, whole: &Group) -> Result<Sampl
     });
     let values = stack(f64::NAN, &|law| &law.values);
     let estimated = laws.iter().flat_map(|law| vec![law.is_some(); first.table.blocks()]).collect();
+    let of_strata = laws.iter().filter(|_| !first.counts.is_empty());
+    let counts = of_strata.map(|law| law.as_ref()?.counts_in(0).cloned()).collect();
     let freedom = laws.into_iter().map(|law| law?.freedom.swap_remove(0)).collect();
-    Ok(Sampling { table, values, vcov, estimated, freedom, truncation, bounded })
+    Ok(Sampling { table, values, vcov, estimated, freedom, truncation, bounded, counts })
 }

@@ -163,7 +163,8 @@ fn johansen(fit: &Sampling, freedoms: &[(usize, Cow<Freedom>)], gradients: View)
 }
 
 /// The test that all arms are equal in one block, and for two arms the sign of the second less the first. Only
-/// two arms can have a one-sided `alternative`.
+/// two arms can have a one-sided `alternative`. With counts by stratum, the `score` test is Cochran, Mantel and
+/// Haenszel's.
 pub fn of_arms(
     fit: &Sampling,
     block: usize,
@@ -172,7 +173,11 @@ pub fn of_arms(
 ) -> Result<(JointTest, f64)> {
     let fit = fit.block(block)?;
     let hypothesis = Hypothesis::equal_arms(&fit);
-    let test = if score {
+    let test = if let Some(counts) = fit.counts_in(0).filter(|_| score) {
+        let (excess, covariance) = counts.excess_events();
+        let (statistic, rank) = (quadratic(inverse_of(&covariance)?.as_ref(), &excess), excess.len() as f64);
+        JointTest { statistic, rank, df: f64::INFINITY, p_value: wald_tail(statistic, rank, f64::INFINITY) }
+    } else if score {
         let risks = fit.risks().ok_or(Error::NoScore)?;
         let per_df: Vec<f64> =
             fit.table.all_differences(0).map(|pair| 1.0 / risks.score_df(&fit, 0, &pair)).collect();

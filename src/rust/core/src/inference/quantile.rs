@@ -27,10 +27,10 @@ pub fn of_arms(
     analysis: Analysis,
     assignment: &Groups,
     probabilities: &[f64],
-    level: f64,
+    (level, range): (f64, Range),
 ) -> Result<Vec<[f64; 3]>> {
     let randomized = Randomized::new(analysis.design, assignment, analysis.variance);
-    let analysis = Analysis { range: Some(Range::Probability), ..analysis };
+    let analysis = Analysis { range: Some(range), ..analysis };
     analysis.with_run(0, &Assigned::new(assignment, analysis.blocks), &randomized, |run| {
         let by_arm = parallel::map_with_progress(assignment.count, |arm| {
             let mut curve = Curve::new(run, arm, level)?;

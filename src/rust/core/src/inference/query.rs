@@ -21,6 +21,8 @@ pub enum Query<'a> {
     Values,
     /// Each pair is `[reference, arm]`. With no `method`, risks take the score test.
     Pairs { pairs: Vec<[usize; 2]>, scale: Scale, log_interval: bool, method: Option<Method> },
+    /// The same from the tables by stratum, by Mantel and Haenszel's formulas.
+    Strata { pairs: Vec<[usize; 2]>, scale: Scale, log_interval: bool, score: bool },
     /// The same, in a fit of wins.
     Wins { pairs: Vec<[usize; 2]>, scale: Report, log_interval: bool },
     /// One row for each contrast, and one column for each arm.
@@ -49,6 +51,10 @@ impl Query<'_> {
                     }
                     _ => Contrast::of_pair(fit, block, pair, scale, log_interval),
                 };
+                pairs.iter().map(|&pair| unless_failed(&|| of_pair(pair))).collect()
+            }
+            &Query::Strata { ref pairs, scale, log_interval, score } => {
+                let of_pair = |pair| Contrast::of_strata(fit, block, pair, scale, (log_interval, score));
                 pairs.iter().map(|&pair| unless_failed(&|| of_pair(pair))).collect()
             }
             &Query::Wins { ref pairs, scale, log_interval } => pairs

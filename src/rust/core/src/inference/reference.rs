@@ -24,6 +24,8 @@ impl Mixture {
 }
 
 impl Reference {
+    pub const NORMAL: Self = Reference { df: f64::INFINITY, mixture: None };
+
     /// For the contrast with this gradient, in units of its standard error.
     pub fn new(fit: &Sampling, gradient: &[f64], df: f64) -> Result<Self> {
         let se = quadratic(fit.vcov.as_ref(), gradient).sqrt();

@@ -42,7 +42,8 @@ impl<'a> Run<'a> {
             notes.iter_mut().for_each(|note| subset.renumber_note(note));
             estimate = estimate.map_err(|error| subset.renumber_error(error));
         }
-        let Fitted { estimate, mut sampling } = self.under_design(estimate?, notes)?;
+        let Fitted { mut estimate, mut sampling } = self.under_design(estimate?, notes)?;
+        sampling.counts = Vec::from_iter(estimate.counts.take().map(Some));
         let separated = notes.contains(&Note::Separation);
         sampling.bounded =
             estimate.crude.as_ref().and_then(|crude| self.bounded(crude, &sampling, separated));
@@ -114,7 +115,8 @@ impl<'a> Run<'a> {
     }
 
     fn bounded(&self, crude: &Crude, fit: &Sampling, separated: bool) -> Option<Bounded> {
-        let power = self.randomized.variance.leverage_power()?;
+        let large_sample = (self.range == Some(Range::LogLog)).then_some(0.0);
+        let power = self.randomized.variance.leverage_power().or(large_sample)?;
         let range = match self.range? {
             Range::Risk if self.trial.clustered => Range::Probability,
             range => range,

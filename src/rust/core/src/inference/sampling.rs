@@ -4,6 +4,7 @@ use crate::condition::{Error, Result};
 use crate::design::region::Truncation;
 use crate::freedom::{Freedom, excess_df, satterthwaite};
 use crate::linalg::{Mat, Matrix, quadratic, sum_over};
+use crate::model::two_by_two::Counts;
 use crate::values::{ValueTable, as_chance};
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
@@ -20,6 +21,8 @@ pub struct Sampling {
     pub truncation: Option<Truncation>,
     /// `None` where every interval is Wald's.
     pub bounded: Option<Bounded>,
+    /// For each block of a Mantel-Haenszel fit, and otherwise empty.
+    pub counts: Vec<Option<Counts>>,
 }
 
 /// The kinds of value whose range has an end.
@@ -30,6 +33,8 @@ pub enum Range {
     Risk,
     /// Any other chance: of surviving, or of an event in a cluster trial.
     Probability,
+    /// A chance whose interval is Wald's for `log(-log p)`, whatever the variance.
+    LogLog,
     Rate,
 }
 
@@ -51,7 +56,16 @@ impl Sampling {
     /// Values with a normal law, and no range.
     pub fn normal(table: ValueTable, values: Vec<f64>, vcov: Matrix) -> Self {
         let (estimated, freedom) = (vec![true; table.blocks()], vec![None; table.blocks()]);
-        Sampling { table, values, vcov, estimated, freedom, truncation: None, bounded: None }
+        Sampling {
+            table,
+            values,
+            vcov,
+            estimated,
+            freedom,
+            truncation: None,
+            bounded: None,
+            counts: Vec::new(),
+        }
     }
 
     /// One block, as a fit of its own.
@@ -79,6 +93,7 @@ impl Sampling {
                 crude_variances: part(&all.crude_variances),
                 guard: all.guard.as_ref().map(corner),
             }),
+            counts: Vec::from_iter(self.counts.get(block).cloned()),
             ..Sampling::normal(self.table.block(block), part(&self.values), corner(&self.vcov))
         }))
     }
@@ -120,6 +135,20 @@ impl Sampling {
         }
         let selection = Mat::from_fn(own.len(), all.len(), |i, j| f64::from(own.start + i == all.start + j));
         Some(Cow::Owned(freedom.of_combinations(selection.as_ref())))
+    }
+
+    pub fn counts_in(&self, block: usize) -> Option<&Counts> {
+        self.counts.get(block)?.as_ref()
+    }
+
+    /// Those of any weighted sum of the values. Runs have their own variances, so Satterthwaite's rule joins them.
+    pub fn df_of_combination(&self, weights: &[f64]) -> f64 {
+        let of_run = |run: usize| {
+            let own = self.run_columns(run);
+            let variance = quadratic(self.vcov.get(own.clone(), own.clone()), &weights[own]);
+            (variance, self.degrees_of_freedom(run * self.blocks_per_run(), weights))
+        };
+        satterthwaite(&(0..self.freedom.len()).map(of_run).collect::<Vec<_>>())
     }
 
     pub fn guard(&self) -> Option<&Matrix> {

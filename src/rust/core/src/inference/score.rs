@@ -1,8 +1,9 @@
 //! Miettinen and Nurminen's (1985) score statistic for two risks, at the adjusted risks, with its variance
-//! times the design effect.
+//! times the design effect; and its stratified form, with Mantel and Haenszel's weights.
 
 use super::sampling::{Bounded, Sampling, shifted_into_range};
 use super::scale::Scale;
+use crate::model::two_by_two::Table;
 use crate::numeric::root;
 use crate::values::as_chance;
 
@@ -13,8 +14,8 @@ const LOG_LIMIT: f64 = 25.0;
 #[derive(Debug, Clone)]
 pub struct RiskPair {
     scale: Scale,
-    risks: [f64; 2],
-    sizes: [f64; 2],
+    /// One for each stratum that holds both arms.
+    tables: Vec<Table>,
     pub design_effect: f64,
     pub df: f64,
     /// The contrast's gradient with half an event added to each arm, so that it always has one.
@@ -41,12 +42,18 @@ impl RiskPair {
             if scale == Scale::Difference { [shifted[0], shifted[1]] } else { adjusted.map(as_chance) };
         let sizes = columns.map(|j| bounded.sizes[j]);
         let gradient = gradient_at([0, 1].map(|j| (risks[j] * sizes[j] + 0.5) / (sizes[j] + 1.0)));
-        RiskPair { scale, risks, sizes, design_effect, df, gradient }
+        RiskPair { scale, tables: vec![Table { n: sizes, p: risks }], design_effect, df, gradient }
     }
 
-    /// Infinite where one risk is at an end of a ratio's range, and NaN where both are at the same end.
+    pub fn stratified(mut tables: Vec<Table>, scale: Scale, gradient: Vec<f64>) -> Self {
+        tables.retain(|table| table.weight() > 0.0);
+        RiskPair { scale, tables, design_effect: 1.0, df: f64::INFINITY, gradient }
+    }
+
+    /// In the first table. Infinite where one risk is at an end of a ratio's range, and NaN where both are at the same end.
     pub fn estimate(&self) -> f64 {
-        self.scale.link(self.risks[1]).0 - self.scale.link(self.risks[0]).0
+        let [first, second] = self.tables[0].p;
+        self.scale.link(second).0 - self.scale.link(first).0
     }
 
     pub fn allows(&self, null: f64) -> bool {
@@ -72,18 +79,18 @@ impl RiskPair {
     }
 
     /// The reference's likeliest risk, given that the contrast is `null`.
-    fn restricted_risk(&self, null: f64) -> f64 {
+    fn restricted_risk(&self, table: Table, null: f64) -> f64 {
         let (low, high) = match self.scale {
             Scale::Difference => ((-null).max(0.0), (1.0 - null).min(1.0)),
             Scale::Ratio | Scale::LogRatio => (0.0, (-null).exp().min(1.0)),
             Scale::OddsRatio | Scale::LogOddsRatio => (0.0, 1.0),
         };
-        let [first, second] = self.risks;
+        let Table { n: sizes, p: [first, second] } = table;
         let binomial_score = |risk: f64, p: f64, q: f64| risk / p.max(1e-300) - (1.0 - risk) / q.max(1e-300);
         let score = |p: f64| {
             let (other, rest, slope) = self.other_risk(null, p);
-            self.sizes[0] * binomial_score(first, p, 1.0 - p)
-                + self.sizes[1] * slope * binomial_score(second, other, rest)
+            sizes[0] * binomial_score(first, p, 1.0 - p)
+                + sizes[1] * slope * binomial_score(second, other, rest)
         };
         let margin = 1e-15 * (high - low);
         let ends = [low + margin, high - margin].map(|p| (p, score(p).clamp(-1e100, 1e100)));
@@ -96,15 +103,18 @@ impl RiskPair {
 
     /// It falls as `null` rises.
     pub fn statistic(&self, null: f64) -> f64 {
-        let p = self.restricted_risk(null);
-        let (other, rest, slope) = self.other_risk(null, p);
-        let excess = (self.risks[1] - other) - slope * (self.risks[0] - p);
-        let variance =
-            (other * rest).max(0.0) / self.sizes[1] + slope * slope * p * (1.0 - p) / self.sizes[0];
-        let n = self.sizes[0] + self.sizes[1];
+        let (mut excess, mut variance) = (0.0, 0.0);
+        for &table in &self.tables {
+            let (Table { n, p: risks }, weight) = (table, table.weight());
+            let p = self.restricted_risk(table, null);
+            let (other, rest, slope) = self.other_risk(null, p);
+            excess += weight * ((risks[1] - other) - slope * (risks[0] - p));
+            let own = (other * rest).max(0.0) / n[1] + slope * slope * p * (1.0 - p) / n[0];
+            variance += weight * weight * own * table.size() / (table.size() - 1.0);
+        }
         // With no events in either arm, nothing speaks against their being equal.
-        let alike = self.risks[0] == self.risks[1] && variance == 0.0;
-        if alike { 0.0 } else { excess / (variance * self.design_effect * n / (n - 1.0)).sqrt().max(1e-150) }
+        let alike = variance == 0.0 && self.tables.iter().all(|table| table.p[0] == table.p[1]);
+        if alike { 0.0 } else { excess / (variance * self.design_effect).sqrt().max(1e-150) }
     }
 
     /// The contrast at which the statistic is `critical`, or the end of its range where there is none.
@@ -133,8 +143,7 @@ mod tests {
 
     fn interval(scale: Scale, events: [f64; 2], sizes: [f64; 2]) -> [f64; 2] {
         let risks = [events[0] / sizes[0], events[1] / sizes[1]];
-        let pair =
-            RiskPair { scale, risks, sizes, design_effect: 1.0, df: f64::INFINITY, gradient: Vec::new() };
+        let pair = RiskPair::stratified(vec![Table { n: sizes, p: risks }], scale, Vec::new());
         [pair.limit(1.959964), pair.limit(-1.959964)]
     }
 

@@ -69,6 +69,9 @@ pub struct Row {
 
 /// The standard error on the scale of the test: zero where it is only rounding error.
 pub fn std_error(fit: &Sampling, contrast: &Contrast) -> Result<f64> {
+    if let Some(error) = contrast.conventional_error {
+        return Ok(error);
+    }
     let variance = quadratic(fit.vcov.as_ref(), &contrast.gradient);
     let rounding = |(j, slope): (usize, &f64)| {
         slope * slope * (1e-14 * fit.vcov[(j, j)] + (1e-15 * fit.values[j]).powi(2))
@@ -102,6 +105,7 @@ pub fn tested(fit: &Sampling, contrast: &Contrast, test: Test, adjustment: &Adju
             bounded.map_or(nan, |risks| risks.score_df(fit, contrast.block, &contrast.gradient))
         }
         Interval::OfValue(_) if bounded.is_some() && se == 0.0 => f64::INFINITY,
+        Interval::Wald if se > 0.0 && contrast.conventional_error.is_some() => f64::INFINITY,
         Interval::Wald | Interval::OfValue(_) if se > 0.0 => {
             fit.degrees_of_freedom(contrast.block, &contrast.gradient)
         }
@@ -112,7 +116,10 @@ pub fn tested(fit: &Sampling, contrast: &Contrast, test: Test, adjustment: &Adju
             return Ok(Row { estimate, std_error, statistic: nan, df: nan, p_value: nan, low, high });
         }
     };
-    let reference = Reference::new(fit, contrast.test_gradient(), df)?;
+    let reference = match contrast.conventional_error {
+        Some(_) => Reference::NORMAL,
+        None => Reference::new(fit, contrast.test_gradient(), df)?,
+    };
     let two_sided = test.alternative == Alternative::TwoSided;
     let p_value = |t: f64| adjustment.p_value(t, &reference, two_sided);
     // The interval inverts the very function that gives the p-value, so the two agree.
@@ -159,6 +166,11 @@ fn within_range(
             (estimate / factor, estimate * factor)
         }
         Range::Rate => (0.0, (estimate + critical * se).max(critical * critical / size)),
+        Range::LogLog if se == 0.0 => (estimate, estimate),
+        Range::LogLog if estimate > 0.0 && estimate < 1.0 => {
+            let power = (critical * se / (estimate * -estimate.ln())).exp();
+            (estimate.powf(power), estimate.powf(1.0 / power))
+        }
         _ => wilson(as_chance(estimate), size / bounded.design_effect(&fit.vcov, &value.gradient), critical),
     }
 }

@@ -26,6 +26,8 @@ pub struct ModelMatrix {
     pub covariate: Vec<usize>,
     /// The size of each column's rounding error.
     pub noise: Vec<f64>,
+    /// For each covariate, kept or not: what was taken from it, and what it was then multiplied by.
+    pub standards: Vec<(f64, f64)>,
 }
 
 /// What a model multiplies this column by. A power of two scales without rounding.
@@ -65,15 +67,42 @@ impl ModelMatrix {
         let count = covariates.columns.len();
         let mut x = Mat::zeros(rows, count + 1);
         x.col_mut(0).fill(1.0);
-        let mut noise = vec![0.0];
+        let (mut noise, mut standards) = (vec![0.0], Vec::with_capacity(count));
         for (j, column) in covariates.columns.iter().enumerate() {
             let values = x.col_as_slice_mut(j + 1);
             fill(column, values);
             let (centre, scale) = (mean(values), column_scale(values));
             values.iter_mut().for_each(|value| *value = (*value - centre) * scale);
             noise.push(ROUNDING);
+            standards.push((centre, scale));
         }
-        ModelMatrix { x, own: covariates.by_arm + 1, ranges, covariate: (0..count).collect(), noise }
+        ModelMatrix {
+            x,
+            own: covariates.by_arm + 1,
+            ranges,
+            covariate: (0..count).collect(),
+            noise,
+            standards,
+        }
+    }
+
+    /// The model's row for these values of all the covariates.
+    pub fn row_at(&self, values: &[f64]) -> Vec<f64> {
+        let standardized = |&c: &usize| (values[c] - self.standards[c].0) * self.standards[c].1;
+        std::iter::once(1.0).chain(self.covariate.iter().map(standardized)).collect()
+    }
+
+    /// Each arm's intercept, and its slopes in the covariates as they were given. One that was dropped has NaN.
+    pub fn in_columns(&self, coefficients: &Matrix) -> Matrix {
+        let at_zero = self.row_at(&vec![0.0; self.standards.len()]);
+        let mut given = Mat::full(1 + self.standards.len(), coefficients.ncols(), f64::NAN);
+        for (arm, own) in columns(coefficients).into_iter().enumerate() {
+            given[(0, arm)] = dot(&at_zero, own);
+            for (&c, slope) in self.covariate.iter().zip(&own[1..]) {
+                given[(1 + c, arm)] = slope * self.standards[c].1;
+            }
+        }
+        given
     }
 
     pub fn arms(&self) -> usize {

@@ -14,3 +14,4 @@ pub mod placements;
 pub mod proportional_odds;
 pub mod random_intercept;
 pub mod repeated;
+pub mod two_by_two;

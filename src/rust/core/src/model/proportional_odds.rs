@@ -11,6 +11,8 @@ use crate::linalg::*;
 pub struct ProportionalOdds {
     /// For each cut. It is infinite where the arm has nobody on one side.
     intercepts: Vec<f64>,
+    /// In the model's columns.
+    slopes: Vec<f64>,
     /// For each row of the trial, whatever its arm.
     scores: Vec<f64>,
     pub separated: bool,
@@ -30,6 +32,7 @@ impl ProportionalOdds {
         let log_odds = |&count: &usize| (count as f64 / (y.len() - count) as f64).ln();
         let mut fit = ProportionalOdds {
             intercepts: at_most.iter().map(log_odds).collect(),
+            slopes: vec![0.0; model.width()],
             scores: vec![0.0; model.x.nrows()],
             separated: false,
         };
@@ -37,9 +40,11 @@ impl ProportionalOdds {
         let is_own = |&cut: &usize| at_most[cut] < y.len() && y.contains(&cut);
         let own_cuts: Vec<usize> = (0..cuts).filter(is_own).collect();
         // These coordinates have settled the slopes that the arm's rows leave undetermined.
-        let whitened = product(model.x.as_ref(), information.whitener(arm)) * (y.len() as f64).sqrt();
-        let mut x: Vec<&[f64]> =
-            columns(&whitened).into_iter().filter(|column| max_abs(column) > 0.0).collect();
+        let whitener = information.whitener(arm) * (y.len() as f64).sqrt();
+        let whitened = product(model.x.as_ref(), whitener.as_ref());
+        let kept: Vec<usize> =
+            (0..model.width()).filter(|&j| max_abs(whitened.col_as_slice(j)) > 0.0).collect();
+        let mut x = gather(&columns(&whitened), &kept);
         x[0] = model.x.col_as_slice(0);
         if own_cuts.is_empty() || x.len() == 1 {
             return Ok(fit);
@@ -54,6 +59,7 @@ impl ProportionalOdds {
             ranges: (0..own_cuts.len()).map(|block| block * y.len()..(block + 1) * y.len()).collect(),
             covariate: (0..x.len() - 1).collect(),
             noise: vec![ROUNDING; x.len()],
+            standards: Vec::new(),
         };
         drop(repeated);
         let indicators: Vec<f64> =
@@ -74,8 +80,18 @@ impl ProportionalOdds {
                 *intercept = found.coefficients[(0, block)];
             }
         }
-        (1..x.len()).for_each(|j| add_scaled(&mut fit.scores, found.coefficients[(j, 0)], x[j]));
+        for j in 1..x.len() {
+            add_scaled(&mut fit.scores, found.coefficients[(j, 0)], x[j]);
+            add_scaled(&mut fit.slopes, found.coefficients[(j, 0)], whitener.col_as_slice(kept[j]));
+        }
         Ok(ProportionalOdds { separated: found.separated, ..fit })
+    }
+
+    /// Each cut's intercept, and then the slopes in the covariates as they were given.
+    pub fn coefficients(&self, model: &ModelMatrix) -> Vec<f64> {
+        let given = model.in_columns(&as_column(&self.slopes).to_owned());
+        let intercepts = self.intercepts.iter().map(|intercept| intercept + given[(0, 0)]);
+        intercepts.chain(given.col_as_slice(0)[1..].iter().copied()).collect()
     }
 
     /// Each row's chance of this category or a lower one.

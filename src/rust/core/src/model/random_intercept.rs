@@ -46,9 +46,15 @@ impl Profile {
             sizes.extend(std::iter::repeat_n(0.0, p).chain(members.iter().map(|&c| counts[c] as f64)));
         }
         let stacked = stack(&blocks.iter().map(Mat::as_ref).collect::<Vec<_>>());
-        let (covariate, noise) = (model.covariate.clone(), model.noise.clone());
-        let model =
-            ModelMatrix { x: stacked.get(.., ..p).to_owned(), own: model.own, ranges, covariate, noise };
+        let (covariate, noise, standards) = (model.covariate.clone(), model.noise.clone(), Vec::new());
+        let model = ModelMatrix {
+            x: stacked.get(.., ..p).to_owned(),
+            own: model.own,
+            ranges,
+            covariate,
+            noise,
+            standards,
+        };
         Profile { model, y: stacked.col_as_slice(p).to_vec(), sizes }
     }
 

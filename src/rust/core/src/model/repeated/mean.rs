@@ -12,6 +12,37 @@ pub struct MeanModel {
     pub loadings: Vec<Matrix>,
     /// `log det X'X` in the formula's own columns, which REML's likelihood holds.
     pub log_determinant: f64,
+    /// The `z` at which the arms' means are taken.
+    pub reference: Vec<f64>,
+    pub formula: Formula,
+}
+
+/// The column behind a coefficient, and the arm that has it alone. Intercepts have no column.
+pub type Coefficient = (Option<usize>, Option<usize>);
+
+/// The way back from the model's coefficients to those of the formula's columns.
+pub struct Formula {
+    pub kept: Vec<Coefficient>,
+    /// Takes the model's coefficients to those that were kept, which are of centred columns.
+    pub whitener: Matrix,
+    pub centres: Vec<f64>,
+    pub arms: usize,
+}
+
+impl Formula {
+    /// A column for each arm: its intercept, and then its slopes. One that was dropped is NaN.
+    pub fn coefficients(&self, whitened: &[f64]) -> Matrix {
+        let values = product(self.whitener.as_ref(), as_column(whitened));
+        let mut given = Mat::full(1 + self.centres.len(), self.arms, f64::NAN);
+        given.row_mut(0).fill(0.0);
+        for (&(column, own), &value) in self.kept.iter().zip(values.col_as_slice(0)) {
+            for arm in (0..self.arms).filter(|&arm| own.is_none_or(|own| own == arm)) {
+                given[(0, arm)] += column.map_or(value, |column| -value * self.centres[column]);
+                column.iter().for_each(|column| given[(1 + column, arm)] = value);
+            }
+        }
+        given
+    }
 }
 
 impl MeanModel {
@@ -56,11 +87,14 @@ impl MeanModel {
         })
     }
 
-    /// The weights on the coefficients that give the mean over all the patients: for each visit, a row for each arm.
+    /// The weights on the coefficients that give the means at the `reference`: for each visit, a row for each arm.
     pub fn arm_means(&self) -> Matrix {
         let (arms, visits) = (self.loadings.len(), self.loadings[0].nrows() / self.terms());
         Mat::from_fn(arms * visits, self.coefficients(), |i, k| {
-            self.loadings[i % arms][(i / arms * self.terms(), k)]
+            dot(
+                &self.loadings[i % arms].col_as_slice(k)[i / arms * self.terms()..][..self.terms()],
+                &self.reference,
+            )
         })
     }
 }

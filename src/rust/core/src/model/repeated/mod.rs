@@ -168,10 +168,20 @@ impl Fit<'_> {
         self.unscaled(coefficients, theta)
     }
 
+    /// Each arm's intercept, and its slopes in the formula's columns.
+    pub fn coefficients(&self) -> Matrix {
+        self.model.mean.formula.coefficients(&self.of_outcomes(&self.point.coefficients))
+    }
+
+    /// From the likelihood's `coefficients`, which are of the scaled residuals.
+    fn of_outcomes(&self, coefficients: &[f64]) -> Vec<f64> {
+        let mut all = self.model.least_squares.clone();
+        add_scaled(&mut all, self.model.scale, coefficients);
+        all
+    }
+
     fn unscaled(&self, coefficients: &[f64], theta: &[f64]) -> Parameters {
-        let Model { mean, least_squares, scale, trial, .. } = self.model;
-        let mut all = least_squares.clone();
-        add_scaled(&mut all, *scale, coefficients);
+        let (Model { mean, scale, trial, .. }, all) = (self.model, self.of_outcomes(coefficients));
         let covariance = |arm: usize| {
             self.likelihood.structure.matrix(&theta[self.likelihood.parameters_of(arm)]) * (scale * scale)
         };

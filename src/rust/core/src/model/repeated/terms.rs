@@ -1,6 +1,6 @@
 //! From a formula's columns to the mean model: the baseline terms that they hold, and every decision about rank.
 
-use super::mean::MeanModel;
+use super::mean::{Coefficient, Formula, MeanModel};
 use crate::condition::{Error, Note, Result};
 use crate::linalg::*;
 use crate::model::information::flatten_undetermined;
@@ -20,6 +20,8 @@ pub struct Terms {
     columns: Vec<Matrix>,
     by_arm: usize,
     visits: usize,
+    /// The `z` of LS means; `None` for the patients' mean.
+    reference: Option<Vec<f64>>,
 }
 
 impl Terms {
@@ -45,34 +47,63 @@ impl Terms {
         let padded =
             |own: &Vec<Vec<f64>>| Mat::from_fn(basis.len(), visits, |j, t| *own[t].get(j).unwrap_or(&0.0));
         let columns = coordinates.iter().map(padded).collect();
-        Ok(Terms { baseline: from_columns(n, &basis), columns, by_arm: covariates.by_arm, visits })
+        Ok(Terms {
+            baseline: from_columns(n, &basis),
+            columns,
+            by_arm: covariates.by_arm,
+            visits,
+            reference: None,
+        })
+    }
+
+    /// Finds the `z` at which each column has these `values` at each visit. The terms came one by one from the columns,
+    /// so each is solved for in its turn, and every other value must then follow.
+    pub fn held_at(self, values: Option<&[f64]>) -> Result<Self> {
+        let Some(values) = values else { return Ok(self) };
+        let mut z = vec![1.0];
+        for (column, (b, targets)) in self.columns.iter().zip(values.chunks(self.visits)).enumerate() {
+            for (own, target) in columns(b).into_iter().zip(targets) {
+                let gap = target - dot(&own[..z.len()], &z);
+                match own.get(z.len()) {
+                    Some(&new) if new != 0.0 => z.push(gap / new),
+                    _ if gap.abs() > 1e-7 * norm(own) * norm(&z) => {
+                        return Err(Error::NotEstimable { column });
+                    }
+                    _ => {}
+                }
+            }
+        }
+        Ok(Terms { reference: Some(z), ..self })
     }
 
     /// A mean for each arm at each visit, and no covariates.
     pub fn unadjusted(patients: usize, visits: usize) -> Self {
         let columns =
             (1..visits).map(|visit| Mat::from_fn(1, visits, |_, t| f64::from(t == visit))).collect();
-        Terms { baseline: Mat::ones(patients, 1), columns, by_arm: visits - 1, visits }
+        Terms { baseline: Mat::ones(patients, 1), columns, by_arm: visits - 1, visits, reference: None }
     }
 
     /// A model of one visit, with a slope for each of these `baseline` terms.
     pub fn of_baseline(baseline: &Matrix) -> Self {
         let terms = baseline.ncols();
         let columns = (1..terms).map(|term| Mat::from_fn(terms, 1, |j, _| f64::from(j == term))).collect();
-        Terms { baseline: baseline.clone(), columns, by_arm: 0, visits: 1 }
+        Terms { baseline: baseline.clone(), columns, by_arm: 0, visits: 1, reference: None }
     }
 
-    /// The model's coefficients, each as the column behind it and the arm that has it alone. Intercepts have no column.
-    fn coefficients(&self, arms: usize) -> Vec<(Option<usize>, Option<usize>)> {
+    fn coefficients(&self, arms: usize) -> Vec<Coefficient> {
         let in_each_arm = |column: Option<usize>| (0..arms).map(move |arm| (column, Some(arm)));
         let own = [None].into_iter().chain((0..self.by_arm).map(Some)).flat_map(in_each_arm);
         own.chain((self.by_arm..self.columns.len()).map(|column| (Some(column), None))).collect()
     }
 
+    fn centres(&self) -> Vec<f64> {
+        self.columns.iter().map(|column| mean(&row(column.as_ref(), 0))).collect()
+    }
+
     /// Each arm's loadings on those coefficients, with the columns centred.
-    fn loadings(&self, coefficients: &[(Option<usize>, Option<usize>)], arms: usize) -> Vec<Matrix> {
+    fn loadings(&self, coefficients: &[Coefficient], arms: usize) -> Vec<Matrix> {
         let terms = self.baseline.ncols();
-        let centres: Vec<f64> = self.columns.iter().map(|column| mean(&row(column.as_ref(), 0))).collect();
+        let centres = self.centres();
         let of_arm = |arm: usize| {
             Mat::from_fn(terms * self.visits, coefficients.len(), |entry, k| {
                 let (j, t) = (entry % terms, entry / terms);
@@ -101,7 +132,7 @@ impl Terms {
         };
         let thresholds: Vec<f64> = coefficients.iter().enumerate().map(threshold).collect();
         let aliased = dropped_columns(triangulate(whole, &thresholds).as_ref());
-        let columns_of = |coefficients: &[(Option<usize>, Option<usize>)], places: &[usize]| {
+        let columns_of = |coefficients: &[Coefficient], places: &[usize]| {
             let mut columns: Vec<usize> = places.iter().filter_map(|&k| coefficients[k].0).collect();
             columns.dedup();
             columns
@@ -144,6 +175,10 @@ impl Terms {
                     return Err(Error::Confounded { column });
                 }
             }
+            let explained = product(whitener.as_ref(), r.as_ref());
+            if let Some(k) = self.undetermined_at_reference(&loadings, &explained) {
+                return Err(Error::NotEstimable { column: coefficients[k].0.unwrap_or(0) });
+            }
             notes.push(Note::UnobservedSlopes { columns: columns_of(&coefficients, &undetermined) });
             let mut spread = everyone(&loadings);
             (0..spread.nrows()).step_by(terms).for_each(|intercept| spread.row_mut(intercept).fill(0.0));
@@ -153,7 +188,23 @@ impl Terms {
         Ok(MeanModel {
             loadings: loadings.iter().map(|own| product(own.as_ref(), whitener.as_ref())).collect(),
             log_determinant: kept.iter().map(|&k| 2.0 * r[(k, k)].ln()).sum(),
+            formula: Formula { kept: coefficients, whitener, centres: self.centres(), arms },
+            // The first term is 1, and the others are centred.
+            reference: self.reference.unwrap_or_else(|| (0..terms).map(|j| f64::from(j == 0)).collect()),
             baseline: self.baseline,
+        })
+    }
+
+    /// A coefficient that an LS mean needs, and that the outcomes do not give. They determine any row of weights on
+    /// the coefficients that `explained` leaves unchanged.
+    fn undetermined_at_reference(&self, loadings: &[Matrix], explained: &Matrix) -> Option<usize> {
+        let z = self.reference.as_ref()?;
+        let by_visit = |own| (0..self.visits).map(move |visit| Mat::subrows(own, visit * z.len(), z.len()));
+        loadings.iter().flat_map(by_visit).find_map(|own| {
+            let weights = cross(as_column(z), own);
+            let left = &weights - product(weights.as_ref(), explained.as_ref());
+            let size = |k: usize| loadings.iter().map(|all| all.col(k).norm_l2()).sum::<f64>();
+            (0..left.ncols()).find(|&k| left[(0, k)].abs() > 1e-7 * size(k))
         })
     }
 }

@@ -1,0 +1,71 @@
+#' Fit again with a change
+#'
+#' Calls the fit's estimator again, with the arguments that it was given and any that are changed here. As with [lm()],
+#' those are looked up by the names that the first call used. It is an error if `data` then holds other values, unless
+#' `data` is among the changes. A random estimator keeps its `seed`.
+#'
+#' @param object A [trial_fit] from an `adjust_*()` function.
+#' @param formula. Changes to the formula, as in [update.formula()].
+#' @param ... Arguments of the estimator, by name. `NULL` restores one's default.
+#' @param evaluate `FALSE` returns the call, and does not run it.
+#' @return The new [trial_fit].
+#' @examplesIf requireNamespace("MASS", quietly = TRUE)
+#' fit <- adjust_linear(Postwt ~ Treat, MASS::anorexia, "Treat")
+#' update(fit, . ~ . + Prewt, variance = "model")
+#' @importFrom stats update
+#' @export
+update.trial_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.
+  fit <- check_unpooled(check_fit(object), "update()")
+  if (is.null(fit[["call"]])) {
+    abort(
+      "no_call", "This fit keeps no call, since it came from a plan, another function or version 0.1.0. Make a new ",
+      "plan, or call `adjust_", fit$estimator, "()`."
+    )
+  }
+  changes <- as.list(match.call(expand.dots = FALSE)$...)
+  known <- setdiff(names(formals(specification_of(fit)$fun)), "...")
+  names <- c(names(changes), character(length(changes)))[seq_along(changes)]
+  if (!all(names %in% known)) refuse_dots(names[!names %in% known], known)
+  caller <- parent.frame()
+  if (!missing(formula.)) changes$formula <- updated_formula(fit, formula., caller)
+  call <- updated_call(fit, changes)
+  if (!check_flag(evaluate, "evaluate")) {
+    return(call)
+  }
+  refit <- eval(call, caller)
+  if (is.null(changes[["data"]])) check_same_data(fit, refit)
+  refit
+}
+
+updated_formula <- function(fit, change, environment) {
+  check_class(force_argument(change, "formula.", ". ~ . + x"), "formula", "formula.", "a formula, such as `. ~ . + x`")
+  formula <- formula.trial_fit(fit)
+  if ("." %in% all.vars(formula)) formula <- formula(formula_terms(formula, fit$source$data))
+  formula <- as_user_code(stats::update.formula(formula, change), "Updating the formula", "formula")
+  structure(formula, .Environment = environment)
+}
+
+updated_call <- function(fit, changes) {
+  arguments <- as.list(fit$call)[-1L]
+  # A loop or `do.call()` leaves no name to look up.
+  is_lost <- vapply(arguments, function(value) any(grepl("^(\\.not_kept|\\.\\.[0-9]+)$", all.names(value))), NA)
+  kept <- compact(c(fit[c("formula", "treatment", "design")], list(seed = fit[["seed"]])))
+  restored <- intersect(c(names(arguments)[is_lost], "seed"), names(kept))
+  arguments[restored] <- kept[restored]
+  for (name in setdiff(names(arguments)[is_lost], c(restored, names(changes)))) {
+    abort("no_call", "The first call did not give `", name, "` by a name that can be looked up. Give it to `update()`.")
+  }
+  arguments[names(changes)] <- changes
+  as.call(c(call("::", quote(trialadjust), as.name(paste0("adjust_", fit$estimator))), compact(arguments)))
+}
+
+check_same_data <- function(fit, refit) {
+  old <- fit[["source"]]$data
+  new <- refit[["source"]]$data
+  for (name in Filter(function(name) !identical(old[[name]], new[[name]]), intersect(names(old), names(new)))) {
+    abort(
+      "data", "`", name, "` in `", deparse1(fit$call$data), "` has changed since the fit was made. To use those data, ",
+      "give them to `update()` as `data`."
+    )
+  }
+}
