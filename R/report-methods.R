@@ -1,7 +1,7 @@
 #' The result of an analysis
 #'
 #' Every estimator returns a `trial_fit`. It is plain R data, and survives [saveRDS()]. It holds the
-#' columns that were analysed, so share it only as you would the data.
+#' formula's variables for every row of the data, so share it only as you would the data.
 #'
 #' @section Fields:
 #' | Field | Content |

@@ -7,8 +7,11 @@
 #'
 #'   `surv_data` is [survival::lung], from the North Central Cancer Treatment Group, with `status` as 0 or 1, `sex` as a
 #'   factor, `strata` as the factor of `ph.ecog`, and `ecog` for whether that is 1.
-"glm_data"
-
-#' @rdname glm_data
-#' @format NULL
-"surv_data"
+#' @name glm_data
+#' @aliases surv_data
+#' @docType data
+#' @keywords datasets
+#' @usage
+#' glm_data
+#' surv_data
+NULL

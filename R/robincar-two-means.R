@@ -153,7 +153,8 @@ variance_function_of <- function(vcov, expression, environment) {
 
 # The arms' column `name`, the `schema` and its `strata`, from such as `arm ~ pb(site)`.
 read_scheme <- function(treatment) {
-  if (!inherits(force_argument(treatment, "treatment", "arm ~ pb(site)"), "formula") || length(treatment) != 3L || !is.name(treatment[[2L]])) {
+  force_argument(treatment, "treatment", "arm ~ pb(site)")
+  if (!inherits(treatment, "formula") || length(treatment) != 3L || !is.name(treatment[[2L]])) {
     refuse_argument("treatment", "a formula such as `arm ~ pb(site)`", treatment)
   }
   called <- setdiff(all.names(treatment[[3L]]), c(all.vars(treatment[[3L]]), "+", "*", ":", "("))
@@ -227,7 +228,8 @@ means_of_model <- function(model, treatment, data, variance, arguments) {
   if (!isTRUE(all.equal(unname(stats::fitted(model)), unname(fitted(attr(means, "trial_fit"))), tolerance = 1e-4))) {
     abort(
       "argument",
-      "The model's formula gives other fitted values on `data`. Give the model's own data, with any offset in its formula."
+      "The model's formula gives other fitted values on `data`. ",
+      "Give the model's own data, with any offset in its formula."
     )
   }
   means

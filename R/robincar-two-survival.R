@@ -90,7 +90,8 @@ warn_unused_strata <- function(variables, model) {
   if (variables$schema != "sr" && length(lacking) > 0L && !any(vapply(model$terms, holds_them, NA))) {
     warn(
       "conservative", "The formula lacks the joint levels of the design's ", backticked(variables$randomization_strata),
-      ", so the test is conservative. Add them as a covariate or in `strata()`, or use `adjust_hazard()` with a `design`."
+      ", so the test is conservative. Add them as a covariate or in `strata()`, ",
+      "or use `adjust_hazard()` with a `design`."
     )
   }
 }
@@ -115,7 +116,8 @@ compared_pairs <- function(comparisons, arms) {
   if (!is.list(comparisons) || length(comparisons) != 2L) {
     refuse_argument("comparisons", "a list of the arms' positions, and of their references'", comparisons)
   }
-  pair <- if (inherits(comparisons, "contrast")) pairs_among(comparisons, arms) else custom_contrast(arms, comparisons[[1L]], comparisons[[2L]])
+  if (!inherits(comparisons, "contrast")) comparisons <- custom_contrast(arms, comparisons[[1L]], comparisons[[2L]])
+  pair <- pairs_among(comparisons, arms)
   if (any(pair[[1L]] == pair[[2L]])) abort("argument", "`comparisons` compares an arm with itself. Remove that pair.")
   pair
 }
@@ -141,8 +143,9 @@ survival_figures <- function(fit, contrast, at_adjusted) {
 
 events_by_cell <- function(fit, data, variables) {
   cells <- data[c(variables$strata, variables$treatment)]
+  slowest_first <- c(rev(variables$strata), variables$treatment)
   counts <- stats::aggregate(
     data.frame(Patients = 1L, Events = as.integer(fit$trials[[1L]]$outcome$status)), cells, sum
   )
-  data.frame(counts[do.call(order, unname(counts[names(cells)])), ], row.names = NULL, check.names = FALSE)
+  data.frame(counts[do.call(order, unname(counts[slowest_first])), ], row.names = NULL, check.names = FALSE)
 }

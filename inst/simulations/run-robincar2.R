@@ -31,17 +31,15 @@ random_case <- function(kind, arms) {
     formula <- update(
       one_of(~ 1, ~ x + w, ~ strata(s), ~ x + strata(s, u), ~ x + u + strata(s)), Surv(time, status) ~ .
     )
-    given <- list(
-      formula, treatment = design, hr_se_plugin_adjusted = runif(1) < 0.7,
-      control = list(tol = 1e-12, maxiter = 1000, trace = 0)
-    )
+    given <- list(formula, treatment = design, control = list(tol = 1e-12, maxiter = 1000, trace = 0))
+    if ("x" %in% all.vars(formula)) given$hr_se_plugin_adjusted <- runif(1) < 0.7
     fields <- c("estimate", "se", "hr_n", "hr_sigma_l2", "test_stat", "p_value", "test_score", "test_sigma_l2")
     return(function(run, data) {
       result <- do.call(run, c(given, data = list(data)))
       c(unlist(result[fields]), confint(result), unlist(result$events_table[c("Patients", "Events")]))
     })
   }
-  model <- one_of(~ arm, ~ arm + x + u, ~ arm * x, ~ arm * s + poly(w, 2))
+  model <- one_of(~ arm, ~ arm + x + u, ~ arm * x, ~ arm * s + w + I(w^2))
   family <- one_of(
     list("y", gaussian()), list("event", binomial()), list("event", binomial("probit")), list("count", poisson()),
     list("count", MASS::negative.binomial(1)), list("count", MASS::negative.binomial(NA))

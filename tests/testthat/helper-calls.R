@@ -16,7 +16,13 @@ good_calls <- function(trial = cluster_trial()) {
   made <- list(n = 20, theta = 0, randomization = "SR", p_trt = 0.5, case = "case1")
   simulation <- simulate_trials(patients, 20, design_block(), list(one = plan), 2, seed = 1)
   saved <- write_plan(plan, tempfile())
-  list(
+  model <- glm(y ~ arm + x, data = clean)
+  means <- predict_counterfactual(model, arm ~ sr(1))
+  on_scheme <- function(formula) list(formula = formula, data = trial, treatment = arm ~ pb(site))
+  of_means <- c(
+    outer(c("h_", "h_jac_"), c("diff", outer(c("", "log_"), c("risk_ratio", "odds_ratio"), paste0)), paste0)
+  )
+  c(sapply(of_means, function(name) list(x = 0.2, y = 0.4), simplify = FALSE), list(
     adjust_linear = on_trial(y ~ arm * x + site), adjust_glm = on_trial(event ~ arm + x + z, family = binomial()),
     adjust_ml = on_trial(y ~ arm + x + site, learner = learner_tree(), seed = 1),
     adjust_mixed = on_trial(y ~ arm + x, cluster = "clinic"), adjust_survival = on_trial(times, horizon = 1),
@@ -64,8 +70,14 @@ good_calls <- function(trial = cluster_trial()) {
     robincar_mh = on_columns(response_col = "event", strata_cols = "site"), car_sr = list(n = 10, p_trt = 0.5),
     car_pb = list(z = clean["site"], trt_label = 0:1, trt_alc = c(0.5, 0.5)),
     car_ps = list(z = clean["site"], treat = 0:1, ratio = c(1, 1), imb_measure = "Range"),
-    data_gen = made, data_gen2 = made
-  )
+    data_gen = made, data_gen2 = made, robin_lm = on_scheme(y ~ arm + x), robin_glm = on_scheme(event ~ arm * x),
+    robin_surv = on_scheme(Surv(time, status) ~ x + strata(site)), surv_control = list(), find_data = list(fit = model),
+    predict_counterfactual = list(fit = model, treatment = arm ~ pb(site)), vcovG = list(x = means),
+    vcovHC = list(x = means),
+    treatment_effect = list(object = means, eff_measure = h_diff, contrast_name = "difference"),
+    pairwise = list(levels = 1:3), against_ref = list(levels = 1:3), custom_contrast = list(levels = 1:3, x = 2, y = 1),
+    eff_jacob = list(f = h_diff)
+  ))
 }
 
 # What went wrong in a call, beyond our own errors and warnings; NULL where nothing did.

@@ -7,7 +7,8 @@ figures <- c("estimate", "std.error", "df", "p.value")
 test_that("emmeans has the fit's values, covariance and degrees of freedom", {
   skip_if_not_installed("emmeans")
   differences <- function(fit, specs) {
-    summary(emmeans::contrast(emmeans::emmeans(fit, specs), "trt.vs.ctrl"), adjust = "none")[c("estimate", "SE", "df", "p.value")]
+    contrasts <- emmeans::contrast(emmeans::emmeans(fit, specs), "trt.vs.ctrl")
+    summary(contrasts, adjust = "none")[c("estimate", "SE", "df", "p.value")]
   }
   expect_close(
     summary(emmeans::emmeans(fit, ~ arm))[c("emmean", "lower.CL", "upper.CL")], cbind(coef(fit), confint(fit))

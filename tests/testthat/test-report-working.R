@@ -63,7 +63,8 @@ test_that("mixed, repeated, ordinal and learned models have their own fitted val
   formula <- y ~ arm * visit + site + I(x * week) + poly(z, 2)
   seen <- subset(long, !is.na(y))
   model <- do.call(nlme::gls, list(formula, seen, nlme::corCompSymm(form = ~ 1 | id)))
-  for (fit in list(repeated(long, formula, covariance = "cs"), imputed(long, formula, covariance = "cs", analysis = ~ x))) {
+  fits <- list(repeated(long, formula, covariance = "cs"), imputed(long, formula, covariance = "cs", analysis = ~ x))
+  for (fit in fits) {
     expect_close(residuals(fit), residuals(model), 1e-5)
     expect_close(predict(fit, seen[5:1, ]), fitted(model)[5:1], 1e-5)
     expect_close(model.frame(fit)[c("y", "I(x * week)")], list(seen$y, seen$x * seen$week))

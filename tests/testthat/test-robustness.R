@@ -17,7 +17,9 @@ spoilers <- list(
 
 test_that("the calls below reach every export", {
   calls <- good_calls()
-  expect_setequal(c(names(calls), "validation_report", "tidy", "glance", "%>%"), getNamespaceExports("trialadjust"))
+  expect_setequal(
+    c(names(calls), "validation_report", "tidy", "glance", "augment", "%>%"), getNamespaceExports("trialadjust")
+  )
   for (name in names(calls)) {
     expect_error(suppressMessages(quietly(do.call(name, calls[[name]], quote = TRUE))), NA)
   }
@@ -31,6 +33,9 @@ test_that("any value of any argument gives a result or one of our conditions", {
   fit <- calls$compare_arms$fit
   methods <- list(
     tidy.trial_fit = list(x = fit), glance.trial_fit = list(x = fit), confint.trial_fit = list(object = fit),
+    predict.trial_fit = list(object = fit), residuals.trial_fit = list(object = fit), augment.trial_fit = list(x = fit),
+    coef.trial_fit = list(object = fit), tidy.trial_comparison = list(x = compare_arms(fit)),
+    confint.trial_comparison = list(object = compare_arms(fit)),
     plot.trial_tipping = list(x = do.call(tipping_point, calls$tipping_point)),
     plot.trial_fit = list(x = fit), plot.trial_comparison = list(x = compare_arms(fit))
   )
@@ -82,7 +87,9 @@ test_that("no analysis depends on the rows' order, the strata's labels or the co
     other$site <- factor(other$site, c("c", "a", "b"), 1:3)
     calls <- lapply(list(trial, other), good_calls)
     # Folds are drawn by row, so cross-fitting is left to its own tests.
-    analyses <- grep("^adjust_(?!ml)|^robincar_(?!SL|cal|con)|run_plan", names(calls[[1]]), value = TRUE, perl = TRUE)
+    analyses <- grep(
+      "^adjust_(?!ml)|^robincar_(?!SL|cal|con)|^robin_|run_plan", names(calls[[1]]), value = TRUE, perl = TRUE
+    )
     for (name in analyses) {
       fits <- lapply(calls, function(call) quietly(do.call(name, call[[name]], quote = TRUE)))
       fits <- lapply(fits, function(fit) if (inherits(fit, "trial_fit")) fit else as_trial_fit(fit))
