@@ -5,7 +5,8 @@
 #' estimates are marginal, and are valid whether or not the model is right.
 #'
 #' With `variance = "model"` the values are the plain means of the predictions under any link, and their standard errors
-#' are those of SAS's `%margins` and of Ge et al. (2011). An estimated `theta` is then taken as known.
+#' are those of SAS's `%margins` and of Ge et al. (2011). The negative binomial's `theta` is then taken as known, with a
+#' dispersion of 1.
 #'
 #' @section Rates:
 #' With a count family, the log link and `offset(log(exposure))`, each arm's value is its event rate:

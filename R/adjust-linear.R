@@ -99,7 +99,14 @@ specify_linear <- function() {
     estimands = list(mean = mean_estimand(), risk = risk_estimand(law = "linear_risk")),
     score = TRUE, shift = shift_one_visit, variance_words = regression_variance_words(), working = new_working_model(),
     model_words = function(fit) paste0("least squares", if (fit$options$slopes == "pooled") " with pooled slopes"),
-    references = function(options) "Ye, Shao, Yi and Zhao (2023)"
+    references = function(options) "Ye, Shao, Yi and Zhao (2023)",
+    # LS means are defined by their model.
+    truth = function(arguments, estimand) {
+      if (is.null(arguments[["ls_means"]])) {
+        return(truth_of_means(arguments))
+      }
+      new_truth("linear", with_own_model(arguments), assigned = TRUE, of_arms = FALSE)
+    }
   )
 }
 

@@ -112,5 +112,6 @@ visit_truth <- function(estimator, arguments, at_random = TRUE) {
     own[c("covariance", "by_arm")] <- list("us", TRUE)
     why <- "missing outcomes hide it. It is right only if they are missing at random"
   }
-  new_truth(estimator, own, assigned = TRUE, assumed = why, of_arms = at_random, rows = 4e5)
+  of_arms <- at_random && is.null(arguments[["ls_means"]])
+  new_truth(estimator, own, assigned = TRUE, assumed = why, of_arms = of_arms, rows = 4e5)
 }

@@ -101,8 +101,8 @@ core_errors <- list(
   },
   not_estimable = function(x, labels) {
     c(
-      "The LS means of `", labels$outcome, "` are not estimable: no outcome tells of ", name_columns(labels, x$column),
-      " where they need it, as in an empty cell or a nested factor. Merge levels, remove that term, or use ",
+      "The LS means of `", labels$outcome, "` are not estimable, from the term of ", name_columns(labels, x$column),
+      " on. They need a cell that has no outcome, as where a factor is nested. Merge levels, remove that term, or use ",
       if (labels$options$ls_means == "equal") "`ls_means = \"observed\"`." else "the default means."
     )
   },

@@ -63,7 +63,9 @@ warn_incomplete_rows <- function(table, fit, contrasts) {
     warn(
       "boundary", "The contrast ", quoted(labels[unbounded]), " of `", fit$outcome,
       "` is 0, infinite or undefined, and ",
-      "has no standard error. Use the difference, or `interval = \"score\"` for the risk ratio."
+      "has no standard error. ",
+      if (anyNA(table$statistic[unbounded])) "Use the difference, or" else "Its interval and test are valid, with",
+      " `interval = \"score\"` for the risk ratio."
     )
   } else if (any(unbounded)) {
     warn(

@@ -22,6 +22,7 @@ compare_endpoints <- function(joint, given) {
   for (i in seq_along(parts)) {
     failed <- !is.na(parts[[i]][["reason"]])
     parts[[i]][adjusted] <- lapply(result$columns[adjusted], function(column) replace(column[rows == i], failed, NA))
+    attr(parts[[i]], "comparison")$table <- c(parts[[i]])
     attr(parts[[i]], "comparison")$test$multiplicity <- rule$multiplicity
     # The same rule could not be applied to the unadjusted analyses one at a time.
     attr(parts[[i]], "comparison")$fit[c("sampling", "unadjusted")] <- list(NULL)

@@ -9,9 +9,9 @@
 #' two test each pair of arms by itself, with no allowance for multiplicity.
 #'
 #' @inheritParams compare_arms
-#' @param test `"score"` or `"wald"`. With `NULL`, the first wherever it applies, unless the fit's plan took Wald's
-#'   interval. A fit of hazards or wins takes only `NULL`. For [adjust_mh()], `"cmh"` is the Cochran-Mantel-Haenszel
-#'   test of general association, with no continuity correction.
+#' @param test `"score"` or `"wald"`. With `NULL`, the first wherever [compare_arms()] takes it by default, unless the
+#'   fit's plan took Wald's interval. A fit of hazards or wins takes only `NULL`. For [adjust_mh()], `"cmh"` is the
+#'   Cochran-Mantel-Haenszel test of general association, with no continuity correction.
 #' @param average `"visit"` or `"category"` tests the arms' plain means over those that `at` selects.
 #' @param pairs For a fit of hazards or wins: `"reference"` tests each arm against the `reference`, and `"all"` every
 #'   pair. With `NULL` and no `reference`, all the arms are tested at once.

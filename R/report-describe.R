@@ -138,7 +138,7 @@ describe_variance <- function(fit) {
   words <- variance_words(fit)
   paste0(
     if (has_score(fit)) sub(" and t quantiles", "; each arm has a score interval", words, fixed = TRUE) else words,
-    if (!is.null(fit$options[["cluster"]])) ", by cluster", describe_conf_type(fit$options)
+    if (!is.null(fit$options[["cluster"]])) ", by cluster", if (!is_pooled(fit)) describe_conf_type(fit$options)
   )
 }
 

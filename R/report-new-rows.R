@@ -36,6 +36,31 @@ reread_inputs <- function(fit, model = reread_model(fit)) {
   list(model = filled$models[[1L]], data = data, imputed = filled$data, rows = rows)
 }
 
+# The fit kept its variables, but not a constant or a function that its formula names.
+reread_values <- function(fit, inputs) {
+  trial <- fit$trials[[1L]]
+  values <- model_values(inputs$model, inputs$data, trial$arm, inputs$imputed, inputs$rows)
+  own <- trial$covariates$columns
+  if (length(own) > 0L) {
+    columns <- model_columns(values, inputs$model, length(own[[1L]]), size_limits$learner_columns)$columns
+    differs <- function(name) !isTRUE(all.equal(columns[[name]], own[[name]], check.attributes = FALSE))
+    lapply(Filter(differs, names(own)[!startsWith(names(own), "is.na(")]), refuse_changed_term)
+  }
+  values
+}
+
+check_same_outcome <- function(fit, value) {
+  is_plain <- specification_of(fit)$outcome == "values" && !is_text(value) && all(fit$event %in% c("1", "TRUE"))
+  if (is_plain && !isTRUE(all.equal(as.double(value), fit$trials[[1L]]$outcome$y))) refuse_changed_term(fit$outcome)
+}
+
+refuse_changed_term <- function(name) {
+  abort(
+    "formula", "`", name,
+    "` no longer has the values that the fit used. A name in it has changed: restore that, or fit again."
+  )
+}
+
 # The `rows` of `newdata` that have every covariate, with their `arm`, their `offset` and the model's `columns`.
 read_new_rows <- function(fit, newdata) {
   newdata <- check_data_frame(newdata)
@@ -43,7 +68,9 @@ read_new_rows <- function(fit, newdata) {
   model <- inputs$model
   own <- fit$trials[[1L]]$covariates$columns
   arm <- match_labels(get_column(newdata, fit$treatment), fit$arms, fit$treatment)
-  values <- values_with_new_rows(fit, inputs, newdata)
+  reread_values(fit, inputs)
+  both <- values_with_new_rows(fit, inputs, newdata)
+  values <- both$values
   size <- length(fit$trials[[1L]]$arm) * max(1L, length(model$visits$labels))
   new <- size + seq_along(arm)
   complete <- which(!Reduce(`|`, lapply(compact(values), function(value) missing_rows(value)[new]), is.na(arm)))
@@ -52,10 +79,11 @@ read_new_rows <- function(fit, newdata) {
   for (name in names(columns)) check_same_column(name, own[[name]], columns[[name]], size)
   # An indicator of a missing covariate is zero in a complete row.
   new_column <- function(name) if (is.null(columns[[name]])) 0 else columns[[name]][-seq_len(size)]
-  list(
-    rows = complete, arm = arm[complete], columns = lapply(names(own), new_column),
-    offset = read_offset(model, newdata, complete)
-  )
+  offset <- read_offset(model, both$data, c(seq_len(size), new[complete]))
+  if (!is.null(offset)) {
+    check_same_column(names(model$variables)[model$offsets[1L]], fit$trials[[1L]]$offset, offset, size)
+  }
+  list(rows = complete, arm = arm[complete], columns = lapply(names(own), new_column), offset = offset[-seq_len(size)])
 }
 
 check_data_frame <- function(newdata) {
@@ -73,11 +101,12 @@ match_labels <- function(column, labels, name) {
   match(values, labels)
 }
 
-# The model's variables on the fit's own rows, and then on `newdata`'s. Splines and scales stay as they were fitted.
+# The `data` of the fit's own rows and then `newdata`'s, and the model's `values` on them.
+# Splines and scales stay as they were fitted.
 values_with_new_rows <- function(fit, inputs, newdata) {
   model <- inputs$model
   visits <- model[["visits"]]
-  used <- intersect(unlist(lapply(model$variables[model$covariates], free_names)), names(inputs$data))
+  used <- intersect(unlist(lapply(model$variables[c(model$covariates, model$offsets)], free_names)), names(inputs$data))
   rows <- take_rows(seq_len(row_count(inputs$data)), inputs$rows)
   own <- if (is.null(visits)) inputs$imputed else visit_grid(inputs$imputed, rows, visits, used)
   own <- select_rows(own, used, if (is.null(visits)) rows else seq_len(row_count(own)))
@@ -95,7 +124,7 @@ values_with_new_rows <- function(fit, inputs, newdata) {
       as_covariate(evaluate_variable(fixed, both, model$environment), name)
     }
   }
-  values
+  list(data = both, values = values)
 }
 
 # The call that keeps what a variable took from the data, as in `lm()`. As `evaluate_rows()` does, it tries `everyone`

@@ -182,7 +182,7 @@ comparison_statistics <- c("estimate", "std.error", "statistic", "df", "p.value"
 
 count_columns <- c("n", "n.arm", "n.reference", "reason")
 
-# After `rbind()` or a subset, the heading might no longer be true of the rows.
+# After `rbind()`, a subset or a change, the heading might no longer be true of the rows.
 is_whole_comparison <- function(x) {
   about <- about_comparison(x)
   if (is.null(about)) {
@@ -190,7 +190,8 @@ is_whole_comparison <- function(x) {
   }
   keys <- row_keys(about$fit, about$contrasts)
   counts <- if (has_subgroups(about$fit)) count_columns
-  identical(names(x), c(names(keys), comparison_statistics, counts)) && identical(unclass(x)[names(keys)], keys)
+  identical(names(x), c(names(keys), comparison_statistics, counts)) && identical(unclass(x)[names(keys)], keys) &&
+    (is.null(about[["table"]]) || identical(unclass(x)[comparison_statistics], about$table[comparison_statistics]))
 }
 
 #' @export

@@ -63,7 +63,9 @@ row_origins <- function(x) {
 check_origins <- function(x) {
   origins <- row_origins(x)
   if (is.null(origins)) {
-    abort("argument", "The comparison's numbers or columns have changed since `compare_arms()` made it. Make it again.")
+    abort(
+      "argument", "The comparison has no rows, or other numbers or columns than `compare_arms()` gave. Make it again."
+    )
   }
   origins
 }
@@ -90,9 +92,10 @@ tested_vcov <- function(origins) {
 }
 
 #' @export
-`[.trial_comparison` <- function(x, ...) {
+`[.trial_comparison` <- function(x, i, ...) {
   kept <- NextMethod()
-  if (!is.data.frame(kept)) {
+  # Columns that are chosen alone make a plain table.
+  if (!is.data.frame(kept) || nargs() < 3L || missing(i)) {
     return(kept)
   }
   kept <- structure(

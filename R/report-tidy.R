@@ -89,9 +89,17 @@ tidy.trial_comparison <- function(x, conf.int = TRUE, conf.level = NULL, # nolin
 poolable <- function(table, abouts) {
   is_ratio <- vapply(abouts, function(about) about$contrasts$is_ratio, NA)
   table$term <- sprintf(ifelse(is_ratio, "log(%s)", "%s"), comparison_labels(table))
+  if (anyDuplicated(table$term) > 0L) table$term <- paste0(vapply(abouts, describe_scale, ""), ": ", table$term)
+  if (anyDuplicated(table$term) > 0L || any(table$estimate[is_ratio] < 0, na.rm = TRUE)) {
+    abort(
+      "argument",
+      "Two rows are of the same contrast, or a ratio is negative. ",
+      "Pool each comparison by itself, on a scale that it has."
+    )
+  }
   table$std.error[is_ratio] <- (table$std.error / table$estimate)[is_ratio]
   values <- c("estimate", "conf.low", "conf.high")
-  table[is_ratio, values] <- log(table[is_ratio, values])
+  table[is_ratio, values] <- log(pmax(as.matrix(table[is_ratio, values]), 0))
   table[c("term", comparison_statistics)]
 }
 

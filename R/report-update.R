@@ -1,8 +1,8 @@
 #' Fit again with a change
 #'
 #' Calls the fit's estimator again, with the arguments that it was given and any that are changed here. As with [lm()],
-#' those are looked up by the names that the first call used. It is an error if `data` then holds other values, unless
-#' `data` is among the changes. A random estimator keeps its `seed`.
+#' those are looked up by the names that the first call used. It is an error if one that is not among the changes
+#' has come to hold something else. The formula is the fit's own, and a random estimator keeps its `seed`.
 #'
 #' @param object A [trial_fit] from an `adjust_*()` function.
 #' @param formula. Changes to the formula, as in [update.formula()].
@@ -27,13 +27,17 @@ update.trial_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint:
   names <- c(names(changes), character(length(changes)))[seq_along(changes)]
   if (!all(names %in% known)) refuse_dots(names[!names %in% known], known)
   caller <- parent.frame()
-  if (!missing(formula.)) changes$formula <- updated_formula(fit, formula., caller)
+  if (!missing(formula.)) {
+    changes$formula <- updated_formula(fit, formula., caller)
+  } else if (!is.null(fit[["formula"]]) && is.null(changes[["formula"]])) {
+    changes$formula <- structure(fit$formula, .Environment = caller)
+  }
   call <- updated_call(fit, changes)
   if (!check_flag(evaluate, "evaluate")) {
     return(call)
   }
   refit <- eval(call, caller)
-  if (is.null(changes[["data"]])) check_same_data(fit, refit)
+  check_unchanged(fit, refit, names(changes))
   refit
 }
 
@@ -59,13 +63,31 @@ updated_call <- function(fit, changes) {
   as.call(c(call("::", quote(trialadjust), as.name(paste0("adjust_", fit$estimator))), compact(arguments)))
 }
 
-check_same_data <- function(fit, refit) {
-  old <- fit[["source"]]$data
-  new <- refit[["source"]]$data
-  for (name in Filter(function(name) !identical(old[[name]], new[[name]]), intersect(names(old), names(new)))) {
+check_unchanged <- function(fit, refit, changed) {
+  differing <- function(values) {
+    before <- values(fit)
+    after <- values(refit)
+    Filter(function(name) !identical(before[[name]], after[[name]]), intersect(names(before), names(after)))
+  }
+  # These choose the rows or fill them in, and so change the columns too.
+  reshaping <- c("data", "treatment", "population", "missing_outcome", "missing_covariates", "visit", "id")
+  names <- setdiff(differing(given_values), changed)
+  if (!"data" %in% changed) names <- c(names, differing(function(fit) fit[["source"]]$data))
+  if (!any(reshaping %in% changed)) {
+    names <- c(names, differing(function(fit) list(population = fit$trials[[1L]]$members)))
+    if (identical(fit$rows, refit$rows)) names <- c(names, differing(function(fit) fit$trials[[1L]]$covariates$columns))
+  }
+  for (name in names) {
     abort(
-      "data", "`", name, "` in `", deparse1(fit$call$data), "` has changed since the fit was made. To use those data, ",
-      "give them to `update()` as `data`."
+      "data", "`", name,
+      "` is not what it was when the fit was made, since a name in the call now holds something else. ",
+      "Give that argument, or `data`, to `update()`."
     )
   }
+}
+
+# What a fit keeps of the arguments that its call named, as text.
+given_values <- function(fit) {
+  options <- c(fit$options, list(treatment = fit$treatment, design = format(fit$design)))
+  lapply(options[intersect(names(fit$call), names(options))], deparse)
 }

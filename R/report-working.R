@@ -190,6 +190,7 @@ model.frame.trial_fit <- function(formula, ...) {
     lapply(outcome, evaluate), stats::setNames(list(arm), fit$treatment), frame_covariates(fit, model),
     lapply(model$strata, evaluate), offsets
   )
+  check_same_outcome(fit, columns[[1L]])
   frame <- new_table(columns[!duplicated(names(columns))], length(arm))
   if (!is.null(fit$rows)) rownames(frame) <- fit$rows
   frame
@@ -198,7 +199,7 @@ model.frame.trial_fit <- function(formula, ...) {
 frame_covariates <- function(fit, model) {
   inputs <- reread_inputs(fit, model)
   trial <- fit$trials[[1L]]
-  values <- model_values(inputs$model, inputs$data, trial$arm, inputs$imputed, inputs$rows)[model$covariates]
+  values <- reread_values(fit, inputs)[model$covariates]
   cells <- if (has_visits(fit)) {
     analysed_rows(fit)$cells
   } else if (takes_long_data(specification_of(fit))) {

@@ -146,7 +146,9 @@ variance_function_of <- function(vcov, expression, environment) {
   }
   name <- if (is_string(vcov)) vcov else deparse1(expression)
   own <- list(vcovG = vcovG, vcovHC = vcovHC)
-  fun <- if (!is_string(vcov)) vcov else if (name %in% names(own)) own[[name]] else get0(name, environment, "function")
+  fun <- if (!is_string(vcov)) vcov else if (name %in% names(own)) own[[name]] else if (nzchar(name)) {
+    get0(name, environment, "function")
+  }
   if (!is.function(fun)) refuse_argument("vcov", "\"vcovG\", \"vcovHC\", a function or NULL", vcov)
   list(fun = fun, name = name)
 }

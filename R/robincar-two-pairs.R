@@ -21,9 +21,7 @@ NULL
 #' @export
 custom_contrast <- function(levels, x, y) {
   check_call()
-  if (!is.atomic(levels) || length(levels) < 2L || anyNA(levels) || anyDuplicated(levels) > 0L) {
-    refuse_argument("levels", "the distinct names of two or more arms", levels)
-  }
+  check_levels_of_arms(levels)
   pairs <- list(arm_positions(x, levels, "x"), arm_positions(y, levels, "y"))
   if (length(x) != length(y)) {
     abort(
@@ -32,6 +30,12 @@ custom_contrast <- function(levels, x, y) {
     )
   }
   structure(pairs, max_levels = length(levels), levels = levels, class = "contrast")
+}
+
+check_levels_of_arms <- function(levels) {
+  if (!is.atomic(levels) || length(levels) < 2L || anyNA(levels) || anyDuplicated(levels) > 0L) {
+    refuse_argument("levels", "the distinct names of two or more arms", levels)
+  }
 }
 
 arm_positions <- function(arms, levels, name) {
@@ -56,7 +60,8 @@ pairwise <- function(levels, x = levels) {
 #' @export
 against_ref <- function(levels, ref = levels[1], x = utils::tail(levels, -1)) {
   check_call()
-  if (length(ref) != 1L) refuse_argument("ref", "one arm", ref)
+  check_levels_of_arms(levels)
+  if (!is.atomic(ref) || length(ref) != 1L) refuse_argument("ref", "one arm", ref)
   custom_contrast(levels, x, rep(ref, length(x)))
 }
 

@@ -130,3 +130,31 @@ ye_figure_theory <- function(figure, population) {
     sqrt((var(first) / shares[1] + var(second) / shares[2] - var(second - first)) / length(u))
   }, figure$zeta, figure$allocation, figure$plan))
 }
+
+# The large-sample `se` and `sd` of each of these rows of Ye et al.'s tables, in the `population`. The first is that of
+# simple randomization (their Theorem 1), and the second allows for blocks (Theorem 3). Under minimization they have an
+# SD only for ANHECOVA (Theorem 2).
+ye_table_theory <- function(rows, population) {
+  y <- scale(as.matrix(population[c("y.1", "y.2", "y.3")]), scale = FALSE)
+  means <- attr(y, "scaled:center")
+  moments <- function(a, b = a) crossprod(a, b) / nrow(y)
+  of_row <- function(n, allocation, design, plan, contrast) {
+    shares <- proportions(ratio_of(allocation))
+    x <- scale(model.matrix(if (grepl("U W", plan)) ~ z + u + w else ~ z, population)[, -1], scale = FALSE)
+    own <- solve(moments(x), moments(x, y))
+    used <- switch(sub(" .*", "", plan), ANOVA = 0 * own, ANCOVA = own %*% shares %*% t(rep(1, 3)), ANHECOVA = own)
+    residuals <- y - x %*% used
+    shared <- moments(x %*% used, y)
+    simple <- diag(diag(moments(residuals)) / shares) + shared + t(shared) - moments(x %*% used)
+    by_stratum <- sweep(apply(residuals, 2, ave, population$z), 2, shares, "/")
+    balanced <- simple - moments(by_stratum) * (diag(shares) - shares %o% shares)
+    arm <- as.integer(substr(contrast, 1, 1))
+    slopes <- replace(
+      numeric(3), c(1, arm), if (grepl("/", contrast)) c(-means[arm] / means[1], 1) / means[1] else c(-1, 1)
+    )
+    spread <- function(covariance) sqrt(drop(slopes %*% covariance %*% slopes) / n)
+    has_formula <- design != "minimization" || startsWith(plan, "ANHECOVA")
+    c(se = spread(simple), sd = if (!has_formula) NA else spread(if (design == "simple") simple else balanced))
+  }
+  as.data.frame(do.call(rbind, .mapply(of_row, rows[c("n", "allocation", "design", "plan", "contrast")], NULL)))
+}

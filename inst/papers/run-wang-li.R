@@ -29,7 +29,11 @@ make_plans <- function(cell, design) {
   }
   gaps <- if (cell$table < 3) c("constant", "at_random")
   if (cell$learners) {
-    c(list(ML = learn("y")), setNames(lapply(gaps, learn, missing_outcome = ensemble), sprintf("DML %s", gaps)))
+    # The same trials under two floors on the chance of being observed show what the smallest chances cost.
+    floored <- function(name, floor) {
+      setNames(lapply(gaps, learn, missing_outcome = ensemble, min_probability = floor), sprintf(name, gaps))
+    }
+    c(list(ML = learn("y")), floored("DML %s", 0.1), floored("DML %s, default floor", 0.01))
   } else {
     weighted <- setNames(lapply(gaps, regress, missing_outcome = ~ arm + x1 + x2 + s), sprintf("DR-WLS %s", gaps))
     c(list(Unadjusted = plan("linear", "y", "arm"), Regression = regress("y")), weighted)

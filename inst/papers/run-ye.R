@@ -23,7 +23,8 @@ make_plans <- function(...) {
   list(
     "ANOVA" = ye_plan(y ~ arm, ...), "ANCOVA Z" = ye_plan(y ~ arm + z, ...),
     "ANCOVA Z U W" = ye_plan(y ~ arm + z + u + w, ...), "ANHECOVA Z" = ye_plan(y ~ arm * z, "pooled", ...),
-    "ANHECOVA Z U W" = ye_plan(y ~ arm * (z + u + w), "pooled", ...)
+    "ANHECOVA Z U W" = ye_plan(y ~ arm * (z + u + w), "pooled", ...),
+    "ANHECOVA Z U W, own slopes" = ye_plan(y ~ arm * (z + u + w), ...)
   )
 }
 plans <- c(make_plans(), ratio = make_plans(compare = list(scale = "ratio", log_interval = FALSE)))

@@ -256,6 +256,12 @@ test_that("plans keep the conventional options, and simulate them", {
     figures <- c("estimate", "std.error", "conf.low")
     expect_close(own[figures], run_plan(plans[[name]], replicate_data(simulation, 2))$comparison[figures])
   }
+  uneven <- scenario(function(n) {
+    rare <- runif(n) < 0.1
+    data.frame(rare, y.a = rnorm(n), y.b = rnorm(n) + 2 * rare)
+  }, c("a", "b"), c(0, 0.2))
+  equal <- list(equal = analysis_plan("linear", y ~ arm * rare, "arm", ls_means = "equal"))
+  expect_close(simulate_trials(uneven, 400, design_simple(), equal, 2, seed = 1)$truth$truth, 1, 0.03)
   # Within each site the odds ratio is e, and over both it is 1.8.
   expect_close(subset(simulation$truth, plan == "odds")$truth, exp(1), 0.03)
 })

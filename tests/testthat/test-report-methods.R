@@ -32,7 +32,7 @@ test_that("the printout says what was estimated, in whom, and how", {
   for (words in c("risk of cured = \"Y\"", counts, "logit", "strata of site", "HC2", "Drug / Placebo", "All arms")) {
     expect_match(text, words, fixed = TRUE)
   }
-  expect_output(print(rbind(compare_arms(fit), compare_arms(fit, "ratio"))), "conf.low")
+  expect_output(print(rbind(compare_arms(fit), compare_arms(fit, "ratio"))), "\\[2\\] Ratio")
 })
 
 test_that("a saved fit works, and does not carry its caller's workspace", {

@@ -49,6 +49,11 @@ test_that("mice pools fits and comparisons as pool_fits() does", {
   fits <- lapply(completed, function(data) adjust_linear(y ~ arm + x, data, "arm", subgroups = ~ site))
   expect_close(pooled(fits), tidy(pool_fits(fits))[c("estimate", "std.error")])
   expect_close(pooled(lapply(fits, compare_arms)), compare_arms(pool_fits(fits))[c("estimate", "std.error")])
+  both <- lapply(
+    fits, function(fit) rbind(compare_arms(fit)[1:2, ], compare_arms(adjust_linear(cost ~ arm, trial, "arm")))
+  )
+  expect_close(pooled(both)$estimate, c(compare_arms(pool_fits(fits))$estimate[1:2], both[[1]]$estimate[3:4]))
+  expect_refusal(tidy(rbind(both[[1]], both[[2]]), effects = "fixed"), "argument")
   hazards <- lapply(
     completed, function(data) adjust_hazard(Surv(time, status) ~ arm + x, data, "arm", variance = "hc0")
   )
@@ -101,7 +106,7 @@ test_that("sorted, filtered and bound comparisons print and plot under their own
   )
   expect_match(drawn_text(bound), "Ratio of", all = FALSE)
   expect_refusal(vcov(bound), "argument")
-  changed <- pairs[2:1, ]
+  changed <- pairs
   changed$estimate <- 100 * changed$estimate
   expect_output(print(changed), "contrast +estimate")
   expect_true("Estimate" %in% drawn_text(changed))

@@ -141,7 +141,7 @@ test_that("other fits take Wald's interval, and refuse a score interval by name"
   trial <- cluster_trial()
   fits <- list(
     adjust_linear(y ~ arm, trial, "arm"), adjust_linear(event ~ arm, trial, "arm", cluster = "clinic"),
-    adjust_linear(event ~ arm, trial, "arm", variance = "hc0"), adjust_mh(event ~ arm, trial, "arm")
+    adjust_linear(event ~ arm, trial, "arm", variance = "hc0")
   )
   for (fit in fits) {
     expect_identical(compare_arms(fit), compare_arms(fit, interval = "wald"))

@@ -121,3 +121,21 @@ test_that("update() fits again with a change, and not on data that have changed 
   learned <- adjust_ml(y ~ arm + x, trial, "arm", learner = learner_glm())
   expect_same_fit(update(learned), learned)
 })
+
+test_that("a name that has come to hold something else is noticed", {
+  formula <- y ~ arm + x
+  least <- 1.5
+  fit <- adjust_linear(formula, trial, "arm", population = ~ z > least)
+  formula <- cost ~ arm
+  expect_same_fit(update(fit), fit)
+  least <- 2
+  expect_refusal(update(fit), "data", "`population`")
+  withr::defer(rm("threshold", envir = globalenv()))
+  assign("threshold", 0, globalenv())
+  fits <- lapply(c(y ~ arm + I(x > threshold), I(y > threshold) ~ arm), adjust_linear, trial, "arm")
+  assign("threshold", 1, globalenv())
+  for (fit in fits) expect_refusal(model.frame(fit), "formula", "no longer")
+  expect_refusal(predict(fits[[1]], new), "formula", "no longer")
+  relative <- adjust_glm(count ~ arm + offset(log(years / mean(years))), trial, "arm", family = poisson())
+  expect_refusal(predict(relative, new), "formula")
+})

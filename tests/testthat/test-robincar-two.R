@@ -26,11 +26,11 @@ test_that("means and contrasts are RobinCar2's", {
 
 test_that("hazard ratios and log-rank tests are RobinCar2's, with a warning for the rows that it drops", {
   formula <- Surv(time, status) ~ meal.cal + age + strata(strata)
-  result <- expect_note(robin_surv(formula, surv_data, sex ~ pb(strata)), "dropped_rows", "48 rows")
-  expect_close(result[c("estimate", "se")], c(0.5479099, 0.1911783), 1e-4)
-  expect_close(result$test_mat, c(2.949638, 0.003181468), 1e-6)
-  expect_close(confint(result, transform = exp), exp(c(0.5479099, 0.1732074, 0.9226125)), 1e-4)
-  expect_close(result$events_table[c("Patients", "Events")], c(20, 30, 29, 57, 18, 25, 1, 6, 24, 21, 43, 14, 24, 1))
+  walking <- subset(surv_data, ph.ecog < 3)
+  result <- expect_note(robin_surv(formula, walking, sex ~ pb(strata)), "dropped_rows", "47 rows")
+  expect_close(result[c("estimate", "se", "test_mat")], c(0.5479126105, 0.1911788223, 2.949631377, 0.003181532745))
+  expect_close(confint(result, transform = exp), exp(c(0.5479126105, 0.1732090042, 0.9226162168)))
+  expect_close(result$events_table[c("Patients", "Events")], c(20, 30, 29, 57, 18, 25, 6, 24, 21, 43, 14, 24))
   expect_close(coef(as_trial_fit(result)), result$estimate)
   expect_output(print(result), "events_table")
   deaths <- subset(survival::colon, etype == 2)
