@@ -48,6 +48,7 @@ run_analysis <- function(estimator, arguments, known = NULL) {
   }
   fit$call <- detached_call(attr(arguments, "call"))
   fit$source <- kept_variables(analysis, models$formula, arguments$data, fit$rows)
+  fit$labels <- data_labels(analysis, arguments$data, fit$rows)
   analysis$specification$finish(fit)
 }
 
@@ -59,6 +60,17 @@ kept_variables <- function(analysis, model, data, rows) {
     used <- names(data) %in% c(all.vars(analysis$formula), model$covariate_names, named)
     list(data = own_table(new_table(unclass(data)[used], row_count(data)), data), rows = rows)
   }
+}
+
+# The labels of the outcome's, the visit's and the subgroups' columns. ADaM calls every outcome "Analysis Value", so
+# where the rows are of one `PARAM`, that is the label of the analysis, under the name ".title".
+data_labels <- function(analysis, data, rows) {
+  names <- c(all.vars(analysis$formula[[2L]]), analysis$options[["visit"]], all.vars(analysis$options$subgroups))
+  labels <- lapply(.subset(data, names), attr, "label", exact = TRUE)
+  parameter <- .subset2(data, "PARAM")
+  if (is_text(parameter)) labels$.title <- unique(as.character(take_rows(parameter, rows)))
+  labels <- unlist(labels[vapply(labels, is_string, NA)])
+  if (length(labels) > 0L) stats::setNames(clean_text(labels), names(labels))
 }
 
 # Among long data, from the trial of its `patients`.

@@ -45,6 +45,10 @@ describe_conf_type <- function(options) {
   if (!is.null(options[["conf_type"]])) "; the curves and their quantiles have log-log intervals"
 }
 
+ended_by <- function(trial, horizon) {
+  count_levels(trial$arm, which(trial$outcome$status == 1 & trial$outcome$y <= horizon))
+}
+
 models_censoring <- function(options) {
   !is.null(options[["censoring"]])
 }
@@ -60,8 +64,8 @@ follow_up_truth <- function(estimator, arguments, own = NULL, ...) {
 }
 
 # The area under a count of events that come evenly has a Poisson variance of two thirds of the horizon times its mean.
-area_estimand <- function(words) {
-  new_estimand(by_horizon(words), "rate", "rate", exposure = function(options) 1.5 / options$horizon)
+area_estimand <- function(words, noun) {
+  new_estimand(by_horizon(words), "rate", "rate", noun = noun, exposure = function(options) 1.5 / options$horizon)
 }
 
 follow_up_words <- function(estimator, options) {

@@ -71,7 +71,10 @@ specify_glm <- function() {
     },
     estimands = list(
       mean = mean_estimand(law = law_of_glm_mean), risk = risk_estimand(),
-      rate = new_estimand(function(fit) paste("rate of", fit$outcome, "per unit of exposure"), "rate", "rate")
+      rate = new_estimand(
+        function(fit) paste("rate of", fit$outcome, "per unit of exposure"), "rate", "rate", noun = "rate",
+        subject = outcome_words
+      )
     ),
     estimand = function(options, binary, has_offset) {
       if (is_rate_model(options, has_offset)) "rate" else if (binary) "risk" else "mean"

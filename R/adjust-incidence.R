@@ -69,9 +69,9 @@ specify_incidence <- function() {
     estimands = list(
       incidence = new_estimand(
         by_horizon(of_cause("cumulative incidence of", "by")), "probability", "linear_risk",
-        exposure = function(options) 1
+        noun = "cumulative incidence", exposure = function(options) 1
       ),
-      time_lost = area_estimand(of_cause("mean time lost to", "by"))
+      time_lost = area_estimand(of_cause("mean time lost to", "by"), "time lost")
     ),
     estimand = function(options, binary, has_offset) options$estimand,
     curve = new_curve("incidence", of_cause("Cumulative incidence of"), start = 0, top = 1),

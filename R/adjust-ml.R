@@ -17,7 +17,9 @@
 #'   added to the variance.
 #' @param by_stratum `TRUE` trains the learners within each of the design's strata.
 #' @param missing_outcome `"error"`, `"drop"`, or a learner of the chance of being observed. That gives double
-#'   machine learning (Wang and Li, eq. 4), with both learners cross-fitted on the same folds.
+#'   machine learning (Wang and Li, eq. 4), with both learners cross-fitted on the same folds. A flexible
+#'   learner can give an observed patient a tiny chance by accident, and that one weight then swamps the trial. Where
+#'   few patients' true chances are below 0.1, set `min_probability = 0.1`: see `vignette("paper-wang-li")`.
 #' @param seed A whole number. With `NULL`, the result follows [set.seed()]; the fit records the seed drawn.
 #' @return A [trial_fit], which also has `learner_r_squared`, each row's `fold`, the `split_values` and, for
 #'   a stack, each arm's mean `stack_weights`. With repeats, the predictions and these diagnostics are those of
@@ -135,6 +137,9 @@ learning_notes <- function(fit) {
       if (crossed) "out-of-fold" else "in-sample", "R-squared:", by_arm(sprintf("%.2f", fit$learner_r_squared))
     ),
     Weights = if (!is.null(fit$stack_weights)) by_arm(paste0("(", apply(fit$stack_weights, 1L, weights), ")")),
+    Note = if (any(fit[["weight_range"]] > 10.001)) {
+      "a tiny fitted chance of being observed can inflate the error. Consider `min_probability = 0.1`"
+    },
     Note = if (!crossed) {
       "without cross-fitting, flexible learners undercover: their intervals are too short (Tu et al., Tables 1 and 3)"
     }

@@ -49,6 +49,7 @@ specify_ordinal <- function() {
     },
     estimands = list(distribution = new_estimand(
       function(fit) paste("risk of", fit$outcome, "at or below each category"), "risk", "risk",
+      noun = "risk", subject = function(fit) paste(fit$outcome, "at or below each category"),
       exposure = function(options) 1
     )),
     estimand = function(options, binary, has_offset) "distribution",

@@ -62,8 +62,10 @@ specify_recurrent <- function() {
       over_time_request(follow_up, if (setting$estimand == "area") "area" else "count", trial, options)
     },
     estimands = list(
-      mean = new_estimand(by_horizon("mean number of events by"), "rate", "rate", exposure = function(options) 1),
-      area = area_estimand("area under the mean number of events to")
+      mean = new_estimand(
+        by_horizon("mean number of events by"), "rate", "rate", noun = "mean count", exposure = function(options) 1
+      ),
+      area = area_estimand("area under the mean number of events to", "area")
     ),
     estimand = function(options, binary, has_offset) options$estimand,
     curve = new_curve("mean", function(fit) "Mean number of events", start = 0, top = Inf),
@@ -88,13 +90,17 @@ recurrent_options <- function(given) {
   options
 }
 
-recurrent_counts <- function(fit) {
-  trial <- fit$trials[[1L]]
-  end <- max(fit$options$horizon)
+# Each arm's counts by the `horizon`.
+recurrent_summary <- function(trial, horizon, options) {
   events <- counted_events(trial$outcome)
-  rows <- events$row[events$time <= end]
-  counts <- list(Events = rows, "Patients with any" = unique(rows))
-  if (!is.null(fit$options$terminal)) counts$Terminal <- which(trial$outcome$status == 1 & trial$outcome$y <= end)
-  columns <- c(list(Arm = fit$arms), lapply(counts, function(rows) format_count(count_levels(trial$arm, rows))))
-  stats::setNames(list(columns), paste("Observed by", end))
+  rows <- events$row[events$time <= horizon]
+  counts <- list(events = count_levels(trial$arm, rows), with.event = count_levels(trial$arm, unique(rows)))
+  c(counts, if (!is.null(options$terminal)) list(terminal = ended_by(trial, horizon)))
+}
+
+recurrent_counts <- function(fit) {
+  end <- max(fit$options$horizon)
+  counts <- lapply(recurrent_summary(fit$trials[[1L]], end, fit$options), format_count)
+  names(counts) <- c("Events", "Patients with any", "Terminal")[seq_along(counts)]
+  stats::setNames(list(c(list(Arm = fit$arms), counts)), paste("Observed by", end))
 }

@@ -62,8 +62,8 @@ specify_survival <- function() {
       over_time_request(list(stop = trial$outcome$y, ends = trial$outcome$status), measure, trial, options)
     },
     estimands = list(
-      rmst = new_estimand(by_horizon("restricted mean survival time to"), law = "rmst"),
-      survival = new_estimand(by_horizon("chance of surviving past"), "probability", "survival")
+      rmst = new_estimand(by_horizon("restricted mean survival time to"), law = "rmst", noun = "restricted mean"),
+      survival = new_estimand(by_horizon("chance of surviving past"), "probability", "survival", noun = "survival")
     ),
     estimand = function(options, binary, has_offset) options$estimand,
     is_long = models_censoring,

@@ -56,8 +56,7 @@ visit_model_request <- function(trial, options) {
 }
 
 visit_estimands <- function() {
-  list(mean = new_estimand(
-    function(fit) paste("mean of", fit$outcome),
+  list(mean = mean_estimand(
     target_words = function(fit) {
       paste0("mean of ", fit$outcome, " at each ", fit$options$visit, ", under each arm of ", fit$treatment)
     }

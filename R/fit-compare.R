@@ -97,13 +97,7 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
   warn_incomplete_rows(table, fit, contrasts)
   contrasts$interval <- attr(table, "interval")
   attr(table, "interval") <- NULL
-  # Enough of the fit for the printout and the plots.
-  context <- fit[c(
-    "estimator", "estimand", "outcome", "event", "treatment", "arms", "n", "blocks", "sampling", "unadjusted",
-    "warnings"
-  )]
-  kept <- c(defining_options, specification_of(fit)$several, "variance", "link")
-  context$options <- fit$options[names(fit$options) %in% kept]
+  context <- c(fit_context(fit), fit[c("n", "blocks", "sampling", "unadjusted")])
   if (!is.null(at)) {
     chosen <- lapply(option_keys(block_keys(fit, contrasts$blocks)), unique)
     context$options[names(chosen)] <- chosen
@@ -115,6 +109,13 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
   )
   class(table) <- c("trial_comparison", "data.frame")
   table
+}
+
+# Enough of a fit to say what it estimates.
+fit_context <- function(fit) {
+  kept <- c(defining_options, specification_of(fit)$several, "variance", "link", "visit")
+  context <- fit[c("estimator", "estimand", "outcome", "event", "treatment", "arms", "warnings")]
+  c(context, list(labels = fit[["labels"]], options = fit$options[names(fit$options) %in% kept]))
 }
 
 # The options that change what is estimated.

@@ -3,8 +3,9 @@
 # `words(fit)` names it. `range` is where intervals must stay: "risk", "probability", "rate" or NULL. `law` says how
 # its variance moves with its value, for `sample_size()`; it may be a function of the trial and the options.
 # Where that law is borrowed from a plain risk or rate, `exposure(options)` is what each patient is taken to have.
-# `scale_words` replace "Ratio of ..." on each scale.
-new_estimand <- function(words, range = NULL, law = "mean", scale_words = NULL,
+# A table calls it by its `noun`. With `subject(fit)` a comparison is such as "Risk ratio for" that, and otherwise
+# "Ratio of" its words. `scale_words` replace both.
+new_estimand <- function(words, range = NULL, law = "mean", scale_words = NULL, noun = "value", subject = NULL,
                          target_words = function(fit) paste0(words(fit), ", under each arm of ", fit$treatment),
                          exposure = NULL) {
   as.list(environment())
@@ -21,16 +22,28 @@ new_curve <- function(estimand, words, start, top) {
   as.list(environment())
 }
 
-mean_estimand <- function(law = "mean") {
-  new_estimand(function(fit) paste("mean of", fit$outcome), law = law)
+mean_estimand <- function(law = "mean", ...) {
+  new_estimand(function(fit) paste("mean of", fit$outcome), law = law, noun = "mean", subject = outcome_words, ...)
 }
 
 risk_estimand <- function(law = "risk", ...) {
-  new_estimand(risk_words, "risk", law, ...)
+  new_estimand(risk_words, "risk", law, noun = "risk", subject = event_words, ...)
 }
 
 risk_words <- function(fit) {
-  paste0("risk of ", fit$outcome, if (!is.null(fit$event)) paste(" =", fit$event))
+  paste("risk of", event_words(fit))
+}
+
+# A condition, such as `I(AVAL <= 3)`, says by itself what the event is.
+event_words <- function(fit) {
+  if (identical(fit$event, "TRUE") && grepl("[<>=]|%in%", fit$outcome)) {
+    return(sub("^I\\(([^()]*)\\)$", "\\1", fit$outcome))
+  }
+  paste0(fit$outcome, if (!is.null(fit$event)) paste(" =", fit$event))
+}
+
+outcome_words <- function(fit) {
+  fit$outcome
 }
 
 estimand_of <- function(fit) {

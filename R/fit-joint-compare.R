@@ -46,7 +46,9 @@ test_endpoints <- function(joint, given) {
     fit
   })
   parts <- separate_comparisons(joint, given[names(given) != "test"], 0.95)
-  new_table(test_columns(call_family("test_globally", joint, parts, list(multiplicity = "none"))))
+  table <- new_table(test_columns(call_family("test_globally", joint, parts, list(multiplicity = "none"))))
+  all <- list(treatment = joint$endpoints[[1L]]$treatment, outcome = paste(names(parts), collapse = ", "))
+  structure(table, test = list(fit = all, context = "test_arms", method = "global test of the endpoints"))
 }
 
 # That of the endpoints' plans, which are these `compare`s.

@@ -46,7 +46,7 @@ randomization_test <- function(fit, reps = 10000, seed = NULL, at = NULL, averag
       "left out. The test is valid among the rest. A simpler model would fail less often."
     )
   }
-  table
+  as_test(table, fit, "randomization_test", "randomization test")
 }
 
 check_redrawable <- function(design) {

@@ -37,11 +37,31 @@ test_arms <- function(fit, test = NULL, at = NULL, average = NULL, pairs = NULL,
   }
   averaged <- resolve_average(fit, average, at)
   if (!is.null(pairs) || !is.null(reference)) {
-    return(pairs_table(fit, select_blocks(fit, at), if (is.null(pairs)) "reference" else pairs, reference))
+    table <- pairs_table(fit, select_blocks(fit, at), if (is.null(pairs)) "reference" else pairs, reference)
+    return(as_test(table, fit, "test_arms", test_words(fit)))
   }
   score <- if (is.null(test)) defaults_to_score(averaged$fit) else test != "wald"
   table <- arms_table(averaged$fit, select_blocks(averaged$fit, averaged$at), score)
+  table <- as_test(table, fit, "test_arms", test_words(fit, score))
   if (score && by_strata) structure(table, class = c("trial_cmh", "data.frame")) else table
+}
+
+test_words <- function(fit, score = FALSE) {
+  specification <- specification_of(fit)
+  if (!is.null(fit$scores)) {
+    specification$test_words(fit$options)
+  } else if (!score) {
+    "Wald test"
+  } else if (is.null(specification$pairs)) {
+    "score test"
+  } else {
+    "Cochran-Mantel-Haenszel test"
+  }
+}
+
+# A table of tests keeps what `as_ard()` needs: the function that made it as its `context`, and its `method` in words.
+as_test <- function(table, fit, context, method) {
+  structure(table, test = list(fit = fit_context(fit), context = context, method = method))
 }
 
 # `alternative` is for the second arm against the first.
@@ -150,10 +170,16 @@ test_subgroups <- function(fit, scale = NULL, reference = NULL, average = NULL, 
   if (!is.null(fit[["comparison"]]) && is.null(scale) && is.null(reference) && is.null(average)) {
     planned <- about_comparison(fit$comparison)$contrasts
     fit <- average_blocks(fit, planned[["average"]])
-    return(interaction_table(fit, replace(planned, c("interval", "blocks"), list("wald", all_blocks(fit)))))
+    contrasts <- replace(planned, c("interval", "blocks"), list("wald", all_blocks(fit)))
+  } else {
+    fit <- resolve_average(fit, average, NULL, scale)$fit
+    contrasts <- resolve_contrasts(fit, scale, reference, "reference", TRUE, "wald")
   }
-  fit <- resolve_average(fit, average, NULL, scale)$fit
-  interaction_table(fit, resolve_contrasts(fit, scale, reference, "reference", TRUE, "wald"))
+  as_test(interaction_table(fit, contrasts), fit, "test_subgroups", interaction_words(contrasts))
+}
+
+interaction_words <- function(contrasts) {
+  paste("test of interaction on the", chartr("_", " ", contrasts$scale))
 }
 
 # One row for each subgroup variable that has a level among the contrasts' blocks. The test is of all its levels.

@@ -48,11 +48,19 @@ read_records <- function(plan, data) {
     )
   }
   used <- plan_columns(plan)
-  used <- if ("." %in% used) names(data) else if (!is.null(used)) c(used, id)
+  used <- if ("." %in% used) names(data) else if (!is.null(used)) c(used, id, "PARAM")
   counts <- list(
     condition = condition_words(records), read = length(rows), rows = row_count(data), patients_without = without
   )
-  list(data = subset_rows(data, rows, used), rows = rows, counts = counts)
+  list(data = with_labels_of(subset_rows(data, rows, used), data), rows = rows, counts = counts)
+}
+
+# Taking rows drops a column's label.
+with_labels_of <- function(part, data) {
+  for (j in which(lengths(unclass(part)) > 0L)) attr(part[[j]], "label") <- attr(
+    .subset2(data, j), "label", exact = TRUE
+  )
+  part
 }
 
 # NA for a plan that no file can hold.

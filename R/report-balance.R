@@ -31,7 +31,7 @@ balance_table <- function(formula, data, treatment, ...) {
   tables <- Map(function(variable, name) {
     covariate_balance(as_covariate(evaluate_variable(variable, data, environment(formula)), name), name, arm)
   }, variables, names(variables))
-  structure(do.call(rbind, unname(tables)), class = c("trial_balance", "data.frame"))
+  structure(do.call(rbind, unname(tables)), treatment = treatment, class = c("trial_balance", "data.frame"))
 }
 
 covariate_balance <- function(value, name, arm) {
@@ -100,10 +100,12 @@ plot.trial_balance <- function(x, main = NULL, xlab = NULL, ...) {
   on.exit(graphics::par(mai = old))
   xlab <- c(check_title(xlab, "xlab"), paste("Standardized difference from", layout$arms[1L]))[1L]
   limit <- max(0.15, abs(differences[is.finite(differences)]))
-  open_rows(layout$labels, c(-limit, limit), xlab, check_title(main, "main"), legend = TRUE)
+  open_rows(
+    layout$labels, c(-limit, limit), xlab, check_title(main, "main"), legend = legend_layout(layout$arms[-1L])$lines
+  )
   graphics::abline(v = c(-0.1, 0, 0.1), lty = c(3L, 1L, 3L), col = "grey50")
   shapes <- rep_len(c(19L, 17L, 15L, 18L), ncol(differences))
   graphics::matpoints(differences, seq_along(layout$labels), pch = shapes, col = plot_colours)
-  legend_above(paste0(layout$arms[-1L], "  "), pch = shapes)
+  legend_above(layout$arms[-1L], pch = shapes)
   invisible(x)
 }

@@ -155,11 +155,22 @@ describe_saving <- function(fit) {
     return(NULL)
   }
   if (abs(saved) < 1e-9) {
-    return("none: the variance is that of the unadjusted analysis")
+    return("the same as without adjustment")
   }
-  paste(
-    "the adjustment", if (saved > 0) "saved" else "added", sprintf("%.1f%%", 100 * abs(saved)),
-    if (saved > 0) "of" else "to",
-    paste0("the variance of the comparisons", if (!fit$options$variance %in% model_variances) ", under this design")
+  sprintf(
+    "the variance of the comparisons is %.1f%% %s than without adjustment", 100 * abs(saved),
+    if (saved > 0) "lower" else "higher"
   )
+}
+
+# With the labels that its variables had in the data, as haven reads them.
+with_variable_labels <- function(fit) {
+  is_parameter <- fit$outcome == "AVAL" && ".title" %in% names(fit[["labels"]])
+  fit$outcome <- label_of(fit, if (is_parameter) ".title" else fit$outcome)
+  fit
+}
+
+label_of <- function(fit, names) {
+  labels <- unname(c(fit[["labels"]], character())[names])
+  ifelse(is.na(labels), names, labels)
 }

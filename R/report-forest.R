@@ -1,23 +1,134 @@
-# The subgroup forest plot: a table of text, with the intervals drawn in its middle.
+# A comparison as a forest plot: a table of text, with the intervals in its middle. The forest has its `rows`, the
+# columns of text `before` and `after` the intervals, and their axis. Each row has a `colour` and a `kind`: "main",
+# "level" or "unadjusted", and NA for a heading.
 
-# Its `rows`, with a heading above each variable's levels; the columns of text `before` and `after` the intervals; and
-# their axis.
-subgroup_forest <- function(comparison) {
-  about <- about_whole_comparison(comparison)
+comparison_forest <- function(comparison, unadjusted) {
+  if (nrow(comparison) == 0L || !all(c("contrast", "estimate", "conf.low", "conf.high") %in% names(comparison))) {
+    abort("argument", "A plot needs rows with a `contrast`, an `estimate`, `conf.low` and `conf.high`. Keep those.")
+  }
+  check_flag(unadjusted, "unadjusted")
+  if (!is_whole_comparison(comparison)) {
+    return(forest_of_rows(comparison))
+  }
+  about <- labelled_about(about_comparison(comparison))
+  forest <- if (has_subgroups(about$fit)) {
+    subgroup_forest(comparison, about)
+  } else {
+    contrast_forest(comparison, about, unadjusted)
+  }
+  c(forest, forest_axis(list(about)))
+}
+
+forest_axis <- function(abouts) {
+  nulls <- unlist(lapply(abouts, function(about) {
+    null <- unname(about$test$null)
+    stats::setNames(null, ifelse(null == no_effect(about$contrasts$scale), "No difference", "Margin"))
+  }))
+  is_logged <- function(about) about$contrasts$is_ratio && about$contrasts$log_interval
+  list(null = nulls[!duplicated(nulls)], log = all(vapply(abouts, is_logged, NA)))
+}
+
+# The columns after the intervals. `heading` is that of the estimates.
+figure_columns <- function(table, heading) {
+  errors <- table[["std.error"]]
+  number <- number_format(
+    stats::median(if (is.null(errors)) table$conf.high - table$estimate else errors, na.rm = TRUE), 2L
+  )
+  intervals <- paste(number(table$estimate), ifelse(is.na(table$conf.low), "(no interval)", limits_text(table, number)))
+  failed <- which(!is.na(table[["reason"]]))
+  intervals[failed] <- short_text(table[["reason"]][failed])
+  p_values <- if (!is.null(table[["p.value"]])) list("p-value" = sub("NA", "-", format_p(table$p.value)))
+  c(stats::setNames(list(intervals), heading), p_values)
+}
+
+short_text <- function(text) {
+  ifelse(nchar(text) > 45L, paste0(substr(text, 1L, 42L), "..."), text)
+}
+
+forest_rows <- function(table, kind, colour) {
+  data.frame(as.data.frame(table)[c("estimate", "conf.low", "conf.high")], kind, colour, row.names = NULL)
+}
+
+estimate_heading <- function(test) {
+  sub(" (", "\n(", comparison_label("Estimate", test), fixed = TRUE)
+}
+
+# The axis names the scale, so a pair needs only its arms.
+pair_words <- function(about) {
+  contrasts <- about$contrasts
+  arms <- about$fit$arms
+  if (is.null(contrasts[["arm"]])) contrasts$labels else paste(arms[contrasts$arm], "vs", arms[contrasts$reference])
+}
+
+# An estimator's own test gives other p-values than these.
+forest_figures_of <- function(table, about) {
+  if (about$contrasts$is_ratio) table$std.error <- pmin(table$std.error, 0.1)
+  columns <- figure_columns(table, estimate_heading(about$test))
+  if (!is.null(specification_of(about$fit)$test_words)) names(columns)[2L] <- "Wald\np-value"
+  columns
+}
+
+contrast_forest <- function(comparison, about, unadjusted) {
+  # The unadjusted contrast may not exist, as for a ratio with no events in an arm.
+  plain <- if (unadjusted && !is.null(about$fit$unadjusted)) {
+    attempt(contrast_table(about$fit, about$contrasts, about$test, about$fit$unadjusted))
+  }
+  figures <- intersect(comparison_statistics, names(comparison))
+  table <- rbind(as.data.frame(comparison)[figures], if (is.data.frame(plain)) plain[figures])
+  own <- rep_len(seq_len(nrow(comparison)), nrow(table))
+  row <- order(own)
+  is_plain <- row > nrow(comparison)
+  keys <- block_keys(about$fit, row_blocks(about$contrasts))
+  labels <- with_key_labels(keys[names(keys) != "endpoint"], rep_len(pair_words(about), nrow(comparison)))
+  # A visit that has a name needs no other.
+  labels <- sub("^visit = ([[:alpha:]])", "\\1", labels)
+  text <- function(column, other = "") replace(column[own[row]], is_plain, other)
+  list(
+    rows = forest_rows(table[row, ], ifelse(is_plain, "unadjusted", "main"), 1L + is_plain),
+    before = c(list(Comparison = text(labels, "   Unadjusted")), lapply(forest_counts(about), text)),
+    after = forest_figures_of(table[row, ], about), xlab = describe_scale(about)
+  )
+}
+
+# Rows that were sorted, filtered or bound. Those of unknown origin have no null and no counts.
+forest_of_rows <- function(comparison) {
+  forest <- list(
+    rows = forest_rows(comparison, "main", 1L), before = list(Comparison = comparison_labels(comparison)),
+    after = figure_columns(comparison, "Estimate (CI)"), xlab = "Estimate", log = FALSE
+  )
+  origins <- row_origins(comparison)
+  if (is.null(origins)) {
+    return(forest)
+  }
+  abouts <- lapply(row_abouts(comparison, origins), labelled_about)
+  scales <- vapply(abouts, describe_scale, "")
+  headings <- vapply(abouts, function(about) estimate_heading(about$test), "")
+  if (all(scales == scales[1L])) {
+    forest$xlab <- scales[1L]
+  } else {
+    forest$before$Comparison <- paste0(scales, ": ", forest$before$Comparison)
+  }
+  if (all(headings == headings[1L])) names(forest$after)[1L] <- headings[1L]
+  count <- function(about, row, source) {
+    paste(
+      vapply(forest_counts(about), `[`, "", row - match(source$endpoint[row], source$endpoint) + 1L), collapse = " vs "
+    )
+  }
+  forest$before$N <- unlist(Map(count, abouts, origins$row, origins$sources[origins$source]))
+  if (any(grepl("/", forest$before$N, fixed = TRUE))) names(forest$before)[2L] <- "events/N"
+  replace(forest, c("null", "log"), forest_axis(abouts))
+}
+
+# A heading stands above each variable's levels.
+subgroup_forest <- function(comparison, about) {
   fit <- about$fit
-  blocks <- row_blocks(about$contrasts)
-  several <- length(about$contrasts$labels) > 1L
-  number <- number_format(stats::median(comparison$std.error, na.rm = TRUE), 2L)
-  intervals <- paste0(
-    number(comparison$estimate), " (", number(comparison$conf.low), ", ", number(comparison$conf.high), ")"
-  )
-  untested <- is.na(comparison$conf.low)
-  intervals[untested] <- paste(number(comparison$estimate[untested]), "(no interval)")
-  before <- c(if (several) list(Contrast = comparison$contrast), forest_counts(about))
-  after <- stats::setNames(
-    list(ifelse(is.na(comparison$reason), intervals, short_text(comparison$reason))),
-    comparison_label("Estimate", about$test)
-  )
+  contrasts <- about$contrasts
+  blocks <- row_blocks(contrasts)
+  several <- length(contrasts$labels) > 1L
+  # With one reference, the axis names it, and each row only its arm.
+  has_reference <- several && length(unique(contrasts[["reference"]])) == 1L
+  compared <- if (has_reference) list(Arm = fit$arms[contrasts$arm]) else list(Contrast = pair_words(about))
+  before <- c(if (several) lapply(compared, rep_len, length(blocks)), forest_counts(about))
 
   # Each variable is a section, at each horizon.
   sections <- variable_labels(comparison, fit)
@@ -26,27 +137,25 @@ subgroup_forest <- function(comparison) {
   row <- unlist(lapply(by_section, function(own) c(if (is_level[own[1L]]) NA, own)), use.names = FALSE)
   heading <- is.na(row)
   label <- ifelse(duplicated(blocks), "", ifelse(is_level, paste0("   ", comparison$level), sections))[row]
-  label[heading] <- sections[row[which(heading) + 1L]]
+  first <- row[which(heading) + 1L]
+  labelled <- list(subgroup = label_of(fit, comparison$subgroup))
+  label[heading] <- variable_labels(replace(c(comparison), "subgroup", labelled), fit)[first]
   text <- function(column) replace(column[row], heading, "")
-  tests <- about$interactions[match(label[heading], variable_labels(about$interactions, fit)), ]
+  tests <- about$interactions[match(sections[first], variable_labels(about$interactions, fit)), ]
   partial <- tests$omitted > 0L & !is.na(tests$p.value)
   p_values <- paste0(sub("NA", "-", format_p(tests$p.value)), ifelse(partial, "*", ""))
-  interaction <- replace(character(length(row)), heading, p_values)
+  interaction <- if (any(heading)) list("Interaction\np-value" = replace(character(length(row)), heading, p_values))
+  colour <- rep_len(seq_along(contrasts$labels), length(blocks))
   list(
-    rows = data.frame(
-      as.data.frame(comparison)[row, c("estimate", "conf.low", "conf.high")], is_level = is_level[row] %in% TRUE,
-      contrast = rep_len(seq_along(about$contrasts$labels), length(blocks))[row], row.names = NULL
-    ),
+    rows = forest_rows(comparison, ifelse(is_level, "level", "main"), colour + (colour > 1L))[row, ],
     before = c(list(Subgroup = label), lapply(before, text)),
-    after = c(lapply(after, text), if (any(heading)) list("Interaction\np-value" = interaction)),
-    null = unique(about$test$null), log = about$contrasts$is_ratio && about$contrasts$log_interval,
-    xlab = paste0(describe_scale(about), if (!several) paste0(", ", about$contrasts$labels)),
+    after = c(lapply(forest_figures_of(as.data.frame(comparison), about), text), interaction),
+    xlab = paste0(
+      describe_scale(about), if (!several) paste0(", ", pair_words(about)),
+      if (has_reference) paste0(", against ", fit$arms[contrasts$reference[1L]])
+    ),
     note = if (any(partial)) "* Without the levels that have no finite estimate or no variance"
   )
-}
-
-short_text <- function(text) {
-  ifelse(nchar(text) > 45L, paste0(substr(text, 1L, 42L), "..."), text)
 }
 
 # The rows analysed, or the events among them, in the arms that each row compares.
@@ -72,78 +181,38 @@ forest_counts <- function(about) {
   )
 }
 
+# The user's colours go to the contrasts in turn, or to the adjusted and the unadjusted rows.
+forest_colours <- function(forest, style) {
+  used <- sort(unique(forest$rows$colour))
+  style_colours(style, length(used), rep_len(plot_colours, max(used))[used])[match(forest$rows$colour, used)]
+}
+
 # One level's very long interval would squash the others, so the axis leaves it out.
-forest_limits <- function(forest) {
+forest_limits <- function(forest, style) {
+  if (!is.null(style$xlim)) {
+    return(check_number(style$xlim, "xlim", "positive, for a ratio", !forest$log | style$xlim > 0, several = TRUE))
+  }
   on_axis <- if (forest$log) function(values) log(pmax(values, 0)) else identity
   rows <- lapply(forest$rows[c("estimate", "conf.low", "conf.high")], on_axis)
   margin <- pmin(rows$conf.high - rows$estimate, rows$estimate - rows$conf.low)
-  ordinary <- which(margin <= 3 * stats::median(margin[is.finite(margin)]))
-  shown <- c(rows$estimate, rows$conf.low[ordinary], rows$conf.high[ordinary], on_axis(forest$null))
+  ordinary <- which(
+    margin <= 3 * stats::median(margin[is.finite(margin)]) | !"level" %in% forest$rows$kind | !is.finite(margin)
+  )
+  shown <- c(rows$estimate, rows$conf.low[ordinary], rows$conf.high[ordinary], on_axis(as.double(forest$null)))
+  ends <- range(shown[is.finite(shown)], if (!any(is.finite(shown))) 0)
   # There is room for an arrow beyond the furthest estimate.
-  limits <- grDevices::extendrange(shown[is.finite(shown)], f = 0.05)
+  room <- ifelse(c(-Inf %in% rows$conf.low, Inf %in% rows$conf.high), 0.25, 0.05)
+  limits <- ends + c(-1, 1) * room * if (diff(ends) > 0) diff(ends) else 10
   if (forest$log) exp(limits) else limits
 }
 
-draw_forest <- function(forest, main, xlab) {
-  rows <- forest$rows
-  columns <- c(forest$before, forest$after)
-  size <- graphics::par("fin")
-  heading_lines <- max(lengths(strsplit(names(columns), "\n", fixed = TRUE)))
-  inches <- function(text) max(graphics::strwidth(text, "inches", font = 2L)) + 0.18
-  widths <- vapply(seq_along(columns), function(j) inches(c(names(columns)[j], columns[[j]])), 1)
-  # The text shrinks until it leaves the intervals three tenths of the width, and its rows do not touch.
-  below <- 4.5 + length(forest$note)
-  lines <- nrow(rows) + heading_lines + below + 2
-  cex <- min(1, 0.7 * size[1L] / sum(widths), size[2L] / (lines * graphics::par("csi")))
-  widths <- cex * widths
-  line <- cex * graphics::par("csi")
-  is_before <- seq_along(columns) <= length(forest$before)
-  above <- heading_lines + 0.6 + 1.8 * !is.null(main)
-  margins <- c(below * line, sum(widths[is_before]), above * line, sum(widths[!is_before]))
-  old <- graphics::par(mai = margins + c(0, 0.1, 0, 0.1), mgp = cex * c(2.2, 0.7, 0), tcl = -0.4 * cex)
-  on.exit(graphics::par(old))
-  graphics::plot.new()
-  graphics::plot.window(forest_limits(forest), c(nrow(rows) + 0.5, 0.5), log = if (forest$log) "x" else "", yaxs = "i")
-  graphics::axis(1L, cex.axis = cex)
-  xlab <- wrap_labels(c(xlab, forest$xlab)[1L], 2 * min(margins[c(2L, 4L)]) + graphics::par("pin")[1L], cex)
-  graphics::mtext(xlab, 1L, 1.9 * cex, padj = 1, cex = cex * graphics::par("cex"))
-  graphics::abline(v = forest$null, lty = 2L, col = "grey40")
-  draw_forest_intervals(rows, cex)
-
-  # The labels start at the left, and every other column ends at its right edge.
-  at_inches <- function(inches) graphics::grconvertX(inches + graphics::grconvertX(0, "nfc", "inches"), "inches")
-  edges <- cumsum(widths) + ifelse(is_before, 0, size[1L] - sum(widths) - 0.08)
-  for (j in seq_along(columns)) {
-    x <- at_inches(if (j == 1L) 0.08 else edges[j])
-    adj <- as.double(j > 1L)
-    font <- if (j == 1L) 2L - rows$is_level else 1L
-    graphics::text(x, seq_len(nrow(rows)), columns[[j]], adj = c(adj, 0.5), cex = cex, font = font, xpd = NA)
-    graphics::text(x, 0.35, names(columns)[j], adj = c(adj, 0), cex = cex, font = 2L, xpd = NA)
-  }
-  graphics::segments(at_inches(0.08), 0.5, at_inches(size[1L] - 0.08), xpd = NA, col = "grey40")
-  if (!is.null(forest$note)) {
-    bottom <- graphics::grconvertY(0, "nfc")
-    graphics::text(at_inches(size[1L] - 0.08), bottom, forest$note, adj = c(1, -0.7), cex = 0.85 * cex, xpd = NA)
-  }
-  if (!is.null(main)) {
-    top <- graphics::grconvertY(1, "nfc")
-    graphics::text(at_inches(size[1L] / 2), top, main, adj = c(0.5, 1.6), cex = 1.15 * cex, font = 2L, xpd = NA)
-  }
+# Round values, and each null, which takes the place of any that is near it.
+forest_ticks <- function(forest, limits) {
+  on_axis <- if (forest$log) log10 else identity
+  ticks <- if (forest$log) grDevices::axisTicks(log10(limits), TRUE, nint = 4L) else pretty(limits, 4L)
+  is_clear <- function(tick) all(abs(on_axis(tick) - on_axis(as.double(forest$null))) > 0.12 * diff(on_axis(limits)))
+  ticks <- sort(c(Filter(is_clear, ticks), unname(forest$null)))
+  ticks[ticks >= limits[1L] & ticks <= limits[2L]]
 }
 
-draw_forest_intervals <- function(rows, cex) {
-  edges <- graphics::grconvertX(c(0.005, 0.995), "npc")
-  colours <- rep_len(plot_colours[-2L], max(rows$contrast, na.rm = TRUE))[rows$contrast]
-  low <- pmax(rows$conf.low, edges[1L])
-  high <- pmin(rows$conf.high, edges[2L])
-  y <- seq_len(nrow(rows))
-  graphics::segments(low, y, high, col = colours, lwd = 2)
-  arrow <- function(cut, from, to) {
-    if (length(cut) > 0L) graphics::arrows(from, y[cut], to, length = 0.07 * cex, col = colours[cut], lwd = 2)
-  }
-  inside <- graphics::grconvertX(c(0.02, 0.98), "npc")
-  arrow(which(rows$conf.low < edges[1L]), inside[1L], edges[1L])
-  arrow(which(rows$conf.high > edges[2L]), inside[2L], edges[2L])
-  shapes <- ifelse(rows$is_level, 15L, 18L)
-  graphics::points(rows$estimate, y, pch = shapes, col = colours, cex = cex * (2.2 - rows$is_level))
-}
+forest_shapes <- c(main = 18L, level = 15L, unadjusted = 21L)

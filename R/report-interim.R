@@ -106,7 +106,8 @@ plot.trial_interim <- function(x, main = NULL, ...) {
   side <- tested_side(interim$about)
   tested <- is.finite(x$boundary)
   ylim <- grDevices::extendrange(c(0, 2 * side, x$statistic[is.finite(x$statistic)], x$boundary[tested]), f = 0.1)
-  old <- graphics::par(mar = c(4, 4, 2.2 + 1.6 * !is.null(check_title(main, "main")), 1))
+  legend <- c("Statistic at each look", paste("Stop at or", if (side > 0) "above" else "below"))
+  old <- graphics::par(mar = c(4, 4, top_lines(legend, check_title(main, "main")), 1))
   on.exit(graphics::par(old))
   plot(
     NA, xlim = c(0, 100 * max(1, x$fraction)), ylim = ylim, las = 1L, bty = "l",
@@ -121,10 +122,6 @@ plot.trial_interim <- function(x, main = NULL, ...) {
   graphics::lines(percent, x$statistic, "o", pch = 19L, col = colours[1L], lwd = 2)
   graphics::points(percent[x$crossed], x$statistic[x$crossed], cex = 2.4, col = colours[1L])
   graphics::text(percent, x$statistic, x$look, pos = 4L, offset = 0.8, cex = 0.85, xpd = NA)
-  legend_above(
-    c("Statistic at each look  ", paste("Stop at or", if (side > 0) "above" else "below")), colours = colours,
-    pch = c(19L, if (side > 0) 2L else 6L), lty = 1:2, lwd = 2
-  )
-  graphics::title(main = main, line = 2.2)
+  legend_above(legend, colours = colours, pch = c(19L, if (side > 0) 2L else 6L), lty = 1:2, lwd = 2, main = main)
   invisible(x)
 }

@@ -103,34 +103,31 @@ print.trial_joint_comparison <- function(x, digits = 3L, ...) {
 }
 
 #' @export
-plot.trial_joint_fit <- function(x, main = NULL, ...) {
-  plot(compare_arms(x, ...), main = main)
+plot.trial_joint_fit <- function(x, main = NULL, ..., col = NULL) {
+  plot(compare_arms(x, ...), main = main, col = col)
   invisible(x)
 }
 
 # The endpoints have their own scales, so each has a panel.
 #' @export
-plot.trial_joint_comparison <- function(x, main = NULL, ...) {
-  check_call(...)
-  if (is.null(comparison_parts(x))) {
+plot.trial_joint_comparison <- function(x, main = NULL, ..., col = NULL) {
+  parts <- comparison_parts(x)
+  if (is.null(parts)) {
     return(NextMethod())
   }
-  panels <- lapply(comparison_parts(x), endpoint_intervals)
-  if (length(panels) > 10L) {
+  check_call(...)
+  if (length(parts) > 10L) {
     abort("too_large", "One plot holds up to 10 endpoints. Choose some, as in `at = list(endpoint = ...)`.")
   }
+  style <- new_style(main, col = col)
+  panels <- Map(function(forest, name) {
+    replace(forest, "before", list(stats::setNames(forest$before, c(name, names(forest$before)[-1L]))))
+  }, lapply(parts, comparison_forest, FALSE), names(parts))
   old <- graphics::par(c("mfrow", "oma", "cex"))
   on.exit(graphics::par(old))
-  graphics::layout(seq_along(panels), heights = 4.6 + 1.2 * vapply(panels, function(one) length(one$labels), 1))
-  graphics::par(
-    oma = c(0, 0, 2 * !is.null(check_title(main, "main")), 0), cex = min(0.9, 3.6 / sqrt(8 * length(panels)))
-  )
-  lapply(panels, draw_intervals)
+  graphics::layout(seq_along(panels), heights = 7 + vapply(panels, function(one) nrow(one$rows), 1))
+  graphics::par(oma = c(0, 0, 2 * !is.null(main), 0), cex = 0.9)
+  lapply(panels, draw_forest, replace(style, "main", list(NULL)))
   graphics::title(main = main, outer = TRUE)
   invisible(x)
-}
-
-endpoint_intervals <- function(part) {
-  intervals <- contrast_intervals(part)
-  replace(intervals, "labels", list(sub("(^|, )endpoint = ", "\\1", intervals$labels)))
 }

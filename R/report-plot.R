@@ -1,15 +1,16 @@
 #' Plot an analysis
 #'
-#' `type = "arms"` shows each arm's value with its interval. `type = "contrasts"`, or a plot of the
-#' result of [compare_arms()], is a forest plot with the unadjusted result beside each contrast.
-#' With subgroups it is a subgroup forest plot, with the counts, the estimates and the p-values of [test_subgroups()]
-#' beside it. There an arrow marks an interval that runs off the axis.
+#' `type = "arms"` shows each arm's value with its interval.
+#' `type = "contrasts"`, or a plot of the result of [compare_arms()], is a forest plot with the counts, estimates and
+#' p-values, and the unadjusted result below each contrast. With subgroups it has each level instead, and the p-values
+#' of [test_subgroups()]. An arrow marks an interval that runs off the axis or has no end.
 #' `type = "predictions"` shows the working model's predictions against the outcomes; for a binary outcome, the
 #' share of events in each fifth of an arm's predictions.
 #' `type = "residuals"` shows the [working_model]'s residuals against its fitted values, with a smooth curve for each
 #' arm. A curve that leaves zero shows what a better model could still explain.
 #' `type = "curves"` shows the adjusted survival, incidence or mean count at up to 100 event times, with pointwise
-#' intervals and the numbers at risk. Each time is adjusted separately, so a curve can turn back slightly.
+#' intervals, marks of censoring and the numbers at risk. Each time is adjusted separately, so a curve can turn back
+#' slightly.
 #' `type = "categories"` shows each arm's adjusted distribution of an ordinal outcome, as a stacked bar.
 #' `type = "visits"` shows each arm's mean over the visits, with intervals and the numbers of patients observed.
 #' Predictions, residuals, curves, categories and visits are those of the whole population.
@@ -17,7 +18,11 @@
 #' @param x A [trial_fit], or the result of [compare_arms()].
 #' @param type What to draw. The default is `"contrasts"` for fits with subgroups or with no arm values, `"curves"` for
 #'   events over time, `"categories"` for [adjust_ordinal()], `"visits"` for repeated measures, and otherwise `"arms"`.
-#' @param main,xlab The title and the axis label; `NULL` for the defaults.
+#' @param main,xlab,ylab The title and the axes' labels. With `NULL` they are the plot's own, with haven's variable
+#'   labels.
+#' @param xlim,ylim The axes' limits. A plot of labelled rows takes no `ylab` or `ylim`.
+#' @param col Colours: of the arms, the contrasts or the categories, in their order.
+#' @param unadjusted `FALSE` leaves the unadjusted rows out of a forest plot.
 #' @param level The confidence level, between 0 and 1.
 #' @param ... For `type = "contrasts"`, arguments of [compare_arms()]. With none, and no `level`, a fit from
 #'   [run_plan()] shows its plan's comparison. For the other types it must be empty.
@@ -30,24 +35,30 @@
 #' deaths <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' plot(adjust_hazard(Surv(time, status) ~ rx + age, deaths, "rx", subgroups = ~ sex + node4))
 #' @export
-plot.trial_fit <- function(x, type = NULL, main = NULL, xlab = NULL, level = 0.95, ...) {
+plot.trial_fit <- function(x, type = NULL, main = NULL, xlab = NULL, level = 0.95, ..., ylab = NULL, xlim = NULL,
+                           ylim = NULL, col = NULL, unadjusted = TRUE) {
   fit <- check_fit(x)
   type <- check_plot_type(type, fit)
+  style <- style_of_type(type, !missing(unadjusted), main, xlab, ylab, xlim, ylim, col)
   if (type == "contrasts") {
-    plot(asked_comparison(fit, if (!missing(level)) level, ...), main = main, xlab = xlab)
+    draw_forest(comparison_forest(asked_comparison(fit, if (!missing(level)) level, ...), unadjusted), style)
     return(invisible(x))
   }
   check_call(...)
   level <- check_probability(level, "level")
   switch(type,
-    arms = draw_intervals(arm_intervals(fit, level), main, xlab),
-    curves = draw_curves(fit, level, check_title(main, "main"), check_title(xlab, "xlab")),
-    visits = draw_visits(fit, level, check_title(main, "main"), check_title(xlab, "xlab")),
-    categories = draw_categories(fit, check_title(main, "main"), check_title(xlab, "xlab")),
-    predictions = draw_predictions(fit, check_title(main, "main"), check_title(xlab, "xlab")),
-    residuals = draw_residuals(fit, check_title(main, "main"), check_title(xlab, "xlab"))
+    arms = draw_intervals(arm_intervals(fit, level), style), curves = draw_curves(fit, level, style),
+    visits = draw_visits(fit, level, style), categories = draw_categories(fit, style),
+    predictions = draw_predictions(fit, style), residuals = draw_residuals(fit, style)
   )
   invisible(x)
+}
+
+style_of_type <- function(type, has_unadjusted, ...) {
+  if (has_unadjusted && type != "contrasts") {
+    abort("argument", "`unadjusted` is for `type = \"contrasts\"`. Set that, or leave it out.")
+  }
+  new_style(..., has_rows = type %in% c("arms", "contrasts", "categories"))
 }
 
 # A plan's own comparison, unless another is asked for.
@@ -69,13 +80,9 @@ check_plot_type <- function(type, fit) {
 
 #' @rdname plot.trial_fit
 #' @export
-plot.trial_comparison <- function(x, main = NULL, xlab = NULL, ...) {
+plot.trial_comparison <- function(x, main = NULL, xlab = NULL, ..., xlim = NULL, col = NULL, unadjusted = TRUE) {
   check_call(...)
-  if (is_whole_comparison(x) && has_subgroups(about_comparison(x)$fit)) {
-    draw_forest(subgroup_forest(x), check_title(main, "main"), check_title(xlab, "xlab"))
-  } else {
-    draw_intervals(contrast_intervals(x), main, xlab)
-  }
+  draw_forest(comparison_forest(x, unadjusted), new_style(main, xlab, xlim = xlim, col = col))
   invisible(x)
 }
 
@@ -89,37 +96,6 @@ comparison_label <- function(what, test) {
 }
 
 arm_intervals <- function(fit, level) {
-  table <- value_table(fit, level)
-  list(
-    labels = names(fit$estimate), series = list(Adjusted = table), log = FALSE, null = NULL,
-    xlab = axis_label(sentence_case(describe_estimand(fit)), level)
-  )
-}
-
-about_whole_comparison <- function(comparison) {
-  if (!is_whole_comparison(comparison)) {
-    abort("argument", "`x` has lost rows or columns since `compare_arms()` made it. Plot the whole result.")
-  }
-  about_comparison(comparison)
-}
-
-contrast_intervals <- function(comparison) {
-  if (!is_whole_comparison(comparison)) {
-    return(row_intervals(comparison))
-  }
-  about <- about_comparison(comparison)
-  series <- list(Adjusted = as.data.frame(comparison))
-  if (!is.null(about$fit$unadjusted) && !has_subgroups(about$fit)) {
-    # The unadjusted contrast may not exist, as for a ratio with no events in an arm.
-    series$Unadjusted <- tryCatch(
-      contrast_table(about$fit, about$contrasts, about$test, about$fit$unadjusted),
-      trialadjust_error = function(error) NULL
-    )
-  }
-  list(
-    labels = block_labels(about$fit, row_blocks(about$contrasts), comparison$contrast), series = series,
-    null = unique(about$test$null),
-    log = about$contrasts$is_ratio && about$contrasts$log_interval,
-    xlab = comparison_label(describe_scale(about), about$test)
-  )
+  xlab <- axis_label(sentence_case(describe_estimand(with_variable_labels(fit))), level)
+  list(labels = names(fit$estimate), rows = value_table(fit, level), xlab = xlab)
 }

@@ -1,6 +1,12 @@
 #' @export
 print.trial_fit <- function(x, digits = 3L, ...) {
   fit <- check_fit(x)
+  print_fit(fit, digits, printed_comparisons(fit), fit[["test"]], planned_test_heading(fit))
+  invisible(x)
+}
+
+# Where the `test` is the estimator's own of two arms, it stands in for the comparisons' p-values.
+print_fit <- function(fit, digits, comparisons, test, heading) {
   own <- if (!is_pooled(fit) || specification_of(fit)$pools_reports) specification_of(fit)
   print_fields(c(
     Estimand = describe_target(fit),
@@ -11,7 +17,7 @@ print.trial_fit <- function(x, digits = 3L, ...) {
     Subgroups = describe_subgroups(fit$options, describe_unplaced(fit)),
     Design = describe_design(fit),
     Variance = describe_variance(fit),
-    Gain = describe_saving(fit),
+    Precision = describe_saving(fit),
     Pooled = if (is_pooled(fit)) describe_pooling(fit), if (!is.null(own)) own$notes(fit),
     Plan = fit$plan_hash, Data = fit$data_hash,
     describe_warnings(fit)
@@ -20,18 +26,27 @@ print.trial_fit <- function(x, digits = 3L, ...) {
   print_arms(fit, digits)
   tables <- if (!is.null(own)) own$tables(fit)
   Map(print_table, names(tables), tables)
-  for (comparison in printed_comparisons(fit)) {
+  for (comparison in comparisons) {
     cat("\n")
-    print_shown(comparison, digits)
+    print_shown(comparison, digits, p_values = !is.data.frame(test) || !has_own_p_value(fit, comparison))
   }
-  if (is.data.frame(fit[["test"]])) {
-    print_tests(planned_test_heading(fit), fit[["test"]], key_labels(fit[["test"]][names(fit$blocks$keys)]))
-  }
-  invisible(x)
+  if (is.data.frame(test)) print_tests(heading, test, key_labels(test[names(fit$blocks$keys)]))
 }
 
-print_shown <- function(comparison, digits) {
-  if (is_error(comparison)) writeLines(strwrap(conditionMessage(comparison))) else print(comparison, digits = digits)
+has_own_p_value <- function(fit, comparison) {
+  about <- about_comparison(comparison)
+  !is.null(about) && !is.null(fit$scores) && about$test$multiplicity == "none" &&
+    !is.null(own_alternative(fit, about$contrasts, about$test))
+}
+
+print_shown <- function(comparison, digits, p_values = TRUE) {
+  if (is_error(comparison)) {
+    writeLines(strwrap(conditionMessage(comparison)))
+  } else if (p_values) {
+    print(comparison, digits = digits)
+  } else {
+    print_comparison(comparison, digits, p_values)
+  }
 }
 
 print_table <- function(heading, columns) {
@@ -106,17 +121,19 @@ printed_comparisons <- function(fit) {
 #' @export
 print.summary.trial_fit <- function(x, digits = 3L, ...) {
   fit <- check_fit(x$fit)
-  print(fit, digits = digits)
+  about <- about_comparison(x$comparison)
   is_this <- function(shown) identical(c(x$comparison), c(shown))
-  if (!any(vapply(printed_comparisons(fit), is_this, NA))) {
-    cat("\n")
-    print(x$comparison, digits = digits)
+  comparisons <- c(Filter(Negate(is_this), printed_comparisons(fit)), list(x$comparison))
+  heading <- paste0("All arms equal, by the ", test_words(fit, identical(about$contrasts$interval, "score")))
+  if (!is.null(fit[["test"]]) && length(comparisons) == 1L) {
+    print_fit(fit, digits, comparisons, fit$test, planned_test_heading(fit))
+  } else if (length(fit$arms) > 2L) {
+    print_fit(fit, digits, comparisons, x$test, heading)
+  } else {
+    # Two arms have one p-value.
+    is_own <- has_own_p_value(fit, x$comparison) && about$test$alternative == "two.sided"
+    print_fit(fit, digits, if (is_own) comparisons else list(x$comparison), if (is_own) x$test, heading)
   }
-  is_cmh <- is_by_strata(about_comparison(x$comparison)$contrasts) && identical(interval_of(x$comparison), "score")
-  print_tests(
-    paste0("All arms equal", if (is_cmh) " (Cochran-Mantel-Haenszel)"), x$test,
-    key_labels(x$test[names(fit$blocks$keys)])
-  )
   invisible(x)
 }
 
@@ -130,13 +147,17 @@ print.trial_comparison <- function(x, digits = 3L, ...) {
     print_rows(x, origins, digits)
     return(invisible(x))
   }
+  print_comparison(x, digits, p_values = TRUE)
+}
+
+print_comparison <- function(x, digits, p_values) {
   about <- about_comparison(x)
   keys <- block_keys(about$fit, row_blocks(about$contrasts))
   labels <- c(key_columns(keys), list(Contrast = x$contrast))
   failed <- !is.na(x[["reason"]])
-  cat(strwrap(describe_comparison(about)), "", sep = "\n")
+  cat(strwrap(describe_comparison(about, p_values)), "", sep = "\n")
   counts <- if (has_subgroups(about$fit)) list(N = format_count(compared_counts(x)))
-  print_columns(c(labels, counts, tested_columns(x, digits)), length(labels))
+  print_columns(c(labels, counts, tested_columns(x, digits)[seq_len(3L + p_values)]), length(labels))
   if (any(failed)) {
     reasons <- paste0("No estimate for ", key_labels(keys), ": ", x$reason, ".")
     cat("", strwrap(unique(reasons[failed]), exdent = 2L), sep = "\n")
@@ -201,13 +222,36 @@ as.data.frame.trial_comparison <- function(x, ...) {
   x
 }
 
-describe_scale <- function(about) {
+# Such as "Odds ratio".
+scale_noun <- function(about) {
   scale <- about$contrasts$scale
-  own <- estimand_of(about$fit)$scale_words
-  if (!is.null(own)) {
-    return(own[[scale]])
+  estimand <- estimand_of(about$fit)
+  if (!is.null(estimand$scale_words)) {
+    return(estimand$scale_words[[scale]])
   }
-  paste(sentence_case(chartr("_", " ", scale)), if (scale == "difference") "in" else "of", describe_estimand(about$fit))
+  plain <- sub("^log_", "", scale)
+  words <- if (is.null(estimand$subject) || !plain %in% c("difference", "ratio")) {
+    chartr("_", " ", plain)
+  } else if (plain == "ratio" && estimand$noun == "mean") {
+    "ratio of means"
+  } else {
+    paste(estimand$noun, plain)
+  }
+  sentence_case(paste0(if (plain != scale) "log ", words))
+}
+
+describe_scale <- function(about) {
+  estimand <- estimand_of(about$fit)
+  scale <- about$contrasts$scale
+  noun <- scale_noun(about)
+  if (!is.null(estimand$scale_words)) {
+    noun
+  } else if (!is.null(estimand$subject)) {
+    paste(noun, if (noun == "Mean difference") "in" else "for", estimand$subject(about$fit))
+  } else {
+    link <- if (scale == "difference") "in" else if (endsWith(scale, "odds_ratio")) "from the" else "of"
+    paste(noun, link, describe_estimand(about$fit))
+  }
 }
 
 describe_method <- function(about) {
@@ -224,8 +268,11 @@ describe_method <- function(about) {
   )
 }
 
-describe_comparison <- function(about) {
-  paste0(describe_method(about), describe_population(about), ". ", describe_test(about$test))
+describe_comparison <- function(about, p_values = TRUE) {
+  paste(
+    c(paste0(describe_method(about), describe_population(about), "."), if (p_values) describe_test(about$test)),
+    collapse = " "
+  )
 }
 
 describe_population <- function(about) {

@@ -168,8 +168,8 @@ at_level <- function(x, level) {
   x
 }
 
-# A comparison that is not whole.
-print_rows <- function(x, origins, digits) {
+# The `headings` of any rows, numbered where there are several, and their `columns` of text.
+row_layout <- function(x, origins, digits) {
   abouts <- row_abouts(x, origins)
   family <- vapply(origins$sources, function(source) length(source$endpoint), 1L)[origins$source]
   is_part <- tabulate(origins$source)[origins$source] < family
@@ -180,7 +180,6 @@ print_rows <- function(x, origins, digits) {
   group <- match(paste(origins$source, headings), unique(paste(origins$source, headings)))
   several <- max(group) > 1L
   numbers <- if (several) paste0("[", seq_len(max(group)), "] ")
-  cat(strwrap(paste0(numbers, headings[!duplicated(group)]), exdent = 4L * several), "", sep = "\n")
   parts <- lapply(
     split(seq_along(group), group), function(rows) tested_columns(x[rows, ], digits, abouts[[rows[1L]]]$test)
   )
@@ -188,26 +187,15 @@ print_rows <- function(x, origins, digits) {
   columns <- lapply(1:4, function(j) unsplit(lapply(parts, `[[`, j), group))
   names(columns) <- if (length(titles) == 1L) titles[[1L]] else replace(titles[[1L]], 3L, "CI")
   if (length(titles) > 1L) columns$CI <- paste(columns$CI, vapply(parts, function(part) names(part)[3L], "")[group])
-  print_columns(c(list(Contrast = paste0(numbers[group], comparison_labels(x))), columns))
+  list(
+    headings = paste0(numbers, headings[!duplicated(group)]),
+    columns = c(list(Contrast = paste0(numbers[group], comparison_labels(x))), columns)
+  )
 }
 
-# The same for `draw_intervals()`. Rows of unknown origin have no null.
-row_intervals <- function(x) {
-  if (nrow(x) == 0L || !all(c("contrast", "estimate", "conf.low", "conf.high") %in% names(x))) {
-    abort("argument", "A plot needs rows with a `contrast`, an `estimate`, `conf.low` and `conf.high`. Keep those.")
-  }
-  origins <- row_origins(x)
-  intervals <- list(
-    labels = comparison_labels(x), series = list(Adjusted = as.data.frame(x)), log = FALSE, xlab = "Estimate"
-  )
-  if (is.null(origins)) {
-    return(intervals)
-  }
-  abouts <- row_abouts(x, origins)
-  axes <- vapply(abouts, function(about) comparison_label(describe_scale(about), about$test), "")
-  null_of <- function(about, row, source) tested_null(about, row - match(source$endpoint[row], source$endpoint) + 1L)
-  intervals$null <- unique(unlist(Map(null_of, abouts, origins$row, origins$sources[origins$source])))
-  intervals$log <- all(vapply(abouts, function(about) about$contrasts$is_ratio && about$contrasts$log_interval, NA))
-  if (all(axes == axes[1L])) intervals$xlab <- axes[1L] else intervals$labels <- paste0(intervals$labels, ". ", axes)
-  intervals
+# A comparison that is not whole.
+print_rows <- function(x, origins, digits) {
+  layout <- row_layout(x, origins, digits)
+  cat(strwrap(layout$headings, exdent = 4L * (length(layout$headings) > 1L)), "", sep = "\n")
+  print_columns(layout$columns)
 }

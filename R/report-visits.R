@@ -11,27 +11,32 @@ visit_profiles <- function(fit, level) {
 
 visit_shapes <- c(19L, 17L, 15L, 18L, 1L, 2L)
 
-draw_visits <- function(fit, level, main, xlab) {
+visit_style <- function(fit, level, style) {
+  ylab <- axis_label(sentence_case(describe_estimand(with_variable_labels(fit))), level)
+  with_own_style(style, xlab = label_of(fit, fit$options$visit), ylab = ylab)
+}
+
+draw_visits <- function(fit, level, style) {
   profiles <- visit_profiles(fit, level)
   visits <- visit_labels(fit)
   shapes <- rep_len(visit_shapes, length(fit$arms))
-  colours <- rep_len(plot_colours, length(fit$arms))
+  colours <- style_colours(style, length(fit$arms))
+  style <- with_own_style(
+    visit_style(fit, level, style), xlim = c(0.7, length(visits) + 0.3),
+    ylim = range(profiles[c("conf.low", "conf.high")])
+  )
   old <- graphics::par("mai")
   on.exit(graphics::par(mai = old))
-  write_counts <- leave_room_for_counts(fit$arms, main, legend = TRUE)
-  plot(
-    NA, xlim = c(0.7, length(visits) + 0.3), ylim = range(profiles[c("conf.low", "conf.high")]), xaxt = "n", las = 1L,
-    bty = "l", xlab = "", ylab = axis_label(sentence_case(describe_estimand(fit)), level)
-  )
+  write_counts <- leave_room_for_counts(fit$arms, style)
+  open_axes(style, xaxt = "n")
   size <- min(1, max(0.55, 0.85 / max(graphics::strwidth(visits))))
   graphics::axis(1L, seq_along(visits), visits, cex.axis = size, gap.axis = 0.25)
-  graphics::title(xlab = c(xlab, fit$options$visit)[1L], line = 2.2)
-  graphics::title(main = main, line = 2)
   for (arm in seq_along(fit$arms)) {
     own <- profiles[as.integer(profiles$arm) == arm, ]
     graphics::segments(own$x, own$conf.low, y1 = own$conf.high, col = colours[arm])
-    graphics::lines(own$x, own$estimate, "o", col = colours[arm], pch = shapes[arm], lwd = 2)
+    graphics::lines(own$x, own$estimate, "o", col = colours[arm], pch = shapes[arm], lty = arm, lwd = 2)
   }
-  legend_above(paste0(fit$arms, "  "), pch = shapes, lwd = 2)
-  write_counts("Observed", profiles$n, seq_along(visits))
+  legend_above(fit$arms, pch = shapes, lty = seq_along(fit$arms), lwd = 2, colours = colours, main = style$main)
+  shown <- seq_along(visits) >= style$xlim[1L] & seq_along(visits) <= style$xlim[2L]
+  write_counts("Observed", matrix(profiles$n, length(fit$arms))[, shown], which(shown))
 }

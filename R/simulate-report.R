@@ -130,7 +130,7 @@ plot.trial_simulation <- function(x, ...) {
     )
     nominal <- if (figure == "coverage") unique(vapply(x$plans, function(plan) plan$compare$level, 1))
     xlab <- paste(titles[[figure]], "(95% Monte Carlo interval)")
-    draw_intervals(list(labels = labels, series = list(series), log = FALSE, null = nominal, xlab = xlab))
+    draw_intervals(list(labels = labels, rows = series, null = nominal, xlab = xlab))
   }
   invisible(x)
 }

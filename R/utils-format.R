@@ -14,12 +14,21 @@ number_format <- function(std_error, digits) {
     if (decimals > 8 || any(abs(x[is.finite(x)]) >= 1e12)) {
       return(sprintf("%.*e", digits, x))
     }
-    sub("^-(0\\.?0*)$", "\\1", sprintf("%.*f", decimals, x))
+    with_decimals(decimals)(x)
   }
+}
+
+# As in SAS, a half is rounded away from zero: 1 in 80 is 1.3%.
+with_decimals <- function(count) {
+  function(x) sub("^-(0\\.?0*)$", "\\1", sprintf("%.*f", count, x * (1 + 4 * .Machine$double.eps)))
 }
 
 format_percent <- function(share, digits = 3L) {
   paste0(signif(100 * share, digits), "%")
+}
+
+format_share <- function(share) {
+  with_decimals(1L)(100 * share)
 }
 
 estimate_columns <- function(table, level, digits) {

@@ -116,7 +116,8 @@ estimates are marginal, and are valid whether or not the model is right.
 }
 \details{
 With \code{variance = "model"} the values are the plain means of the predictions under any link, and their standard errors
-are those of SAS's \verb{\%margins} and of Ge et al. (2011). An estimated \code{theta} is then taken as known.
+are those of SAS's \verb{\%margins} and of Ge et al. (2011). The negative binomial's \code{theta} is then taken as known, with a
+dispersion of 1.
 }
 \section{Rates}{
 

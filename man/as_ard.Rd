@@ -7,19 +7,27 @@
 as_ard(x, ...)
 }
 \arguments{
-\item{x}{A \link{trial_fit}, or the result of \code{\link[=compare_arms]{compare_arms()}}. A fit with no arm values gives its comparison.}
+\item{x}{A \link{trial_fit}; or the result of \code{\link[=compare_arms]{compare_arms()}}, \code{\link[=test_arms]{test_arms()}}, \code{\link[=test_subgroups]{test_subgroups()}}, \code{\link[=randomization_test]{randomization_test()}}
+or \code{\link[=balance_table]{balance_table()}}.}
 
 \item{...}{Must be empty.}
 }
 \value{
-A data frame of class \code{card}. \code{group1} is the treatment's column, \code{group1_level} the arm or the
-contrast, and \code{variable} the outcome. Subgroups, visits and horizons are the next groups: \code{group2} is the
-subgroup's variable and \code{group2_level} its level, or \code{"visit"} or \code{"horizon"} and its value. Then come \code{context},
-\code{stat_name}, \code{stat_label}, and the list columns \code{stat}, \code{fmt_fun}, \code{warning} and \code{error}.
+A data frame of class \code{card}. \code{group1} is the treatment's column, and \code{group1_level} the arm, the contrast,
+or "All arms". Subgroups, visits, horizons and the population are the next groups: \code{group2} is the subgroup's
+variable and \code{group2_level} its level, or such as \code{"visit"} and its value. \code{variable} is the outcome, and
+\code{variable_level} says what is estimated or tested, so that the results of different estimands can be bound
+together. Then come \code{context}, \code{stat_name}, \code{stat_label}, and the list columns \code{stat}, \code{fmt_fun}, \code{warning} and
+\code{error}.
 }
 \description{
 Gives one row per statistic, in the layout of the cards package, which table packages such as gtsummary read.
-cards need not be installed.
+cards need not be installed. A fit and its comparison hold every number of \code{\link[=report_table]{report_table()}}.
+}
+\details{
+A fit gives each arm's counts, its observed summary and its adjusted value. A fit from \code{\link[=run_plan]{run_plan()}} adds its plan's
+comparison, and one of contrasts its own, with any rank test. A comparison with subgroups adds its tests of
+interaction.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -5,9 +5,29 @@
 \alias{autoplot.trial_comparison}
 \title{Plot an analysis with ggplot2}
 \usage{
-autoplot.trial_fit(object, type = NULL, level = 0.95, ...)
+autoplot.trial_fit(
+  object,
+  type = NULL,
+  level = 0.95,
+  ...,
+  main = NULL,
+  xlab = NULL,
+  ylab = NULL,
+  xlim = NULL,
+  ylim = NULL,
+  col = NULL,
+  unadjusted = TRUE
+)
 
-autoplot.trial_comparison(object, ...)
+autoplot.trial_comparison(
+  object,
+  ...,
+  main = NULL,
+  xlab = NULL,
+  xlim = NULL,
+  col = NULL,
+  unadjusted = TRUE
+)
 }
 \arguments{
 \item{object}{A \link{trial_fit}, or the result of \code{\link[=compare_arms]{compare_arms()}}.}
@@ -18,6 +38,15 @@ autoplot.trial_comparison(object, ...)
 
 \item{...}{For \code{type = "contrasts"}, arguments of \code{\link[=compare_arms]{compare_arms()}}. With none, and no \code{level}, a fit from
 \code{\link[=run_plan]{run_plan()}} shows its plan's comparison. For the other types it must be empty.}
+
+\item{main, xlab, ylab}{The title and the axes' labels. With \code{NULL} they are the plot's own, with haven's variable
+labels.}
+
+\item{xlim, ylim}{The axes' limits. A plot of labelled rows takes no \code{ylab} or \code{ylim}.}
+
+\item{col}{Colours: of the arms, the contrasts or the categories, in their order.}
+
+\item{unadjusted}{\code{FALSE} leaves the unadjusted rows out of a forest plot.}
 }
 \value{
 A ggplot.

@@ -5,9 +5,29 @@
 \alias{plot.trial_comparison}
 \title{Plot an analysis}
 \usage{
-\method{plot}{trial_fit}(x, type = NULL, main = NULL, xlab = NULL, level = 0.95, ...)
+\method{plot}{trial_fit}(
+  x,
+  type = NULL,
+  main = NULL,
+  xlab = NULL,
+  level = 0.95,
+  ...,
+  ylab = NULL,
+  xlim = NULL,
+  ylim = NULL,
+  col = NULL,
+  unadjusted = TRUE
+)
 
-\method{plot}{trial_comparison}(x, main = NULL, xlab = NULL, ...)
+\method{plot}{trial_comparison}(
+  x,
+  main = NULL,
+  xlab = NULL,
+  ...,
+  xlim = NULL,
+  col = NULL,
+  unadjusted = TRUE
+)
 }
 \arguments{
 \item{x}{A \link{trial_fit}, or the result of \code{\link[=compare_arms]{compare_arms()}}.}
@@ -15,27 +35,35 @@
 \item{type}{What to draw. The default is \code{"contrasts"} for fits with subgroups or with no arm values, \code{"curves"} for
 events over time, \code{"categories"} for \code{\link[=adjust_ordinal]{adjust_ordinal()}}, \code{"visits"} for repeated measures, and otherwise \code{"arms"}.}
 
-\item{main, xlab}{The title and the axis label; \code{NULL} for the defaults.}
+\item{main, xlab, ylab}{The title and the axes' labels. With \code{NULL} they are the plot's own, with haven's variable
+labels.}
 
 \item{level}{The confidence level, between 0 and 1.}
 
 \item{...}{For \code{type = "contrasts"}, arguments of \code{\link[=compare_arms]{compare_arms()}}. With none, and no \code{level}, a fit from
 \code{\link[=run_plan]{run_plan()}} shows its plan's comparison. For the other types it must be empty.}
+
+\item{xlim, ylim}{The axes' limits. A plot of labelled rows takes no \code{ylab} or \code{ylim}.}
+
+\item{col}{Colours: of the arms, the contrasts or the categories, in their order.}
+
+\item{unadjusted}{\code{FALSE} leaves the unadjusted rows out of a forest plot.}
 }
 \value{
 \code{x}, invisibly.
 }
 \description{
-\code{type = "arms"} shows each arm's value with its interval. \code{type = "contrasts"}, or a plot of the
-result of \code{\link[=compare_arms]{compare_arms()}}, is a forest plot with the unadjusted result beside each contrast.
-With subgroups it is a subgroup forest plot, with the counts, the estimates and the p-values of \code{\link[=test_subgroups]{test_subgroups()}}
-beside it. There an arrow marks an interval that runs off the axis.
+\code{type = "arms"} shows each arm's value with its interval.
+\code{type = "contrasts"}, or a plot of the result of \code{\link[=compare_arms]{compare_arms()}}, is a forest plot with the counts, estimates and
+p-values, and the unadjusted result below each contrast. With subgroups it has each level instead, and the p-values
+of \code{\link[=test_subgroups]{test_subgroups()}}. An arrow marks an interval that runs off the axis or has no end.
 \code{type = "predictions"} shows the working model's predictions against the outcomes; for a binary outcome, the
 share of events in each fifth of an arm's predictions.
 \code{type = "residuals"} shows the \link{working_model}'s residuals against its fitted values, with a smooth curve for each
 arm. A curve that leaves zero shows what a better model could still explain.
 \code{type = "curves"} shows the adjusted survival, incidence or mean count at up to 100 event times, with pointwise
-intervals and the numbers at risk. Each time is adjusted separately, so a curve can turn back slightly.
+intervals, marks of censoring and the numbers at risk. Each time is adjusted separately, so a curve can turn back
+slightly.
 \code{type = "categories"} shows each arm's adjusted distribution of an ordinal outcome, as a stacked bar.
 \code{type = "visits"} shows each arm's mean over the visits, with intervals and the numbers of patients observed.
 Predictions, residuals, curves, categories and visits are those of the whole population.

@@ -17,9 +17,9 @@ test_arms(
 \arguments{
 \item{fit}{A \link{trial_fit}; or a \code{\link[=joint_fit]{joint_fit()}}, whose page says how to give each endpoint its own values.}
 
-\item{test}{\code{"score"} or \code{"wald"}. With \code{NULL}, the first wherever it applies, unless the fit's plan took Wald's
-interval. A fit of hazards or wins takes only \code{NULL}. For \code{\link[=adjust_mh]{adjust_mh()}}, \code{"cmh"} is the Cochran-Mantel-Haenszel
-test of general association, with no continuity correction.}
+\item{test}{\code{"score"} or \code{"wald"}. With \code{NULL}, the first wherever \code{\link[=compare_arms]{compare_arms()}} takes it by default, unless the
+fit's plan took Wald's interval. A fit of hazards or wins takes only \code{NULL}. For \code{\link[=adjust_mh]{adjust_mh()}}, \code{"cmh"} is the
+Cochran-Mantel-Haenszel test of general association, with no continuity correction.}
 
 \item{at}{A named list that chooses among a fit's subgroups, visits, categories or horizons, as in
 \code{list(visit = "Week 24")}, \code{list(subgroup = "SEX", level = "F")} or \code{list(horizon = c(365, 730))}. With \code{NULL}, all

@@ -20,8 +20,8 @@ The new \link{trial_fit}.
 }
 \description{
 Calls the fit's estimator again, with the arguments that it was given and any that are changed here. As with \code{\link[=lm]{lm()}},
-those are looked up by the names that the first call used. It is an error if \code{data} then holds other values, unless
-\code{data} is among the changes. A random estimator keeps its \code{seed}.
+those are looked up by the names that the first call used. It is an error if one that is not among the changes
+has come to hold something else. The formula is the fit's own, and a random estimator keeps its \code{seed}.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

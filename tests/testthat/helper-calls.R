@@ -76,7 +76,8 @@ good_calls <- function(trial = cluster_trial()) {
     vcovHC = list(x = means),
     treatment_effect = list(object = means, eff_measure = h_diff, contrast_name = "difference"),
     pairwise = list(levels = 1:3), against_ref = list(levels = 1:3), custom_contrast = list(levels = 1:3, x = 2, y = 1),
-    eff_jacob = list(f = h_diff)
+    eff_jacob = list(f = h_diff), report_table = list(x = fit),
+    write_table = list(table = report_table(fit), path = tempfile(fileext = ".rtf"))
   ))
 }
 

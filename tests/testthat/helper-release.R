@@ -10,7 +10,7 @@ release_trial <- function() {
 release_numbers <- function(fit) {
   list(
     coef = coef(fit), vcov = vcov(fit), confint = confint(fit), tidy = tidy(fit, conf.int = TRUE),
-    glance = glance(fit)[1:7], test = test_arms(fit), comparison = as.data.frame(summary(fit)$comparison),
+    glance = glance(fit), test = test_arms(fit), comparison = as.data.frame(summary(fit)$comparison),
     all_pairs = as.data.frame(compare_arms(fit, pairs = "all", multiplicity = "bonferroni")),
     influence = influence_values(fit), ard = as_ard(fit)$stat
   )

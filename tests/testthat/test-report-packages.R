@@ -97,12 +97,12 @@ test_that("a comparison has coef(), vcov() and confint(), also once it is sorted
 
 test_that("sorted, filtered and bound comparisons print and plot under their own headings", {
   pairs <- compare_arms(fit, pairs = "all", multiplicity = "max_t")
-  expect_output(print(subset(pairs, contrast != "High - Low")), "Difference in mean of y.*family has 3")
-  expect_true(all(c("High - Low", "Difference in mean of y (simultaneous 95% CI)") %in% drawn_text(pairs[3:2, ])))
+  expect_output(print(subset(pairs, contrast != "High - Low")), "Mean difference in y.*family has 3")
+  expect_true(all(c("High - Low", "(simultaneous 95% CI)") %in% drawn_text(pairs[3:2, ])))
   bound <- rbind(pairs[1, ], compare_arms(update(fit, cost ~ ., subgroups = ~ site), "ratio", level = 0.9))
   expect_output(
     print(bound[c(4, 1), ]),
-    "\\[1\\] Ratio of mean of cost.*\\[2\\] Difference.*\\[1\\] site = a: Low / Placebo.*90% CI"
+    "\\[1\\] Ratio of means for cost.*\\[2\\] Mean difference.*\\[1\\] site = a: Low / Placebo.*90% CI"
   )
   expect_match(drawn_text(bound), "Ratio of", all = FALSE)
   expect_refusal(vcov(bound), "argument")
@@ -111,7 +111,7 @@ test_that("sorted, filtered and bound comparisons print and plot under their own
   expect_output(print(changed), "contrast +estimate")
   expect_true("Estimate" %in% drawn_text(changed))
   skip_if_not_installed("dplyr")
-  expect_output(print(dplyr::arrange(dplyr::filter(pairs, estimate > 0), p.value)), "Difference in mean of y")
+  expect_output(print(dplyr::arrange(dplyr::filter(pairs, estimate > 0), p.value)), "Mean difference in y")
   expect_true("High - Low" %in% drawn_text(dplyr::bind_rows(pairs, compare_arms(fit, "ratio"))))
 })
 
