@@ -17,6 +17,7 @@
 #'   `"indicator"`, `data` gains a 0/1 column `x_missing` for each incomplete `x`.
 #' @param cluster A string: the column of clusters, where those were randomized.
 #' @return A [trial_fit], which also has all the `parameters`.
+#' @family estimators of means
 #' @examples
 #' # Standardized ordinal regression: each arm's mean score under a proportional-odds working model
 #' set.seed(1)

@@ -32,6 +32,7 @@
 #' Wang, Susukida, Mojtabai, Amin-Esmaeili and Rosenblum (2019). Model-robust inference for clinical
 #' trials that improve precision by stratified randomization and adjustment for additional baseline
 #' variables.
+#' @family estimators of means
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
 #' fit <- adjust_glm(status ~ rx * (age + obstruct), deaths, "rx", design_block(~ node4),

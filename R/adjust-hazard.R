@@ -27,6 +27,7 @@
 #'
 #' Ye and Shao (2020). Robust tests for treatment effect in survival analysis under covariate-adaptive
 #' randomization.
+#' @family estimators from ranks and times
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
 #' fit <- adjust_hazard(Surv(time, status) ~ rx + age + extent + strata(node4), deaths, "rx",

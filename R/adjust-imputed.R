@@ -45,6 +45,7 @@
 #'
 #' Carpenter, Roger and Kenward (2013). Analysis of longitudinal trials with protocol deviation. *Journal of
 #' Biopharmaceutical Statistics*.
+#' @family tools for missing data
 #' @examples
 #' chicks <- subset(ChickWeight, Time %in% c(6, 12, 18, 21) & Diet %in% c(1, 4))
 #' fit <- adjust_imputed(weight ~ Diet * Time, chicks, "Diet", visit = "Time", id = "Chick",

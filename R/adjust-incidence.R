@@ -28,6 +28,7 @@
 #' Ozenne, Scheike, Staerk and Gerds (2020). On the estimation of average treatment effects with right-censored time to
 #' event outcome and competing risks. *Biometrical Journal*.
 #' @seealso `vignette("event-times")`
+#' @family estimators from ranks and times
 #' @examples
 #' liver <- subset(survival::pbc, !is.na(trt))
 #' liver$status <- factor(liver$status, 0:2, c("censored", "transplant", "death"))

@@ -3,8 +3,9 @@
 #' Estimates each arm's mean with a least-squares working model. The estimates and their standard
 #' errors are valid whether or not that model is right.
 #'
-#' The formula chooses the estimator: `y ~ arm` is ANOVA, `y ~ arm + x` is ANCOVA, and `y ~ arm * x`
-#' is ANHECOVA, which in large samples is never less precise than the other two. Forms such as
+#' The formula chooses the estimator: `y ~ arm` is ANOVA, `y ~ arm + x` is the analysis of covariance (ANCOVA), and
+#' `y ~ arm * x` is the analysis of heterogeneous covariance (ANHECOVA), in which each arm has its own slopes. In large
+#' samples the last is never less precise than the other two. Forms such as
 #' `y ~ arm * x + z` mix them.
 #'
 #' @param formula A two-sided formula that names the outcome, the treatment and the covariates, as
@@ -39,7 +40,8 @@
 #'   fixed, and ignores the design. See `vignette("sas")`.
 #' @param missing_outcome `"error"`; `"drop"`, which analyses the observed outcomes and assumes that they are
 #'   missing completely at random within each arm; or a one-sided formula such as `~ arm + x`, a logistic model
-#'   for being observed. That gives the doubly robust DR-WLS estimator: see `vignette("missing-data")`.
+#'   for being observed. That gives doubly robust weighted least squares (DR-WLS): see
+#'   `vignette("missing-data")`.
 #' @param min_probability The floor on a fitted chance of being observed. Reaching it gives a warning.
 #' @param missing_covariates `"error"`; `"impute"`, by the median of a number and the mode of anything else;
 #'   `"indicator"`, which imputes and adds an indicator of being missing; or `"drop"`. Imputation comes before
@@ -69,6 +71,7 @@
 #'
 #' Bannick, Shao, Liu, Du, Yi and Ye (2023). A general form of covariate adjustment in randomized
 #' clinical trials.
+#' @family estimators of means
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' fit

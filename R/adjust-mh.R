@@ -20,6 +20,7 @@
 #'   two are for `estimand = "mh"`. All use normal quantiles.
 #' @return A [trial_fit] of contrasts: `coef()` and `vcov()` give risk differences against the first arm.
 #' @references Qiu, Qian, Yi, Wang, Du, Yi and Ye (2025), arXiv 2408.12541.
+#' @family estimators of means
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
 #' fit <- adjust_mh(status ~ rx + strata(sex, node4), deaths, "rx")

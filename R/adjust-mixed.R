@@ -18,6 +18,7 @@
 #'   cluster variance of 0 is an ordinary result.
 #' @references Wang and Li. Asymptotic inference with flexible covariate adjustment under rerandomization and
 #'   stratified rerandomization. Example 4 and Remark 4.
+#' @family estimators of means
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' # Each patient is a cluster of four visits.
 #' fit <- adjust_mixed(log(y + 1) ~ trt + lbase + lage, MASS::epil, "trt", cluster = "subject")

@@ -1,6 +1,7 @@
 #' Adjust by machine learning
 #'
-#' Estimates each arm's mean or risk by AIPW, with one learner for each arm. Cross-fitting predicts every
+#' Estimates each arm's mean or risk by augmented inverse probability weighting (AIPW), with one learner for each
+#' arm. Cross-fitting predicts every
 #' patient from learners that never saw that patient, so the standard errors hold however flexible the
 #' learner is.
 #'
@@ -29,6 +30,7 @@
 #'
 #' Bannick, Shao, Liu, Du, Yi and Ye (2023). A general form of covariate adjustment in randomized
 #' clinical trials.
+#' @family estimators of means
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
 #' fit <- adjust_ml(status ~ rx + age + extent + obstruct + node4, deaths, "rx", design_block(~ node4),

@@ -23,6 +23,7 @@
 #'   randomized trials for COVID-19 treatments using covariate adjustment, for binary, ordinal, and time-to-event
 #'   outcomes. *Biometrics*.
 #' @seealso `vignette("ordinal-outcomes")`
+#' @family estimators from ranks and times
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' last <- subset(MASS::epil, period == 4)
 #' last$seizures <- cut(last$y, c(-1, 2, 5, 10, Inf), c("0-2", "3-5", "6-10", "11+"), ordered_result = TRUE)

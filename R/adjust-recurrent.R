@@ -30,6 +30,7 @@
 #' @return A [trial_fit]. Its [plot][plot.trial_fit] shows the adjusted mean counts over time.
 #' @references Ghosh and Lin (2000). Nonparametric analysis of recurrent events and death. *Biometrics*.
 #' @seealso `vignette("event-times")`; [adjust_glm()] for rates.
+#' @family estimators from ranks and times
 #' @examples
 #' fit <- adjust_recurrent(Surv(tstart, tstop, status) ~ treat + age + inherit, survival::cgd, "treat",
 #'                         id = "id", horizon = 300)

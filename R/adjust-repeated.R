@@ -64,6 +64,7 @@
 #'
 #' Kenward and Roger (1997). Small sample inference for fixed effects from restricted maximum likelihood. *Biometrics*.
 #' @seealso [adjust_imputed()] for sensitivity analyses.
+#' @family estimators of means
 #' @examples
 #' chicks <- subset(ChickWeight, Time %in% c(6, 12, 18, 21))
 #' chicks$hatched <- with(ChickWeight, weight[Time == 0][match(chicks$Chick, Chick[Time == 0])])

@@ -31,6 +31,7 @@
 #'   [quantile()][quantile.trial_fit] gives their medians and other quantiles.
 #' @references Diaz, Colantuoni, Hanley and Rosenblum (2019). Improved precision in the analysis of randomized
 #'   trials with survival outcomes, without assuming proportional hazards.
+#' @family estimators from ranks and times
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
 #' fit <- adjust_survival(Surv(time, status) ~ rx + age + extent + node4, deaths, "rx", horizon = 1826)

@@ -44,6 +44,7 @@
 #' *Statistics in Medicine*.
 #' @seealso `vignette("ordinal-outcomes")`
 #' @aliases priority
+#' @family estimators from ranks and times
 #' @examples
 #' colon <- reshape(subset(survival::colon, rx != "Lev"), v.names = c("time", "status"),
 #'                  timevar = "etype", direction = "wide")

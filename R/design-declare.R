@@ -48,6 +48,7 @@
 #' @param max_draws The number of draws after which [randomize()] gives up.
 #' @param ... Must be empty.
 #' @return A `trial_design`.
+#' @family designs
 #' @examples
 #' design_simple(ratio = c(1, 2))
 #' design_block(~ site + sex, size = c(4, 6))

@@ -11,6 +11,7 @@
 #' @param seed A whole number. With `NULL`, the result follows [set.seed()].
 #' @param ... Must be empty.
 #' @return A factor with one element for each row of `data`.
+#' @family designs
 #' @examples
 #' patients <- data.frame(site = rep(c("A", "B"), each = 12))
 #' patients$arm <- randomize(design_block(~ site, size = 4), patients, seed = 1)

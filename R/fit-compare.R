@@ -66,6 +66,7 @@
 #'   who have an outcome there.
 #' @references Miettinen and Nurminen (1985). Comparative analysis of two rates. *Statistics in Medicine*.
 #' @seealso [test_arms()] for the test that all arms are equal, and [test_subgroups()] for interactions.
+#' @family comparisons and tests
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' compare_arms(fit, reference = "Cont", multiplicity = "max_t")

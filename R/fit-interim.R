@@ -48,6 +48,7 @@
 #'
 #' Lan and DeMets (1983). Discrete sequential boundaries for clinical trials. *Biometrika*.
 #' @seealso [simulate_interim()], `vignette("interim")`
+#' @family comparisons and tests
 #' @examplesIf requireNamespace("rpact", quietly = TRUE)
 #' deaths <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' by_day <- function(day) {

@@ -21,6 +21,7 @@
 #' @return A `trial_joint_fit`. Its `endpoints` are the fits. `coef()`, `vcov()`, `confint()`, `tidy()` and
 #'   `influence_values()` hold all their values in turn.
 #' @seealso [joint_plan()], `vignette("endpoints")`
+#' @family comparisons and tests
 #' @examples
 #' endpoint <- function(type) subset(survival::colon, etype == type)
 #' both <- joint_fit(

@@ -16,6 +16,7 @@
 #' @return A [trial_fit], whose field `imputations` counts the data sets. It has no working model of its own, and so no
 #'   predictions, curves or influence values. Its counts are the data sets' rounded means.
 #' @references Barnard and Rubin (1999). Small-sample degrees of freedom with multiple imputation. *Biometrika*.
+#' @family tools for missing data
 #' @examplesIf requireNamespace("mice", quietly = TRUE)
 #' trial <- data.frame(arm = gl(2, 50), x = rnorm(100))
 #' trial$y <- ifelse(runif(100) < 0.2, NA, trial$x + rnorm(100))

@@ -17,6 +17,7 @@
 #' @return A data frame with a row for each `arm` and `probability`, in the whole population and in each subgroup:
 #'   `estimate`, `conf.low` and `conf.high`. A time that is not reached within the follow-up is `NA`, and prints so.
 #' @references Brookmeyer and Crowley (1982). A confidence interval for the median survival time. *Biometrics*.
+#' @family estimators from ranks and times
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
 #' fit <- adjust_survival(Surv(time, status) ~ rx + age + extent + node4, deaths, "rx", horizon = 1826)

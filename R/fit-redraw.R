@@ -15,6 +15,7 @@
 #' @inheritParams compare_arms
 #' @return A data frame with Wald's `statistic`, the `p.value`, its Monte Carlo standard error `mc.error`, `reps` and
 #'   `failed`. It has one row, or one for each subgroup, visit and horizon, all from the same draws.
+#' @family comparisons and tests
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat + Prewt, MASS::anorexia, "Treat")
 #' randomization_test(fit, reps = 2000, seed = 1)

@@ -18,6 +18,7 @@
 #' @return A data frame with the `statistic`, its `df`, the denominator's `df.residual` and the `p.value`. A test of
 #'   two arms' hazards or wins adds the signed `z`. It has one row, or one for each subgroup, visit, category and
 #'   horizon, with their keys as in [compare_arms()]. With `pairs`, each has a row for every `contrast`.
+#' @family comparisons and tests
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' test_arms(adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat"))
 #' @export
@@ -155,6 +156,7 @@ own_alternative <- function(fit, contrasts, test) {
 #' @return A data frame with one row for each variable, and each visit or horizon where there are several: `subgroup`,
 #'   the `statistic`, its `df`, the `p.value`, the denominator's `df.residual`, and the count of levels `omitted`.
 #' @seealso `vignette("subgroups")`
+#' @family comparisons and tests
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
 #' fit <- adjust_glm(status ~ rx + age + extent, deaths, "rx", design_block(~ node4),

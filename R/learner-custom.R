@@ -10,6 +10,7 @@
 #' @param name A string that names the learner in reports and errors.
 #' @param ... Must be empty.
 #' @return A `trial_learner`, for [adjust_ml()] or [learner_stack()].
+#' @family learners
 #' @examplesIf all(vapply(c("MASS", "ranger", "glmnet"), requireNamespace, NA, quietly = TRUE))
 #' ranger <- learner_custom(
 #'   function(x, y) ranger::ranger(x = x, y = y, num.trees = 100, num.threads = 1),

@@ -34,7 +34,7 @@
 #' @param ... For `learner_stack()`, its members, optionally named; by default a GLM, splines and a forest.
 #'   Otherwise it must be empty.
 #' @return A `trial_learner`.
-#' @seealso [learner_custom()] for any other learner.
+#' @family learners
 #' @examples
 #' learner_forest(trees = 200)
 #' learner_stack(learner_lasso(), smooth = learner_spline(), learner_boost())

@@ -27,6 +27,7 @@
 #'   that cannot be written has a `plan_hash` of `NA`.
 #'   A fit of hazards or wins also has the planned `test`, as [test_arms()] gives it. With two arms and no margin, its
 #'   `p.value` is for the plan's `alternative`.
+#' @family plans and simulations
 #' @examples
 #' plan <- analysis_plan("glm", status ~ rx + age + extent, "rx", design = design_block(~ node4),
 #'                       family = binomial(), compare = list(scale = "ratio", multiplicity = "max_t"))

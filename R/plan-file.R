@@ -21,6 +21,7 @@
 #' @param path A string: the file's path.
 #' @param ... Must be empty.
 #' @return `write_plan()` returns `path`, invisibly. `read_plan()` returns a `trial_plan`.
+#' @family plans and simulations
 #' @examples
 #' path <- tempfile(fileext = ".json")
 #' write_plan(analysis_plan("linear", CHG ~ TRT01P * BASE, "TRT01P"), path)

@@ -11,6 +11,7 @@
 #' @param compare A named list of `multiplicity`, `level` and `sequence`, as [compare_arms()] takes them. The level is
 #'   by default the endpoints' own.
 #' @return A `trial_plan`.
+#' @family plans and simulations
 #' @examples
 #' endpoint <- function(records) {
 #'   analysis_plan("hazard", Surv(time, status) ~ rx + extent + node4, "rx", id = "id",

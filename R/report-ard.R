@@ -16,6 +16,7 @@
 #'   `variable_level` says what is estimated or tested, so that the results of different estimands can be bound
 #'   together. Then come `context`, `stat_name`, `stat_label`, and the list columns `stat`, `fmt_fun`, `warning` and
 #'   `error`.
+#' @family reports
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' ard <- as_ard(compare_arms(fit, reference = "Cont"))

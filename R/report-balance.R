@@ -11,6 +11,7 @@
 #' @return A data frame of class `trial_balance`, with one row per covariate, level and arm: `covariate`,
 #'   `level` (`NA` for a number), `arm`, `n` (the values observed), `missing`, `mean`, `sd` and `std.diff`.
 #'   `std.diff` is `NA` for the first arm, and where an arm has too few values.
+#' @family designs
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
 #' balance <- balance_table(~ age + sex + nodes + factor(extent), deaths, "rx")

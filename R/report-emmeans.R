@@ -18,6 +18,7 @@
 #' @param object,x A [trial_fit].
 #' @param ... Not used.
 #' @return `model.matrix()` has an indicator of each arm, and `terms()` is that of `~ 0 + arm`.
+#' @family methods of a fit
 #' @examplesIf requireNamespace("MASS", quietly = TRUE) && requireNamespace("emmeans", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' pairs(emmeans::emmeans(fit, ~ Treat))

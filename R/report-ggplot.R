@@ -6,6 +6,7 @@
 #' @inheritParams plot.trial_fit
 #' @param type `"arms"` or `"contrasts"`; or `"curves"`, `"categories"` or `"visits"`, where the fit has them.
 #' @return A ggplot.
+#' @family reports
 #' @examplesIf requireNamespace("ggplot2", quietly = TRUE) && requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' ggplot2::autoplot(compare_arms(fit, reference = "Cont"))

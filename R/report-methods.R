@@ -47,6 +47,7 @@
 #'   under simple randomization. It is zero outside the population or the subgroup. With `id` and no `cluster`, the
 #'   rows have the patients' names.
 #' * `summary()`: the fit with its `comparison` and its joint `test`.
+#' @family methods of a fit
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' summary(fit)

@@ -27,6 +27,7 @@
 #' @param ... For `type = "contrasts"`, arguments of [compare_arms()]. With none, and no `level`, a fit from
 #'   [run_plan()] shows its plan's comparison. For the other types it must be empty.
 #' @return `x`, invisibly.
+#' @family reports
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' plot(fit)

@@ -11,6 +11,7 @@
 #' @param deparse.level As in [rbind()].
 #' @return `coef()` gives the estimates as they are printed, and `vcov()` their covariance on that scale, so for ratios
 #'   by the delta method. `confint()` gives their intervals, under the comparison's own sides and multiplicity rule.
+#' @family comparisons and tests
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' pairs <- compare_arms(fit, pairs = "all", multiplicity = "max_t")

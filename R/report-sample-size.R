@@ -46,6 +46,7 @@
 #'   `information` is what the trial needs, as one over the estimate's variance: of the logarithm for a ratio, and of
 #'   the log odds for wins. It does not depend on the pilot. A trial that runs until it has that much gets its power,
 #'   and keeps whatever the covariates save; see [interim_test()].
+#' @family plans and simulations
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' pilot <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' sample_size(pilot, effect = 3, reference = "Cont")

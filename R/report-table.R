@@ -21,6 +21,7 @@
 #' @return A data frame of text, of class `trial_table`, with the attributes `title` and `footnotes`. A section's
 #'   heading has empty cells, and its rows start with two blanks.
 #' @seealso [write_table()] for Word, RTF and HTML; [as_ard()] for the same numbers unrounded.
+#' @family reports
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
 #' fit <- adjust_glm(status ~ rx + age + node4, deaths, "rx", design_block(~ node4), binomial())

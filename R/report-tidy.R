@@ -16,6 +16,7 @@
 #' @return `tidy()` has a row for each value or contrast. `glance()` has one row. There `variance.saved` is the share of
 #'   the differences' variance that the adjustment removed, and `df.residual` the fewest degrees of freedom of any
 #'   difference.
+#' @family methods of a fit
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(log(Postwt) ~ Treat * log(Prewt), MASS::anorexia, "Treat")
 #' tidy(fit, conf.int = TRUE)

@@ -23,6 +23,7 @@
 #'
 #'   Its plot shows the estimate and its interval against one arm's deltas. For two arms it shows the p-values on a
 #'   grid, shaded where the interval excludes the null. Each row of the comparison has a panel.
+#' @family tools for missing data
 #' @examples
 #' chicks <- subset(ChickWeight, Time %in% c(6, 12, 18, 21) & Diet %in% c(1, 4))
 #' fit <- adjust_imputed(weight ~ Diet * Time, chicks, "Diet", visit = "Time", id = "Chick")

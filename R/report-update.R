@@ -9,6 +9,7 @@
 #' @param ... Arguments of the estimator, by name. `NULL` restores one's default.
 #' @param evaluate `FALSE` returns the call, and does not run it.
 #' @return The new [trial_fit].
+#' @family methods of a fit
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat, MASS::anorexia, "Treat")
 #' update(fit, . ~ . + Prewt, variance = "model")

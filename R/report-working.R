@@ -21,6 +21,7 @@
 #' * `augment()`: a data frame with `.fitted` and, except for `newdata`, `.resid`.
 #'
 #' `coef(fit, "model")` gives the model's coefficients, and `plot(fit, "residuals")` a diagnostic plot.
+#' @family methods of a fit
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' coef(fit, "model")

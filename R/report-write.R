@@ -7,6 +7,7 @@
 #' @param path A file name that ends in `.rtf`, `.docx` or `.html`. An existing file is replaced.
 #' @param ... Must be empty.
 #' @return `path`, invisibly.
+#' @family reports
 #' @examples
 #' deaths <- subset(survival::colon, etype == 2)
 #' fit <- adjust_hazard(Surv(time, status) ~ rx + age + strata(node4), deaths, "rx")

@@ -19,6 +19,7 @@
 #' @param ... Must be empty.
 #' @return The `car_*()` functions return one label per patient. The others return a data frame of `t`, `delta`, `I1`,
 #'   `I0`, the `model_*` covariates and indicators of the strata.
+#' @family RobinCar's and RobinCar2's functions
 #' @examples
 #' car_sr(10, 0.5)
 #' car_pb(data.frame(site = gl(2, 4)), c("A", "B"), c(0.5, 0.5))

@@ -20,7 +20,7 @@
 #'   arm means. `"ratio"` and `"odds_ratio"` warn that their logarithms have the more reliable standard errors.
 #' @param contrast_dh That function's Jacobian, with one row per contrast; `NULL` finds it numerically.
 #' @param variance_type 1, 2 or 3: the `"decomposed"`, `"residual"` or `"within_arm"` variance.
-#' @param adj_method `"ANOVA"`, `"ANCOVA"` or `"ANHECOVA"`.
+#' @param adj_method `"ANOVA"`, `"ANCOVA"` or `"ANHECOVA"`, which is ANCOVA with slopes of each arm's own.
 #' @param result,x A result of one of the `robincar_*()` functions.
 #' @param joint `TRUE` also calibrates on the strata.
 #' @param ... Must be empty.
@@ -29,6 +29,7 @@
 #'   The estimates are named `X1`, `X2` and so on, except under `"pocock-simon"`. `settings$pu_joint_z` is `TRUE`
 #'   under that scheme alone, and says that the predictions must be unbiased in every stratum.
 #'   `as_trial_fit()` returns the [trial_fit] behind any such result.
+#' @family RobinCar's and RobinCar2's functions
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- robincar_linear(MASS::anorexia, "Treat", "Postwt", covariate_cols = "Prewt",
 #'                        adj_method = "ANHECOVA")

@@ -12,6 +12,7 @@
 #' @param k_split The number of folds.
 #' @param n_times,seed The number of splits whose median is taken, and their seed.
 #' @return As for [robincar_glm()]; `mod` is the [trial_fit], and the estimates are named `mu0`, `mu1` and so on.
+#' @family RobinCar's and RobinCar2's functions
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' robincar_SL(MASS::anorexia, "Treat", "Postwt", covariate_cols = "Prewt",
 #'             SL_libraries = c("SL.glm", "SL.gam"))

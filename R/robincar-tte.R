@@ -27,6 +27,7 @@
 #'   ratio, `theta_L`, `se_theta_L`, `theta_CL` and `se_theta_CL`. Except for `"coxscore"`, it also has `strata_sum`,
 #'   with a row for each stratum of `"CSL"` and otherwise one row. There `var_adj` is the variance of the score that
 #'   the covariates explain, and for a test `U_SL_z` is the score; neither is divided by the number of patients.
+#' @family RobinCar's and RobinCar2's functions
 #' @examples
 #' set.seed(1)
 #' trial <- data_gen2(200, theta = 0.5, "permuted_block", p_trt = 0.5, "case2")

@@ -7,6 +7,7 @@
 #'
 #'   `surv_data` is [survival::lung], from the North Central Cancer Treatment Group, with `status` as 0 or 1, `sex` as a
 #'   factor, `strata` as the factor of `ph.ecog`, and `ecog` for whether that is 1.
+#' @family RobinCar's and RobinCar2's functions
 #' @name glm_data
 #' @aliases surv_data
 #' @docType data

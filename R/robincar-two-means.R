@@ -28,6 +28,7 @@
 #'   `predict_counterfactual()` and `treatment_effect()`. Each has an `estimate` and its `variance`, and works with
 #'   [confint()], which takes `include_se` and `transform` too. The first has the `predictions`, the `residual`s and the
 #'   model's `fit`, and the second the table `contrast_mat`. `find_data()` gives a model's data.
+#' @family RobinCar's and RobinCar2's functions
 #' @examples
 #' result <- robin_glm(y_b ~ treatment * s1 + covar, glm_data, treatment ~ pb(s1),
 #'                     family = binomial(), contrast = "log_risk_ratio")

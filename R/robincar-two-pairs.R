@@ -10,6 +10,7 @@
 #' @return `pairwise()`, `against_ref()` and `custom_contrast()` give a list of the pairs' positions among `levels`.
 #'   The `h_*()` functions give the contrasts, and the `h_jac_*()` functions their derivatives in `x` and `y`, as two
 #'   columns. `eff_jacob()` makes such a function, by numerical differences.
+#' @family RobinCar's and RobinCar2's functions
 #' @examples
 #' against_ref(c("placebo", "low", "high"))
 #' h_odds_ratio(0.6, 0.4)

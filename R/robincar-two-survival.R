@@ -16,6 +16,7 @@
 #' @param ... Must be empty.
 #' @return A list with each pair's log hazard ratio `estimate` and its `se`, its `test_stat` and `p_value`, the tables
 #'   `log_hr_coef_mat` and `test_mat`, and the `events_table`. It works with [confint()] and [as_trial_fit()].
+#' @family RobinCar's and RobinCar2's functions
 #' @examples
 #' result <- robin_surv(Surv(time, status) ~ age, surv_data, sex ~ sr(1))
 #' result

@@ -33,6 +33,7 @@
 #'   error; the expected size with no effect, `n.null`; the mean `duration`; the share of trials that ended `short` of
 #'   `max_information` without crossing; and the count `failed`.
 #' @seealso `vignette("interim")`
+#' @family plans and simulations
 #' @examplesIf requireNamespace("rpact", quietly = TRUE)
 #' patients <- scenario(function(n) {
 #'   x <- rnorm(n)

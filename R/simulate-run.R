@@ -49,6 +49,7 @@
 #'   `coverage`, `power` and `truth`, each with its Monte Carlo error in a `.mcse` column; and the count `failed`.
 #'   A ratio of risks that is 0 or infinite has a score interval, and counts for `coverage` and `power` alone. So
 #'   does such a hazard ratio, which Wald's test never rejects.
+#' @family plans and simulations
 #' @examples
 #' patients <- scenario(function(n) {
 #'   x <- rnorm(n)

@@ -28,6 +28,7 @@
 #'   intervals of no length.
 #' @param ... Must be empty.
 #' @return A `trial_scenario`, for [simulate_trials()].
+#' @family plans and simulations
 #' @examples
 #' scenario(function(n) {
 #'   x <- rnorm(n)

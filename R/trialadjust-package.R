@@ -1,8 +1,8 @@
 #' @description
 #' Every estimator gives each arm's value and an influence matrix. The design turns those into a
-#' covariance, and [compare_arms()] turns that into a table. Start with [adjust_linear()] or
-#' [adjust_glm()], and declare how the trial was randomized with one of the [designs]. [formulas] says how
-#' columns are read.
+#' covariance, and [compare_arms()] turns that into a table. `vignette("trialadjust")` is the first page of the manual.
+#' Start with [adjust_linear()] or [adjust_glm()], and declare how the trial was randomized with one of the [designs].
+#' [formulas] says how columns are read.
 #'
 #' @section Conditions:
 #' Errors inherit from `trialadjust_error`, and warnings from `trialadjust_warning`. Each also has a

@@ -93,3 +93,13 @@ psi <- function(theta, data) {
 fit <- adjust_custom(psi, start = numeric(7), trial, "arm")
 compare_arms(fit)
 }
+\seealso{
+Other estimators of means: 
+\code{\link{adjust_glm}()},
+\code{\link{adjust_linear}()},
+\code{\link{adjust_mh}()},
+\code{\link{adjust_mixed}()},
+\code{\link{adjust_ml}()},
+\code{\link{adjust_repeated}()}
+}
+\concept{estimators of means}

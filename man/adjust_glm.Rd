@@ -74,7 +74,8 @@ fixed, and ignores the design. See \code{vignette("sas")}.}
 
 \item{missing_outcome}{\code{"error"}; \code{"drop"}, which analyses the observed outcomes and assumes that they are
 missing completely at random within each arm; or a one-sided formula such as \code{~ arm + x}, a logistic model
-for being observed. That gives the doubly robust DR-WLS estimator: see \code{vignette("missing-data")}.}
+for being observed. That gives doubly robust weighted least squares (DR-WLS): see
+\code{vignette("missing-data")}.}
 
 \item{min_probability}{The floor on a fitted chance of being observed. Reaching it gives a warning.}
 
@@ -146,3 +147,13 @@ Wang, Susukida, Mojtabai, Amin-Esmaeili and Rosenblum (2019). Model-robust infer
 trials that improve precision by stratified randomization and adjustment for additional baseline
 variables.
 }
+\seealso{
+Other estimators of means: 
+\code{\link{adjust_custom}()},
+\code{\link{adjust_linear}()},
+\code{\link{adjust_mh}()},
+\code{\link{adjust_mixed}()},
+\code{\link{adjust_ml}()},
+\code{\link{adjust_repeated}()}
+}
+\concept{estimators of means}

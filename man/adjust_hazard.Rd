@@ -94,3 +94,13 @@ applicability. \emph{Biometrika}.
 Ye and Shao (2020). Robust tests for treatment effect in survival analysis under covariate-adaptive
 randomization.
 }
+\seealso{
+Other estimators from ranks and times: 
+\code{\link{adjust_incidence}()},
+\code{\link{adjust_ordinal}()},
+\code{\link{adjust_recurrent}()},
+\code{\link{adjust_survival}()},
+\code{\link{adjust_wins}()},
+\code{\link{quantile.trial_fit}()}
+}
+\concept{estimators from ranks and times}

@@ -132,3 +132,9 @@ Wolbers, Noci, Delmar, Gower-Page, Yiu and Bartlett (2022). Standard and referen
 Carpenter, Roger and Kenward (2013). Analysis of longitudinal trials with protocol deviation. \emph{Journal of
 Biopharmaceutical Statistics}.
 }
+\seealso{
+Other tools for missing data: 
+\code{\link{pool_fits}()},
+\code{\link{tipping_point}()}
+}
+\concept{tools for missing data}

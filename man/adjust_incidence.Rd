@@ -110,4 +110,13 @@ event outcome and competing risks. \emph{Biometrical Journal}.
 }
 \seealso{
 \code{vignette("event-times")}
+
+Other estimators from ranks and times: 
+\code{\link{adjust_hazard}()},
+\code{\link{adjust_ordinal}()},
+\code{\link{adjust_recurrent}()},
+\code{\link{adjust_survival}()},
+\code{\link{adjust_wins}()},
+\code{\link{quantile.trial_fit}()}
 }
+\concept{estimators from ranks and times}

@@ -65,7 +65,8 @@ fixed, and ignores the design. See \code{vignette("sas")}.}
 
 \item{missing_outcome}{\code{"error"}; \code{"drop"}, which analyses the observed outcomes and assumes that they are
 missing completely at random within each arm; or a one-sided formula such as \code{~ arm + x}, a logistic model
-for being observed. That gives the doubly robust DR-WLS estimator: see \code{vignette("missing-data")}.}
+for being observed. That gives doubly robust weighted least squares (DR-WLS): see
+\code{vignette("missing-data")}.}
 
 \item{min_probability}{The floor on a fitted chance of being observed. Reaching it gives a warning.}
 
@@ -107,8 +108,9 @@ Estimates each arm's mean with a least-squares working model. The estimates and 
 errors are valid whether or not that model is right.
 }
 \details{
-The formula chooses the estimator: \code{y ~ arm} is ANOVA, \code{y ~ arm + x} is ANCOVA, and \code{y ~ arm * x}
-is ANHECOVA, which in large samples is never less precise than the other two. Forms such as
+The formula chooses the estimator: \code{y ~ arm} is ANOVA, \code{y ~ arm + x} is the analysis of covariance (ANCOVA), and
+\code{y ~ arm * x} is the analysis of heterogeneous covariance (ANHECOVA), in which each arm has its own slopes. In large
+samples the last is never less precise than the other two. Forms such as
 \code{y ~ arm * x + z} mix them.
 }
 \examples{
@@ -125,3 +127,13 @@ randomized clinical trials. \emph{Journal of the American Statistical Associatio
 Bannick, Shao, Liu, Du, Yi and Ye (2023). A general form of covariate adjustment in randomized
 clinical trials.
 }
+\seealso{
+Other estimators of means: 
+\code{\link{adjust_custom}()},
+\code{\link{adjust_glm}()},
+\code{\link{adjust_mh}()},
+\code{\link{adjust_mixed}()},
+\code{\link{adjust_ml}()},
+\code{\link{adjust_repeated}()}
+}
+\concept{estimators of means}

@@ -82,3 +82,13 @@ test_arms(fit, "cmh")
 \references{
 Qiu, Qian, Yi, Wang, Du, Yi and Ye (2025), arXiv 2408.12541.
 }
+\seealso{
+Other estimators of means: 
+\code{\link{adjust_custom}()},
+\code{\link{adjust_glm}()},
+\code{\link{adjust_linear}()},
+\code{\link{adjust_mixed}()},
+\code{\link{adjust_ml}()},
+\code{\link{adjust_repeated}()}
+}
+\concept{estimators of means}

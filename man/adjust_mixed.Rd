@@ -85,3 +85,13 @@ compare_arms(fit)
 Wang and Li. Asymptotic inference with flexible covariate adjustment under rerandomization and
 stratified rerandomization. Example 4 and Remark 4.
 }
+\seealso{
+Other estimators of means: 
+\code{\link{adjust_custom}()},
+\code{\link{adjust_glm}()},
+\code{\link{adjust_linear}()},
+\code{\link{adjust_mh}()},
+\code{\link{adjust_ml}()},
+\code{\link{adjust_repeated}()}
+}
+\concept{estimators of means}

@@ -73,7 +73,9 @@ is an error. \code{"model"} is for matching other software: it takes the model t
 fixed, and ignores the design. See \code{vignette("sas")}.}
 
 \item{missing_outcome}{\code{"error"}, \code{"drop"}, or a learner of the chance of being observed. That gives double
-machine learning (Wang and Li, eq. 4), with both learners cross-fitted on the same folds.}
+machine learning (Wang and Li, eq. 4), with both learners cross-fitted on the same folds. A flexible
+learner can give an observed patient a tiny chance by accident, and that one weight then swamps the trial. Where
+few patients' true chances are below 0.1, set \code{min_probability = 0.1}: see \code{vignette("paper-wang-li")}.}
 
 \item{min_probability}{The floor on a fitted chance of being observed. Reaching it gives a warning.}
 
@@ -109,7 +111,8 @@ a stack, each arm's mean \code{stack_weights}. With repeats, the predictions and
 the split of median variance.
 }
 \description{
-Estimates each arm's mean or risk by AIPW, with one learner for each arm. Cross-fitting predicts every
+Estimates each arm's mean or risk by augmented inverse probability weighting (AIPW), with one learner for each
+arm. Cross-fitting predicts every
 patient from learners that never saw that patient, so the standard errors hold however flexible the
 learner is.
 }
@@ -131,3 +134,13 @@ Tu, Ma and Liu (2024). A unified framework for covariate adjustment under strati
 Bannick, Shao, Liu, Du, Yi and Ye (2023). A general form of covariate adjustment in randomized
 clinical trials.
 }
+\seealso{
+Other estimators of means: 
+\code{\link{adjust_custom}()},
+\code{\link{adjust_glm}()},
+\code{\link{adjust_linear}()},
+\code{\link{adjust_mh}()},
+\code{\link{adjust_mixed}()},
+\code{\link{adjust_repeated}()}
+}
+\concept{estimators of means}

@@ -94,4 +94,13 @@ outcomes. \emph{Biometrics}.
 }
 \seealso{
 \code{vignette("ordinal-outcomes")}
+
+Other estimators from ranks and times: 
+\code{\link{adjust_hazard}()},
+\code{\link{adjust_incidence}()},
+\code{\link{adjust_recurrent}()},
+\code{\link{adjust_survival}()},
+\code{\link{adjust_wins}()},
+\code{\link{quantile.trial_fit}()}
 }
+\concept{estimators from ranks and times}

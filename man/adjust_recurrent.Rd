@@ -105,4 +105,13 @@ Ghosh and Lin (2000). Nonparametric analysis of recurrent events and death. \emp
 }
 \seealso{
 \code{vignette("event-times")}; \code{\link[=adjust_glm]{adjust_glm()}} for rates.
+
+Other estimators from ranks and times: 
+\code{\link{adjust_hazard}()},
+\code{\link{adjust_incidence}()},
+\code{\link{adjust_ordinal}()},
+\code{\link{adjust_survival}()},
+\code{\link{adjust_wins}()},
+\code{\link{quantile.trial_fit}()}
 }
+\concept{estimators from ranks and times}

@@ -136,4 +136,13 @@ Kenward and Roger (1997). Small sample inference for fixed effects from restrict
 }
 \seealso{
 \code{\link[=adjust_imputed]{adjust_imputed()}} for sensitivity analyses.
+
+Other estimators of means: 
+\code{\link{adjust_custom}()},
+\code{\link{adjust_glm}()},
+\code{\link{adjust_linear}()},
+\code{\link{adjust_mh}()},
+\code{\link{adjust_mixed}()},
+\code{\link{adjust_ml}()}
 }
+\concept{estimators of means}

@@ -115,3 +115,13 @@ compare_arms(yearly, at = list(horizon = c(1096, 1826)), multiplicity = "max_t")
 Diaz, Colantuoni, Hanley and Rosenblum (2019). Improved precision in the analysis of randomized
 trials with survival outcomes, without assuming proportional hazards.
 }
+\seealso{
+Other estimators from ranks and times: 
+\code{\link{adjust_hazard}()},
+\code{\link{adjust_incidence}()},
+\code{\link{adjust_ordinal}()},
+\code{\link{adjust_recurrent}()},
+\code{\link{adjust_wins}()},
+\code{\link{quantile.trial_fit}()}
+}
+\concept{estimators from ranks and times}

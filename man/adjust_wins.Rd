@@ -122,4 +122,13 @@ Buyse (2010). Generalized pairwise comparisons of prioritized outcomes in the tw
 }
 \seealso{
 \code{vignette("ordinal-outcomes")}
+
+Other estimators from ranks and times: 
+\code{\link{adjust_hazard}()},
+\code{\link{adjust_incidence}()},
+\code{\link{adjust_ordinal}()},
+\code{\link{adjust_recurrent}()},
+\code{\link{adjust_survival}()},
+\code{\link{quantile.trial_fit}()}
 }
+\concept{estimators from ranks and times}

@@ -60,3 +60,13 @@ plan <- analysis_plan("glm", status ~ rx + age + extent, "rx", design = design_b
 plan
 run_plan(plan, subset(survival::colon, etype == 2))
 }
+\seealso{
+Other plans and simulations: 
+\code{\link{joint_plan}()},
+\code{\link{sample_size}()},
+\code{\link{scenario}()},
+\code{\link{simulate_interim}()},
+\code{\link{summary.trial_simulation}()},
+\code{\link{write_plan}()}
+}
+\concept{plans and simulations}

@@ -36,3 +36,11 @@ ard <- as_ard(compare_arms(fit, reference = "Cont"))
 as.data.frame(ard)[1:8, c("group1_level", "stat_name", "stat")]
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+Other reports: 
+\code{\link{autoplot.trial_fit}()},
+\code{\link{plot.trial_fit}()},
+\code{\link{report_table}()},
+\code{\link{write_table}()}
+}
+\concept{reports}

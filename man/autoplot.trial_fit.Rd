@@ -60,3 +60,11 @@ fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 ggplot2::autoplot(compare_arms(fit, reference = "Cont"))
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+Other reports: 
+\code{\link{as_ard}()},
+\code{\link{plot.trial_fit}()},
+\code{\link{report_table}()},
+\code{\link{write_table}()}
+}
+\concept{reports}

@@ -38,3 +38,9 @@ balance <- balance_table(~ age + sex + nodes + factor(extent), deaths, "rx")
 balance
 plot(balance)
 }
+\seealso{
+Other designs: 
+\code{\link{designs}},
+\code{\link{randomize}()}
+}
+\concept{designs}

@@ -74,3 +74,14 @@ car_pb(data.frame(site = gl(2, 4)), c("A", "B"), c(0.5, 0.5))
 car_ps(data.frame(site = gl(2, 4)), c("A", "B"), c(1, 1), "Range")
 head(data_gen(100, 0, "permuted_block", 0.5, "case4"))
 }
+\seealso{
+Other RobinCar's and RobinCar2's functions: 
+\code{\link{glm_data}},
+\code{\link{robin_contrasts}},
+\code{\link{robin_glm}()},
+\code{\link{robin_surv}()},
+\code{\link{robincar_SL}()},
+\code{\link{robincar_glm}()},
+\code{\link{robincar_tte}()}
+}
+\concept{RobinCar's and RobinCar2's functions}

@@ -123,4 +123,13 @@ Miettinen and Nurminen (1985). Comparative analysis of two rates. \emph{Statisti
 }
 \seealso{
 \code{\link[=test_arms]{test_arms()}} for the test that all arms are equal, and \code{\link[=test_subgroups]{test_subgroups()}} for interactions.
+
+Other comparisons and tests: 
+\code{\link{interim_test}()},
+\code{\link{joint_fit}()},
+\code{\link{randomization_test}()},
+\code{\link{test_arms}()},
+\code{\link{test_subgroups}()},
+\code{\link{trial_comparison}}
 }
+\concept{comparisons and tests}

@@ -118,3 +118,9 @@ design_block(~ site + sex, size = c(4, 6))
 design_minimization(~ site + sex + stage, ratio = c(1, 2), order = ~ enrolled)
 design_rerandomization(list(~ baseline, ~ age + sex), acceptance = c(0.05, 0.5), strata = ~ site)
 }
+\seealso{
+Other designs: 
+\code{\link{balance_table}()},
+\code{\link{randomize}()}
+}
+\concept{designs}

@@ -19,4 +19,15 @@ surv_data
 \description{
 These have the names and columns that RobinCar2's examples use, so that those run.
 }
+\seealso{
+Other RobinCar's and RobinCar2's functions: 
+\code{\link{car_sr}()},
+\code{\link{robin_contrasts}},
+\code{\link{robin_glm}()},
+\code{\link{robin_surv}()},
+\code{\link{robincar_SL}()},
+\code{\link{robincar_glm}()},
+\code{\link{robincar_tte}()}
+}
+\concept{RobinCar's and RobinCar2's functions}
 \keyword{datasets}

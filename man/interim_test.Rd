@@ -101,4 +101,13 @@ Lan and DeMets (1983). Discrete sequential boundaries for clinical trials. \emph
 }
 \seealso{
 \code{\link[=simulate_interim]{simulate_interim()}}, \code{vignette("interim")}
+
+Other comparisons and tests: 
+\code{\link{compare_arms}()},
+\code{\link{joint_fit}()},
+\code{\link{randomization_test}()},
+\code{\link{test_arms}()},
+\code{\link{test_subgroups}()},
+\code{\link{trial_comparison}}
 }
+\concept{comparisons and tests}

@@ -47,4 +47,13 @@ test_arms(both)
 }
 \seealso{
 \code{\link[=joint_plan]{joint_plan()}}, \code{vignette("endpoints")}
+
+Other comparisons and tests: 
+\code{\link{compare_arms}()},
+\code{\link{interim_test}()},
+\code{\link{randomization_test}()},
+\code{\link{test_arms}()},
+\code{\link{test_subgroups}()},
+\code{\link{trial_comparison}}
 }
+\concept{comparisons and tests}

@@ -33,3 +33,13 @@ plan <- joint_plan(recurrence = endpoint(~ etype == 1), death = endpoint(~ etype
                    compare = list(multiplicity = "max_t", level = 0.975))
 run_plan(plan, survival::colon)$comparison
 }
+\seealso{
+Other plans and simulations: 
+\code{\link{analysis_plan}()},
+\code{\link{sample_size}()},
+\code{\link{scenario}()},
+\code{\link{simulate_interim}()},
+\code{\link{summary.trial_simulation}()},
+\code{\link{write_plan}()}
+}
+\concept{plans and simulations}

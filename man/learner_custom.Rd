@@ -40,3 +40,8 @@ adjust_ml(Postwt ~ Treat + Prewt + I(Prewt^2), MASS::anorexia, "Treat",
           learner = learner_stack(ranger, glmnet, folds = 3), folds = 3, seed = 1)
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+Other learners: 
+\code{\link{learners}}
+}
+\concept{learners}

@@ -99,5 +99,7 @@ learner_forest(trees = 200)
 learner_stack(learner_lasso(), smooth = learner_spline(), learner_boost())
 }
 \seealso{
-\code{\link[=learner_custom]{learner_custom()}} for any other learner.
+Other learners: 
+\code{\link{learner_custom}()}
 }
+\concept{learners}

@@ -43,3 +43,11 @@ fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 pairs(emmeans::emmeans(fit, ~ Treat))
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+Other methods of a fit: 
+\code{\link{tidy.trial_fit}()},
+\code{\link{trial_fit}},
+\code{\link{update.trial_fit}()},
+\code{\link{working_model}}
+}
+\concept{methods of a fit}

@@ -78,3 +78,11 @@ deaths <- subset(survival::colon, etype == 2 & rx != "Lev")
 plot(adjust_hazard(Surv(time, status) ~ rx + age, deaths, "rx", subgroups = ~ sex + node4))
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+Other reports: 
+\code{\link{as_ard}()},
+\code{\link{autoplot.trial_fit}()},
+\code{\link{report_table}()},
+\code{\link{write_table}()}
+}
+\concept{reports}

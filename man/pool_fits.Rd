@@ -40,3 +40,9 @@ compare_arms(pooled)
 \references{
 Barnard and Rubin (1999). Small-sample degrees of freedom with multiple imputation. \emph{Biometrika}.
 }
+\seealso{
+Other tools for missing data: 
+\code{\link{adjust_imputed}()},
+\code{\link{tipping_point}()}
+}
+\concept{tools for missing data}

@@ -43,3 +43,13 @@ quantile(fit, c(0.25, 0.5))
 \references{
 Brookmeyer and Crowley (1982). A confidence interval for the median survival time. \emph{Biometrics}.
 }
+\seealso{
+Other estimators from ranks and times: 
+\code{\link{adjust_hazard}()},
+\code{\link{adjust_incidence}()},
+\code{\link{adjust_ordinal}()},
+\code{\link{adjust_recurrent}()},
+\code{\link{adjust_survival}()},
+\code{\link{adjust_wins}()}
+}
+\concept{estimators from ranks and times}

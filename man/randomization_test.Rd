@@ -50,3 +50,13 @@ fit <- adjust_linear(Postwt ~ Treat + Prewt, MASS::anorexia, "Treat")
 randomization_test(fit, reps = 2000, seed = 1)
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+Other comparisons and tests: 
+\code{\link{compare_arms}()},
+\code{\link{interim_test}()},
+\code{\link{joint_fit}()},
+\code{\link{test_arms}()},
+\code{\link{test_subgroups}()},
+\code{\link{trial_comparison}}
+}
+\concept{comparisons and tests}

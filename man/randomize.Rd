@@ -39,3 +39,9 @@ patients <- data.frame(site = rep(c("A", "B"), each = 12))
 patients$arm <- randomize(design_block(~ site, size = 4), patients, seed = 1)
 table(patients)
 }
+\seealso{
+Other designs: 
+\code{\link{balance_table}()},
+\code{\link{designs}}
+}
+\concept{designs}

@@ -42,4 +42,11 @@ report_table(fit, "odds_ratio", title = "Death during follow-up")
 }
 \seealso{
 \code{\link[=write_table]{write_table()}} for Word, RTF and HTML; \code{\link[=as_ard]{as_ard()}} for the same numbers unrounded.
+
+Other reports: 
+\code{\link{as_ard}()},
+\code{\link{autoplot.trial_fit}()},
+\code{\link{plot.trial_fit}()},
+\code{\link{write_table}()}
 }
+\concept{reports}

@@ -69,3 +69,14 @@ against_ref(c("placebo", "low", "high"))
 h_odds_ratio(0.6, 0.4)
 eff_jacob(function(x, y) 1 - x / y)(0.2, 0.4)
 }
+\seealso{
+Other RobinCar's and RobinCar2's functions: 
+\code{\link{car_sr}()},
+\code{\link{glm_data}},
+\code{\link{robin_glm}()},
+\code{\link{robin_surv}()},
+\code{\link{robincar_SL}()},
+\code{\link{robincar_glm}()},
+\code{\link{robincar_tte}()}
+}
+\concept{RobinCar's and RobinCar2's functions}

@@ -116,3 +116,14 @@ result
 confint(result$contrast)
 compare_arms(as_trial_fit(result), "ratio", multiplicity = "max_t")
 }
+\seealso{
+Other RobinCar's and RobinCar2's functions: 
+\code{\link{car_sr}()},
+\code{\link{glm_data}},
+\code{\link{robin_contrasts}},
+\code{\link{robin_surv}()},
+\code{\link{robincar_SL}()},
+\code{\link{robincar_glm}()},
+\code{\link{robincar_tte}()}
+}
+\concept{RobinCar's and RobinCar2's functions}

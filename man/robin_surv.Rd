@@ -58,3 +58,14 @@ result
 result$events_table
 confint(result, transform = exp)
 }
+\seealso{
+Other RobinCar's and RobinCar2's functions: 
+\code{\link{car_sr}()},
+\code{\link{glm_data}},
+\code{\link{robin_contrasts}},
+\code{\link{robin_glm}()},
+\code{\link{robincar_SL}()},
+\code{\link{robincar_glm}()},
+\code{\link{robincar_tte}()}
+}
+\concept{RobinCar's and RobinCar2's functions}

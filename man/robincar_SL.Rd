@@ -89,3 +89,14 @@ robincar_SL(MASS::anorexia, "Treat", "Postwt", covariate_cols = "Prewt",
             SL_libraries = c("SL.glm", "SL.gam"))
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+Other RobinCar's and RobinCar2's functions: 
+\code{\link{car_sr}()},
+\code{\link{glm_data}},
+\code{\link{robin_contrasts}},
+\code{\link{robin_glm}()},
+\code{\link{robin_surv}()},
+\code{\link{robincar_glm}()},
+\code{\link{robincar_tte}()}
+}
+\concept{RobinCar's and RobinCar2's functions}

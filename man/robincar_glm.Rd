@@ -68,7 +68,7 @@ arm means. \code{"ratio"} and \code{"odds_ratio"} warn that their logarithms hav
 
 \item{...}{Must be empty.}
 
-\item{adj_method}{\code{"ANOVA"}, \code{"ANCOVA"} or \code{"ANHECOVA"}.}
+\item{adj_method}{\code{"ANOVA"}, \code{"ANCOVA"} or \code{"ANHECOVA"}, which is ANCOVA with slopes of each arm's own.}
 
 \item{result, x}{A result of one of the \verb{robincar_*()} functions.}
 
@@ -99,3 +99,14 @@ robincar_contrast(fit, "diff")
 compare_arms(as_trial_fit(fit), reference = "Cont", multiplicity = "max_t")
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+Other RobinCar's and RobinCar2's functions: 
+\code{\link{car_sr}()},
+\code{\link{glm_data}},
+\code{\link{robin_contrasts}},
+\code{\link{robin_glm}()},
+\code{\link{robin_surv}()},
+\code{\link{robincar_SL}()},
+\code{\link{robincar_tte}()}
+}
+\concept{RobinCar's and RobinCar2's functions}

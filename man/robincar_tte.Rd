@@ -108,3 +108,14 @@ set.seed(1)
 trial <- data_gen2(200, theta = 0.5, "permuted_block", p_trt = 0.5, "case2")
 robincar_covhr(trial, "I1", "t", "delta", covariate_cols = "model_w3", ref_arm = 0)
 }
+\seealso{
+Other RobinCar's and RobinCar2's functions: 
+\code{\link{car_sr}()},
+\code{\link{glm_data}},
+\code{\link{robin_contrasts}},
+\code{\link{robin_glm}()},
+\code{\link{robin_surv}()},
+\code{\link{robincar_SL}()},
+\code{\link{robincar_glm}()}
+}
+\concept{RobinCar's and RobinCar2's functions}

@@ -86,3 +86,13 @@ pilot <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 sample_size(pilot, effect = 3, reference = "Cont")
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+Other plans and simulations: 
+\code{\link{analysis_plan}()},
+\code{\link{joint_plan}()},
+\code{\link{scenario}()},
+\code{\link{simulate_interim}()},
+\code{\link{summary.trial_simulation}()},
+\code{\link{write_plan}()}
+}
+\concept{plans and simulations}

@@ -54,3 +54,13 @@ scenario(function(n) {
   data.frame(x, y.placebo = x + rnorm(n), y.drug = 0.4 + x + rnorm(n))
 }, arms = c("placebo", "drug"), truth = c(0, 0.4))
 }
+\seealso{
+Other plans and simulations: 
+\code{\link{analysis_plan}()},
+\code{\link{joint_plan}()},
+\code{\link{sample_size}()},
+\code{\link{simulate_interim}()},
+\code{\link{summary.trial_simulation}()},
+\code{\link{write_plan}()}
+}
+\concept{plans and simulations}

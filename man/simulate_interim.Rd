@@ -101,4 +101,13 @@ simulate_interim(patients, 400, design_block(), plans, reps = 10, max_informatio
 }
 \seealso{
 \code{vignette("interim")}
+
+Other plans and simulations: 
+\code{\link{analysis_plan}()},
+\code{\link{joint_plan}()},
+\code{\link{sample_size}()},
+\code{\link{scenario}()},
+\code{\link{summary.trial_simulation}()},
+\code{\link{write_plan}()}
 }
+\concept{plans and simulations}

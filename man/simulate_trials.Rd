@@ -109,3 +109,13 @@ simulation <- simulate_trials(patients, 200, design_block(), plans, reps = 200, 
 summary(simulation)
 plot(simulation)
 }
+\seealso{
+Other plans and simulations: 
+\code{\link{analysis_plan}()},
+\code{\link{joint_plan}()},
+\code{\link{sample_size}()},
+\code{\link{scenario}()},
+\code{\link{simulate_interim}()},
+\code{\link{write_plan}()}
+}
+\concept{plans and simulations}

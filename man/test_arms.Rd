@@ -54,3 +54,13 @@ two test each pair of arms by itself, with no allowance for multiplicity.
 test_arms(adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat"))
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+Other comparisons and tests: 
+\code{\link{compare_arms}()},
+\code{\link{interim_test}()},
+\code{\link{joint_fit}()},
+\code{\link{randomization_test}()},
+\code{\link{test_subgroups}()},
+\code{\link{trial_comparison}}
+}
+\concept{comparisons and tests}

@@ -49,4 +49,13 @@ test_subgroups(fit, "ratio")
 }
 \seealso{
 \code{vignette("subgroups")}
+
+Other comparisons and tests: 
+\code{\link{compare_arms}()},
+\code{\link{interim_test}()},
+\code{\link{joint_fit}()},
+\code{\link{randomization_test}()},
+\code{\link{test_arms}()},
+\code{\link{trial_comparison}}
 }
+\concept{comparisons and tests}

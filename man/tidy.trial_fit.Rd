@@ -66,3 +66,11 @@ tidy(compare_arms(fit), exponentiate = TRUE)
 glance(fit)
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+Other methods of a fit: 
+\code{\link{other_packages}},
+\code{\link{trial_fit}},
+\code{\link{update.trial_fit}()},
+\code{\link{working_model}}
+}
+\concept{methods of a fit}

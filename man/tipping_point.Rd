@@ -51,3 +51,9 @@ tipping <- tipping_point(fit, list("1" = seq(0, 100, 25), "4" = seq(0, -100, -25
 head(tipping)
 plot(tipping)
 }
+\seealso{
+Other tools for missing data: 
+\code{\link{adjust_imputed}()},
+\code{\link{pool_fits}()}
+}
+\concept{tools for missing data}

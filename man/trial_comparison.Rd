@@ -47,4 +47,13 @@ rbind(compare_arms(fit), compare_arms(fit, "ratio"))
 }
 \seealso{
 \code{\link[=tidy]{tidy()}}, \link[=plot.trial_fit]{plot()}
+
+Other comparisons and tests: 
+\code{\link{compare_arms}()},
+\code{\link{interim_test}()},
+\code{\link{joint_fit}()},
+\code{\link{randomization_test}()},
+\code{\link{test_arms}()},
+\code{\link{test_subgroups}()}
 }
+\concept{comparisons and tests}

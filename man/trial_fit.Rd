@@ -98,4 +98,11 @@ head(influence_values(fit))
 \seealso{
 \code{\link[=tidy]{tidy()}}, \link{working_model}, \link[=update.trial_fit]{update()}, and \link{other_packages} for emmeans, multcomp and
 mice.
+
+Other methods of a fit: 
+\code{\link{other_packages}},
+\code{\link{tidy.trial_fit}()},
+\code{\link{update.trial_fit}()},
+\code{\link{working_model}}
 }
+\concept{methods of a fit}

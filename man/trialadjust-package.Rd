@@ -7,9 +7,9 @@
 \title{trialadjust: Design and Analysis of Randomized Trials with Covariate Adjustment}
 \description{
 Every estimator gives each arm's value and an influence matrix. The design turns those into a
-covariance, and \code{\link[=compare_arms]{compare_arms()}} turns that into a table. Start with \code{\link[=adjust_linear]{adjust_linear()}} or
-\code{\link[=adjust_glm]{adjust_glm()}}, and declare how the trial was randomized with one of the \link{designs}. \link{formulas} says how
-columns are read.
+covariance, and \code{\link[=compare_arms]{compare_arms()}} turns that into a table. \code{vignette("trialadjust")} is the first page of the manual.
+Start with \code{\link[=adjust_linear]{adjust_linear()}} or \code{\link[=adjust_glm]{adjust_glm()}}, and declare how the trial was randomized with one of the \link{designs}.
+\link{formulas} says how columns are read.
 }
 \section{Conditions}{
 

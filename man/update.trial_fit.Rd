@@ -29,3 +29,11 @@ fit <- adjust_linear(Postwt ~ Treat, MASS::anorexia, "Treat")
 update(fit, . ~ . + Prewt, variance = "model")
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+Other methods of a fit: 
+\code{\link{other_packages}},
+\code{\link{tidy.trial_fit}()},
+\code{\link{trial_fit}},
+\code{\link{working_model}}
+}
+\concept{methods of a fit}

@@ -64,3 +64,11 @@ head(augment(fit))
 plot(fit, "residuals")
 \dontshow{\}) # examplesIf}
 }
+\seealso{
+Other methods of a fit: 
+\code{\link{other_packages}},
+\code{\link{tidy.trial_fit}()},
+\code{\link{trial_fit}},
+\code{\link{update.trial_fit}()}
+}
+\concept{methods of a fit}

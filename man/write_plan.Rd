@@ -43,3 +43,13 @@ path <- tempfile(fileext = ".json")
 write_plan(analysis_plan("linear", CHG ~ TRT01P * BASE, "TRT01P"), path)
 read_plan(path)
 }
+\seealso{
+Other plans and simulations: 
+\code{\link{analysis_plan}()},
+\code{\link{joint_plan}()},
+\code{\link{sample_size}()},
+\code{\link{scenario}()},
+\code{\link{simulate_interim}()},
+\code{\link{summary.trial_simulation}()}
+}
+\concept{plans and simulations}

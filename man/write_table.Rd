@@ -25,3 +25,11 @@ deaths <- subset(survival::colon, etype == 2)
 fit <- adjust_hazard(Surv(time, status) ~ rx + age + strata(node4), deaths, "rx")
 write_table(report_table(fit, title = "Overall survival"), tempfile(fileext = ".rtf"))
 }
+\seealso{
+Other reports: 
+\code{\link{as_ard}()},
+\code{\link{autoplot.trial_fit}()},
+\code{\link{plot.trial_fit}()},
+\code{\link{report_table}()}
+}
+\concept{reports}

@@ -3,6 +3,11 @@ knitr::opts_chunk$set(collapse = TRUE, comment = "#>", fig.width = 6.5, fig.heig
 options(knitr.kable.NA = "")
 library(trialadjust)
 
+# In knitr a fit is a table. The manual shows what the console does.
+knitr::opts_chunk$set(render = function(x, ...) {
+  if (inherits(x, c("trial_fit", "trial_comparison"))) knitr::normal_print(x) else knitr::knit_print(x, ...)
+})
+
 stored <- function(name, folder = "simulations/results") {
   read.csv(system.file(folder, name, package = "trialadjust", mustWork = TRUE))
 }

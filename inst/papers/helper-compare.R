@@ -158,3 +158,11 @@ ye_table_theory <- function(rows, population) {
   }
   as.data.frame(do.call(rbind, .mapply(of_row, rows[c("n", "allocation", "design", "plan", "contrast")], NULL)))
 }
+
+# Our figures over those formulas, less 1, for each printed row. The formulas leave out a term of order 1 / n.
+compare_ye_theory <- function(printed, ours, population) {
+  own <- matching_rows(printed, ours, c("n", "allocation", "design", "contrast"))
+  theory <- ye_table_theory(own, population)
+  scale <- ifelse(grepl("/", own$contrast), "Ratios", "Differences")
+  data.frame(scale, own[c("n", "plan")], se = own$se / theory$se - 1, sd = own$sd / theory$sd - 1)
+}

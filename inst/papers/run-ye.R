@@ -51,3 +51,9 @@ stopifnot(
   abs(figure$sd - ye_figure_theory(figure, population)) < 3 * figure$sd.mcse + 0.01 * figure$sd,
   abs(differences[c("se_ratio", "sd_ratio")] - 1) < 0.1, abs(both$coverage_gap) < 0.02
 )
+
+# Against the paper's formulas, the gap must be small at n = 400, and about half of that at n = 200.
+gaps <- compare_ye_theory(read.csv("printed/ye.csv"), read.csv("results/ye.csv"), population)
+mean_gaps <- with(gaps, tapply(sd, list(scale, n), mean, na.rm = TRUE))
+steady <- gaps[gaps$scale == "Differences" & gaps$n == 400, c("se", "sd")]
+stopifnot(max(abs(steady), na.rm = TRUE) < 0.05, mean_gaps[, "400"] < 0.6 * mean_gaps[, "200"])

@@ -31,7 +31,8 @@ test_that("a table of means has the counts, the observed summary, the adjusted v
   expect_cells(table, "Adjusted mean (90% CI)", t(means))
   expect_cells(table, "Mean difference vs Low (90% CI)", coef(model)[2:3], t(confint(model, 2:3, 0.9)))
   expect_identical(table$Low[startsWith(table$Statistic, "Mean difference")], "")
-  for (topic in c("Model: y ~ arm + x", "Design: simple", "Variance: the model's own", paste("Missing:", sum(trial$z[1:20] > 1.2)))) {
+  missing <- paste("Missing:", sum(trial$z[1:20] > 1.2))
+  for (topic in c("Model: y ~ arm + x", "Design: simple", "Variance: the model's own", missing)) {
     expect_match(attr(table, "footnotes"), topic, fixed = TRUE, all = FALSE)
   }
   expect_output(print(table), "patients with z > 1.2")
