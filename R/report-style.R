@@ -12,7 +12,9 @@ new_style <- function(main = NULL, xlab = NULL, ylab = NULL, xlim = NULL, ylim =
       check_number(value, name, "two rising numbers", length(value) == 2L && value[1L] < value[2L], TRUE)
     }
   }
-  is_colours <- function() is.atomic(col) && length(col) > 0L && !anyNA(col) && is.matrix(grDevices::col2rgb(col))
+  is_colours <- function() {
+    (is.character(col) || is.numeric(col)) && length(col) > 0L && !anyNA(col) && is.matrix(grDevices::col2rgb(col))
+  }
   if (!is.null(col) && !tryCatch(is_colours(), condition = function(condition) FALSE)) {
     refuse_argument("col", "colours, such as `c(\"black\", \"#D55E00\")`", col)
   }

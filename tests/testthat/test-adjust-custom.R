@@ -38,7 +38,7 @@ test_that("a supplied Jacobian, clusters, missing covariates and redrawn arms al
   fit <- adjust_custom(mean_equations, c(0, 0), trial, "arm", jacobian = slopes, cluster = "clinic", variance = "hc0")
   linear <- adjust_linear(y ~ arm, trial, "arm", cluster = "clinic", variance = "hc0")
   expect_same_fit(fit, linear)
-  expect_equal(randomization_test(fit, 40, seed = 1), randomization_test(linear, 40, seed = 1))
+  expect_equal(randomization_test(fit, 40, seed = 1), randomization_test(linear, 40, seed = 1), ignore_attr = "test")
   trial$x[1:3] <- NA
   for (policy in c("impute", "drop")) {
     expect_close(

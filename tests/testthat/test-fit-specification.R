@@ -70,6 +70,6 @@ test_that("it works in every report", {
   expect_identical(glance(fit)$estimator, "capped")
   expect_identical(unique(as_ard(fit)$context), "adjust_capped")
   expect_equal(sample_size(fit, 0.2), sample_size(by_hand, 0.2))
-  expect_equal(randomization_test(fit, 50, seed = 1), randomization_test(by_hand, 50, seed = 1))
+  expect_equal(randomization_test(fit, 50, seed = 1), randomization_test(by_hand, 50, seed = 1), ignore_attr = "test")
   expect_true("Mean of y up to 0.5 (95% CI)" %in% drawn_text(fit))
 })

@@ -177,7 +177,7 @@ test_that("public trials can be analysed as they are read", {
   ))
   for (fit in fits) {
     expect_true(is_finite_comparison(fit))
-    expect_output(print(summary(fit)), "All arms equal")
+    expect_output(print(summary(fit)), if (length(fit$arms) > 2) "All arms equal" else "p-value")
   }
 })
 

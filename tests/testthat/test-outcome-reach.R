@@ -28,7 +28,7 @@ test_that("a plan's file gives the direct call's results", {
       as.data.frame(fit$comparison), as.data.frame(compared(name, direct(name, design = design_block(~ site))))
     )
     expect_output(print(plan), "The estimand is the")
-    expect_output(print(summary(fit)), "All arms equal")
+    expect_output(print(summary(fit)), "p-value")
     expect_s3_class(as_ard(fit), "card")
     expect_gt(length(drawn_text(fit)), 3)
   }

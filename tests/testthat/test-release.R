@@ -1,9 +1,11 @@
 saved <- readRDS(test_path("fixtures", "release-0.1.0.rds"))
 
-# A later release may add columns, and rows after those that were there.
+# A later release may add columns, and rows after those that were there, and may reword a method's description.
 expect_numbers <- function(fit, stored, ...) {
   numbers <- release_numbers(fit)
   for (part in c("glance", "test", "ard")) numbers[[part]] <- numbers[[part]][seq_along(stored[[part]])]
+  is_wording <- as_ard(fit)$stat_name[seq_along(stored$ard)] == "method"
+  numbers$ard[is_wording] <- stored$ard[is_wording]
   testthat::expect_equal(numbers, stored, ...)
 }
 

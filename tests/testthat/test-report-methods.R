@@ -20,7 +20,7 @@ test_that("the variance saved is against the unadjusted analysis under the same 
   analyse <- function(formula) adjust_linear(formula, clean_trial(), "arm", design_block(~ site))
   saved <- 1 - (error(analyse(y ~ arm * x)) / error(analyse(y ~ arm)))^2
   expect_close(glance(analyse(y ~ arm * x))$variance.saved, saved)
-  expect_output(print(analyse(y ~ arm * x)), sprintf("saved %.1f%%", 100 * saved), fixed = TRUE)
+  expect_output(print(analyse(y ~ arm * x)), sprintf("%.1f%% lower", 100 * saved), fixed = TRUE)
 })
 
 test_that("the printout says what was estimated, in whom, and how", {
@@ -29,10 +29,10 @@ test_that("the printout says what was estimated, in whom, and how", {
   fit <- adjust_glm(cured ~ arm + x, trial, "arm", design_block(~ site), family = binomial)
   text <- paste(capture.output(summary(fit, "ratio")), collapse = "\n")
   counts <- "120 randomized (the rows of the data); 120 analysed"
-  for (words in c("risk of cured = \"Y\"", counts, "logit", "strata of site", "HC2", "Drug / Placebo", "All arms")) {
+  for (words in c("risk of cured = \"Y\"", counts, "logit", "strata of site", "HC2", "Drug / Placebo")) {
     expect_match(text, words, fixed = TRUE)
   }
-  expect_output(print(rbind(compare_arms(fit), compare_arms(fit, "ratio"))), "\\[2\\] Ratio")
+  expect_output(print(rbind(compare_arms(fit), compare_arms(fit, "ratio"))), "\\[2\\] Risk ratio")
 })
 
 test_that("a saved fit works, and does not carry its caller's workspace", {

@@ -2,7 +2,7 @@ test_that("results have the layout of cards", {
   fit <- adjust_linear(y ~ arm + x, three_arms(), "arm")
   for (ard in list(as_ard(fit), as_ard(compare_arms(fit)))) {
     expect_s3_class(ard, "card")
-    expect_equal(names(Filter(is.list, ard)), c("group1_level", "stat", "fmt_fun", "warning", "error"))
+    expect_equal(names(Filter(is.list, ard)), c("group1_level", "variable_level", "stat", "fmt_fun", "warning", "error"))
     expect_equal(names(Filter(is.character, ard)), c("group1", "variable", "context", "stat_name", "stat_label"))
   }
   expect_close(ard$stat[ard$stat_name == "p.value"], compare_arms(fit)$p.value)
@@ -22,5 +22,5 @@ test_that("autoplot() draws the adjusted and unadjusted intervals", {
   skip_if_not_installed("ggplot2")
   analyse <- function(formula) compare_arms(adjust_linear(formula, three_arms(), "arm"))
   drawn <- ggplot2::layer_data(ggplot2::autoplot(analyse(y ~ arm + x)), 2)
-  expect_close(drawn$xmin, c(analyse(y ~ arm + x)$conf.low, analyse(y ~ arm)$conf.low))
+  expect_close(drawn$x, rbind(analyse(y ~ arm + x)$conf.low, analyse(y ~ arm)$conf.low))
 })

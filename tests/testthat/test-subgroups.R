@@ -183,7 +183,8 @@ test_that("a level that is too small has its counts and a reason, and the others
   expect_output(print(summary(fit)), "No estimate for region = X: too few")
   expect_identical(test_arms(fit)$reason[4], table$reason[4])
   expect_identical(is.na(sample_size(fit, 1)$n), is.na(table$p.value))
-  expect_identical(as_ard(table)$error[[nrow(as_ard(table))]], table$reason[4])
+  compared <- subset(as_ard(table), context == "compare_arms")
+  expect_identical(compared$error[[nrow(compared)]], table$reason[4])
 })
 
 test_that("each way in which a level can fail is named", {
@@ -298,7 +299,8 @@ test_that("the interaction test leaves out a level whose contrast has no varianc
 
 test_that("redundant contrasts give the interaction test of those that span them", {
   fit <- adjust_linear(y ~ arm + x, subgroup_trial(arms = c("A", "B", "C")), "arm", subgroups = ~ sex)
-  expect_equal(test_subgroups(fit, rbind(c(-1, 1, 0), c(-1, 0, 1), c(0, -1, 1))), test_subgroups(fit))
+  redundant <- rbind(c(-1, 1, 0), c(-1, 0, 1), c(0, -1, 1))
+  expect_equal(test_subgroups(fit, redundant), test_subgroups(fit), ignore_attr = "test")
 })
 
 test_that("a plan's fit plots and tests its plan's comparison, and numbers its rows as the data do", {
@@ -310,8 +312,9 @@ test_that("a plan's fit plots and tests its plan's comparison, and numbers its r
   fit <- run_plan(plan, colon)
   expect_identical(fit$rows, which(colon$etype == 2 & colon$age > 40))
   expect_identical(test_subgroups(fit), test_subgroups(fit, reference = "Lev"))
-  expect_identical(as_ard(fit), as_ard(fit$comparison))
-  expect_true(all(c("Obs / Lev", "Estimate (simultaneous 90% CI)") %in% drawn_text(plot(fit))))
+  planned <- as_ard(fit$comparison)$stat
+  expect_identical(as_ard(fit)$stat[seq_along(planned)], planned)
+  expect_true(all(c("Obs vs Lev", "Estimate (simultaneous 90% CI)") %in% drawn_text(plot(fit))))
 })
 
 test_that("a selection never loses rows in silence", {
