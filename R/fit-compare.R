@@ -116,7 +116,13 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
 fit_context <- function(fit) {
   kept <- c(defining_options, specification_of(fit)$several, "variance", "link", "visit")
   context <- fit[c("estimator", "estimand", "outcome", "event", "treatment", "arms", "warnings")]
-  c(context, list(labels = fit[["labels"]], options = fit$options[names(fit$options) %in% kept]))
+  own <- list(labels = fit[["labels"]], options = fit$options[names(fit$options) %in% kept])
+  c(context, own, compact(list(records = fit[["records"]], model_terms = model_terms(fit), wins = fit[["wins"]])))
+}
+
+# The right of the formula, without its environment. A fit's context has only this.
+model_terms <- function(fit) {
+  if (is.null(fit[["formula"]])) fit[["model_terms"]] else fit$formula[[3L]]
 }
 
 # The options that change what is estimated.

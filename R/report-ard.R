@@ -10,20 +10,26 @@
 #' @param x A [trial_fit]; or the result of [compare_arms()], [test_arms()], [test_subgroups()], [randomization_test()]
 #'   or [balance_table()].
 #' @param ... Must be empty.
+#' @param analysis A name for the analysis, in place of its estimator and model. `cards::bind_ard()` keeps one row for
+#'   each key. So name analyses that differ only in their design, their other options or the data passed, such as a
+#'   sensitivity analysis for missing outcomes.
 #' @return A data frame of class `card`. `group1` is the treatment's column, and `group1_level` the arm, the contrast,
-#'   or "All arms". Subgroups, visits, horizons and the population are the next groups: `group2` is the subgroup's
-#'   variable and `group2_level` its level, or such as `"visit"` and its value. `variable` is the outcome, and
-#'   `variable_level` says what is estimated or tested, so that the results of different estimands can be bound
-#'   together. Then come `context`, `stat_name`, `stat_label`, and the list columns `stat`, `fmt_fun`, `warning` and
-#'   `error`.
+#'   or "All arms". The next groups are any subgroup, visit, horizon, population, plan's `records` and ADaM parameter,
+#'   and last the `analysis`. So `group2` is a subgroup's variable and `group2_level` its level, or such as `"visit"`
+#'   and its value. `variable` is the outcome, and `variable_level` says what is estimated or tested, and how. Then come
+#'   `context`, `stat_name`, `stat_label`, and the list columns `stat`, `fmt_fun`, `warning` and `error`.
 #' @family reports
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
 #' ard <- as_ard(compare_arms(fit, reference = "Cont"))
 #' as.data.frame(ard)[1:8, c("group1_level", "stat_name", "stat")]
 #' @export
-as_ard <- function(x, ...) {
+as_ard <- function(x, ..., analysis = NULL) {
   check_call(...)
+  if (!is.null(analysis)) {
+    if (!is_string(analysis)) refuse_argument("analysis", "one name, such as `\"Sensitivity\"`", analysis)
+    return(name_analysis(as_ard(x), analysis))
+  }
   ards <- if (is_joint(x)) {
     planned <- if (!is.null(x[["comparison"]])) list(as_ard(x$comparison))
     c(lapply(keyed_fits(check_joint(x)), function(fit) if (is.null(planned)) as_ard(fit) else arms_ard(fit)), planned)
@@ -33,9 +39,9 @@ as_ard <- function(x, ...) {
     fit_ards(check_fit(x))
   } else if (inherits(x, "trial_comparison") && is_whole_comparison(x)) {
     comparison_ards(x)
-  } else if (inherits(x, "trial_balance") && !is.null(attr(x, "treatment"))) {
+  } else if (inherits(x, "trial_balance") && !is.null(attr(x, "treatment")) && nrow(x) > 0L) {
     balance_ards(x)
-  } else if (is.data.frame(x) && !is.null(attr(x, "test"))) {
+  } else if (is.data.frame(x) && !is.null(attr(x, "test")) && nrow(x) > 0L) {
     list(test_ard(x))
   } else {
     refuse_argument("x", "a fit, or the whole result of `compare_arms()`, a test or `balance_table()`", x)
@@ -43,9 +49,16 @@ as_ard <- function(x, ...) {
   bind_ards(compact(ards))
 }
 
+name_analysis <- function(ard, analysis) {
+  for (group in grep("^group[0-9]+$", names(ard), value = TRUE)) {
+    ard[[paste0(group, "_level")]][ard[[group]] %in% "analysis" & group != "group1"] <- list(analysis)
+  }
+  ard
+}
+
 fit_ards <- function(fit) {
   comparison <- if (!has_arm_values(fit) || !is.null(fit[["comparison"]])) asked_comparison(fit)
-  compared <- if (!is.null(comparison)) comparison_ards(comparison, fit)
+  compared <- if (!is.null(comparison)) comparison_ards(comparison)
   if (has_arm_values(fit)) c(list(arms_ard(fit)), compared) else c(compared, list(arms_ard(fit)), own_test_ards(fit))
 }
 
@@ -58,6 +71,9 @@ arms_ard <- function(fit) {
     lapply(all_blocks(fit), function(block) c(trial_counts(fit, block), observed_summary(fit, block)))
   )
   seen$N <- unname(fit$randomized)
+  if (!is.null(fit$randomization$cluster)) {
+    names(seen)[match(c("N", "n.randomized"), names(seen))] <- c("N.clusters", "n.clusters")
+  }
   keys <- new_table(c(block_keys(fit, blocks), list(contrast = rep_len(fit$arms, length(blocks)))))
   if (!has_arm_values(fit)) {
     return(of_arms(keys, c(list(n = c(t(fit$blocks$n))), seen)))
@@ -67,19 +83,21 @@ arms_ard <- function(fit) {
   bind_ards(list(of_arms(table, c(statistics, method = describe_model(fit))), of_arms(keys, seen)))
 }
 
-# A `fit` of wins adds its pairs.
-comparison_ards <- function(x, fit = NULL) {
+comparison_ards <- function(x) {
   about <- about_comparison(x)
   test <- about$test
-  pairs <- if (!is.null(fit)) observed_pairs(fit, about$contrasts)
-  of_everyone <- function(counts) ifelse(is_subgroup(fit, row_blocks(about$contrasts)), NA, c(counts))
+  pairs <- observed_pairs(about$fit, about$contrasts)
+  of_everyone <- function(counts) ifelse(is_subgroup(about$fit, row_blocks(about$contrasts)), NA, c(counts))
   statistics <- c(
     as.list(x)[intersect(c(comparison_statistics, "n", "n.arm", "n.reference"), names(x))],
     list(conf.level = test$level, null = test$null), test[c("alternative", "multiplicity")],
     if (test$multiplicity %in% stepwise_rules) list(conf.adjusted = FALSE),
     method = describe_method(about), lapply(pairs, of_everyone)
   )
-  words <- function(fit) describe_scale(replace(about, "fit", list(fit)))
+  words <- function(fit) {
+    method <- describe_method(replace(about, "fit", list(fit)))
+    paste0(method, ", at ", format_percent(test$level, 6L), ". ", describe_test(test))
+  }
   tests <- about$interactions
   list(
     new_ard(about$fit, x, statistics, "compare_arms", words),
@@ -113,7 +131,7 @@ balance_ards <- function(x) {
     level <- own$level[1L]
     seen <- if (is.na(level)) own[c("mean", "sd")] else list(n = as.integer(round(own$mean * own$n)), p = own$mean)
     statistics <- c(seen, list(n.observed = own$n), own[c("missing", "std.diff")])
-    fit <- list(treatment = attr(x, "treatment"), outcome = own$covariate[1L])
+    fit <- list(estimator = "balance", treatment = attr(x, "treatment"), outcome = own$covariate[1L])
     new_ard(
       fit, new_table(list(contrast = own$arm)), statistics, "balance_table", function(fit) if (!is.na(level)) level
     )
@@ -125,6 +143,7 @@ statistic_labels <- c(
   p.value = "p-value", conf.low = "CI Lower Bound", conf.high = "CI Upper Bound", conf.level = "CI Confidence Level",
   n.arm = "N in the Arm", n.reference = "N in the Reference Arm",
   null = "Null Value", alternative = "Alternative", multiplicity = "Multiplicity Rule", method = "Method",
+  N.clusters = "Clusters Randomized in the Trial", n.clusters = "Clusters Randomized",
   conf.adjusted = "CI Adjusted for Multiplicity", N = "N Randomized in the Trial", n.randomized = "N Randomized",
   n.analysed = "N Analysed", n.observed = "N Observed", mean = "Mean", sd = "SD", events = "Events", p = "%",
   exposure = "Exposure", median = "Median", median.low = "Median's CI Lower Bound",
@@ -148,6 +167,11 @@ new_ard <- function(fit, table, statistics, context, words) {
     horizons, function(horizon) words(replace(fit, "options", list(replace(fit$options, "horizon", horizon))))
   )
   population <- fit$options$population
+  constants <- c(
+    population = if (!is.null(population)) condition_words(population), records = fit[["records"]]$condition,
+    parameter = if (".title" %in% names(fit[["labels"]])) fit$labels[[".title"]],
+    analysis = paste(c(fit[["estimator"]], if (!is.null(model_terms(fit))) deparse1(model_terms(fit))), collapse = ": ")
+  )
   groups <- c(
     list(list(each(fit$treatment), table$contrast[row])),
     if (!is.null(table[["subgroup"]])) {
@@ -157,7 +181,7 @@ new_ard <- function(fit, table, statistics, context, words) {
       intersect(c("endpoint", "visit", "category"), names(table)), function(key) list(each(key), table[[key]][row])
     ),
     if (!anyNA(horizons)) list(list(each("horizon"), horizons[row])),
-    if (!is.null(population)) list(list(each("population"), each(condition_words(population))))
+    unname(Map(function(name, level) list(each(name), each(level)), names(constants), constants))
   )
   groups <- unlist(lapply(groups, function(group) list(group[[1L]], as.list(group[[2L]]))), recursive = FALSE)
   names(groups) <- paste0("group", (seq_along(groups) + 1L) %/% 2L, c("", "_level"))
@@ -173,7 +197,9 @@ new_ard <- function(fit, table, statistics, context, words) {
 
 # As cards takes it: a function, or a number of decimals.
 statistic_format <- function(value, name) {
-  switch(name, p.value = format_p, p = format_share, if (is.integer(value)) 0L else if (is.double(value)) 3L)
+  # A small number keeps two significant digits.
+  decimals <- function() if (isTRUE(abs(value) > 1e-12)) as.integer(max(3, 1 - floor(log10(abs(value))))) else 3L
+  switch(name, p.value = format_p, p = format_share, if (is.integer(value)) 0L else if (is.double(value)) decimals())
 }
 
 # One that lacks a group has none there.

@@ -107,6 +107,14 @@ describe_missing <- function(fit) {
   )
 }
 
+has_own_reports <- function(fit) {
+  !is_pooled(fit) || specification_of(fit)$pools_reports
+}
+
+describe_notes <- function(fit) {
+  if (has_own_reports(fit)) specification_of(fit)$notes(fit)
+}
+
 describe_warnings <- function(fit) {
   stats::setNames(fit$warnings, rep("Warning", length(fit$warnings)))
 }

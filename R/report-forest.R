@@ -28,8 +28,8 @@ forest_axis <- function(abouts) {
   list(null = nulls[!duplicated(nulls)], log = all(vapply(abouts, is_logged, NA)))
 }
 
-# The columns after the intervals. `heading` is that of the estimates.
-figure_columns <- function(table, heading) {
+# The columns after the intervals.
+figure_columns <- function(table, headings = c("Estimate (CI)", "p-value")) {
   errors <- table[["std.error"]]
   number <- number_format(
     stats::median(if (is.null(errors)) table$conf.high - table$estimate else errors, na.rm = TRUE), 2L
@@ -37,8 +37,8 @@ figure_columns <- function(table, heading) {
   intervals <- paste(number(table$estimate), ifelse(is.na(table$conf.low), "(no interval)", limits_text(table, number)))
   failed <- which(!is.na(table[["reason"]]))
   intervals[failed] <- short_text(table[["reason"]][failed])
-  p_values <- if (!is.null(table[["p.value"]])) list("p-value" = sub("NA", "-", format_p(table$p.value)))
-  c(stats::setNames(list(intervals), heading), p_values)
+  p_values <- if (!is.null(table[["p.value"]])) list(sub("NA", "-", format_p(table$p.value)))
+  stats::setNames(c(list(intervals), p_values), headings[seq_len(1L + length(p_values))])
 }
 
 short_text <- function(text) {
@@ -49,8 +49,14 @@ forest_rows <- function(table, kind, colour) {
   data.frame(as.data.frame(table)[c("estimate", "conf.low", "conf.high")], kind, colour, row.names = NULL)
 }
 
-estimate_heading <- function(test) {
-  sub(" (", "\n(", comparison_label("Estimate", test), fixed = TRUE)
+# Of the estimates and the p-values. An estimator's own test gives other p-values than Wald's, which these are.
+figure_headings <- function(about) {
+  is_wald <- !is.null(specification_of(about$fit)$test_words)
+  p_heading <- paste0(if (is_wald) "Wald ", p_words(about$test))
+  c(
+    sub(" (", "\n(", comparison_label("Estimate", about$test), fixed = TRUE),
+    paste(strwrap(sub("Wald Adjusted", "Adjusted Wald", p_heading), 10L), collapse = "\n")
+  )
 }
 
 # The axis names the scale, so a pair needs only its arms.
@@ -60,12 +66,9 @@ pair_words <- function(about) {
   if (is.null(contrasts[["arm"]])) contrasts$labels else paste(arms[contrasts$arm], "vs", arms[contrasts$reference])
 }
 
-# An estimator's own test gives other p-values than these.
 forest_figures_of <- function(table, about) {
   if (about$contrasts$is_ratio) table$std.error <- pmin(table$std.error, 0.1)
-  columns <- figure_columns(table, estimate_heading(about$test))
-  if (!is.null(specification_of(about$fit)$test_words)) names(columns)[2L] <- "Wald\np-value"
-  columns
+  figure_columns(table, figure_headings(about))
 }
 
 contrast_forest <- function(comparison, about, unadjusted) {
@@ -82,6 +85,7 @@ contrast_forest <- function(comparison, about, unadjusted) {
   labels <- with_key_labels(keys[names(keys) != "endpoint"], rep_len(pair_words(about), nrow(comparison)))
   # A visit that has a name needs no other.
   labels <- sub("^visit = ([[:alpha:]])", "\\1", labels)
+  labels <- sub("^category = (?!Mean of )(.*?): ", "\\1 or lower: ", labels, perl = TRUE)
   text <- function(column, other = "") replace(column[own[row]], is_plain, other)
   list(
     rows = forest_rows(table[row, ], ifelse(is_plain, "unadjusted", "main"), 1L + is_plain),
@@ -94,21 +98,22 @@ contrast_forest <- function(comparison, about, unadjusted) {
 forest_of_rows <- function(comparison) {
   forest <- list(
     rows = forest_rows(comparison, "main", 1L), before = list(Comparison = comparison_labels(comparison)),
-    after = figure_columns(comparison, "Estimate (CI)"), xlab = "Estimate", log = FALSE
+    after = figure_columns(comparison), xlab = "Estimate", log = FALSE
   )
   origins <- row_origins(comparison)
   if (is.null(origins)) {
     return(forest)
   }
   abouts <- lapply(row_abouts(comparison, origins), labelled_about)
-  scales <- vapply(abouts, describe_scale, "")
-  headings <- vapply(abouts, function(about) estimate_heading(about$test), "")
+  scales <- vapply(abouts, function(about) paste0(describe_scale(about), describe_population(about)), "")
+  headings <- vapply(abouts, figure_headings, character(2L))
   if (all(scales == scales[1L])) {
     forest$xlab <- scales[1L]
   } else {
     forest$before$Comparison <- paste0(scales, ": ", forest$before$Comparison)
   }
-  if (all(headings == headings[1L])) names(forest$after)[1L] <- headings[1L]
+  is_shared <- rowSums(headings != headings[, 1L]) == 0L
+  names(forest$after) <- ifelse(is_shared, headings[, 1L], c("Estimate (CI)", "p-value\n(tests differ)"))
   count <- function(about, row, source) {
     paste(
       vapply(forest_counts(about), `[`, "", row - match(source$endpoint[row], source$endpoint) + 1L), collapse = " vs "

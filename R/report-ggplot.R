@@ -16,7 +16,7 @@ autoplot.trial_fit <- function(object, type = NULL, level = 0.95, ..., main = NU
   if (is_joint(object)) refuse_joint_ggplot()
   fit <- check_fit(object)
   type <- check_choice(check_plot_type(type, fit), c("arms", "contrasts", "curves", "categories", "visits"), "type")
-  style <- style_of_type(type, !missing(unadjusted), main, xlab, ylab, xlim, ylim, col)
+  style <- style_of_type(type, !missing(unadjusted), plot_title(main, fit), xlab, ylab, xlim, ylim, col)
   if (type == "contrasts") {
     return(ggplot_forest(comparison_forest(asked_comparison(fit, if (!missing(level)) level, ...), unadjusted), style))
   }
@@ -34,7 +34,9 @@ autoplot.trial_comparison <- function(object, ..., main = NULL, xlab = NULL, xli
                                       col = NULL, unadjusted = TRUE) {
   check_call(...)
   if (!is.null(comparison_parts(object))) refuse_joint_ggplot()
-  ggplot_forest(comparison_forest(object, unadjusted), new_style(main, xlab, xlim = xlim, col = col))
+  ggplot_forest(
+    comparison_forest(object, unadjusted), new_style(plot_title(main, object), xlab, xlim = xlim, col = col)
+  )
 }
 
 refuse_joint_ggplot <- function() {

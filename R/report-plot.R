@@ -19,8 +19,9 @@
 #' @param type What to draw. The default is `"contrasts"` for fits with subgroups or with no arm values, `"curves"` for
 #'   events over time, `"categories"` for [adjust_ordinal()], `"visits"` for repeated measures, and otherwise `"arms"`.
 #' @param main,xlab,ylab The title and the axes' labels. With `NULL` they are the plot's own, with haven's variable
-#'   labels.
-#' @param xlim,ylim The axes' limits. A plot of labelled rows takes no `ylab` or `ylim`.
+#'   labels. The title then names any `population`.
+#' @param xlim,ylim The axes' limits. Visits stand at 1, 2, 3 and so on. A plot of labelled rows takes no `ylab` or
+#'   `ylim`.
 #' @param col Colours: of the arms, the contrasts or the categories, in their order.
 #' @param unadjusted `FALSE` leaves the unadjusted rows out of a forest plot.
 #' @param level The confidence level, between 0 and 1.
@@ -40,7 +41,7 @@ plot.trial_fit <- function(x, type = NULL, main = NULL, xlab = NULL, level = 0.9
                            ylim = NULL, col = NULL, unadjusted = TRUE) {
   fit <- check_fit(x)
   type <- check_plot_type(type, fit)
-  style <- style_of_type(type, !missing(unadjusted), main, xlab, ylab, xlim, ylim, col)
+  style <- style_of_type(type, !missing(unadjusted), plot_title(main, fit), xlab, ylab, xlim, ylim, col)
   if (type == "contrasts") {
     draw_forest(comparison_forest(asked_comparison(fit, if (!missing(level)) level, ...), unadjusted), style)
     return(invisible(x))
@@ -53,6 +54,13 @@ plot.trial_fit <- function(x, type = NULL, main = NULL, xlab = NULL, level = 0.9
     predictions = draw_predictions(fit, style), residuals = draw_residuals(fit, style)
   )
   invisible(x)
+}
+
+# A figure of some of the patients must not pass for the whole trial's. Rows that were bound say it on their axis.
+plot_title <- function(main, x) {
+  fit <- if (inherits(x, "trial_fit")) x else if (is_whole_comparison(x)) about_comparison(x)$fit
+  population <- fit$options$population
+  if (is.null(main) && !is.null(population)) paste("Patients with", condition_words(population)) else main
 }
 
 style_of_type <- function(type, has_unadjusted, ...) {
@@ -83,7 +91,7 @@ check_plot_type <- function(type, fit) {
 #' @export
 plot.trial_comparison <- function(x, main = NULL, xlab = NULL, ..., xlim = NULL, col = NULL, unadjusted = TRUE) {
   check_call(...)
-  draw_forest(comparison_forest(x, unadjusted), new_style(main, xlab, xlim = xlim, col = col))
+  draw_forest(comparison_forest(x, unadjusted), new_style(plot_title(main, x), xlab, xlim = xlim, col = col))
   invisible(x)
 }
 

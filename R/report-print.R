@@ -7,7 +7,6 @@ print.trial_fit <- function(x, digits = 3L, ...) {
 
 # Where the `test` is the estimator's own of two arms, it stands in for the comparisons' p-values.
 print_fit <- function(fit, digits, comparisons, test, heading) {
-  own <- if (!is_pooled(fit) || specification_of(fit)$pools_reports) specification_of(fit)
   print_fields(c(
     Estimand = describe_target(fit),
     Records = describe_records(fit[["records"]]),
@@ -18,13 +17,13 @@ print_fit <- function(fit, digits, comparisons, test, heading) {
     Design = describe_design(fit),
     Variance = describe_variance(fit),
     Precision = describe_saving(fit),
-    Pooled = if (is_pooled(fit)) describe_pooling(fit), if (!is.null(own)) own$notes(fit),
+    Pooled = if (is_pooled(fit)) describe_pooling(fit), describe_notes(fit),
     Plan = fit$plan_hash, Data = fit$data_hash,
     describe_warnings(fit)
   ))
   cat("\n")
   print_arms(fit, digits)
-  tables <- if (!is.null(own)) own$tables(fit)
+  tables <- if (has_own_reports(fit)) specification_of(fit)$tables(fit)
   Map(print_table, names(tables), tables)
   for (comparison in comparisons) {
     cat("\n")

@@ -31,15 +31,21 @@ is_chance <- function(fit) {
   isTRUE(estimand_of(fit)$range %in% c("risk", "probability"))
 }
 
+is_in_points <- function(about) {
+  is_chance(about$fit) && about$contrasts$scale == "difference"
+}
+
 fit_rows <- function(fit, comparisons, digits) {
-  unit <- if (is.null(fit$randomization$cluster)) "Randomized" else "Clusters randomized"
+  labels <- if (is.null(fit$randomization$cluster)) {
+    c("Randomized", "In the population", "Analysed")
+  } else {
+    c("Clusters randomized", "Clusters in the population", "Participants analysed")
+  }
   counts <- trial_counts(fit, 1L)
   do.call(rbind, c(
-    list(table_row(unit, format_count(fit$randomized))),
-    if (any(counts$n.randomized != fit$randomized)) {
-      list(table_row("In the population", format_count(counts$n.randomized)))
-    },
-    list(table_row("Analysed", format_count(counts$n.analysed))),
+    list(table_row(labels[1L], format_count(fit$randomized))),
+    if (any(counts$n.randomized != fit$randomized)) list(table_row(labels[2L], format_count(counts$n.randomized))),
+    list(table_row(labels[3L], format_count(counts$n.analysed))),
     lapply(comparisons, comparison_sections, fit, digits)
   ))
 }
@@ -62,7 +68,8 @@ comparison_sections <- function(comparison, fit, digits) {
     rows <- rbind(
       if (is_subgroup(fit, block)) table_row("Analysed", format_count(analysed)),
       observed_rows(
-        summary, analysed, fit, if (has_values && !is_chance(fit)) number else table_number(summary$sd / 10, digits)
+        summary, analysed, fit, event_label(fit, block),
+        if (has_values && !is_chance(fit)) number else table_number(summary$sd / 10, digits)
       ),
       if (has_values) adjusted_row(fit, values[rep(blocks, each = length(fit$arms)) == block, ], about, number),
       contrast_rows(fit, comparison, block, digits)
@@ -91,24 +98,24 @@ visit_heading <- function(fit, visit) {
   if (isTRUE(looks_numeric(visit))) paste(label_of(fit, fit$options$visit), visit) else visit
 }
 
-observed_rows <- function(summary, analysed, fit, number) {
+observed_rows <- function(summary, analysed, fit, events, number) {
   has <- function(name) !is.null(summary[[name]])
   counts <- function(label, name) if (has(name)) table_row(label, format_count(summary[[name]]))
-  time <- function(x) ifelse(is.na(x), "NR", as_label(signif(x, 4L)))
+  time <- function(x) ifelse(is.na(x), "NR", time_text(x, 4L))
   rbind(
     if (has_visits(fit) || any(summary[["n.observed"]] != analysed)) counts("With an outcome", "n.observed"),
     if (has("mean")) table_row("Observed mean (SD)", paste0(number(summary$mean), " (", number(summary$sd), ")")),
     if (has("p")) {
       table_row(
-        event_label(fit),
+        paste0(events, ", n (%)"),
         paste0(
           format_count(summary$events), " (", ifelse(is.na(summary[["p"]]), "NE", format_share(summary[["p"]])), ")"
         )
       )
     } else {
-      counts("Events", "events")
+      counts(events, "events")
     },
-    if (has("exposure")) table_row("Exposure", as_label(signif(summary$exposure, 5L))),
+    if (has("exposure")) table_row("Exposure", time_text(summary$exposure, 5L)),
     counts("Competing events", "competing"), counts("Patients with any", "with.event"),
     counts("Terminal events", "terminal"),
     if (has("median")) {
@@ -120,9 +127,20 @@ observed_rows <- function(summary, analysed, fit, number) {
   )
 }
 
-event_label <- function(fit) {
-  what <- switch(specification_of(fit)$outcome, categories = "Observed", values = event_words(fit), "Events")
-  paste0(what, ", n (%)")
+# These significant `digits`, and more if a half would be lost.
+time_text <- function(times, digits) {
+  as_label(round(times, pmin(pmax(digits - 1 - floor(log10(times)), 1), 15)))
+}
+
+event_label <- function(fit, block) {
+  if (specification_of(fit)$outcome == "values" && fit$estimand != "rate") {
+    return(event_words(fit))
+  }
+  horizon <- block_options(fit, block)[["horizon"]]
+  if (specification_of(fit)$outcome == "categories") {
+    return("Observed")
+  }
+  if (is.null(horizon)) "Events" else paste("Events by time", as_label(horizon))
 }
 
 adjusted_row <- function(fit, values, about, number) {
@@ -136,14 +154,14 @@ adjusted_row <- function(fit, values, about, number) {
 contrast_rows <- function(fit, comparison, block, digits) {
   about <- about_comparison(comparison)
   contrasts <- about$contrasts
-  is_percent <- is_chance(fit) && contrasts$scale == "difference"
+  is_percent <- is_in_points(about)
   # A ratio has at least two decimals, and its subgroups' large errors take none away.
   errors <- if (contrasts$is_ratio) pmin(comparison$std.error, 0.1) else comparison$std.error
   number <- table_number(errors, digits, is_percent)
   own <- as.data.frame(comparison)[row_blocks(contrasts) == block, ]
   ranked <- without_warnings(own_p_values(fit, comparison, block))
   pairs <- if (!is_subgroup(fit, block)) observed_pairs(fit, contrasts)
-  p_label <- if (!is.null(ranked)) paste0("p-value (", test_words(fit), ")") else p_words(about$test)
+  p_label <- paste0(p_words(about$test), if (!is.null(ranked)) paste0(" (", test_words(fit), ")"))
   is_pair <- !is.null(contrasts[["arm"]])
   of_group <- function(rows) {
     columns <- if (is_pair) contrasts$arm[rows] else length(fit$arms)

@@ -60,7 +60,7 @@ fit_table <- function(fit, comparisons, digits) {
   population <- fit$options$population
   title <- paste0(analysis_title(fit), if (!is.null(population)) paste(": patients with", condition_words(population)))
   footnotes <- c(
-    model_footnotes(fit), trial_footnotes(fit), unlist(lapply(comparisons, comparison_footnotes)),
+    model_footnotes(fit, comparisons), trial_footnotes(fit), unlist(lapply(comparisons, comparison_footnotes)),
     warning_footnotes(fit)
   )
   new_report_table(fit_rows(fit, comparisons, digits), c("Statistic", fit$arms), title, footnotes)
@@ -85,7 +85,7 @@ endpoints_table <- function(joint, comparison, digits) {
     section(name, rows)
   }
   footnotes <- Map(function(fit, part, name) {
-    paste0(name, ". ", c(model_footnotes(fit), comparison_footnotes(part), warning_footnotes(fit)))
+    paste0(name, ". ", c(model_footnotes(fit, list(part)), comparison_footnotes(part), warning_footnotes(fit)))
   }, fits, parts, names(parts))
   new_report_table(
     do.call(rbind, Map(of_endpoint, fits, parts, names(parts))), c("Statistic", fits[[1L]]$arms), "Efficacy endpoints",
@@ -114,12 +114,19 @@ labelled_about <- function(about) {
   replace(about, "fit", list(with_variable_labels(about$fit)))
 }
 
-model_footnotes <- function(fit) {
-  missing <- describe_missing(fit)
+model_footnotes <- function(fit, comparisons) {
+  contrasts <- lapply(comparisons, function(comparison) about_comparison(comparison)$contrasts)
+  # Such comparisons have an estimand or a variance of their own, which their footnote gives.
+  by_strata <- all(vapply(contrasts, is_by_strata, NA))
+  common_ratio <- by_strata && all(vapply(contrasts, `[[`, NA, "is_ratio"))
+  notes <- c(describe_missing(fit), describe_notes(fit))
   fields <- c(
-    Estimand = describe_target(fit), Model = describe_model(fit), Subgroups = describe_subgroups(fit$options),
-    Variance = describe_variance(fit), Pooled = if (is_pooled(fit)) describe_pooling(fit),
-    if (length(missing) > 0L || is_pooled(fit)) missing else c(Missing = "no outcome or covariate")
+    Estimand = if (!common_ratio) describe_target(fit), Records = describe_records(fit[["records"]]),
+    Model = if (common_ratio) deparse1(fit$formula) else describe_model(fit),
+    Subgroups = describe_subgroups(fit$options, describe_unplaced(fit)),
+    Variance = if (!by_strata) describe_variance(fit), Pooled = if (is_pooled(fit)) describe_pooling(fit),
+    Missing = if (!"Missing" %in% names(notes) && !is_pooled(fit)) "none among those analysed",
+    notes[names(notes) != "Fit"]
   )
   paste0(names(fields), ": ", fields)
 }
@@ -128,8 +135,10 @@ comparison_footnotes <- function(comparison) {
   about <- about_comparison(comparison)
   failed <- !is.na(comparison[["reason"]])
   where <- key_labels(block_keys(about$fit, row_blocks(about$contrasts)))
+  margins <- if (is_in_points(about)) setdiff(about$test$null, 0)
+  in_points <- if (length(margins) > 0L) paste("In points, that is", enumerate(as_label(signif(100 * margins, 6L))))
   c(
-    paste("Comparison:", describe_comparison(about)),
+    paste(c("Comparison:", describe_comparison(about), in_points), collapse = " "),
     if (any(failed)) paste0("No estimate for ", where, ": ", comparison$reason)[failed]
   )
 }
@@ -143,6 +152,12 @@ trial_footnotes <- function(fit) {
 # A level with no estimate has its own footnote.
 warning_footnotes <- function(fit) {
   sprintf("Warning: %s", fit$warnings[!startsWith(fit$warnings, "There is no estimate for")])
+}
+
+#' @export
+`[.trial_table` <- function(x, ...) {
+  part <- NextMethod()
+  if (is.data.frame(part)) structure(part, title = attr(x, "title"), footnotes = attr(x, "footnotes")) else part
 }
 
 #' @export

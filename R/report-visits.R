@@ -11,7 +11,15 @@ visit_profiles <- function(fit, level) {
 
 visit_shapes <- c(19L, 17L, 15L, 18L, 1L, 2L)
 
+shown_visits <- function(fit, xlim) {
+  places <- seq_along(visit_labels(fit))
+  places[places >= xlim[1L] & places <= xlim[2L]]
+}
+
 visit_style <- function(fit, level, style) {
+  if (!is.null(style$xlim) && length(shown_visits(fit, style$xlim)) == 0L) {
+    refuse_argument("xlim", paste("around some visits, which stand at 1 to", length(visit_labels(fit))), style$xlim)
+  }
   ylab <- axis_label(sentence_case(describe_estimand(with_variable_labels(fit))), level)
   with_own_style(style, xlab = label_of(fit, fit$options$visit), ylab = ylab)
 }
@@ -37,6 +45,6 @@ draw_visits <- function(fit, level, style) {
     graphics::lines(own$x, own$estimate, "o", col = colours[arm], pch = shapes[arm], lty = arm, lwd = 2)
   }
   legend_above(fit$arms, pch = shapes, lty = seq_along(fit$arms), lwd = 2, colours = colours, main = style$main)
-  shown <- seq_along(visits) >= style$xlim[1L] & seq_along(visits) <= style$xlim[2L]
-  write_counts("Observed", matrix(profiles$n, length(fit$arms))[, shown], which(shown))
+  shown <- shown_visits(fit, style$xlim)
+  write_counts("Observed", matrix(profiles$n, length(fit$arms))[, shown, drop = FALSE], shown)
 }

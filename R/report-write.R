@@ -18,7 +18,7 @@ write_table <- function(table, path, ...) {
   if (inherits(table, c("trial_fit", "trial_comparison"))) table <- report_table(table)
   check_class(table, "trial_table", "table", "the result of `report_table()`")
   path <- check_path(path)
-  ending <- tolower(sub(".*\\.", "", basename(path)))
+  ending <- tolower(sub("^[^.]*$|.*\\.", "", basename(path)))
   if (!ending %in% c("rtf", "docx", "html")) {
     refuse_argument("path", "a file name that ends in .rtf, .docx or .html", path)
   }

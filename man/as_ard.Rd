@@ -4,21 +4,24 @@
 \alias{as_ard}
 \title{Results as Analysis Results Data}
 \usage{
-as_ard(x, ...)
+as_ard(x, ..., analysis = NULL)
 }
 \arguments{
 \item{x}{A \link{trial_fit}; or the result of \code{\link[=compare_arms]{compare_arms()}}, \code{\link[=test_arms]{test_arms()}}, \code{\link[=test_subgroups]{test_subgroups()}}, \code{\link[=randomization_test]{randomization_test()}}
 or \code{\link[=balance_table]{balance_table()}}.}
 
 \item{...}{Must be empty.}
+
+\item{analysis}{A name for the analysis, in place of its estimator and model. \code{cards::bind_ard()} keeps one row for
+each key. So name analyses that differ only in their design, their other options or the data passed, such as a
+sensitivity analysis for missing outcomes.}
 }
 \value{
 A data frame of class \code{card}. \code{group1} is the treatment's column, and \code{group1_level} the arm, the contrast,
-or "All arms". Subgroups, visits, horizons and the population are the next groups: \code{group2} is the subgroup's
-variable and \code{group2_level} its level, or such as \code{"visit"} and its value. \code{variable} is the outcome, and
-\code{variable_level} says what is estimated or tested, so that the results of different estimands can be bound
-together. Then come \code{context}, \code{stat_name}, \code{stat_label}, and the list columns \code{stat}, \code{fmt_fun}, \code{warning} and
-\code{error}.
+or "All arms". The next groups are any subgroup, visit, horizon, population, plan's \code{records} and ADaM parameter,
+and last the \code{analysis}. So \code{group2} is a subgroup's variable and \code{group2_level} its level, or such as \code{"visit"}
+and its value. \code{variable} is the outcome, and \code{variable_level} says what is estimated or tested, and how. Then come
+\code{context}, \code{stat_name}, \code{stat_label}, and the list columns \code{stat}, \code{fmt_fun}, \code{warning} and \code{error}.
 }
 \description{
 Gives one row per statistic, in the layout of the cards package, which table packages such as gtsummary read.

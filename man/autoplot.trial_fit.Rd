@@ -40,9 +40,10 @@ autoplot.trial_comparison(
 \code{\link[=run_plan]{run_plan()}} shows its plan's comparison. For the other types it must be empty.}
 
 \item{main, xlab, ylab}{The title and the axes' labels. With \code{NULL} they are the plot's own, with haven's variable
-labels.}
+labels. The title then names any \code{population}.}
 
-\item{xlim, ylim}{The axes' limits. A plot of labelled rows takes no \code{ylab} or \code{ylim}.}
+\item{xlim, ylim}{The axes' limits. Visits stand at 1, 2, 3 and so on. A plot of labelled rows takes no \code{ylab} or
+\code{ylim}.}
 
 \item{col}{Colours: of the arms, the contrasts or the categories, in their order.}
 

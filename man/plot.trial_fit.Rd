@@ -36,14 +36,15 @@
 events over time, \code{"categories"} for \code{\link[=adjust_ordinal]{adjust_ordinal()}}, \code{"visits"} for repeated measures, and otherwise \code{"arms"}.}
 
 \item{main, xlab, ylab}{The title and the axes' labels. With \code{NULL} they are the plot's own, with haven's variable
-labels.}
+labels. The title then names any \code{population}.}
 
 \item{level}{The confidence level, between 0 and 1.}
 
 \item{...}{For \code{type = "contrasts"}, arguments of \code{\link[=compare_arms]{compare_arms()}}. With none, and no \code{level}, a fit from
 \code{\link[=run_plan]{run_plan()}} shows its plan's comparison. For the other types it must be empty.}
 
-\item{xlim, ylim}{The axes' limits. A plot of labelled rows takes no \code{ylab} or \code{ylim}.}
+\item{xlim, ylim}{The axes' limits. Visits stand at 1, 2, 3 and so on. A plot of labelled rows takes no \code{ylab} or
+\code{ylim}.}
 
 \item{col}{Colours: of the arms, the contrasts or the categories, in their order.}
 

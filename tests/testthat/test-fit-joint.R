@@ -109,7 +109,8 @@ test_that("patients are matched by id, whatever their order, population, missing
   expect_identical(compare_arms(both, at = list(endpoint = "visits"))$visit, as.character(1:4))
   expect_identical(test_arms(both)$df, 5)
   expect_output(print(summary(both)), "Endpoint: last.*every endpoint")
-  expect_true("visits, visit = 4: Drug vs Placebo" %in% drawn_text(both, at = list(visit = 4, subgroup = "Overall")))
+  panels <- drawn_text(both, at = list(visit = 4, subgroup = "Overall"))
+  expect_match(paste(panels, collapse = " "), "visit = 4: Drug vs Placebo visits", fixed = TRUE)
   expect_setequal(as_ard(both)$group2, c("endpoint", "Overall", "site"))
 })
 

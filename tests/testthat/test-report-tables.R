@@ -2,8 +2,9 @@ test_that("results have the layout of cards", {
   fit <- adjust_linear(y ~ arm + x, three_arms(), "arm")
   for (ard in list(as_ard(fit), as_ard(compare_arms(fit)))) {
     expect_s3_class(ard, "card")
-    expect_equal(names(Filter(is.list, ard)), c("group1_level", "variable_level", "stat", "fmt_fun", "warning", "error"))
-    expect_equal(names(Filter(is.character, ard)), c("group1", "variable", "context", "stat_name", "stat_label"))
+    keys <- c("group1", "group2", "variable")
+    expect_equal(names(Filter(is.list, ard)), c(paste0(keys, "_level"), "stat", "fmt_fun", "warning", "error"))
+    expect_equal(names(Filter(is.character, ard)), c(keys, "context", "stat_name", "stat_label"))
   }
   expect_close(ard$stat[ard$stat_name == "p.value"], compare_arms(fit)$p.value)
   expect_equal(unique(unlist(ard$group1_level)), c("Low - Placebo", "High - Placebo"))

@@ -314,7 +314,7 @@ test_that("a plan's fit plots and tests its plan's comparison, and numbers its r
   expect_identical(test_subgroups(fit), test_subgroups(fit, reference = "Lev"))
   planned <- as_ard(fit$comparison)$stat
   expect_identical(as_ard(fit)$stat[seq_along(planned)], planned)
-  expect_true(all(c("Obs vs Lev", "Estimate (simultaneous 90% CI)") %in% drawn_text(plot(fit))))
+  expect_true(all(c("Hazard ratio, against Lev", "(simultaneous 90% CI)") %in% drawn_text(plot(fit))))
 })
 
 test_that("a selection never loses rows in silence", {
