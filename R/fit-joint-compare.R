@@ -28,7 +28,7 @@ compare_endpoints <- function(joint, given) {
     attr(parts[[i]], "comparison")$fit[c("sampling", "unadjusted")] <- list(NULL)
   }
   structure(
-    stack_tables(parts, key_names), vcov = compared_vcov(result), 
+    stack_tables(parts, key_names), vcov = compared_vcov(result),
     endpoints = list(parts = parts, rule = rule, vcov = compared_vcov(result)),
     class = c("trial_joint_comparison", "trial_comparison", "data.frame")
   )

@@ -8,9 +8,10 @@ adjusted_curves <- function(fit, level) {
   events <- sort(unique(events[events < end]))
   times <- c(events[unique(round(seq(1, length(events), length.out = min(length(events), 100L))))], end)
   rule <- design_rule(fit$design, fit$arms)
-  point <- replace(fit, c("blocks", "estimand"), list(replace(new_blocks(), "n", list(fit$blocks$n)), curve$estimand))
+  blocks <- replace(new_blocks(), "n", list(fit$blocks$n))
   arm <- seq_along(fit$arms)
   curves <- lapply(times, function(time) {
+    point <- replace(fit, c("blocks", "estimand"), list(blocks, curve$estimand))
     point$options$horizon <- time
     table <- value_table(point, level, call_analysis("fit", point, rule, "Drawing")$sampling)
     cbind(time, arm, pmin(pmax(as.matrix(table[c("estimate", "conf.low", "conf.high")]), 0), curve$top))

@@ -87,9 +87,9 @@ analyses <- function(covariates) {
     "Wins" = function(trial) adjust_wins(model("y", "+"), trial, "arm", blocks),
     "Ordinal" = function(trial) adjust_ordinal(model("grade", "+"), trial, "arm", blocks),
     "Incidence" = function(trial) adjust_incidence(model("Surv(time, cause)", "+"), trial, "arm", blocks, 1, 1.5),
-    "Recurrent" = function(trial) adjust_recurrent(
-      model("Surv(start, stop, event)", "+"), trial, "arm", blocks, "id", 1.5
-    ),
+    "Recurrent" = function(trial) {
+      adjust_recurrent(model("Surv(start, stop, event)", "+"), trial, "arm", blocks, "id", 1.5)
+    },
     "Joint calibration" = function(trial) adjust_linear(model("y", "+"), trial, "arm", blocks, calibration = "joint"),
     "Cluster ANCOVA" = function(trial) adjust_linear(model("y", "+"), trial, "arm", cluster = "site"),
     "MMRM" = function(trial) adjust_repeated(by_visit, trial, "arm", blocks, "visit", "id"),

@@ -26,14 +26,14 @@ endpoint_cell <- function(setting, n, design, arms = c("a", "b"), sided = TRUE) 
   )
   rules <- c(`Max-t` = "max_t", Holm = "holm", Hochberg = "hochberg", `Fixed sequence` = "fixed_sequence")
   level <- if (sided) 0.975 else 0.95
-  joint <- do.call(trialadjust::joint_plan, c(endpoints, list(compare = list(level = level))))
+  designed <- lapply(endpoints, function(one) {
+    replace(one, "arguments", list(replace(one$arguments, "design", list(design))))
+  })
+  joint <- do.call(trialadjust::joint_plan, c(designed, list(compare = list(level = level))))
   # Every rule sees the same fits.
   errors <- function(reps, seed) {
     first <- trialadjust::simulate_trials(
       endpoint_patients(arms, numeric(length(arms))), n, design, endpoints[1], reps, seed
-    )
-    joint$endpoints <- lapply(
-      joint$endpoints, function(one) replace(one, "arguments", list(replace(one$arguments, "design", list(design))))
     )
     of_trial <- function(replicate) {
       fit <- suppressWarnings(

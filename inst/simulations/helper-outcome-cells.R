@@ -78,7 +78,7 @@ recurrent_cell <- function(setting, n, design, ...) {
 
 # With no effect: the size of the tests, and the coverage of a median.
 null_outcome_cell <- function(setting, n, design, ...) {
-  side <- function(test) with(utils::tail(test, 1), sign(z) * (p.value < 0.05))
+  side <- function(test) utils::tail(sign(test$z) * (test$p.value < 0.05), 1)
   pairs <- function(fit) side(trialadjust::test_arms(fit, pairs = "reference"))
   tests <- list(
     `Wilcoxon test` = function(data) pairs(trialadjust::adjust_wins(grade ~ arm + x1 + x2, data, "arm", design)),
@@ -103,7 +103,8 @@ median_cell <- function(setting, n, design) {
   # The log times are symmetric about 0.
   covers <- function(data) {
     fit <- trialadjust::adjust_survival(Surv(time, status) ~ arm + x1 + x2, data, "arm", design, horizon = 1)
-    with(stats::median(fit)[2, ], isTRUE(conf.low > 1) - isTRUE(conf.high < 1))
+    second <- stats::median(fit)[2, ]
+    isTRUE(second$conf.low > 1) - isTRUE(second$conf.high < 1)
   }
   plans <- list(
     `Survival at the median` = plan("survival", Surv(time, status) ~ arm + x1 + x2, horizon = 1, estimand = "survival")

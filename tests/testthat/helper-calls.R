@@ -124,7 +124,7 @@ cross_the_bindings <- function(trial, visits = visit_trial(24, visits = 2)) {
     quietly(simulate_trials(patients, 5, design_block(), list(one = plan), 2, seed = 1))$replicates,
     tipping_point(imputed(visits, y ~ arm + visit, strategy = "copy_reference"), list(Drug = 1), average = "visit")$df,
     test_arms(pool_fits(rep(list(repeated(visits, variance = "kenward_roger")), 2))),
-    test_arms(joint_fit(a = fit, b = fit)), 
+    test_arms(joint_fit(a = fit, b = fit)),
     asNamespace("trialadjust")$combine_looks(list(fit), list(compare_arms(fit)), 1L),
     predict(fit), compare_arms(adjust_mh(I(y > 0) ~ arm, trial, "arm"), interval = "score")$p.value,
     tryCatch(adjust_linear(y ~ arm * poly(x, 5), trial[1:12, ], "arm"), error = conditionMessage)

@@ -9,7 +9,7 @@ of_records <- function(records, data = survival::colon) {
 
 test_that("footnotes name the patients who are left out, or whose outcomes are missing", {
   short <- subset(survival::colon, id > 20 | etype == 1)
-  expect_match(notes(of_records(~ etype == 2, short)), "etype == 2. There is no such row for 20 other patients", fixed = TRUE)
+  expect_match(notes(of_records(~ etype == 2, short)), "etype == 2. There is no such row for 20 other patients")
   gaps <- transform(deaths, age = replace(age, 1:48, NA))
   tied <- notes(adjust_wins(age ~ rx, gaps, "rx", missing_outcome = "tie"))
   expect_match(tied, "Missing: a value of 48 patients", fixed = TRUE)
