@@ -26,7 +26,8 @@
 #' @family estimators from ranks and times
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' last <- subset(MASS::epil, period == 4)
-#' last$seizures <- cut(last$y, c(-1, 2, 5, 10, Inf), c("0-2", "3-5", "6-10", "11+"), ordered_result = TRUE)
+#' last$seizures <- cut(last$y, c(-1, 2, 5, 10, Inf), c("0-2", "3-5", "6-10", "11+"),
+#'                      ordered_result = TRUE)
 #' fit <- adjust_ordinal(seizures ~ trt + lbase, last, "trt")
 #' fit
 #' compare_arms(fit, "odds_ratio", average = "category")

@@ -29,7 +29,7 @@
 #' `subgroup`, `level`, `visit`, `category` and `horizon`. A level that could not be analysed has missing values. The
 #' counts and the working model's fields, such as `predictions`, are those of the whole population at the first horizon.
 #'
-#' @param object,x,fit A `trial_fit`.
+#' @param object,fit A `trial_fit`.
 #' @param parm The arms to report, by name or position; all by default.
 #' @param level The confidence level, between 0 and 1.
 #' @param type `"model"` gives the coefficients of the [working_model], with a column for each arm.

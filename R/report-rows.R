@@ -4,7 +4,7 @@
 #' still prints and plots, under the headings that its rows came with. Its p-values and intervals stay as they were
 #' adjusted for the whole family. One whose numbers or columns were changed prints as a plain data frame.
 #'
-#' @param object,x A `trial_comparison`.
+#' @param object A `trial_comparison`.
 #' @param parm The contrasts to report, by name or position; all by default.
 #' @param level The confidence level. With `NULL`, the comparison's own.
 #' @param ... For `rbind()`, the comparisons. Otherwise it must be empty.

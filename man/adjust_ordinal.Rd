@@ -80,7 +80,8 @@ or use \code{\link[=adjust_wins]{adjust_wins()}}.
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 last <- subset(MASS::epil, period == 4)
-last$seizures <- cut(last$y, c(-1, 2, 5, 10, Inf), c("0-2", "3-5", "6-10", "11+"), ordered_result = TRUE)
+last$seizures <- cut(last$y, c(-1, 2, 5, 10, Inf), c("0-2", "3-5", "6-10", "11+"),
+                     ordered_result = TRUE)
 fit <- adjust_ordinal(seizures ~ trt + lbase, last, "trt")
 fit
 compare_arms(fit, "odds_ratio", average = "category")

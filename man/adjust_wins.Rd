@@ -106,7 +106,8 @@ patient's later outcomes may be missing, and then tie.
 colon <- reshape(subset(survival::colon, rx != "Lev"), v.names = c("time", "status"),
                  timevar = "etype", direction = "wide")
 fit <- adjust_wins(
-  priority(death = Surv(time.2, status.2), recurrence = Surv(time.1, status.1)) ~ rx + extent + node4,
+  priority(death = Surv(time.2, status.2), recurrence = Surv(time.1, status.1)) ~
+    rx + extent + node4,
   colon, "rx"
 )
 fit

@@ -37,7 +37,8 @@ quadratic form of the two-sided statistics on the default scales, with Hotelling
 \examples{
 endpoint <- function(type) subset(survival::colon, etype == type)
 both <- joint_fit(
-  recurrence = adjust_hazard(Surv(time, status) ~ rx + extent + node4, endpoint(1), "rx", id = "id"),
+  recurrence = adjust_hazard(Surv(time, status) ~ rx + extent + node4, endpoint(1), "rx",
+                             id = "id"),
   survival = adjust_survival(Surv(time, status) ~ rx + extent + node4, endpoint(2), "rx",
                              horizon = 1826, id = "id")
 )

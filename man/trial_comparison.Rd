@@ -21,7 +21,7 @@
 
 \item{deparse.level}{As in \code{\link[=rbind]{rbind()}}.}
 
-\item{object, x}{A \code{trial_comparison}.}
+\item{object}{A \code{trial_comparison}.}
 
 \item{parm}{The contrasts to report, by name or position; all by default.}
 

@@ -26,7 +26,7 @@ influence_values(fit, ...)
 \method{summary}{trial_fit}(object, ...)
 }
 \arguments{
-\item{object, x, fit}{A \code{trial_fit}.}
+\item{object, fit}{A \code{trial_fit}.}
 
 \item{type}{\code{"model"} gives the coefficients of the \link{working_model}, with a column for each arm.}
 
