@@ -68,4 +68,6 @@ setting_names <- function(expression) {
   c(own, unlist(lapply(parts, setting_names)))
 }
 
-formula_limits <- list(names = 10000L, depth = 300L, sequence = 1e6, constant = 30L)
+formula_limits <- list(
+  names = 10000L, depth = 300L, sequence = 1e6, constant = 30L, intervals = 10000L, label_bytes = 1e8
+)

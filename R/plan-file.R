@@ -16,6 +16,7 @@
 #' `as.numeric`, `as.integer`, `as.logical`, `as.character`, `factor`, `as.factor`, `ordered`, `interaction`, `cut`,
 #' `scale`, `addNA`, `poly`, `relevel`, `plogis`, `qlogis`, `pnorm`, `qnorm`, `ns`, `bs`, `offset`, `strata`, `Surv` and
 #' `priority`. Users' own functions, as learners, estimating equations or scales, cannot be written.
+#' A term that asks for a vast result, such as `cut(x, 2e7)`, is refused before it is computed.
 #'
 #' @param plan The result of [analysis_plan()].
 #' @param path A string: the file's path.

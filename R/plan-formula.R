@@ -21,18 +21,11 @@ plan_environment <- function() {
       for (name in plan_functions[[package]]) assign(name, getExportedValue(package, name), environment)
     }
     environment$strata <- joint_factor
-    environment[[":"]] <- short_sequence
+    list2env(bounded_functions(), environment)
     lockEnvironment(environment, bindings = TRUE)
     cache$plan_environment <- environment
   }
   cache$plan_environment
-}
-
-short_sequence <- function(from, to) {
-  if (!is.factor(from) && isTRUE(abs(as.numeric(to[1L]) - as.numeric(from[1L])) > formula_limits$sequence)) {
-    abort("too_large", "A plan's `:` makes at most ", format_count(formula_limits$sequence), " numbers. Use `<=`.")
-  }
-  from:to
 }
 
 # The formula, where only the listed functions and these `constants` are in reach.

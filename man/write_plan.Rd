@@ -37,6 +37,7 @@ data, those constants, arithmetic, \code{:}, comparisons, logic, and these funct
 \code{as.numeric}, \code{as.integer}, \code{as.logical}, \code{as.character}, \code{factor}, \code{as.factor}, \code{ordered}, \code{interaction}, \code{cut},
 \code{scale}, \code{addNA}, \code{poly}, \code{relevel}, \code{plogis}, \code{qlogis}, \code{pnorm}, \code{qnorm}, \code{ns}, \code{bs}, \code{offset}, \code{strata}, \code{Surv} and
 \code{priority}. Users' own functions, as learners, estimating equations or scales, cannot be written.
+A term that asks for a vast result, such as \code{cut(x, 2e7)}, is refused before it is computed.
 }
 \examples{
 path <- tempfile(fileext = ".json")

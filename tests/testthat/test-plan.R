@@ -105,6 +105,13 @@ test_that("a file's formulas reach only the listed functions and the data", {
   trial <- clean_trial(arms = c("Placebo", "M\u00e9dicament"))
   expect_refusal(run_plan(with_term("I(z * pi)"), trial), "column", "`pi`")
   expect_refusal(run_plan(with_term(paste0("(", paste0("v", 1:40, collapse = "+"), ")^40")), trial), "too_large")
+  vast <- c(
+    "cut(x, 2e7)", "cut(x, 3, dig.lab = 1e9)", "interaction(x, z, y, x + z)", "poly(x, k = 1e6, raw = TRUE)",
+    "I(factor(x):factor(z):factor(y):factor(x + z))", "poly(poly(x, 20, raw = TRUE), 20, raw = TRUE)",
+    "ns(x, k = 1:9e5)",
+    paste0("interaction(x, z, sep = '", strrep("-", 9000), "')")
+  )
+  for (term in vast) expect_refusal(run_plan(with_term(term), trial), "too_large")
   own <- analysis_plan("ml", y ~ arm + x, "arm", learner = learner_custom(c, c))
   expect_refusal(write_plan(own, tempfile()), "plan", "own functions")
   expect_refusal(analysis_plan("linear", y ~ arm, "arm", variance = "hc1"), "argument", "variance")
