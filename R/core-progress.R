@@ -10,17 +10,34 @@ thread_count <- function() {
   if (nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_")) || nzchar(Sys.getenv("_R_CHECK_LIMIT_CORES_"))) {
     return(2L)
   }
-  # Counting the cores starts a process, so it is done once.
   if (is.null(machine$cores)) {
-    machine$cores <- max(1L, parallel::detectCores(), na.rm = TRUE)
+    machine$cores <- allotted_cores()
   }
   machine$cores
+}
+
+# The core knows the process's affinity and its container's quota. Some schedulers enforce neither, and only say what
+# they gave.
+allotted_cores <- function() {
+  given <- suppressWarnings(
+    as.integer(Sys.getenv(c("SLURM_CPUS_PER_TASK", "NSLOTS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC")))
+  )
+  min(call_core("cores", list()), given[which(given > 0L)])
 }
 
 # `tick(c(done, total))` is called often. The bar appears only if the work lasts.
 new_progress <- function(activity) {
   bar <- NULL
   due <- proc.time()[["elapsed"]] + 1
+  draw <- function(steps) {
+    if (is.null(bar)) {
+      bar <<- cli::cli_progress_bar(
+        activity, total = if (steps[2L] > 0) 1000L else NA, current = FALSE, auto_terminate = FALSE,
+        .auto_close = FALSE, .envir = environment()
+      )
+    }
+    cli::cli_progress_update(set = floor(1000 * steps[1L] / max(steps[2L], 1)), id = bar)
+  }
   tick <- function(steps) {
     # Sleeping, however briefly, is where R looks for Ctrl-C.
     Sys.sleep(0)
@@ -29,13 +46,8 @@ new_progress <- function(activity) {
       return(0)
     }
     due <<- now + 0.2
-    if (is.null(bar)) {
-      bar <<- cli::cli_progress_bar(
-        activity, total = if (steps[2L] > 0) 1000L else NA, current = FALSE, auto_terminate = FALSE,
-        .auto_close = FALSE, .envir = environment()
-      )
-    }
-    cli::cli_progress_update(set = floor(1000 * steps[1L] / max(steps[2L], 1)), id = bar)
+    # Drawing loads code and catches conditions, either of which would turn Ctrl-C into an error.
+    suspendInterrupts(draw(steps))
     0
   }
   list(tick = tick, close = function() if (!is.null(bar)) cli::cli_progress_done(bar))

@@ -15,7 +15,9 @@
 #' memory is taken.
 #'
 #' @section Threads and random numbers:
-#' Long work runs on every core, or on `options(trialadjust.threads = )` threads. It shows progress, stops
+#' Long work runs on every core that the process is allotted, or on `options(trialadjust.threads = )` threads. The
+#' allotment is the least of its affinity, its container's quota and what a scheduler such as Slurm says that it gave.
+#' Long work shows progress, stops
 #' on Ctrl-C, and gives identical results on any number of threads and inside [parallel::mclapply()]. Random work
 #' follows `seed`, or [set.seed()] where `seed` is `NULL`. Draws that only approximate an integral use a
 #' fixed seed of their own, so the same data always give the same standard error.

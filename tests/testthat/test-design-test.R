@@ -57,3 +57,21 @@ test_that("the balance table gives means, shares and standardized differences", 
   withr::local_pdf(NULL)
   expect_identical(plot(balance), balance)
 })
+
+test_that("many redraws are counted in batches, and none is lost or repeated", {
+  trial <- data.frame(arm = rep(c("a", "b"), 4), y = c(1, 5, 2, 3, 4, 8, 6, 9), enrolled = 1:8)
+  fit <- quietly(adjust_linear(y ~ arm, trial, "arm", design_block(size = 8, order = ~ enrolled)))
+  as_extreme <- function(reps) round(randomization_test(fit, reps, seed = 1)$p.value * (reps + 1)) - 1
+  # Up to 10,000 each redraw is its own batch, and one more can add at most one.
+  expect_true(all(diff(vapply(9999:10003, as_extreme, 1)) %in% 0:1))
+  differences <- abs(utils::combn(8, 4, function(own) sum(trial$y[own]) - sum(trial$y[-own])))
+  exact <- mean(differences >= 12)
+  expect_lt(abs(as_extreme(30001) / 30001 - exact), 4 * sqrt(exact * (1 - exact) / 30001))
+})
+
+test_that("the default threads are no more than a scheduler gave", {
+  withr::local_envvar(SLURM_CPUS_PER_TASK = "1", NSLOTS = "many")
+  expect_identical(allotted_cores(), 1L)
+  withr::local_envvar(SLURM_CPUS_PER_TASK = "100000")
+  expect_lte(allotted_cores(), parallel::detectCores())
+})

@@ -36,6 +36,7 @@ fn dispatch(task: &str, request: Field) -> condition::Result<Robj> {
         "parse_json" => plan::parse(request.read()?),
         "print_json" => plan::print(request.read()?),
         "compiler" => Ok(env!("COMPILER").into()),
+        "cores" => Ok((std::thread::available_parallelism().map_or(1, usize::from) as i32).into()),
         "hash" => plan::hash(request.read()?),
         "assign_batch" => simulate::assign(request.read()?),
         "analyse_batch" => simulate::analyse(request.read()?),
