@@ -1,10 +1,10 @@
-# Everything that these targets build goes into .build/.
+# Everything that these targets build goes into .build/, but for the Debian 13 system.
 export CARGO_TARGET_DIR := $(CURDIR)/.build/cargo
 export R_LIBS := $(CURDIR)/.build/library$(if $(R_LIBS),:$(R_LIBS))
 export LC_ALL := C.UTF-8
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: demo test lint check dist install setup setup-dev document coverage torture benchmark simulations papers clean
+.PHONY: demo test lint check dist install setup setup-dev document coverage torture debian13 benchmark simulations papers clean
 
 demo: install
 	Rscript tools/demo.R .build/demo.png
@@ -24,6 +24,11 @@ dist: setup-dev
 
 check: dist
 	sh tools/check.sh .build/dist
+
+# Outside the project, which `R CMD build` copies whole.
+DEBIAN13 ?= $(or $(TMPDIR),/tmp)/trialadjust-debian13
+debian13: dist
+	sh tools/debian13.sh "$(DEBIAN13)" .build/dist/trialadjust_*.tar.gz
 
 install: setup
 	mkdir -p .build/library

@@ -19,10 +19,15 @@ map_seeds <- function(seeds, fun) {
   } else {
     assign(".Random.seed", saved, envir = globalenv()) # nolint: object_name_linter.
   })
+  default_kinds <- NULL
   lapply(seeds, function(seed) {
-    # Naming the kinds seeds the generator twice over. 10403 is R's code for those three.
-    is_default <- identical(globalenv()$.Random.seed[1L], 10403L)
-    if (is_default) set.seed(seed) else set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+    # Naming the kinds seeds the generator twice over, so it is done only where their code has changed.
+    if (!is.null(default_kinds) && identical(globalenv()$.Random.seed[1L], default_kinds)) {
+      set.seed(seed)
+    } else {
+      set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+      default_kinds <<- globalenv()$.Random.seed[1L]
+    }
     fun()
   })
 }

@@ -1,6 +1,7 @@
 #!/bin/sh
 # Installs what is missing, from Debian's packages: R for `make demo`, and with `dev` all that the
 # tests and benchmarks need. Other arguments name further R packages. Off Debian it says what to install.
+# NOT_PACKAGED names any that this release of Debian lacks.
 set -eu
 
 r_packages="cli generics survival"
@@ -32,7 +33,7 @@ done
 
 missing=$(Rscript -e 'wanted <- commandArgs(TRUE)' \
   -e 'absent <- wanted[!nzchar(vapply(wanted, function(name) system.file(package = name), ""))]' \
-  -e 'cat(sprintf("r-cran-%s", tolower(absent)))' $r_packages)
+  -e 'cat(sprintf("r-cran-%s", setdiff(tolower(absent), strsplit(Sys.getenv("NOT_PACKAGED"), " ")[[1]])))' $r_packages)
 [ -z "$missing" ] || install_debian $missing
 
 if [ "${1:-}" = dev ]; then

@@ -54,6 +54,32 @@ test_that("a seed gives the same list as in the first release", {
     "1122121121222112", "1122211211221111", "1121221121112121"))
 })
 
+# A list is a promise, so these are pinned and not derived.
+test_that("a seed gives the same list with three arms, unequal ratios and every distance", {
+  patients <- data.frame(g = rep(1:2, 24), h = (1:48)^2 %% 7, x = sqrt(1:48), z = (1:48 * 7) %% 11)
+  spell <- function(design) {
+    arms <- if (design$type == "rerandomization") 1:2 else 1:3
+    paste(as.integer(randomize(design, patients, arms, seed = 42)), collapse = "")
+  }
+  ratio <- c(2, 1, 1)
+  minimized <- function(imbalance) design_minimization(~ g + h + z, ratio, weights = c(2, 1, 1), imbalance = imbalance)
+  balanced <- function(distance, ...) design_rerandomization(~ x + z, ratio = c(3, 1), distance = distance, ...)
+  designs <- list(
+    design_simple(ratio), design_block(~ g, ratio, c(4, 8)), design_coin(~ g, ratio), design_urn(~ g),
+    minimized("range"), minimized("variance"), minimized("sd"), balanced("mahalanobis", acceptance = 0.1),
+    balanced("diagonal", acceptance = 0.002), balanced(matrix(c(2, 1, 1, 30), 2), threshold = 5e-5),
+    balanced("mahalanobis", acceptance = 0.1, strata = ~ g, size = 4)
+  )
+  expect_equal(vapply(designs, spell, ""), c(
+    "111111212311111111131233111132112111321213212212", "113321121111322322123311111131233113322122131111",
+    "112211133131121113231211223331112131132221231122", "122123122232312212133313211312221132213233112323",
+    "112311221111311132311322332312112311113223111231", "112311123111233212311321111231232231131111211231",
+    "112311123111233212311321111231232331131111221231", "111111121212111121112111111211121111111121111112",
+    "111111122111221222111221211212212121111111111112", "111111122111221222111221211212212121111111111112",
+    "211112111111221111121121112112111111221111211112"
+  ))
+})
+
 test_that("the urn's variance uses its limit, or its exact imbalance in small strata", {
   design <- design_urn(~ site)
   trial <- patients(90)

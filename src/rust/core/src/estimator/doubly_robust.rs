@@ -13,6 +13,7 @@ use crate::model::cox::{RiskSets, Times, relative_risks};
 use crate::model::information::Information;
 use crate::model::linearization::Linearization;
 use crate::model::matrix::{Covariates, ModelMatrix};
+use crate::numeric::next_up;
 use crate::runtime::parallel;
 use crate::trial::Trial;
 use std::sync::Arc;
@@ -111,7 +112,7 @@ pub struct Models {
 
 /// The times of those who come `first` at a tied time stay, and the others' move just past it.
 fn after(time: &[f64], first: &[f64]) -> Vec<f64> {
-    time.iter().zip(first).map(|(&time, &first)| if first > 0.0 { time } else { time.next_up() }).collect()
+    time.iter().zip(first).map(|(&time, &first)| if first > 0.0 { time } else { next_up(time) }).collect()
 }
 
 impl Models {
@@ -170,7 +171,7 @@ impl Models {
         steps.dedup();
         let of_cause = cause.curves[arm].at(steps.iter().copied());
         let of_others =
-            competing.as_ref().map(|cox| (cox, cox.curves[arm].at(steps.iter().map(|time| time.next_up()))));
+            competing.as_ref().map(|cox| (cox, cox.curves[arm].at(steps.iter().map(|&time| next_up(time)))));
         let log_followed = followed.curves[arm].through(steps.iter().copied());
         parallel::map(trial.rows(), |i| {
             let step = |j: usize| {

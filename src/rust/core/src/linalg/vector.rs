@@ -19,7 +19,7 @@ fn fold_lanes(
     join: impl Fn(f64, f64) -> f64 + Copy,
 ) -> f64 {
     debug_assert_eq!(a.len(), b.len());
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let ((a, a_rest), (b, b_rest)) = (pulp::as_arrays::<LANES, _>(a), pulp::as_arrays::<LANES, _>(b));
     let rest = a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b)).fold(0.0, join);
     if a.is_empty() {
         return rest;

@@ -3,6 +3,7 @@
 use super::cox::merge_rounding;
 use crate::condition::Result;
 use crate::linalg::*;
+use crate::numeric::next_up;
 use crate::runtime::parallel;
 use crate::trial::Groups;
 
@@ -32,7 +33,7 @@ impl Level {
             let rounding = if margin > 0.0 { 1e-13 * (value.abs() + margin) } else { 0.0 };
             let (least, most) = match status.map(|status| status[i]) {
                 _ if value.is_nan() => (f64::NEG_INFINITY, f64::INFINITY),
-                Some(0.0) => ((value + 4.0 * rounding).next_up(), f64::INFINITY),
+                Some(0.0) => (next_up(value + 4.0 * rounding), f64::INFINITY),
                 _ => (value, value),
             };
             let (least, most) = if higher { (least, most) } else { (-most, -least) };

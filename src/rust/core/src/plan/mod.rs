@@ -17,7 +17,7 @@ fn refuse(reason: impl ToString) -> Error {
 /// among the first two bytes tells the byte order.
 fn decode(bytes: &[u8]) -> Result<String> {
     let wide = |unit: fn([u8; 2]) -> u16| {
-        let (pairs, rest) = bytes.as_chunks::<2>();
+        let (pairs, rest) = pulp::as_arrays::<2, _>(bytes);
         String::from_utf16(&pairs.iter().map(|&pair| unit(pair)).collect::<Vec<_>>())
             .ok()
             .filter(|_| rest.is_empty())
