@@ -30,9 +30,9 @@ impl Reference {
     pub fn new(fit: &Sampling, gradient: &[f64], df: f64) -> Result<Self> {
         let se = quadratic(fit.vcov.as_ref(), gradient).sqrt();
         let mut mixture = None;
+        let parts = fit.truncation.as_ref().map(|t| (t, t.parts(gradient)));
         if let Some((truncation, (variance, loadings))) =
-            fit.truncation.as_ref().map(|t| (t, t.parts(gradient)))
-            && norm(&loadings) > 1e-7 * se
+            parts.filter(|(_, (_, loadings))| norm(loadings) > 1e-7 * se)
         {
             let centres =
                 truncation.region.projection(&loadings)?.into_iter().map(|(r, p)| (r / se, p)).collect();
