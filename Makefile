@@ -9,6 +9,8 @@ export PATH := $(PATH):$(HOME)/.cargo/bin
 demo: install
 	Rscript tools/demo.R .build/demo.png
 
+# The tests run below, and `dist` has just run the vignettes, so the check repeats neither.
+test: CHECK_OPTIONS := --no-tests --no-vignettes
 test: lint torture check install
 	sh tools/test.sh
 
@@ -23,7 +25,7 @@ dist: setup-dev
 	Rscript tools/dist.R .build/dist
 
 check: dist
-	sh tools/check.sh .build/dist
+	sh tools/check.sh .build/dist $(CHECK_OPTIONS)
 
 # Outside the project, which `R CMD build` copies whole.
 DEBIAN13 ?= $(or $(TMPDIR),/tmp)/trialadjust-debian13

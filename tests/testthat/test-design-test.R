@@ -34,7 +34,9 @@ test_that("it stops on an interrupt", {
   child <- parallel::mcparallel(tryCatch(randomization_test(fit, 2e7, seed = 1), interrupt = function(e) "stopped"))
   Sys.sleep(1)
   tools::pskill(child$pid, tools::SIGINT)
-  expect_equal(unname(parallel::mccollect(child)), list("stopped"))
+  result <- parallel::mccollect(child, wait = FALSE, timeout = 60)
+  if (is.null(result)) tools::pskill(child$pid, tools::SIGKILL)
+  expect_equal(unname(result), list("stopped"))
 })
 
 test_that("it does not guess what the design leaves out", {
