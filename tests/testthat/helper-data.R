@@ -1,6 +1,6 @@
 # The clean trial that the input cases start from.
 clean_trial <- function(n = 120, seed = 1, arms = c("Placebo", "Drug")) {
-  withr::local_seed(seed)
+  seed_locally(seed)
   trial <- data.frame(
     arm = factor(sample(rep_len(arms, n)), arms), site = factor(sample(c("a", "b", "c"), n, TRUE)),
     x = rnorm(n), z = runif(n, 1, 3), years = runif(n, 0.5, 2)
@@ -36,7 +36,7 @@ shared_file <- function(...) {
 }
 
 cluster_trial <- function(clusters = 24, seed = 1, sd = 1) {
-  withr::local_seed(seed)
+  seed_locally(seed)
   clinic <- rep(seq_len(clusters), sample(2:12, clusters, TRUE))
   trial <- clean_trial(length(clinic), seed)
   trial$arm <- factor(c("Placebo", "Drug")[clinic %% 2 + 1], c("Placebo", "Drug"))
@@ -48,7 +48,7 @@ cluster_trial <- function(clusters = 24, seed = 1, sd = 1) {
 # Long data, with dropout that depends on the last outcome, some gaps, and some patients who have no outcome.
 visit_trial <- function(n = 90, seed = 1, arms = c("Placebo", "Drug"), visits = 4) {
   patients <- cbind(id = seq_len(n), clean_trial(n, seed, arms)[c("arm", "site", "x", "z")])
-  withr::local_seed(seed)
+  seed_locally(seed)
   errors <- matrix(rnorm(n * visits), n) %*% chol(0.3 + 0.7 * 0.6^abs(outer(1:visits, 1:visits, "-")))
   errors <- errors * (1 + col(errors) / 4)
   y <- outer(as.integer(patients$arm), 1:visits / 4) + patients$x + (patients$site == "b") + errors
@@ -71,7 +71,7 @@ imputed <- function(data, formula = y ~ arm * visit + x * visit, ...) {
 # A row for each interval. Times are rounded, so that events and deaths tie.
 recurrent_trial <- function(n = 90, seed = 1, arms = c("Placebo", "Drug")) {
   patients <- cbind(id = seq_len(n), clean_trial(n, seed, arms)[c("arm", "site", "x", "z", "years")])
-  withr::local_seed(seed)
+  seed_locally(seed)
   do.call(rbind, lapply(split(patients, patients$id), function(one) {
     life <- ceiling(10 * rexp(1, exp(one$x / 2 - 1))) / 10
     end <- min(life, round(one$years, 1))
@@ -94,4 +94,12 @@ graded_trial <- function(...) {
   trial$grade <- cut(trial$y, c(-Inf, 0, 1, 2, Inf), c("none", "mild", "bad", "worst"), ordered_result = TRUE)
   trial$state <- factor(trial$status * (1 + trial$event), 0:2, c("censored", "relapse", "death"))
   trial
+}
+
+# In withr 3.0.2, `local_seed()` does not put the stream back, which would move the draws of whoever called a helper.
+seed_locally <- function(seed, frame = parent.frame()) {
+  home <- globalenv()
+  saved <- home$.Random.seed
+  withr::defer(if (is.null(saved)) rm(".Random.seed", envir = home) else home[[".Random.seed"]] <- saved, frame)
+  set.seed(seed)
 }

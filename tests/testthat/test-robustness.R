@@ -20,7 +20,8 @@ test_that("the calls below reach every export", {
   expect_setequal(
     c(names(calls), "validation_report", "tidy", "glance", "augment", "%>%"), getNamespaceExports("trialadjust")
   )
-  for (name in names(calls)) {
+  needs_rpact <- if (!requireNamespace("rpact", quietly = TRUE)) c("interim_test", "simulate_interim")
+  for (name in setdiff(names(calls), needs_rpact)) {
     expect_error(suppressMessages(quietly(do.call(name, calls[[name]], quote = TRUE))), NA)
   }
 })
