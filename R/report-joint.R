@@ -120,9 +120,10 @@ plot.trial_joint_comparison <- function(x, main = NULL, ..., col = NULL) {
     abort("too_large", "One plot holds up to 10 endpoints. Choose some, as in `at = list(endpoint = ...)`.")
   }
   style <- new_style(main, col = col)
+  headings <- Map(function(name, part) paste(c(name, plot_title(NULL, part)), collapse = "\n"), names(parts), parts)
   panels <- Map(function(forest, name) {
     replace(forest, "before", list(stats::setNames(forest$before, c(name, names(forest$before)[-1L]))))
-  }, lapply(parts, comparison_forest, FALSE), names(parts))
+  }, lapply(parts, comparison_forest, FALSE), headings)
   old <- graphics::par(c("mfrow", "oma", "cex"))
   on.exit(graphics::par(old))
   graphics::layout(seq_along(panels), heights = 7 + vapply(panels, function(one) nrow(one$rows), 1))

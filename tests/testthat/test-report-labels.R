@@ -45,7 +45,9 @@ test_that("clusters are not counted as patients", {
 
 test_that("a figure names its population, its kind of p-value and its cuts", {
   men <- adjust_survival(Surv(time, status) ~ rx, deaths, "rx", horizon = 365, population = ~ sex == 1)
-  for (drawn in list(men, compare_arms(men))) expect_true("Patients with sex == 1" %in% drawn_text(drawn))
+  for (drawn in list(men, compare_arms(men), joint_fit(Men = men, Death = risks))) {
+    expect_true("Patients with sex == 1" %in% drawn_text(drawn))
+  }
   expect_true("Adjusted" %in% drawn_text(compare_arms(risks, multiplicity = "holm")))
   expect_false("Adjusted" %in% drawn_text(compare_arms(risks)))
   cuts <- compare_arms(adjust_ordinal(extent ~ rx, deaths, "rx"), "difference")
