@@ -166,9 +166,8 @@ new_ard <- function(fit, table, statistics, context, words) {
   levels <- lapply(
     horizons, function(horizon) words(replace(fit, "options", list(replace(fit$options, "horizon", horizon))))
   )
-  population <- fit$options$population
   constants <- c(
-    population = if (!is.null(population)) condition_words(population), records = fit[["records"]]$condition,
+    population = population_words(fit), records = fit[["records"]]$condition,
     parameter = if (".title" %in% names(fit[["labels"]])) fit$labels[[".title"]],
     analysis = paste(c(fit[["estimator"]], if (!is.null(model_terms(fit))) deparse1(model_terms(fit))), collapse = ": ")
   )

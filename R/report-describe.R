@@ -33,6 +33,12 @@ describe_patients <- function(fit) {
   paste(counts, collapse = "; ")
 }
 
+# Its words after a `lead`; NULL where the fit has none.
+population_words <- function(fit, lead = NULL) {
+  population <- fit$options$population
+  if (!is.null(population)) paste0(lead, condition_words(population))
+}
+
 describe_records <- function(records) {
   if (!is.null(records)) {
     paste0(

@@ -59,8 +59,7 @@ plot.trial_fit <- function(x, type = NULL, main = NULL, xlab = NULL, level = 0.9
 # A figure of some of the patients must not pass for the whole trial's. Rows that were bound say it on their axis.
 plot_title <- function(main, x) {
   fit <- if (inherits(x, "trial_fit")) x else if (is_whole_comparison(x)) about_comparison(x)$fit
-  population <- fit$options$population
-  if (is.null(main) && !is.null(population)) paste("Patients with", condition_words(population)) else main
+  if (is.null(main)) population_words(fit, "Patients with ") else main
 }
 
 style_of_type <- function(type, has_unadjusted, ...) {

@@ -275,8 +275,7 @@ describe_comparison <- function(about, p_values = TRUE) {
 }
 
 describe_population <- function(about) {
-  population <- about$fit$options$population
-  if (!is.null(population)) paste(", among the patients with", condition_words(population))
+  population_words(about$fit, ", among the patients with ")
 }
 
 describe_test <- function(test) {

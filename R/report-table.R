@@ -36,7 +36,8 @@ report_table <- function(x, ..., title = NULL, digits = NULL) {
   } else if (is_joint(check_class(x, "trial_fit", "x", "a fit, or the result of `compare_arms()`"))) {
     endpoints_table(check_joint(x), if (...length() > 0L || is.null(x[["comparison"]])) compare_arms(x, ...), digits)
   } else {
-    fit_table(check_fit(x), table_comparisons(check_fit(x), ...), digits)
+    fit <- check_fit(x)
+    fit_table(fit, table_comparisons(fit, ...), digits)
   }
   if (is.null(check_title(title, "title"))) table else structure(table, title = title)
 }
@@ -57,8 +58,7 @@ table_comparisons <- function(fit, ...) {
 }
 
 fit_table <- function(fit, comparisons, digits) {
-  population <- fit$options$population
-  title <- paste0(analysis_title(fit), if (!is.null(population)) paste(": patients with", condition_words(population)))
+  title <- paste0(analysis_title(fit), population_words(fit, ": patients with "))
   footnotes <- c(
     model_footnotes(fit, comparisons), trial_footnotes(fit), unlist(lapply(comparisons, comparison_footnotes)),
     warning_footnotes(fit)
