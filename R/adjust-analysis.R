@@ -13,6 +13,10 @@ new_analysis <- function(estimator, arguments) {
 
 # `arguments` are all those of the estimator's function, by name. A simulation has `known` keys of the blocks.
 run_analysis <- function(estimator, arguments, known = NULL) {
+  with_memory_errors(fit_analysis(estimator, arguments, known))
+}
+
+fit_analysis <- function(estimator, arguments, known) {
   analysis <- new_analysis(estimator, arguments)
   options <- analysis$options
   data <- check_data(arguments$data)
@@ -28,12 +32,12 @@ run_analysis <- function(estimator, arguments, known = NULL) {
   reading <- read_analysis(analysis, models, data, arm, randomization, known$levels)
   warn_idle_calibration(options$calibration, rule$design)
   reading$design <- detached_design(arguments$design)
-  result <- call_analysis("fit", reading, rule, activity = if (is_long_work(reading)) "Fitting")
+  result <- call_analysis("fit", reading, rule, "Fitting")
 
+  reading <- own_reading(reading, arguments$data)
   reading$sampling <- result$sampling
   reading$blocks$reason <- reasons_in(reading, all_blocks(reading), result$failures)
   warnings <- raise_notes(reading, result$surprises, result$notes)
-  reading$trials[[1L]] <- own_trial(reading$trials[[1L]], data)
   is_formula <- vapply(options, is.call, NA)
   reading$options[is_formula] <- lapply(options[is_formula], detached_formula)
   fit <- new_fit(
@@ -90,15 +94,8 @@ read_undropped <- function(analysis, models, data, ...) {
   if (!is.null(analysis$specification$shift)) {
     analysis$options$missing_outcome <- "keep"
     reading <- attempt(without_warnings(read_analysis(analysis, models, data, ...)))
-    if (is_error(reading)) conditionMessage(reading) else lapply(reading$trials, own_trial, data)
+    if (is_error(reading)) conditionMessage(reading) else own_reading(reading, data)$trials
   }
-}
-
-is_long_work <- function(reading) {
-  trial <- reading$trials[[1L]]
-  work <- length(trial$arm) * ((1 + length(trial$covariates$columns))^2 + length(all_blocks(reading))^2)
-  if (has_visits(reading)) work <- work * length(visit_labels(reading))^2
-  work > 2e8 || reading$design$type == "minimization" || specification_of(reading)$is_long(reading$options)
 }
 
 # Raises the core's notes as warnings, and returns their text. A note that only some blocks have names them.

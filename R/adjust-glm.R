@@ -57,7 +57,7 @@ adjust_glm <- function(formula, data, treatment, design = design_simple(), famil
 
 specify_glm <- function() {
   new_specification(
-    "glm", adjust_glm, options = glm_options, auxiliary = "missing_outcome",
+    "glm", adjust_glm, options = glm_options, auxiliary = "missing_outcome", stacks = TRUE,
     check_model = function(model, options, design) {
       check_weighted_regression(options, if (is_rate_model(options, length(model$offsets) > 0L)) {
         "rates, whose exposure is an outcome too. Give each patient's events over the time observed"

@@ -94,7 +94,7 @@ specify_linear <- function() {
     options = function(given) {
       c(list(slopes = check_choice(given$slopes, c("arm", "pooled"), "slopes")), regression_options(given))
     },
-    auxiliary = "missing_outcome",
+    auxiliary = "missing_outcome", stacks = TRUE,
     check_model = check_linear_model,
     request = function(trial, options, setting) {
       regression_request(trial, options, pooled_slopes = options$slopes == "pooled")

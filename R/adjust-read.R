@@ -29,7 +29,7 @@ with_arm_term <- function(analysis, data) {
   formula <- analysis$formula
   check_two_sided(formula, analysis$treatment)
   both <- c(analysis$treatment, analysis$options$visit)
-  lacks_term <- remember(formula_key(formula, data, "arm term", both), {
+  lacks_term <- remember("arm term", formula_key(formula, data, both), {
     model <- parse_formula(formula, data)
     has_term <- function(names) {
       any(vapply(model$terms, function(term) setequal(names(model$variables)[term], names), NA))
@@ -109,7 +109,7 @@ read_trials <- function(analysis, models, data, arm, known) {
   outcome <- read_own_outcome(analysis, models$formula, data)
   run <- c(analysis$long[["labels"]], outcome[["cuts"]])
   per_trial <- max(1L, lengths(options[specification$several]), length(run))
-  if (per_trial > 1L) check_value_count(analysis, 1L, per_trial, arm)
+  check_value_count(analysis, 1L, per_trial, arm)
   whole <- specification$read(models, data, arm, outcome, options)
   if (is.null(options$subgroups)) {
     return(list(trials = list(whole), reasons = NA_character_, run = run))
@@ -153,15 +153,15 @@ read_own_outcome <- function(analysis, model, data) {
 
 check_value_count <- function(analysis, trials, per_trial, arm) {
   specification <- analysis$specification
-  per_block <- if (is.null(specification$pairs)) nlevels(arm) else choose(nlevels(arm), 2L)
-  values <- trials * per_trial * per_block
+  arms <- length(attr(arm, "levels"))
+  values <- trials * per_trial * (if (is.null(specification$pairs)) arms else choose(arms, 2L))
   if (values > size_limits$values || values * length(arm) > size_limits$cells) {
+    keys <- c(sprintf("`%s`", specification$several), specification$outcome)[1L]
     abort(
       "too_large", "The fit would have ", counted(values, "value"), " for ", counted(length(arm), "row"),
+      if (!is.null(specification$pairs)) paste(", from all the pairs of", counted(arms, "arm")),
       "; the limits are ", format_count(size_limits$values), " values and ", format_count(size_limits$cells),
-      " cells. Ask for fewer ",
-      c(if (trials > 1L) "`subgroups`", sprintf("`%s`", specification$several), specification$outcome)[1L],
-      " in one call."
+      " cells. Ask for fewer ", c(if (trials > 1L) "`subgroups`", if (per_trial > 1L) keys, "arms")[1L], " in one call."
     )
   }
 }

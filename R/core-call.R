@@ -1,14 +1,18 @@
-# The one door to the Rust core. `labels` turns the indices in its errors and notes into the user's
-# own names; it is only evaluated when there is something to say. Work that may be long names its
-# `activity`: it then runs on all threads, shows progress and stops on Ctrl-C.
-call_core <- function(task, request, labels = list(), guard = NULL, activity = NULL) {
-  if (!is.null(activity)) {
-    guard <- if (is.null(guard)) new_guard() else guard
-    progress <- new_progress(activity)
-    on.exit(progress$close())
-    request$session <- list(threads = thread_count(), tick = guard_callback(progress$tick, guard))
+# The one door to the Rust core. `labels` turns the indices in its errors and notes into the user's own names; it is
+# only evaluated when there is something to say. Any task that lasts shows its `activity`, and stops on Ctrl-C.
+call_core <- function(task, request, labels = list(), guard = NULL, activity = "Working") {
+  progress <- NULL
+  on.exit(if (!is.null(progress)) progress$close())
+  # The core calls this when it wants threads, and ten times a second. A short task never does, and so pays nothing.
+  attend <- function(steps) {
+    if (is.null(guard)) guard <<- new_guard()
+    guard_callback(function(steps) {
+      if (is.null(progress)) progress <<- new_progress(activity)
+      progress$tick(steps)
+      as.double(thread_count())
+    }, guard)(steps)
   }
-  result <- run_task(task, request)
+  result <- run_task(task, request, attend)
   for (message in guard$warnings) {
     warn("callback", "Your function warned: ", message)
   }
@@ -25,8 +29,8 @@ call_core <- function(task, request, labels = list(), guard = NULL, activity = N
   result$value
 }
 
-run_task <- function(task, request) {
-  .Call(wrap__run_task, task, request)
+run_task <- function(task, request, attend) {
+  .Call(wrap__run_task, task, request, attend)
 }
 
 # The core sends a cause's name, or its fields in a list under that name.
@@ -60,4 +64,23 @@ guard_callback <- function(callback, guard) {
       error = keep, interrupt = keep
     )
   }
+}
+
+# The user's own handlers cannot be reached from within the core. So this keeps the `value` of `code` with its
+# messages, warnings and error, for `replay_conditions()` to raise once the core has returned.
+record_conditions <- function(code) {
+  conditions <- list()
+  keep <- function(condition) {
+    conditions[[length(conditions) + 1L]] <<- condition
+    tryInvokeRestart(if (inherits(condition, "warning")) "muffleWarning" else "muffleMessage")
+  }
+  value <- tryCatch(withCallingHandlers(code, warning = keep, message = keep), error = identity)
+  list(value = value, conditions = conditions)
+}
+
+replay_conditions <- function(recorded) {
+  for (condition in recorded$conditions) {
+    if (inherits(condition, "warning")) warning(condition) else message(condition)
+  }
+  if (is_error(recorded$value)) stop(recorded$value) else recorded$value
 }

@@ -66,6 +66,7 @@ parameter_names <- function(start) {
 }
 
 core_errors <- list(
+  out_of_memory = function(x, labels) memory_words(paste(format_count(ceiling(x$bytes / 2^20)), "MB more")),
   internal = function(x, labels) {
     c("Internal error: ", x$reason, ". If the object was not changed by hand, this is a bug in trialadjust.")
   },

@@ -32,23 +32,23 @@ new_progress <- function(activity) {
   draw <- function(steps) {
     if (is.null(bar)) {
       bar <<- cli::cli_progress_bar(
-        activity, total = if (steps[2L] > 0) 1000L else NA, current = FALSE, auto_terminate = FALSE,
-        .auto_close = FALSE, .envir = environment()
+        activity, format = "{cli::pb_spin} {cli::pb_name}{cli::pb_status}", current = FALSE,
+        auto_terminate = FALSE, .auto_close = FALSE, .envir = environment()
       )
     }
-    cli::cli_progress_update(set = floor(1000 * steps[1L] / max(steps[2L], 1)), id = bar)
+    # Some stages of the work know their length, and some do not.
+    share <- if (steps[2L] > 0) sprintf("%d%%", floor(100 * steps[1L] / steps[2L])) else ""
+    cli::cli_progress_update(status = share, id = bar)
   }
   tick <- function(steps) {
     # Sleeping, however briefly, is where R looks for Ctrl-C.
     Sys.sleep(0)
     now <- proc.time()[["elapsed"]]
-    if (now < due) {
-      return(0)
+    if (now >= due) {
+      due <<- now + 0.2
+      # Drawing loads code and catches conditions, either of which would turn Ctrl-C into an error.
+      suspendInterrupts(draw(steps))
     }
-    due <<- now + 0.2
-    # Drawing loads code and catches conditions, either of which would turn Ctrl-C into an error.
-    suspendInterrupts(draw(steps))
-    0
   }
   list(tick = tick, close = function() if (!is.null(bar)) cli::cli_progress_done(bar))
 }

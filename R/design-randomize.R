@@ -28,7 +28,7 @@ randomize <- function(design, data, arms = c("control", "treatment"), cluster = 
   request <- list(design = design_request(rule, read_enrolment(rule, data, clusters)), seed = resolve_seed(seed))
   arm <- call_core(
     "assign", request, list(balanced = names(request$design$covariates)),
-    activity = if (design$type == "rerandomization") "Rerandomizing"
+    activity = "Randomizing"
   )
   new_factor(if (is.null(clusters)) arm else arm[clusters$code], arms)
 }

@@ -93,7 +93,7 @@ all_balanced <- function(tiers) {
 
 # A cluster has its rows' means.
 balanced_columns <- function(formula, data, clusters) {
-  model <- remember(formula_key(formula, data, "covariates"), {
+  model <- remember("balanced", formula_key(formula, data), {
     split_by_treatment(parse_formula(formula, data, "covariates"), NULL, required = FALSE)
   })
   values <- Map(function(variable, name) {
@@ -108,8 +108,7 @@ balanced_columns <- function(formula, data, clusters) {
   }, model$variables, names(model$variables))
   columns <- model_columns(values, model, nrow(data), most = 200L)$columns
   if (is.null(clusters)) {
-    # A fit keeps them, and must not share them with a data.table.
-    return(lapply(columns, c))
+    return(columns)
   }
   lapply(columns, function(column) as.vector(rowsum(column, clusters$code)) / tabulate(clusters$code))
 }

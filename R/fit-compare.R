@@ -144,6 +144,13 @@ check_test <- function(alternative, level, multiplicity) {
 
 comparison_request <- function(fit, contrasts, test, guard) {
   blocks <- contrasts$blocks
+  rows <- length(blocks) * length(contrasts$labels)
+  if (rows > size_limits$contrasts) {
+    abort(
+      "too_large", "The table would have ", counted(rows, "contrast"), "; the limit is ",
+      format_count(size_limits$contrasts), ". Ask for fewer `pairs`, or choose some blocks with `at`."
+    )
+  }
   test$alternative <- core_alternative(test$alternative)
   test$null <- rep(test$null, length(blocks))
   test$sequence <- if (!is.null(test[["sequence"]])) test$sequence - 1L

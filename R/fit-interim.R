@@ -220,7 +220,7 @@ combine_looks <- function(fits, comparisons, row) {
     trial = whole_trial_request(fits, whole, whole[["periods"]]), row = row,
     looks = Map(endpoint_request, fits, comparisons, list(list()), list(guard))
   )
-  call_core("combine_looks", request, fit_labels(fits[[1L]]), guard, joining_activity(fits))
+  call_core("combine_looks", request, fit_labels(fits[[1L]]), guard, "Joining the fits")
 }
 
 # As `match_units()`, with the `periods` in which the units were enrolled, where there are several.

@@ -42,7 +42,7 @@ joint_fit <- function(...) {
   warn_doubtful_match(fits, whole, labels)
   laws <- lapply(unname(fits), `[[`, "sampling")
   request <- list(trial = whole_trial_request(fits, whole), laws = laws)
-  all_vcov <- call_core("join_fits", request, fit_labels(fits[[1L]]), activity = joining_activity(fits))
+  all_vcov <- call_core("join_fits", request, fit_labels(fits[[1L]]), activity = "Joining the fits")
   joint <- list(
     format = fit_format, version = package_version_text(), endpoints = fits, arms = fits[[1L]]$arms,
     design = fits[[1L]]$design, id = if (!whole$by_row) whole$ids, units = whole$units, all_vcov = all_vcov,

@@ -159,8 +159,3 @@ whole_trial_request <- function(fits, whole, periods = NULL) {
     influence = lapply(unname(fits), `[[`, "influence"), units = whole$units
   )
 }
-
-# Minimization is rerun, which takes time.
-joining_activity <- function(fits) {
-  if (fits[[1L]]$design$type == "minimization" || sum(fits[[1L]]$randomized) > 1e5) "Joining the fits"
-}

@@ -49,6 +49,8 @@ new_specification <- function(
 
   # Running and reporting.
   is_long = function(options) FALSE,
+  # Whether a simulation may read its trials stacked, which needs the core's `Estimator::part()`.
+  stacks = FALSE,
   # Whether its working model depends on the design's strata.
   uses_strata = FALSE,
   # `finish(fit)` names its own results, and `notes(fit)` adds lines to the printout.

@@ -129,9 +129,12 @@ plain_labelled <- function(column) {
 as_categories <- function(values, keep_unused = FALSE) {
   if (is.factor(values)) {
     labels <- levels(values)
-    labels <- if (length(labels) <= 30L) remember(labels, clean_text(labels)) else clean_text(labels)
+    labels <- if (length(labels) <= 30L) remember("labels", labels, clean_text(labels)) else clean_text(labels)
+    levels <- if (keep_unused) labels else labels[tabulate(values, length(labels)) > 0L]
+    if (identical(attributes(values), list(levels = levels, class = "factor")) && is_distinct(levels)) {
+      return(values)
+    }
     code <- as.integer(values)
-    levels <- if (keep_unused) labels else labels[tabulate(code, length(labels)) > 0L]
   } else if (is.character(values)) {
     distinct <- unique(values)
     labels <- clean_text(distinct)
@@ -147,6 +150,10 @@ as_categories <- function(values, keep_unused = FALSE) {
     code <- match(labels, levels)[code]
   }
   new_factor(code, levels)
+}
+
+is_distinct <- function(labels) {
+  !anyNA(labels) && anyDuplicated.default(labels) == 0L
 }
 
 # Each row's `code` among the distinct rows, in their order, and the `first` row of each. NULL unless every

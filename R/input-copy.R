@@ -5,38 +5,18 @@ needs_copy <- function(data, cells) {
   cells <= 2e5 || inherits(data, "data.table")
 }
 
-# The trial, sharing no column with the `data` that it was read from.
-own_trial <- function(trial, data) {
-  if (!is.null(trial$data)) {
-    trial$data <- own_table(trial$data, data)
-  }
-  if (!needs_copy(data, length(trial$arm) * (1 + length(trial$covariates$columns)))) {
-    return(trial)
-  }
-  # These are plain vectors, which `c()` copies.
-  trial$outcome$y <- c(trial$outcome$y)
-  trial$outcome$status <- c(trial$outcome$status)
-  trial["offset"] <- list(c(trial$offset))
-  map_model_columns(trial, function(covariates) {
-    list(columns = lapply(covariates$columns, c), by_arm = covariates$by_arm)
-  })
+# The reading, sharing no column with the `data` that it was made from.
+own_reading <- function(reading, data) {
+  trial <- reading$trials[[1L]]
+  cells <- length(trial$arm) * (1 + length(trial$covariates$columns) + length(trial$data))
+  if (needs_copy(data, cells)) copy_values(reading) else reading
 }
 
 # `source` is what the table was taken from.
 own_table <- function(data, source = data) {
-  if (!needs_copy(source, as.double(row_count(data)) * length(data))) {
-    return(data)
-  }
-  copy <- lapply(unclass(data), copy_values)
-  attributes(copy) <- attributes(data)
-  copy
+  if (needs_copy(source, as.double(row_count(data)) * length(data))) copy_values(data) else data
 }
 
 copy_values <- function(values) {
-  if (is.atomic(values) && length(values) > 1L) {
-    attributes <- attributes(values)
-    values <- c(unclass(values), use.names = FALSE)
-    attributes(values) <- attributes
-  }
-  values
+  .Call(wrap__deep_copy, values)
 }

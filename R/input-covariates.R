@@ -46,12 +46,9 @@ plain_numbers <- function(data, names, rows) {
     if (!is.null(attributes(column)) || !is.numeric(column)) {
       return(NULL)
     }
-    columns[[i]] <- column <- as.double(if (is.null(rows)) column else column[rows])
-    if (!is.finite(sum(column))) {
-      return(NULL)
-    }
+    columns[[i]] <- as.double(if (is.null(rows)) column else column[rows])
   }
-  columns
+  if (call_core("are_finite", columns)) columns
 }
 
 refuse_missing_covariate <- function(name, missing, arm, treated, hint = NULL) {

@@ -105,7 +105,7 @@ count_terms <- function(expression, dot) {
 # Splits the terms into those whose slopes differ by arm and those that the arms share.
 resolve_formula <- function(formula, data, treatment, exclude = NULL, stratified = FALSE) {
   check_two_sided(formula, treatment)
-  model <- remember(formula_key(formula, data, treatment, exclude, stratified), {
+  model <- remember("model", formula_key(formula, data, treatment, exclude, stratified), {
     split_by_treatment(take_strata(parse_formula(formula, data, exclude = exclude), stratified), treatment)
   })
   model$environment <- environment(formula)
@@ -198,7 +198,7 @@ formula_key <- function(formula, data, ...) {
 
 # The variables of a one-sided formula, whatever joins them.
 formula_variables <- function(formula, data = NULL) {
-  remember(formula_key(formula, data), {
+  remember("variables", formula_key(formula, data), {
     model <- parse_formula(formula, data, "design")
     model$variables[unique(unlist(model$terms))]
   })

@@ -15,8 +15,8 @@ read_visit <- function(values, name, known) {
   }
   labels <- levels(visit)
   is_chosen <- !is_text(values) || is.ordered(values) ||
-    (is.factor(values) && remember(list("chosen", levels(values), labels), is_in_own_order(values)))
-  ranks <- if (!is_chosen) remember(list("visits", labels), visit_ranks(labels))
+    (is.factor(values) && remember("chosen order", list(levels(values), labels), is_in_own_order(values)))
+  ranks <- if (!is_chosen) remember("visits", labels, visit_ranks(labels))
   if (!is.null(ranks)) labels <- labels[order(ranks)]
   for (label in if (!is.null(known)) setdiff(labels, known)) {
     abort("data", "`", name, "` has the visit ", quoted(label), ", which the scenario's other trials lack.")

@@ -21,17 +21,22 @@ map_attempts <- function(items, fun, ...) {
   results
 }
 
+# The `seeds` of some replicates, and the `patients` that they give.
+draw_batch <- function(study, replicates) {
+  seeds <- replicate_seeds(study$seed, replicates)
+  list(seeds = seeds, patients = draw_patients(unclass(study$scenario), study$n, seeds))
+}
+
 # Each replicate's observed `data` and the design's `strata`, or the error that kept it from being assigned. Where it is
 # `untreated`, everyone has their outcomes under the first arm.
-assign_batch <- function(study, replicates, untreated = FALSE) {
+assign_batch <- function(study, replicates, untreated = FALSE, drawn = draw_batch(study, replicates)) {
   scenario <- unclass(study$scenario)
-  seeds <- replicate_seeds(study$seed, replicates)
-  patients <- draw_patients(scenario, study$n, seeds)
+  patients <- drawn$patients
   clusters <- if (is.null(scenario$cluster)) list(NULL) else lapply(patients, read_clusters, scenario$cluster)
   rule <- design_rule(study$design, scenario$arms, assigning = TRUE)
   enrolments <- Map(read_enrolment, list(rule), patients, clusters)
   labels <- list(balanced = names(all_balanced(enrolments[[1L]]$tiers)))
-  request <- list(designs = lapply(enrolments, design_request, rule = rule), seeds = seeds)
+  request <- list(designs = lapply(enrolments, design_request, rule = rule), seeds = drawn$seeds)
   Map(function(arm, patients, clusters, enrolment) {
     if (is.list(arm)) {
       return(core_condition("error", arm$error, labels))
@@ -99,12 +104,19 @@ read_replicate <- function(model, models, data, arm, randomization) {
   read_analysis(analysis, models, data, arm, randomization, model$known$levels)
 }
 
-# A matrix of figures with one row per replicate, plan, block and contrast, and the reasons for those that failed.
-run_batch <- function(study, replicates) {
-  assigned <- map_attempts(assign_batch(study, replicates), with_filled_arms, unclass(study$scenario))
+# All that R does for a batch before the core can analyse it.
+read_batch <- function(study, replicates) {
+  drawn <- draw_batch(study, replicates)
+  stacked <- read_stacked(study, drawn)
+  if (is.null(stacked)) read_apart(study, drawn) else stacked
+}
+
+# A matrix of figures with one row per replicate, plan, block and contrast, and the reasons for those that failed. R
+# calls `meanwhile()` while the core works.
+run_batch <- function(study, replicates, batch = read_batch(study, replicates), meanwhile = NULL) {
   outcomes <- matrix(list(), length(study$plans), length(replicates), dimnames = list(names(study$plans), NULL))
-  if (length(study$comparisons) > 0L) outcomes[names(study$comparisons), ] <- analyse_batch(study, assigned)
-  for (name in names(study$families)) outcomes[name, ] <- lapply(assigned, family_outcome, study$families[[name]])
+  if (length(study$comparisons) > 0L) outcomes[names(study$comparisons), ] <- batch$analyse(study, batch, meanwhile)
+  for (name in names(study$families)) outcomes[name, ] <- lapply(batch$assigned, family_outcome, study$families[[name]])
   widths <- c(vapply(study$comparisons, count_rows, 1L), vapply(study$families, `[[`, 1L, "rows"))
   # Kept with the figures, since a checkpoint of an earlier release has Wald's p-values for every plan.
   own_test <- names(Filter(function(one) !is.null(one$own_test), study$comparisons))
@@ -115,37 +127,58 @@ count_rows <- function(comparison) {
   length(row_blocks(comparison$contrasts))
 }
 
-# The outcome of each plan of one endpoint, in each replicate.
-analyse_batch <- function(study, assigned) {
+# Reads each replicate by itself, as its estimator's own function would.
+read_apart <- function(study, drawn) {
   guard <- new_guard()
   scenario <- unclass(study$scenario)
+  assigned <- map_attempts(assign_batch(study, drawn = drawn), with_filled_arms, scenario)
   without_warnings({
     designs <- lapply(study$designs, function(design) {
       map_attempts(assigned, replicate_design, design, scenario$treatment)
     })
     readings <- lapply(study$models, model_readings, designs, assigned)
   })
+  request <- c(
+    list(designs = lapply(seq_along(assigned), function(i) lapply(designs, function(design) design[[i]]$request))),
+    plans_request(study, readings, guard)
+  )
+  list(
+    analyse = analyse_apart, request = request, guard = guard, assigned = assigned, designs = designs,
+    readings = readings
+  )
+}
+
+# `readings` are by model, and then by replicate.
+plans_request <- function(study, readings, guard) {
   case <- function(reading) if (!is_error(reading)) analysis_request(reading, guard)
-  batch <- list(
-    designs = lapply(seq_along(assigned), function(i) lapply(designs, function(design) design[[i]]$request)),
+  list(
     models = Map(function(model, own) list(plans = model$plans, cases = lapply(own, case)), study$models, readings),
     comparisons = lapply(
       unname(study$comparisons), function(one) comparison_request(one$outline, one$contrasts, one$test, guard)
     )
   )
-  results <- call_core("analyse_batch", batch, list(), guard, "Analysing a batch")
-  outcomes <- matrix(list(), length(study$comparisons), length(assigned))
+}
+
+# What the core makes of each plan of one endpoint, in each replicate.
+core_outcomes <- function(task, study, batch, meanwhile) {
+  request <- c(batch$request, list(meanwhile = if (!is.null(meanwhile)) guard_callback(meanwhile, batch$guard)))
+  results <- call_core(task, request, list(), batch$guard, "Analysing a batch")
+  outcomes <- matrix(list(), length(study$comparisons), sum(lengths(results)) / length(study$comparisons))
+  for (m in seq_along(results)) outcomes[study$models[[m]]$members, ] <- results[[m]]
+  outcomes
+}
+
+analyse_apart <- function(study, batch, meanwhile) {
+  outcomes <- core_outcomes("analyse_batch", study, batch, meanwhile)
   for (m in seq_along(study$models)) {
-    model <- study$models[[m]]
-    outcomes[model$members, ] <- results[[m]]
-    for (place in which(!vapply(results[[m]], is.double, NA))) {
-      at <- arrayInd(place, c(length(model$members), length(assigned)))
-      plan <- model$plans[[at[1L]]]
+    for (plan in study$models[[m]]$plans) {
       comparison <- study$comparisons[[plan$comparison]]
-      outcomes[[plan$comparison, at[2L]]] <- failed_outcome(
-        results[[m]][[place]], readings[[m]][[at[2L]]], designs[[plan$design]][[at[2L]]],
-        comparison$sources[row_blocks(comparison$contrasts)]
-      )
+      for (i in which(!vapply(outcomes[plan$comparison, ], is.double, NA))) {
+        outcomes[[plan$comparison, i]] <- failed_outcome(
+          outcomes[[plan$comparison, i]], batch$readings[[m]][[i]], batch$designs[[plan$design]][[i]],
+          comparison$sources[row_blocks(comparison$contrasts)]
+        )
+      }
     }
   }
   outcomes

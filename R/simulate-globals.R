@@ -4,7 +4,7 @@
 find_globals <- function(value) {
   globals <- list()
   packages <- character()
-  seen <- utils::hashtab("address")
+  seen <- list()
   waiting <- list(value)
   look_up <- function(name, environment) {
     for (home in binding_homes(name, environment)) {
@@ -23,11 +23,11 @@ find_globals <- function(value) {
   done <- 0L
   while (done < length(waiting)) {
     item <- waiting[[done <- done + 1L]]
-    if (!is.null(utils::gethash(seen, item))) next
-    utils::sethash(seen, item, TRUE)
+    # Only an environment can lead back to itself, and only a function or a formula leads to one.
     if (is.list(item)) {
       waiting <- c(waiting, Filter(is.recursive, unname(as.list(unclass(item)))))
-    } else {
+    } else if (!any(vapply(seen, identical, NA, item))) {
+      seen <- c(seen, list(item))
       lapply(names_used(item), look_up, if (is.environment(item)) item else environment(item))
     }
   }

@@ -73,10 +73,11 @@ simulate_trials <- function(scenario, n, design, plans, reps, seed = NULL, check
     plans = check_plans(plans, scenario), seed = resolve_seed(if (is.null(seed)) saved$seed else seed)
   ))
   truth <- stack_tables(lapply(names(plans), plan_truth, study), c("plan", key_names))
-  new_simulation(study, truth, reps, run_batches(c(study, run = run_batch), reps, checkpoint, saved))
+  new_simulation(study, truth, reps, run_batches(c(study, run = run_batch, read = read_batch), reps, checkpoint, saved))
 }
 
-# The result of `study$run(study, replicates)` for each batch. A checkpoint has some that are `saved`.
+# The result of `study$run(study, replicates)` for each batch. A checkpoint has some that are `saved`. A study that
+# can `read` a batch ahead takes that and `meanwhile` in its `run`, as `run_batch()` does.
 run_batches <- function(study, reps, checkpoint, saved) {
   batches <- unname(split(seq_len(reps), (seq_len(reps) - 1L) %/% 50L))
   state <- list(
@@ -93,7 +94,7 @@ run_batches <- function(study, reps, checkpoint, saved) {
     saver$offer(state)
   }
   run <- if (isNamespaceLoaded("future") && future::nbrOfWorkers() > 1L) run_on_workers else run_here
-  run(study, batches, which(lengths(state$done) == 0L), keep)
+  with_memory_errors(run(study, batches, which(lengths(state$done) == 0L), keep))
   state$done
 }
 
@@ -118,9 +119,22 @@ check_plans <- function(plans, scenario) {
 run_here <- function(study, batches, waiting, keep) {
   progress <- new_progress("Simulating")
   on.exit(progress$close())
-  for (batch in waiting) {
-    keep(batch, study$run(study, batches[[batch]]))
-    progress$tick(c(batch, length(batches)))
+  reads_ahead <- !is.null(study[["read"]]) && thread_count() > 1L
+  ahead <- NULL
+  for (i in seq_along(waiting)) {
+    replicates <- batches[[waiting[i]]]
+    if (reads_ahead) {
+      batch <- if (is.null(ahead)) study$read(study, replicates) else replay_conditions(ahead)
+      ahead <- NULL
+      read_next <- function(...) {
+        ahead <<- record_conditions(study$read(study, batches[[waiting[i + 1L]]]))
+        0
+      }
+      keep(waiting[i], study$run(study, replicates, batch, if (i < length(waiting)) read_next))
+    } else {
+      keep(waiting[i], study$run(study, replicates))
+    }
+    progress$tick(c(waiting[i], length(batches)))
   }
 }
 

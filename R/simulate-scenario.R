@@ -98,7 +98,7 @@ draw_patients <- function(scenario, n, seeds) {
 
 # For each outcome, the names of its columns under the arms.
 potential_outcomes <- function(columns, arms) {
-  remember(list("potential outcomes", columns, arms), {
+  remember("potential outcomes", list(columns, arms), {
     suffixes <- paste0(".", arms)
     first <- columns[endsWith(columns, suffixes[1L]) & !is.na(columns)]
     # `y.2.5` is of the arm "2.5", and not of the arm "5".

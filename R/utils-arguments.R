@@ -123,7 +123,7 @@ check_one_sided <- function(value, name, optional = TRUE) {
 
 size_limits <- list(
   arms = 100L, visits = 50L, categories = 50L, values = 1000L, columns = 2000L, learner_columns = 50000L, cells = 5e8,
-  deltas = 10000L, looks = 15L, ls_cells = 1e5
+  contrasts = 10000L, deltas = 10000L, looks = 15L, ls_cells = 1e5
 )
 
 argument_examples <- c(
@@ -152,13 +152,14 @@ refuse_unevaluated <- function(error, name, example = argument_examples[name]) {
 given_arguments <- function() {
   caller <- parent.frame()
   fun <- sys.function(sys.parent())
-  names <- names(formals(fun))
-  arguments <- list()
+  call <- match.call(fun, sys.call(sys.parent()), envir = parent.frame(2L))
   withCallingHandlers(
-    for (name in names[names != "..."]) arguments[name] <- list(caller[[name]]),
+    for (name in names(call)[-1L]) caller[[name]],
     error = function(error) refuse_unevaluated(error, name)
   )
-  attr(arguments, "call") <- match.call(fun, sys.call(sys.parent()), envir = parent.frame(2L))
+  names <- names(formals(fun))
+  arguments <- mget(names[names != "..."], caller)
+  attr(arguments, "call") <- call
   arguments
 }
 

@@ -3,17 +3,16 @@
 
 cache <- new.env(parent = emptyenv())
 
-# `value` is only evaluated for a new `key`, which must hold all that it depends on, and no data.
-remember <- function(key, value) {
-  known <- if (!is.null(cache$table)) utils::gethash(cache$table, key)
-  if (!is.null(known)) {
-    return(known)
+# `value` is only evaluated for a new `key`, which must hold all that it depends on, and no data. The latest 30 of each
+# `kind` are kept.
+remember <- function(kind, key, value) {
+  for (known in cache[[kind]]) {
+    if (identical(known[[1L]], key)) {
+      return(known[[2L]])
+    }
   }
-  force(value)
-  if (is.null(cache$table) || utils::numhash(cache$table) >= 500L) {
-    cache$table <- utils::hashtab()
-  }
-  utils::sethash(cache$table, key, value)
+  cache[[kind]] <- c(list(list(key, value)), utils::head(cache[[kind]], 29L))
+  value
 }
 
 package_version_text <- function() {

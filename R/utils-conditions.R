@@ -49,3 +49,21 @@ condition_cause <- function(condition) {
 without_warnings <- function(code) {
   suppressWarnings(code, classes = "trialadjust_warning")
 }
+
+memory_words <- function(wanted) {
+  paste0(
+    "There is not enough memory: the system would not give ", wanted, ". Remove large objects, ask for fewer ",
+    "covariates, arms, subgroups or repeats in one call, or use a machine with more."
+  )
+}
+
+# Runs `code`, and gives R's own failure to allocate the class that the core's has.
+with_memory_errors <- function(code) {
+  withCallingHandlers(code, simpleError = function(error) {
+    sizes <- paste("cannot allocate", c(paste("vector of size", c("%0.1f Gb", "%0.1f Mb", "%0.f Kb")), "memory block"))
+    starts <- sub("%.*", "", c(gettext(sizes, domain = "R"), sizes, "vector memory", "cons memory"))
+    if (any(startsWith(conditionMessage(error), starts[nzchar(starts)]))) {
+      abort("out_of_memory", memory_words(paste0("R what it asked for (", conditionMessage(error), ")")))
+    }
+  })
+}

@@ -18,9 +18,9 @@ under_torture <- function(on, code) {
 }
 wrap("run_task", function(run) {
   force(run)
-  function(task, request) {
+  function(task, request, attend) {
     force(request)
-    under_torture(TRUE, run(task, request))
+    under_torture(TRUE, run(task, request, attend))
   }
 })
 # R's own code in a callback needs no torture, and would take most of the time.

@@ -66,7 +66,7 @@ test_that("the bindings' modules have no circle", {
     paths <- regmatches(text, gregexpr("use crate::(\\w+|\\{[^}]*)", text))[[1]]
     intersect(unlist(strsplit(paths, "\\W+")), modules)
   })
-  expect_true("callback" %in% imports$session)
+  expect_true("callback" %in% imports$simulate)
   # Modules that import none of those left are taken away, until none is.
   for (round in modules) imports <- Filter(function(used) any(used %in% names(imports)), imports)
   expect_identical(names(imports), character())

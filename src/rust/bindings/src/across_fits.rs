@@ -4,7 +4,6 @@ use crate::contrast::EndpointRequest;
 use crate::design::DesignRequest;
 use crate::input::{Index, Indices, record};
 use crate::output;
-use crate::session::{self, Session};
 use extendr_api::prelude::{Robj, list};
 use trialadjust_core::condition::Result;
 use trialadjust_core::inference::across_fits::{Combined, Member, WholeTrial};
@@ -26,11 +25,10 @@ record! {
 }
 
 impl TrialRequest<'_> {
-    fn run<'s, T: Send>(
+    fn run<'s, T>(
         self,
-        session: &Option<Session>,
         laws: impl Iterator<Item = &'s Sampling>,
-        work: impl FnOnce(WholeTrial, Vec<Member>) -> Result<T> + Send,
+        work: impl FnOnce(WholeTrial, Vec<Member>) -> Result<T>,
     ) -> Result<T> {
         let (design, by_period) =
             (self.design.prepare()?, self.by_period.map(DesignRequest::prepare).transpose()?);
@@ -43,7 +41,7 @@ impl TrialRequest<'_> {
         let members = (laws.zip(&self.influence).zip(&self.units))
             .map(|((sampling, influence), units)| Member { sampling, influence, units: &units.0 })
             .collect();
-        session::run(session, || work(trial, members))
+        work(trial, members)
     }
 }
 
@@ -51,12 +49,11 @@ record! {
     pub struct JoinRequest<'a> {
         trial: TrialRequest<'a>,
         laws: Vec<Sampling>,
-        session: Option<Session>,
     }
 }
 
-pub fn join(JoinRequest { trial, laws, session }: JoinRequest) -> Result<Robj> {
-    Ok(output::matrix(&trial.run(&session, laws.iter(), |trial, members| trial.covariance(&members))?))
+pub fn join(JoinRequest { trial, laws }: JoinRequest) -> Result<Robj> {
+    Ok(output::matrix(&trial.run(laws.iter(), |trial, members| trial.covariance(&members))?))
 }
 
 record! {
@@ -64,13 +61,12 @@ record! {
         trial: TrialRequest<'a>,
         looks: Vec<EndpointRequest<'a>>,
         row: Index,
-        session: Option<Session>,
     }
 }
 
-pub fn combine_looks(LooksRequest { trial, looks, row, session }: LooksRequest) -> Result<Robj> {
+pub fn combine_looks(LooksRequest { trial, looks, row }: LooksRequest) -> Result<Robj> {
     let Combined { estimate, information, df } =
-        trial.run(&session, looks.iter().map(|look| &look.sampling), |trial, members| {
+        trial.run(looks.iter().map(|look| &look.sampling), |trial, members| {
             trial.combine_looks(
                 &looks.iter().map(EndpointRequest::endpoint).zip(members).collect::<Vec<_>>(),
                 row.0,

@@ -1,9 +1,9 @@
 //! Calls R functions, from any thread.
 
 use crate::input::{Field, Read};
-use crate::r_thread;
 use extendr_api::{Conversions, Function, Pairlist, Robj};
 use trialadjust_core::condition::{Error, Result};
+use trialadjust_core::runtime::parallel;
 
 /// A function made by R's `guard_callback()`, which never raises. It returns numbers, or the reason why there
 /// are none, or keeps the condition for R to raise and returns `NULL`.
@@ -20,7 +20,7 @@ impl<'a> Read<'a> for RFunction {
 
 impl RFunction {
     pub fn call(&self, argument: impl FnOnce() -> Robj + Send) -> Result<Vec<f64>> {
-        r_thread::run(|| self.call_here(argument()))
+        parallel::on_host(|| self.call_here(argument()))
     }
 
     fn call_here(&self, argument: Robj) -> Result<Vec<f64>> {

@@ -2,12 +2,12 @@
 
 use crate::input::{Indices, Seed, record, through_serde};
 use crate::output;
-use crate::session::{self, Session};
 use extendr_api::Robj;
 use serde::Deserialize;
 use trialadjust_core::condition::Result;
 use trialadjust_core::design::{Allocation, Design, Enrolment, Scheme};
 use trialadjust_core::runtime::random;
+use trialadjust_core::simulate::StackedDesign;
 use trialadjust_core::trial::Groups;
 
 #[derive(Deserialize)]
@@ -31,7 +31,13 @@ record! {
 }
 
 impl DesignRequest<'_> {
-    pub fn prepare(self) -> Result<Box<dyn Design>> {
+    pub fn prepare(mut self) -> Result<Box<dyn Design>> {
+        let covariates = self.covariates.take().unwrap_or_default();
+        let StackedDesign { scheme, enrolment } = self.stacked();
+        scheme.prepare(enrolment, &covariates)
+    }
+
+    pub fn stacked(self) -> StackedDesign {
         let mut enrolment = Enrolment {
             allocation: Allocation::new(&self.ratio.parts, self.ratio.stated),
             strata: self.strata,
@@ -42,7 +48,7 @@ impl DesignRequest<'_> {
         if let Some(periods) = &self.periods {
             enrolment = enrolment.by_period(periods);
         }
-        self.scheme.prepare(enrolment, &self.covariates.unwrap_or_default())
+        StackedDesign { scheme: self.scheme, enrolment }
     }
 }
 
@@ -50,11 +56,10 @@ record! {
     pub struct AssignRequest<'a> {
         design: DesignRequest<'a>,
         seed: Seed,
-        session: Option<Session>,
     }
 }
 
 pub fn assign(request: AssignRequest) -> Result<Robj> {
     let (design, mut rng) = (request.design.prepare()?, random::stream(request.seed.0, 0));
-    Ok(output::indices(&session::run(&request.session, || design.assign(&mut rng))?.code))
+    Ok(output::indices(&design.assign(&mut rng)?.code))
 }

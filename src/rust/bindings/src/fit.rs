@@ -3,7 +3,6 @@
 use crate::contrast::{Pairs, write_signed_test};
 use crate::design::DesignRequest;
 use crate::input::{Field, Index, Indices, Read, Seed, record, through_serde};
-use crate::session::{self, Session};
 use crate::{output, sampling};
 use extendr_api::prelude::{List, Robj, list};
 use trialadjust_core::condition::{Error, Result};
@@ -20,6 +19,9 @@ use trialadjust_core::influence::Variance;
 use trialadjust_core::linalg::columns;
 use trialadjust_core::runtime::parallel;
 use trialadjust_core::trial::{Groups, Layout};
+
+/// A fit is worth all the threads from about 16,000 units in two arms.
+const WORK_PER_UNIT: usize = 2;
 
 through_serde!(Variance, Range);
 
@@ -76,16 +78,15 @@ record! {
     pub struct FitRequest<'a> {
         analysis: AnalysisRequest<'a>,
         design: DesignRequest<'a>,
-        session: Option<Session>,
     }
 }
 
 pub fn fit(request: FitRequest) -> Result<Robj> {
     let (design, assignment) = (request.design.prepare()?, &request.analysis.assignment);
     let analysis = request.analysis.under(design.as_ref());
-    let Fit { values, unadjusted, scores, surprises } =
-        session::run(&request.session, || analysis.fit(assignment))?;
     let units = assignment.code.len();
+    let Fit { values, unadjusted, scores, surprises } =
+        parallel::if_large(units * assignment.count.pow(2) * WORK_PER_UNIT, || analysis.fit(assignment))?;
     let write_scores = |scores: &Joint| {
         list!(sampling = sampling::write(&scores.sampling), influence = influence(scores, units)).into()
     };
@@ -134,15 +135,14 @@ record! {
         average: Average,
         reps: usize,
         seed: Seed,
-        session: Option<Session>,
     }
 }
 
 pub fn randomization_test(request: RedrawRequest) -> Result<Robj> {
-    let RedrawRequest { analysis, design, average, reps, seed, session } = request;
+    let RedrawRequest { analysis, design, average, reps, seed } = request;
     let (design, observed) = (design.prepare()?, &analysis.assignment);
     let analysis = analysis.under(design.as_ref());
-    let test = session::run(&session, || randomization::test(analysis, &average, observed, reps, seed.0))?;
+    let test = randomization::test(analysis, &average, observed, reps, seed.0)?;
     Ok(list!(
         statistic = test.statistic,
         p_value = test.p_value,
@@ -158,15 +158,14 @@ record! {
         design: DesignRequest<'a>,
         shifts: Vec<Option<Box<dyn Shift + 'a>>>,
         deltas: Vec<&'a [f64]>,
-        session: Option<Session>,
     }
 }
 
 pub fn tipping_point(request: TippingRequest) -> Result<Robj> {
-    let TippingRequest { analysis, design, shifts, deltas, session } = request;
+    let TippingRequest { analysis, design, shifts, deltas } = request;
     let (design, assignment) = (design.prepare()?, &analysis.assignment);
     let analysis = analysis.under(design.as_ref());
-    let grid = session::run(&session, || tipping::grid(analysis, assignment, &shifts, &deltas))?;
+    let grid = tipping::grid(analysis, assignment, &shifts, &deltas)?;
     Ok(output::list(grid.iter().map(sampling::write)))
 }
 
@@ -175,12 +174,11 @@ record! {
         analysis: AnalysisRequest<'a>,
         design: DesignRequest<'a>,
         pairs: Pairs,
-        session: Option<Session>,
     }
 }
 
 /// The estimator's own test of each pair, in an analysis of one block. It is `NULL` for a pair with no variance.
-pub fn test_pairs(PairTestsRequest { analysis, design, pairs, session }: PairTestsRequest) -> Result<Robj> {
+pub fn test_pairs(PairTestsRequest { analysis, design, pairs }: PairTestsRequest) -> Result<Robj> {
     let (design, assigned) = (design.prepare()?, Assigned::new(&analysis.assignment, &analysis.blocks));
     let analysis = analysis.under(design.as_ref());
     let of_pair = |i: usize| {
@@ -190,7 +188,7 @@ pub fn test_pairs(PairTestsRequest { analysis, design, pairs, session }: PairTes
             test => test.map(Some),
         }
     };
-    let tests = session::run(&session, || parallel::map_with_progress(pairs.0.len(), of_pair))?;
+    let tests = parallel::map_with_progress(pairs.0.len(), of_pair)?;
     Ok(output::list(tests.into_iter().map(|test| output::optional(test, write_signed_test))))
 }
 
@@ -201,15 +199,14 @@ record! {
         probabilities: &'a [f64],
         level: f64,
         range: Range,
-        session: Option<Session>,
     }
 }
 
 pub fn quantiles(request: QuantileRequest) -> Result<Robj> {
-    let QuantileRequest { analysis, design, probabilities, level, range, session } = request;
+    let QuantileRequest { analysis, design, probabilities, level, range } = request;
     let (design, assignment) = (design.prepare()?, &analysis.assignment);
     let analysis = analysis.under(design.as_ref());
     let found =
-        session::run(&session, || quantile::of_arms(analysis, assignment, probabilities, (level, range)))?;
+        quantile::of_arms(analysis, assignment, probabilities, (level, range))?;
     Ok(output::numbers(found.as_flattened()))
 }

@@ -6,6 +6,7 @@ use serde::de::DeserializeOwned;
 use std::marker::PhantomData;
 use trialadjust_core::condition::{Error, Result};
 use trialadjust_core::linalg::{MatRef, Matrix};
+use trialadjust_core::runtime::memory;
 use trialadjust_core::trial::Groups;
 
 /// R's missing integer.
@@ -100,8 +101,16 @@ impl<'a> Field<'a> {
         Ok((name, Field { name, value, ..*self }))
     }
 
+    fn numbers(&self) -> Result<&'a [f64]> {
+        let slice: &[f64] = self.value.as_real_slice().ok_or_else(|| self.expected("of type double"))?;
+        // SAFETY: the vector belongs to the request, which R neither frees nor changes during `'a`.
+        Ok(unsafe { std::slice::from_raw_parts(slice.as_ptr(), slice.len()) })
+    }
+
     pub fn integers(&self) -> Result<&[i32]> {
-        self.value.as_integer_slice().ok_or_else(|| self.expected("of type integer"))
+        let values = self.value.as_integer_slice().ok_or_else(|| self.expected("of type integer"))?;
+        memory::reserve_for(values.len());
+        Ok(values)
     }
 }
 
@@ -132,9 +141,7 @@ impl<'a, T: Read<'a>> Read<'a> for Vec<T> {
 
 impl<'a> Read<'a> for &'a [f64] {
     fn read(field: &Field<'a>) -> Result<Self> {
-        let slice: &[f64] = field.value.as_real_slice().ok_or_else(|| field.expected("of type double"))?;
-        // SAFETY: the vector belongs to the request, which R neither frees nor changes during `'a`.
-        Ok(unsafe { std::slice::from_raw_parts(slice.as_ptr(), slice.len()) })
+        field.numbers().inspect(|numbers| memory::reserve_for(numbers.len()))
     }
 }
 
@@ -143,7 +150,7 @@ impl<'a> Read<'a> for Matrix {
         let dim: Vec<usize> =
             field.value.dim().iter().flat_map(|dim| dim.iter()).map(|size| size.0 as usize).collect();
         match dim[..] {
-            [rows, columns] => Ok(MatRef::from_column_major_slice(field.read()?, rows, columns).to_owned()),
+            [rows, columns] => Ok(MatRef::from_column_major_slice(field.numbers()?, rows, columns).to_owned()),
             _ => Err(field.expected("a matrix")),
         }
     }

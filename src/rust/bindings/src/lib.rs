@@ -4,7 +4,7 @@
 
 mod across_fits;
 mod callback;
-mod categories;
+mod columns;
 mod contrast;
 mod design;
 mod estimator;
@@ -12,16 +12,18 @@ mod fit;
 mod input;
 mod output;
 mod plan;
-mod r_thread;
 mod sampling;
-mod session;
 mod simulate;
 mod sizing;
 
+use callback::RFunction;
 use extendr_api::prelude::*;
 use input::Field;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use trialadjust_core::condition::{self, Error};
+use trialadjust_core::runtime::{job, memory};
+
+#[global_allocator]
+static ALLOCATOR: memory::Allocator = memory::Allocator;
 
 fn dispatch(task: &str, request: Field) -> condition::Result<Robj> {
     match task {
@@ -40,7 +42,10 @@ fn dispatch(task: &str, request: Field) -> condition::Result<Robj> {
         "hash" => plan::hash(request.read()?),
         "assign_batch" => simulate::assign(request.read()?),
         "analyse_batch" => simulate::analyse(request.read()?),
-        "rank_rows" => categories::rank_rows(request.read()?),
+        "assign_stack" => simulate::assign_stack(request.read()?),
+        "analyse_stack" => simulate::analyse_stack(request.read()?),
+        "are_finite" => columns::are_finite(request.read()?),
+        "rank_rows" => columns::rank_rows(request.read()?),
         "assign" => design::assign(request.read()?),
         "compare" => contrast::compare(request.read()?),
         "degrees_of_freedom" => contrast::degrees_of_freedom(request.read()?),
@@ -54,21 +59,29 @@ fn dispatch(task: &str, request: Field) -> condition::Result<Robj> {
     }
 }
 
+/// `attend` shows progress, looks for Ctrl-C and gives the number of threads.
 #[extendr]
-fn run_task(task: &str, request: Robj) -> Robj {
-    let result = catch_unwind(AssertUnwindSafe(|| dispatch(task, Field::of_request(&request))));
-    let result = result.unwrap_or_else(|panic| {
-        let text =
-            panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-        Err(Error::internal(text.unwrap_or("a panic")))
-    });
+fn run_task(task: &str, request: Robj, attend: Robj) -> Robj {
+    let attendant = |done: usize, total: usize| {
+        let attend: RFunction = Field::of_request(&attend).read()?;
+        let answer = attend.call(|| output::numbers(&[done as f64, total as f64]))?;
+        answer.first().map(|&threads| threads as usize).ok_or(Error::Interrupted)
+    };
+    let result = job::run(&attendant, || dispatch(task, Field::of_request(&request)));
     match result {
         Ok(value) => list!(value = value).into(),
         Err(error) => list!(error = output::serialized(&error)).into(),
     }
 }
 
+/// R has no way to ask for a copy that shares nothing with its source.
+#[extendr]
+fn deep_copy(value: Robj) -> Robj {
+    value.duplicate()
+}
+
 extendr_module! {
     mod trialadjust;
     fn run_task;
+    fn deep_copy;
 }

@@ -15,6 +15,9 @@ pub enum Error {
         reason: String,
     },
     Interrupted,
+    OutOfMemory {
+        bytes: f64,
+    },
     /// The block has no values, for a reason that was given when it was fitted.
     NotEstimated,
     SmallArm {

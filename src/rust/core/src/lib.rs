@@ -6,8 +6,9 @@
 
 pub mod condition;
 
-pub mod linalg;
 pub mod runtime;
+
+pub mod linalg;
 
 pub mod numeric;
 

@@ -1,9 +1,11 @@
 //! Who was randomized to what, and which rows are analysed.
 
 use crate::condition::{Error, Result};
-use crate::linalg::{Mat, Matrix, columns, from_columns, gather, scatter_rows, vectorized, weighted_mean};
+use crate::linalg::*;
+use crate::runtime::{job, memory, parallel};
+use std::borrow::Cow;
 use std::ops::{AddAssign, Range};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 /// A partition: `code[i]` is the group of member `i`, below `count`.
 #[derive(Debug, Clone)]
@@ -78,6 +80,16 @@ impl Groups {
         members
     }
 
+    /// All the members, by group.
+    pub fn sorted_members(&self) -> Vec<usize> {
+        let (mut sorted, mut places) = (vec![0; self.code.len()], self.spans());
+        for (i, &group) in self.code.iter().enumerate() {
+            sorted[places[group].start] = i;
+            places[group].start += 1;
+        }
+        sorted
+    }
+
     /// Where each group's members would stand, if all were sorted by group.
     pub fn spans(&self) -> Vec<Range<usize>> {
         let mut end = 0;
@@ -90,12 +102,17 @@ impl Groups {
 
     /// The cells of this partition by another: cell `g * inner.count + h` is group `g` and `h`.
     pub fn crossed(&self, inner: &Groups) -> Groups {
-        let code = self.code.iter().zip(&inner.code).map(|(g, h)| g * inner.count + h).collect();
+        memory::require(self.count * inner.count);
+        let code = parallel::zip_with(&self.code, &inner.code, |g, h| g * inner.count + h);
         Groups::with_count(code, self.count * inner.count)
     }
 
     pub fn subset(&self, members: &[usize]) -> Groups {
         Groups::with_count(gather(&self.code, members), self.count)
+    }
+
+    pub fn part(&self, members: Range<usize>) -> Groups {
+        Groups::with_count(self.code[members].to_vec(), self.count)
     }
 
     /// The groups that have a member, numbered in order; and the number that each had before.
@@ -110,11 +127,12 @@ impl Groups {
     }
 
     pub fn column_sums(&self, matrix: &Matrix) -> Matrix {
-        from_columns(self.count, &columns(matrix).iter().map(|column| self.sums(column)).collect::<Vec<_>>())
+        from_columns(self.count, &parallel::each(columns(matrix), matrix.nrows(), |_, column| self.sums(column)))
     }
 
     /// Each group's sum of the members' terms.
     pub fn sums_of<T: Copy + Default + AddAssign>(&self, terms: impl Iterator<Item = T>) -> Vec<T> {
+        job::spend(self.code.len());
         let mut sums = vec![T::default(); self.count];
         self.code.iter().zip(terms).for_each(|(&group, term)| sums[group] += term);
         sums
@@ -144,27 +162,24 @@ pub struct Layout {
 
 /// The analysed rows, sorted by arm so that each arm is one slice. Every vector over rows in the
 /// estimators is in this order.
-pub struct Trial {
+pub struct Trial<'a> {
     /// The arm of every randomized unit.
-    pub assignment: Groups,
+    pub assignment: Cow<'a, Groups>,
     /// Where each row came from.
-    pub source: Vec<usize>,
-    pub unit: Vec<usize>,
+    pub source: Arc<Vec<usize>>,
+    pub unit: Arc<Vec<usize>>,
     pub weight: Vec<f64>,
     pub clustered: bool,
     starts: Vec<usize>,
 }
 
-impl Trial {
-    pub fn new(assignment: Groups, layout: &Layout) -> Result<Self> {
-        let by_arm = match &layout.unit {
-            Some(unit) => assignment.subset(unit).members(),
-            None => assignment.members(),
-        };
-        let mut starts = vec![0];
-        by_arm.iter().for_each(|rows| starts.push(starts[starts.len() - 1] + rows.len()));
-        let source = by_arm.concat();
-        let unit = layout.unit.as_ref().map_or_else(|| source.clone(), |unit| gather(unit, &source));
+impl<'a> Trial<'a> {
+    pub fn new(assignment: Cow<'a, Groups>, layout: &Layout) -> Result<Self> {
+        let of_rows = layout.unit.as_ref().map(|unit| assignment.subset(unit));
+        let arms = of_rows.as_ref().unwrap_or(&assignment);
+        let starts = arms.spans().iter().map(|rows| rows.start).chain([arms.code.len()]).collect();
+        let source = Arc::new(arms.sorted_members());
+        let unit = layout.unit.as_ref().map_or_else(|| source.clone(), |unit| Arc::new(gather(unit, &source)));
         let weight = match &layout.weight {
             Some(weight) => gather(weight, &source),
             None => vec![1.0; source.len()],
@@ -226,7 +241,7 @@ impl Trial {
     }
 
     /// A column of the data, in the trial's order.
-    pub fn sort<T: Copy>(&self, column: &[T]) -> Vec<T> {
+    pub fn sort<T: Copy + Send + Sync>(&self, column: &[T]) -> Vec<T> {
         gather(column, &self.source)
     }
 
@@ -237,11 +252,10 @@ impl Trial {
 
     /// A matrix over the trial's rows, added up within each unit.
     pub fn sum_by_unit(&self, by_row: &Matrix) -> Matrix {
-        let mut sums = Mat::zeros(self.units(), by_row.ncols());
-        for j in 0..by_row.ncols() {
-            self.unit.iter().zip(by_row.col_as_slice(j)).for_each(|(&unit, value)| sums[(unit, j)] += value);
-        }
-        sums
+        let add_up = |j: usize, sums: &mut [f64]| {
+            self.unit.iter().zip(by_row.col_as_slice(j)).for_each(|(&unit, value)| sums[unit] += value);
+        };
+        fill_columns((self.units(), by_row.ncols()), add_up).0
     }
 
     pub fn arm_mean(&self, values: &[f64], arm: usize) -> f64 {

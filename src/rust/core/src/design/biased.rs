@@ -2,6 +2,7 @@
 //! It runs on equal virtual arms, which keeps an unequal ratio at every step (Kuznetsova and
 //! Tymofyeyev, 2012).
 
+use crate::runtime::memory;
 use crate::runtime::random::{Random, below, chance};
 use serde::Deserialize;
 
@@ -23,6 +24,7 @@ pub struct Tally {
 
 impl Tally {
     pub fn new(levels: usize, virtual_arms: usize, measure: Measure, p: f64) -> Self {
+        memory::require(levels * virtual_arms);
         Tally { counts: vec![0; levels * virtual_arms], scores: vec![0.0; virtual_arms], measure, p }
     }
 

@@ -19,10 +19,12 @@ pub use allocation::Allocation;
 use crate::condition::{Note, Result};
 use crate::freedom::Freedom;
 use crate::influence::Influence;
-use crate::linalg::Matrix;
+use crate::linalg::{CHUNK, Matrix};
+use crate::runtime::job;
 use crate::runtime::random::Random;
 use crate::trial::Groups;
 use serde::Deserialize;
+use std::ops::Range;
 
 /// A design's rule, without the data.
 #[derive(Debug, Clone, Deserialize)]
@@ -68,12 +70,22 @@ impl Enrolment {
         Enrolment { periods: Some(periods.subset(&strata.first_members())), strata, ..self }
     }
 
+    /// These units as a trial of their own, where the order of enrolment is that of the rows.
+    pub fn part(&self, units: Range<usize>) -> Self {
+        let own = |groups: &Groups| groups.part(units.clone()).without_empty().0;
+        let (strata, factors) = (own(&self.strata), self.factors.iter().map(own).collect());
+        Enrolment { allocation: self.allocation.clone(), strata, factors, order: None, periods: None }
+    }
+
     /// Assigns the units one at a time, as they enrol.
     fn assign_in_order(&self, mut next: impl FnMut(usize) -> usize) -> Groups {
         let mut code = vec![0; self.units()];
-        for position in 0..self.units() {
-            let unit = self.order.as_ref().map_or(position, |order| order[position]);
-            code[unit] = next(unit);
+        for start in (0..self.units()).step_by(CHUNK) {
+            job::spend(CHUNK * self.allocation.virtual_arms.len());
+            for position in start..self.units().min(start + CHUNK) {
+                let unit = self.order.as_ref().map_or(position, |order| order[position]);
+                code[unit] = next(unit);
+            }
         }
         Groups::with_count(code, self.allocation.arms())
     }

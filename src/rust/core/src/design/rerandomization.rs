@@ -8,7 +8,7 @@ use crate::influence::Influence;
 use crate::linalg::*;
 use crate::numeric::distribution::chi_square_below;
 use crate::numeric::{root, sphere};
-use crate::runtime::parallel;
+use crate::runtime::job;
 use crate::runtime::random::{self, Random};
 use crate::trial::Groups;
 use serde::Deserialize;
@@ -206,7 +206,7 @@ fn criterion(tier: &Tier, root: &Matrix, planned_factor: f64) -> Result<(Criteri
             let eigenvalues = Eigen::new(form.as_ref())?.values.split_off(form.nrows() - size);
             let form_values = match tier.distance {
                 Distance::Mahalanobis => vec![1.0],
-                _ => sphere::values_over_directions(size, |u| dot(&times(u, u), &eigenvalues)),
+                _ => sphere::values_over_directions(size, |u| row_quadratics(u.transpose(), diagonal(&eigenvalues).as_ref())),
             };
             let accepted = |t: f64| {
                 mean(&form_values.iter().map(|s| chi_square_below(t / s, size as f64)).collect::<Vec<_>>())
@@ -234,7 +234,7 @@ impl Design for Rerandomization {
         let part = virtual_arms.iter().sum();
         let (mut treated, mut sums) = (vec![0; n.div_ceil(64)], Vec::new());
         for _ in 0..self.max_draws as u64 {
-            parallel::check_cancelled()?;
+            job::checkpoint();
             if let Some(blocks) = &self.blocks {
                 treated = as_bits(&blocks.assign(rng)?);
             } else {

@@ -5,6 +5,7 @@ use super::Enrolment;
 use crate::condition::{Error, Note, Result};
 use crate::influence::{Influence, Rules};
 use crate::linalg::*;
+use crate::runtime::parallel;
 use crate::trial::Groups;
 
 /// `q_z`: the share of simple randomization's imbalance that a design leaves in each stratum.
@@ -29,8 +30,7 @@ impl<'a> CellMeans<'a> {
     pub fn new(influence: &'a Influence, strata: &Groups, assignment: &Groups) -> Self {
         let cells = strata.crossed(assignment);
         let sizes = cells.sizes().to_vec();
-        let means: Vec<Vec<f64>> =
-            columns(&influence.rows).iter().map(|column| cells.means(column)).collect();
+        let means = parallel::each(columns(&influence.rows), cells.code.len(), |_, column| cells.means(column));
         let means = from_columns(cells.count, &means);
         CellMeans { influence, sizes, cells, means, arms: assignment.count }
     }
@@ -52,15 +52,16 @@ impl<'a> CellMeans<'a> {
         let per_unit =
             |(&weight, &size): (&f64, &usize)| weight / (size * size.saturating_sub(1)).max(1) as f64;
         let weights: Vec<f64> = weights.iter().zip(&self.sizes).map(per_unit).collect();
-        let code = &self.cells.code;
-        let centred = |(rows, means): (&[f64], &[f64])| {
-            rows.iter().zip(code).map(|(row, &cell)| row - means[cell]).collect()
-        };
-        let centred: Vec<Vec<f64>> =
-            columns(&self.influence.rows).into_iter().zip(columns(&self.means)).map(centred).collect();
-        let weights = gather(&weights, code);
-        let weighted: Vec<Vec<f64>> = centred.iter().map(|column| times(column, &weights)).collect();
-        symmetric_from_fn(centred.len(), |j, l| dot(&weighted[j], &centred[l]))
+        let (rows, m) = (&self.influence.rows, self.means.ncols());
+        // Each part is copied, so they are kept small.
+        parallel::sum_rows((rows.nrows(), m.max(16)), |part| {
+            let code = &self.cells.code[part.clone()];
+            let (centred, _) = fill_columns((code.len(), m), |j, centred| {
+                let (rows, means) = (&rows.col_as_slice(j)[part.clone()], self.means.col_as_slice(j));
+                centred.iter_mut().zip(rows).zip(code).for_each(|((out, row), &cell)| *out = row - means[cell]);
+            });
+            weighted_squares(&centred, &gather(&weights, code))
+        })
     }
 
     /// The small-sample form of the strata's term, with `1 - q_z` given by `removed`.

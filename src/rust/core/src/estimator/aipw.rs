@@ -22,49 +22,45 @@ pub struct Predictions {
 }
 
 /// Bannick et al. (2023), eq. (1) and (2), with the observed arm shares.
-pub fn estimate(setting: Setting, y: &[f64], predictions: Calibrated) -> Result<Estimate> {
+pub fn estimate(setting: Setting, y: Vec<f64>, predictions: Calibrated) -> Result<Estimate> {
     let trial = setting.trial;
     let Calibrated { mean, linearization, calibrator, universal, shifts } = predictions;
-    let mut residual = difference(y, &trial.own_arm(&mean));
-    let (mut values, of_predictions) = mean_predictions(trial, &mean);
-    for (arm, rows) in trial.ranges().enumerate() {
-        let bias = trial.arm_mean(&residual, arm);
-        values[arm] += bias + shifts.as_ref().map_or(0.0, |shifts| shifts[arm]);
-        residual[rows].iter_mut().for_each(|r| *r -= bias);
-    }
     // The classical formulas keep only the residuals' rows, and blocks are joined by the whole ones.
     let is_classical = !setting.variance.is_small_sample() && setting.variance != Variance::Hc0;
+    let classical = is_classical.then(|| classical::covariance(trial, &y, &mean, setting.variance));
+    let (crude, mut residual) = (Some(crude(trial, &y)), y);
+    for (arm, rows) in trial.ranges().enumerate() {
+        add_scaled(&mut residual[rows.clone()], -1.0, &mean.col_as_slice(arm)[rows]);
+    }
+    let biases: Vec<f64> = (0..trial.arms()).map(|arm| trial.arm_mean(&residual, arm)).collect();
+    trial.ranges().zip(&biases).for_each(|(rows, bias)| residual[rows].iter_mut().for_each(|r| *r -= bias));
+    let of_residuals = setting.variance.leverage_power().map(|power| {
+        let working = linearization.unwrap_or_else(|| {
+            Arc::new(Linearization::stand_in(ModelMatrix::new(trial, &Covariates::default()), &trial.weight))
+        });
+        let steps = Steps { trial, working: &working, calibrator: calibrator.as_ref() };
+        small_sample::of_residuals(setting, steps, (steps.aipw_weights(), &residual), power)
+    });
+    let (mut values, of_predictions) = mean_predictions(trial, &mean);
+    for (arm, bias) in biases.iter().enumerate() {
+        values[arm] += bias + shifts.as_ref().map_or(0.0, |shifts| shifts[arm]);
+    }
     let rows = if setting.for_report || is_classical {
-        with_residuals(trial, of_predictions.clone(), &residual)
+        with_residuals(trial, from_columns(trial.units(), &columns(&of_predictions)), &residual)
     } else {
         Mat::new()
     };
-    let details = Vec::from_iter(setting.for_report.then(|| predictions_detail(trial, &mean)));
-    let mut influence = match setting.variance.leverage_power() {
-        Some(power) => {
-            drop(mean);
-            let working = linearization.unwrap_or_else(|| {
-                Arc::new(Linearization::stand_in(
-                    ModelMatrix::new(trial, &Covariates::default()),
-                    &trial.weight,
-                ))
-            });
-            let steps = Steps { trial, working: &working, calibrator: calibrator.as_ref() };
-            let terms =
-                Terms { weights: steps.aipw_weights(), residual, predictions: of_predictions, other: None };
-            small_sample::influence(setting, steps, terms, power)?
-        }
-        None if setting.variance == Variance::Hc0 => {
-            Influence::new(with_residuals(trial, of_predictions, &residual), Rules::LargeSample)
-        }
-        None => {
-            let of_residuals = with_residuals(trial, Mat::zeros(trial.units(), trial.arms()), &residual);
-            let covariance = classical::covariance(trial, y, &mean, setting.variance);
+    let mut influence = match (of_residuals.transpose()?, classical) {
+        (Some(of_residuals), _) => of_residuals.with_predictions(of_predictions, None)?,
+        (None, None) => Influence::new(with_residuals(trial, of_predictions, &residual), Rules::LargeSample),
+        (None, Some(covariance)) => {
+            let of_residuals = with_residuals(trial, zeros(trial.units(), trial.arms()), &residual);
             Influence { covariance, ..Influence::new(of_residuals, Rules::Classical) }
         }
     };
     influence.universal = universal;
-    Ok(Estimate { crude: Some(crude(trial, y)), details, ..Estimate::of_arms(values, rows, influence) })
+    let details = Vec::from_iter(setting.for_report.then(|| predictions_detail(trial, &mean)));
+    Ok(Estimate { crude, details, ..Estimate::of_arms(values, rows, influence) })
 }
 
 pub fn crude(trial: &Trial, y: &[f64]) -> Crude {
@@ -75,26 +71,28 @@ pub fn crude(trial: &Trial, y: &[f64]) -> Crude {
 /// The trial's mean of each arm's predictions, and each unit's influence on it.
 pub fn mean_predictions(trial: &Trial, predictions: &Matrix) -> (Vec<f64>, Matrix) {
     let Trial { unit, weight, .. } = trial;
-    let means: Vec<f64> = columns(predictions).iter().map(|column| weighted_mean(column, weight)).collect();
-    let (mut rows, scale) = (Mat::zeros(trial.units(), trial.arms()), trial.units() as f64 / sum(weight));
-    for (arm, mean) in means.iter().enumerate() {
-        let column = rows.col_as_slice_mut(arm);
-        for ((&unit, weight), prediction) in unit.iter().zip(weight).zip(predictions.col_as_slice(arm)) {
+    let scale = trial.units() as f64 / sum(weight);
+    let (rows, means) = fill_columns((trial.units(), trial.arms()), |arm, column| {
+        let predictions = predictions.col_as_slice(arm);
+        let mean = weighted_mean(predictions, weight);
+        for ((&unit, weight), prediction) in unit.iter().zip(weight).zip(predictions) {
             column[unit] += scale * weight * (prediction - mean);
         }
-    }
+        mean
+    });
     (means, rows)
 }
 
 /// Adds to `rows` each unit's influence on its own arm's mean residual.
 fn with_residuals(trial: &Trial, mut rows: Matrix, residual: &[f64]) -> Matrix {
-    for (arm, own) in trial.ranges().enumerate() {
-        let (column, weights) = (rows.col_as_slice_mut(arm), &trial.weight[own.clone()]);
+    update_columns(&mut rows, |arm, column| {
+        let own = trial.range(arm);
+        let weights = &trial.weight[own.clone()];
         let scale = trial.units() as f64 / sum(weights);
         for ((&unit, weight), r) in trial.unit[own.clone()].iter().zip(weights).zip(&residual[own]) {
             column[unit] += r * weight * scale;
         }
-    }
+    });
     rows
 }
 

@@ -5,7 +5,7 @@ use crate::linalg::*;
 use crate::trial::{Groups, Trial};
 
 pub struct Cells<'a> {
-    pub trial: &'a Trial,
+    pub trial: &'a Trial<'a>,
     pub strata: Groups,
     pub cells: Groups,
     pub weights: Vec<f64>,
@@ -13,7 +13,7 @@ pub struct Cells<'a> {
 }
 
 impl<'a> Cells<'a> {
-    pub fn new(trial: &'a Trial, strata: Groups) -> Self {
+    pub fn new(trial: &'a Trial<'a>, strata: Groups) -> Self {
         let cells = strata.crossed(&trial.row_arms());
         let (weights, stratum_weight) = (cells.sums(&trial.weight), strata.sums(&trial.weight));
         Cells { trial, strata, cells, weights, stratum_weight }

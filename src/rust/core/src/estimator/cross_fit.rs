@@ -53,13 +53,13 @@ struct Target<'a> {
 
 impl CrossFit<'_> {
     /// Each row's fold in each split. Units stay whole, and folds are balanced within arm and stratum.
-    fn folds(&self, setting: Setting) -> Vec<Vec<usize>> {
+    fn folds(&self, setting: Setting) -> Result<Vec<Vec<usize>>> {
         let trial = setting.trial;
         let cells = trial.assignment.crossed(setting.stratification.strata);
         let deal = |split: usize| {
             deal_folds(&cells, self.options.folds, &mut random::stream(self.seed, split as u64))
         };
-        (0..self.options.repeats).map(|split| gather(&deal(split), &trial.unit)).collect()
+        parallel::map_with_progress(self.options.repeats, |split| Ok(gather(&deal(split), &trial.unit)))
     }
 
     fn predict(&self, setting: Setting, folds: &[Vec<usize>], target: Target) -> Result<Vec<OutOfFold>> {
@@ -116,7 +116,7 @@ impl CrossFit<'_> {
 impl Estimator for CrossFit<'_> {
     fn estimate(&self, setting: Setting, notes: &mut Vec<Note>) -> Result<Estimate> {
         let (trial, options) = (setting.trial, &self.options);
-        let (y, folds) = (trial.sort(self.y), self.folds(setting));
+        let (y, folds) = (trial.sort(self.y), self.folds(setting)?);
         if let Learner::Glm = options.learner {
             // It drops redundant columns fold by fold, and they are named here once.
             let mut model =
@@ -170,7 +170,7 @@ impl Estimator for CrossFit<'_> {
                 details.push(missing::weight_range(&inverse));
             }
             let predictions = calibrate(options.calibration, setting, &y, working, notes)?;
-            let mut estimate = aipw::estimate(setting, &y, predictions)?;
+            let mut estimate = aipw::estimate(setting, y, predictions)?;
             if let (Some(crude), Some(_)) = (&mut estimate.crude, &chances) {
                 crude.sizes = missing::observed_units(trial, &observed);
             }

@@ -220,6 +220,7 @@ impl Models {
             .is_small_sample()
             .then(|| Arc::new(Linearization::stand_in(self.cause.model, &trial.weight)));
         let working = Predictions { mean, linearization, shifts: None };
-        aipw::estimate(setting, &y, calibrate(calibration, setting, &y, working, notes)?)
+        let predictions = calibrate(calibration, setting, &y, working, notes)?;
+        aipw::estimate(setting, y, predictions)
     }
 }

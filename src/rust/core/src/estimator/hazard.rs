@@ -11,6 +11,7 @@ use crate::model::cox::{Times, relative_risks};
 use crate::model::information::Information;
 use crate::model::matrix::{Covariates, ModelMatrix};
 use crate::numeric::root;
+use crate::runtime::parallel;
 use crate::trial::{Groups, Trial};
 use crate::values::{ValueTable, all_pairs, pairs_with_first};
 
@@ -37,22 +38,29 @@ struct PairFacts {
     slopes: usize,
 }
 
+/// The whole trial's data, by arm.
+struct Sorted {
+    times: Times,
+    strata: Groups,
+    model: ModelMatrix,
+}
+
+impl Sorted {
+    fn among(&self, arms: &[usize]) -> (Comparison, ModelMatrix) {
+        let ranges: Vec<_> = arms.iter().map(|&arm| self.model.ranges[arm].clone()).collect();
+        (Comparison::new(&self.times, &self.strata, &ranges), self.model.of_arms(arms))
+    }
+}
+
 impl Hazard<'_> {
-    fn prepare(&self, setting: Setting, arms: &[usize]) -> (Comparison, ModelMatrix) {
+    fn sorted(&self, setting: Setting) -> Sorted {
         let trial = setting.trial;
-        let times = Times { time: trial.sort(&self.times.time), status: trial.sort(&self.times.status) };
-        let ranges: Vec<_> = arms.iter().map(|&arm| trial.range(arm)).collect();
-        let comparison =
-            Comparison::new(&times, &pairs::sorted_strata(self.strata.as_ref(), setting), &ranges);
-        let mut model = ModelMatrix::new(
-            trial,
-            &Covariates { columns: self.covariates.clone(), by_arm: self.covariates.len() },
-        );
-        if arms.len() < trial.arms() {
-            model.x = stack(&arms.iter().map(|&arm| model.block(arm)).collect::<Vec<_>>());
-            model.ranges = comparison.ranges.clone();
+        let covariates = Covariates { columns: self.covariates.clone(), by_arm: self.covariates.len() };
+        Sorted {
+            times: Times { time: trial.sort(&self.times.time), status: trial.sort(&self.times.status) },
+            strata: pairs::sorted_strata(self.strata.as_ref(), setting),
+            model: ModelMatrix::new(trial, &covariates),
         }
-        (comparison, model)
     }
 
     fn leaves_the_design_nothing(&self, setting: Setting) -> bool {
@@ -62,10 +70,11 @@ impl Hazard<'_> {
     fn of_pair(
         &self,
         setting: Setting,
+        sorted: &Sorted,
         pair: [usize; 2],
         notes: &mut Vec<Note>,
     ) -> Result<(PairEstimate, PairFacts)> {
-        let (comparison, model) = self.prepare(setting, &pair);
+        let (comparison, model) = sorted.among(&pair);
         let ties = if self.efron { Ties::Efron } else { Ties::Breslow };
         let tables = comparison.tables(ties);
         let sum_over = |theta: f64, term: fn(f64, f64, f64) -> f64| {
@@ -151,8 +160,13 @@ fn inflation(setting: Setting, n: usize, parameters: usize) -> f64 {
 impl Estimator for Hazard<'_> {
     fn estimate(&self, setting: Setting, notes: &mut Vec<Note>) -> Result<Estimate> {
         let trial = setting.trial;
-        let estimates = all_pairs(trial.arms()).map(|pair| self.of_pair(setting, pair, notes));
-        let (estimates, facts): (Vec<_>, Vec<_>) = estimates.collect::<Result<Vec<_>>>()?.into_iter().unzip();
+        let (sorted, pairs) = (self.sorted(setting), Vec::from_iter(all_pairs(trial.arms())));
+        let by_pair = parallel::map_with_progress(pairs.len(), |pair| {
+            let mut own_notes = Vec::new();
+            Ok((self.of_pair(setting, &sorted, pairs[pair], &mut own_notes)?, own_notes))
+        })?;
+        let ((estimates, facts), own_notes): ((Vec<_>, Vec<_>), Vec<_>) = by_pair.into_iter().unzip();
+        notes.extend(own_notes.into_iter().flatten());
         let mut estimate = pairs::combine(setting, estimates, rules(setting));
         if setting.variance.is_small_sample() {
             let slopes = facts.iter().map(|pair| pair.slopes).max().unwrap_or(0);
@@ -178,7 +192,7 @@ impl Estimator for Hazard<'_> {
 
     fn scores(&self, setting: Setting, arms: &[usize]) -> Result<Estimate> {
         let trial = setting.trial;
-        let (comparison, mut model) = self.prepare(setting, arms);
+        let (comparison, mut model) = self.sorted(setting).among(arms);
         let totals = |rows: &Matrix| columns(rows).into_iter().map(sum).collect::<Vec<f64>>();
         let (values, rows, covariance, slopes) = if self.score_test {
             Information::drop_aliased(&mut model, None, &mut Vec::new());

@@ -6,6 +6,7 @@ use crate::model::cox::{RiskSets, Times};
 use crate::model::information::Information;
 use crate::model::least_squares;
 use crate::model::matrix::ModelMatrix;
+use crate::runtime::{job, memory};
 use crate::trial::Groups;
 use std::ops::Range;
 
@@ -116,6 +117,7 @@ impl Comparison {
         for runs in &self.sets.strata {
             // Summed from the end, so that no total comes from a subtraction.
             totals.clear();
+            memory::require((runs.len() + 1) * arms);
             totals.resize((runs.len() + 1) * arms, 0.0);
             for (r, run) in runs.iter().enumerate().rev() {
                 totals.copy_within((r + 1) * arms..(r + 2) * arms, r * arms);
@@ -124,6 +126,7 @@ impl Comparison {
             let mut hazard = 0.0;
             expected.fill(0.0);
             for (run, at_risk) in runs.iter().zip(totals.chunks(arms)) {
+                job::spend(arms * arms);
                 let mut events = 0.0;
                 failing.fill(0.0);
                 for place in run.clone().filter(|&place| self.marks[place].status() > 0.0) {
@@ -181,27 +184,30 @@ impl Comparison {
         let place = |covariate: &usize| all.iter().position(|own| own == covariate).unwrap_or(0);
         let shares: Vec<f64> = self.ranges.iter().map(|rows| rows.len() as f64 / n as f64).collect();
         let ones = vec![1.0; n];
-        // For each score, every row's prediction under each arm, less their average over the arms.
-        let (mut shift, mut gaps, mut rows) = (Vec::new(), Vec::new(), score.rows.clone());
+        // For each score, each arm's slopes less their average over the arms.
+        let width = model.covariate.len();
+        let (mut shift, mut gaps, mut rows) = (Vec::new(), vec![Mat::zeros(width, m); arms], score.rows.clone());
         for j in 0..m {
             let slopes = least_squares::coefficients(&model, &information, score.rows.col_as_slice(j), &ones);
-            let mut gap = Mat::zeros(n, arms);
+            let mut own = vec![0.0; n];
             for (l, covariate) in model.covariate.iter().enumerate() {
                 let (by_arm, column) = (row(slopes.as_ref(), l + 1), &centred[place(covariate)]);
                 let average = dot(&by_arm, &shares);
-                (0..arms).for_each(|a| add_scaled(gap.col_as_slice_mut(a), by_arm[a] - average, column));
+                for (a, range) in self.ranges.iter().enumerate() {
+                    gaps[a][(l, j)] = by_arm[a] - average;
+                    add_scaled(&mut own[range.clone()], gaps[a][(l, j)], &column[range.clone()]);
+                }
             }
-            let own: Vec<f64> = self.arm.code.iter().enumerate().map(|(i, &a)| gap[(i, a)]).collect();
             shift.push(sum(&own));
             add_scaled(rows.col_as_slice_mut(j), -1.0, &own);
-            gaps.push(gap);
         }
-        let unbiased: Vec<f64> =
-            self.strata.code.iter().map(|&z| sizes[z] as f64 / (sizes[z] as f64 - 1.0).max(1.0)).collect();
-        let of_arm = |j: usize, l: usize, a: usize| {
-            shares[a] * dot(&times(gaps[j].col_as_slice(a), &unbiased), gaps[l].col_as_slice(a))
-        };
-        let explained = symmetric_from_fn(m, |j, l| (0..arms).map(|a| of_arm(j, l, a)).sum());
+        let unbiased: Vec<f64> = sizes.iter().map(|&size| (size as f64 / (size as f64 - 1.0).max(1.0)).sqrt()).collect();
+        let kept: Vec<&Vec<f64>> = model.covariate.iter().map(|covariate| &centred[place(covariate)]).collect();
+        let root = factor(from_columns(n, &kept).as_ref(), Some(&gather(&unbiased, &self.strata.code)));
+        let mut explained = Mat::zeros(m, m);
+        for (gap, &share) in gaps.iter().zip(&shares) {
+            explained += squares(product(root.as_ref(), gap.as_ref()).as_ref()) * share;
+        }
         Ok(Adjustment { shift, explained, rows, slopes: arms * model.covariate.len() })
     }
 }

@@ -22,7 +22,7 @@ pub struct Mixed<'a> {
 impl Estimator for Mixed<'_> {
     fn estimate(&self, setting: Setting, notes: &mut Vec<Note>) -> Result<Estimate> {
         let trial = setting.trial;
-        let clusters = Groups::with_count(trial.unit.clone(), trial.units());
+        let clusters = Groups::with_count(trial.unit.to_vec(), trial.units());
         let sizes: Vec<f64> = clusters.sizes().iter().copied().map(|size| size as f64).collect();
         let mut y = trial.sort(self.y);
         aipw::note_constant_arms(trial, &y, notes);

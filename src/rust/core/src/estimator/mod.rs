@@ -36,6 +36,7 @@ use crate::trial::{Groups, Trial};
 use crate::values::ValueTable;
 use aipw::Predictions;
 use calibration::Calibration;
+use std::ops::Range;
 use std::sync::OnceLock;
 
 /// The part of a design that estimators may use: its strata, and the factors behind them.
@@ -51,7 +52,7 @@ pub struct Stratification<'a> {
 /// Everything an estimator needs besides its own data and options.
 #[derive(Clone, Copy)]
 pub struct Setting<'a> {
-    pub trial: &'a Trial,
+    pub trial: &'a Trial<'a>,
     pub stratification: Stratification<'a>,
     pub variance: Variance,
     pub variant: Option<Variant<'a>>,
@@ -168,6 +169,11 @@ pub trait Estimator: Sync {
 
     /// Where it has survival curves, whose quantiles can be found.
     fn curve(&self) -> Option<&dyn SurvivalCurve> {
+        None
+    }
+
+    /// The estimator on these rows alone, where a simulation may stack its trials.
+    fn part(&self, _rows: Range<usize>) -> Option<Box<dyn Estimator + '_>> {
         None
     }
 

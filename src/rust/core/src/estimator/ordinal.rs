@@ -11,7 +11,7 @@ use crate::model::information::Information;
 use crate::model::linearization::Linearization;
 use crate::model::matrix::ModelMatrix;
 use crate::model::proportional_odds::ProportionalOdds;
-use crate::runtime::parallel;
+use crate::runtime::{job, parallel};
 use crate::values::{ValueTable, as_chance};
 use std::sync::Arc;
 
@@ -38,14 +38,14 @@ impl Estimator for Ordinal<'_> {
         let linearization = Arc::new(Linearization::unweighted(model, information));
 
         let mut at_cut = |cut: usize| {
-            parallel::check_cancelled()?;
+            job::checkpoint();
             let at_most: Vec<f64> = y.iter().map(|&own| f64::from(own <= cut)).collect();
             let mean =
                 from_columns(trial.rows(), &fits.iter().map(|fit| fit.predict(cut)).collect::<Vec<_>>());
             let working = Predictions { mean, linearization: Some(linearization.clone()), shifts: None };
             aipw::estimate(
                 setting,
-                &at_most,
+                at_most.clone(),
                 calibrate(self.adjustment.calibration, setting, &at_most, working, notes)?,
             )
         };

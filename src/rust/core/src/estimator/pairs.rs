@@ -18,12 +18,15 @@ pub struct PairEstimate {
 pub fn combine(setting: Setting, pairs: Vec<PairEstimate>, rules: Rules) -> Estimate {
     let trial = setting.trial;
     let units = trial.units() as f64;
-    let terms: Vec<&[f64]> = pairs.iter().map(|pair| pair.terms.as_slice()).collect();
-    let rows = trial.sum_by_unit(&from_columns(trial.rows(), &terms)) * units;
+    let add_up = |j: usize, sums: &mut [f64]| {
+        trial.unit.iter().zip(&pairs[j].terms).for_each(|(&unit, term)| sums[unit] += term * units);
+    };
+    let (rows, _) = fill_columns((trial.units(), pairs.len()), add_up);
     let stretch =
         |(pair, column): (&PairEstimate, &[f64])| pair.variance.sqrt() * units / norm(column).max(1e-150);
     let stretch: Vec<f64> = pairs.iter().zip(columns(&rows)).map(stretch).collect();
-    let mut influence = Influence::new(product(rows.as_ref(), diagonal(&stretch).as_ref()), rules);
+    let stretched = |j: usize, out: &mut [f64]| add_scaled(out, stretch[j], rows.col_as_slice(j));
+    let mut influence = Influence::new(fill_columns(rows.shape(), stretched).0, rules);
     pairs.iter().enumerate().for_each(|(j, pair)| influence.covariance[(j, j)] = pair.variance * units);
     let table = ValueTable::of_pairs(all_pairs(trial.arms()));
     Estimate::new(table, pairs.iter().map(|pair| pair.value).collect(), rows, influence)

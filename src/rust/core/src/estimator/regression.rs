@@ -11,6 +11,7 @@ use crate::model::linearization::Linearization;
 use crate::model::matrix::Covariates;
 use crate::trial::Trial;
 use serde::Deserialize;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// The linear model's variance is a floor for that of a model of risks with at most the first of these
@@ -75,7 +76,7 @@ impl Estimator for Regression<'_> {
             // The exposure is not calibrated, so balanced strata can still help.
             predictions.universal = false;
         }
-        let mut estimate = aipw::estimate(setting, &y, predictions)?;
+        let mut estimate = aipw::estimate(setting, y, predictions)?;
         if let (Some(crude), Some(exposure)) = (&mut estimate.crude, &exposure) {
             crude.sizes = trial.ranges().map(|rows| sum(&exposure[rows])).collect();
         }
@@ -85,6 +86,16 @@ impl Estimator for Regression<'_> {
 
     fn guard(&self, trial: &Trial) -> Option<(f64, Box<dyn Estimator + '_>)> {
         self.linear_guard(trial).map(|(weight, linear)| (weight, Box::new(linear) as Box<dyn Estimator>))
+    }
+
+    fn part(&self, rows: Range<usize>) -> Option<Box<dyn Estimator + '_>> {
+        let columns = self.covariates.columns.iter().map(|column| &column[rows.clone()]).collect();
+        Some(Box::new(Regression {
+            y: &self.y[rows.clone()],
+            covariates: Covariates { columns, ..self.covariates },
+            offset: self.offset.map(|offset| &offset[rows]),
+            options: self.options,
+        }))
     }
 
     fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>> {

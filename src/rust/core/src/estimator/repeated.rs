@@ -31,7 +31,7 @@ impl Repeated<'_> {
         by_patient(trial, self.y)
     }
 
-    pub fn model<'a>(&self, trial: &'a Trial, y: &Matrix, notes: &mut Vec<Note>) -> Result<Model<'a>> {
+    pub fn model<'a>(&self, trial: &'a Trial<'a>, y: &Matrix, notes: &mut Vec<Note>) -> Result<Model<'a>> {
         Model::new(trial, self.terms(trial, y.ncols())?, y, notes)
     }
 

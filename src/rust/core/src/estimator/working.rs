@@ -116,9 +116,7 @@ impl Working {
                 };
                 let is_one = family.is_canonical() && are_ones(weights);
                 let score_slope = (!is_one).then(|| mu.iter().zip(weights).map(score_slope).collect());
-                for (mu, &weight) in mu.iter_mut().zip(weights) {
-                    *mu = if weight > 0.0 { family.variance(*mu) } else { 0.0 };
-                }
+                update(&mut mu, weights, |mu, weight| *mu = if weight > 0.0 { family.variance(*mu) } else { 0.0 });
                 Linearization {
                     model,
                     whitened: None,
@@ -163,14 +161,12 @@ impl Working {
 }
 
 /// The predictions of an arm with no events are fixed at the edge of their range.
-fn slopes_off_the_edge(family: Family, mean: &Matrix, slope: impl Fn(f64) -> f64) -> Matrix {
-    let mut slopes = mean.clone();
-    for arm in 0..mean.ncols() {
-        let column = slopes.col_as_slice_mut(arm);
-        match family.is_edge(column[0]) && is_constant(column) {
-            true => column.fill(0.0),
-            false => column.iter_mut().for_each(|mu| *mu = slope(*mu)),
+fn slopes_off_the_edge(family: Family, mean: &Matrix, slope: impl Fn(f64) -> f64 + Sync) -> Matrix {
+    let of_arm = |arm: usize, slopes: &mut [f64]| {
+        let column = mean.col_as_slice(arm);
+        if !(family.is_edge(column[0]) && is_constant(column)) {
+            slopes.iter_mut().zip(column).for_each(|(out, &mu)| *out = slope(mu));
         }
-    }
-    slopes
+    };
+    fill_columns(mean.shape(), of_arm).0
 }

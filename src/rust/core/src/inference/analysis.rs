@@ -10,7 +10,7 @@ use crate::design::Design;
 use crate::estimator::calibration::Calibration;
 use crate::estimator::{Estimate, SharedPredictions, Variant};
 use crate::influence::Variance;
-use crate::runtime::parallel;
+use crate::runtime::job;
 use crate::trial::{Groups, Trial};
 
 /// Ready to be run on any assignment of its units.
@@ -29,7 +29,7 @@ pub struct Analysis<'a> {
 /// An assignment, with each block's rows sorted by it.
 pub struct Assigned<'a> {
     assignment: &'a Groups,
-    trials: Vec<Result<Trial>>,
+    trials: Vec<Result<Trial<'a>>>,
 }
 
 impl<'a> Assigned<'a> {
@@ -63,11 +63,12 @@ impl Analysis<'_> {
         let surprises = randomized.surprises()?.to_vec();
         let assigned = Assigned::new(assignment, self.blocks);
         let report = |run: Run, notes: &mut Vec<Note>| Run { for_report: true, ..run }.estimate(notes);
-        let values = self.each_block(&assigned, &randomized, report)?;
+        // First, so that its rows are gone before the others are made.
         let unadjusted = self.each_block(&assigned, &randomized, |run, _| run.unadjusted());
+        let unadjusted = unadjusted.ok().map(|joint| joint.sampling);
+        let values = self.each_block(&assigned, &randomized, report)?;
         let scores =
             self.has_test().then(|| self.each_block(&assigned, &randomized, |run, _| run.scores(None)));
-        let unadjusted = unadjusted.ok().map(|joint| joint.sampling);
         Ok(Fit { values, unadjusted, scores: scores.transpose()?, surprises })
     }
 
@@ -117,7 +118,7 @@ impl Analysis<'_> {
     ) -> Result<Joint> {
         let (mut fits, mut notes) = (Vec::new(), Vec::new());
         for (index, block) in self.blocks.iter().enumerate() {
-            parallel::check_cancelled()?;
+            job::checkpoint();
             let is_subgroup = block.as_ref().is_none_or(|block| block.family.is_some());
             let mut own_notes = Vec::new();
             match self.with_run(index, assigned, randomized, |run| fit(run, &mut own_notes)) {

@@ -9,6 +9,7 @@ use crate::design::Enrolment;
 use crate::estimator::{Estimate, Estimator, Stratification};
 use crate::linalg::{Mat, Matrix, gather};
 use crate::trial::{Groups, Layout, Trial};
+use std::borrow::Cow;
 
 pub struct Block<'a> {
     pub estimator: Box<dyn Estimator + 'a>,
@@ -20,8 +21,8 @@ pub struct Block<'a> {
 }
 
 impl Block<'_> {
-    pub fn trial(&self, assignment: &Groups) -> Result<Trial> {
-        let own = self.units.as_ref().map_or_else(|| assignment.clone(), |units| assignment.subset(units));
+    pub fn trial<'a>(&self, assignment: &'a Groups) -> Result<Trial<'a>> {
+        let own = self.units.as_ref().map_or(Cow::Borrowed(assignment), |units| Cow::Owned(assignment.subset(units)));
         Trial::new(own, &self.layout)
     }
 }

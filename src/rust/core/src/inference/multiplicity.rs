@@ -64,10 +64,15 @@ impl Adjustment {
             let row = row(root.as_ref(), i);
             (norm(&row) > 0.0).then(|| (scaled(&row, 1.0 / norm(&row)), alternative))
         };
-        let axes: Vec<_> = alternatives.iter().enumerate().filter_map(axis).collect();
-        let projection = |u: &[f64]| {
-            let along = axes.iter().map(|(axis, alternative)| alternative.against_null(dot(axis, u)));
-            along.fold(f64::NEG_INFINITY, f64::max)
+        let (axes, sides): (Vec<_>, Vec<_>) = alternatives.iter().enumerate().filter_map(axis).unzip();
+        let axes = from_columns(root.ncols(), &axes);
+        let largest = |along: &[f64]| {
+            let signed = along.iter().zip(&sides).map(|(&along, side)| side.against_null(along));
+            signed.fold(f64::NEG_INFINITY, |most, value| if value > most { value } else { most })
+        };
+        let projection = |u: View| {
+            let along = cross(axes.as_ref(), u.get(..axes.nrows(), ..));
+            columns(&along).into_iter().map(largest).collect()
         };
         let rank = root.ncols().max(1);
         let tails =

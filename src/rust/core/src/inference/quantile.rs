@@ -11,7 +11,7 @@ use super::run::Run;
 use super::sampling::Range;
 use super::table::{Test, tested};
 use crate::condition::{Error, Result};
-use crate::runtime::parallel;
+use crate::runtime::{job, parallel};
 use crate::trial::Groups;
 
 /// An adjusted curve can rise, so it cannot be bisected. But neither it nor a limit falls this many times as far as
@@ -80,7 +80,7 @@ impl<'a> Curve<'a> {
         if let Some(known) = self.lines[step] {
             return Ok(known);
         }
-        parallel::check_cancelled()?;
+        job::checkpoint();
         let estimator = self.run.estimator.curve().ok_or_else(no_curve)?.at(self.times[step]);
         let fit = Run { estimator: estimator.as_ref(), ..self.run }.estimate(&mut Vec::new())?.sampling;
         let row = tested(&fit, &Contrast::of_value(&fit, self.arm), self.test, &Adjustment::NONE)?;

@@ -20,7 +20,7 @@ const FEWEST_DF: f64 = 3.0;
 #[derive(Clone, Copy)]
 pub struct Run<'a> {
     pub estimator: &'a dyn Estimator,
-    pub trial: &'a Trial,
+    pub trial: &'a Trial<'a>,
     /// `None` where the trial is of all the randomized units.
     pub subset: Option<&'a Subset<'a>>,
     pub randomized: &'a Randomized<'a>,

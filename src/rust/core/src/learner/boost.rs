@@ -5,7 +5,7 @@ use super::grow::{Binned, Grower, Sample, Shape};
 use super::task::Task;
 use crate::condition::Result;
 use crate::linalg::{gather, mean};
-use crate::runtime::parallel;
+use crate::runtime::job;
 use crate::runtime::random::{Random, below};
 use serde::Deserialize;
 
@@ -49,7 +49,7 @@ impl Boost {
         let patience = (2.0 / self.rate).ceil() as usize;
         let (mut least, mut best_round, mut best) = (f64::INFINITY, 0, Vec::<Vec<f64>>::new());
         for round in 0..=self.trees {
-            parallel::check_cancelled()?;
+            job::checkpoint();
             let losses = models
                 .iter()
                 .flat_map(|m| m.held.iter().map(|&i| family.loss(task.y[i], family.link.mean(m.eta[i]))));

@@ -4,7 +4,7 @@ use super::grow::{Binned, Grower, Sample, Shape};
 use super::task::Task;
 use crate::condition::Result;
 use crate::linalg::{add_scaled, mean};
-use crate::runtime::{parallel, random};
+use crate::runtime::{job, parallel, random};
 use serde::Deserialize;
 
 /// Trees are summed in batches of a fixed size, so the sum does not depend on the threads.
@@ -31,7 +31,7 @@ impl Forest {
             let (mut sums, mut counts) = (vec![0.0; new], vec![0; n]);
             grower.targets.extend(n as u32..(n + new) as u32);
             for _ in batch * BATCH..self.trees.min((batch + 1) * BATCH) {
-                parallel::check_cancelled()?;
+                job::checkpoint();
                 counts.fill(0);
                 (0..n).for_each(|_| counts[random::below(&mut rng, n)] += 1);
                 grower.samples.clear();

@@ -4,7 +4,7 @@
 use super::task::{Task, best_of, sorted_distinct, with_intercept};
 use crate::condition::{Error, Result};
 use crate::linalg::*;
-use crate::runtime::parallel;
+use crate::runtime::job;
 
 /// A local fit has no neighbours in more dimensions than this.
 const MAX_COLUMNS: usize = 30;
@@ -86,7 +86,7 @@ impl Smoother<'_> {
         let mut offsets = Mat::from_fn(n, p + 1, |_, _| 1.0);
         let (mut weights, mut weighted) = (vec![0.0; n], vec![0.0; n]);
         let mut at = |point: usize| {
-            parallel::check_cancelled()?;
+            job::checkpoint();
             weights.fill(0.0);
             for j in 0..p {
                 let scale =

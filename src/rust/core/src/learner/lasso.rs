@@ -4,7 +4,7 @@ use super::task::{Task, best_of, mean_and_sd};
 use crate::condition::Result;
 use crate::linalg::*;
 use crate::model::family::Family;
-use crate::runtime::parallel;
+use crate::runtime::job;
 use serde::Deserialize;
 
 const PATH: usize = 100;
@@ -46,7 +46,7 @@ impl Lasso {
         let mut folds: Vec<_> = task.splits(self.folds).iter().map(fold).collect();
         let mut losses = Vec::new();
         for &penalty in path {
-            parallel::check_cancelled()?;
+            job::checkpoint();
             let loss = folds.iter_mut().map(|(descent, held)| {
                 descent.descend(penalty, TOLERANCE);
                 held.iter().zip(descent.predictions()).map(|(&y, mu)| task.family().loss(y, mu)).sum::<f64>()

@@ -17,7 +17,7 @@ pub use task::{Task, deal_folds};
 
 use crate::condition::{Error, Result};
 use crate::linalg::is_constant;
-use crate::runtime::parallel;
+use crate::runtime::job;
 use serde::Deserialize;
 
 #[derive(Debug, Clone, Deserialize)]
@@ -53,7 +53,7 @@ pub struct Learned {
 
 impl Learner {
     pub fn learn(&self, task: &Task, host: &Host) -> Result<Learned> {
-        parallel::check_cancelled()?;
+        job::checkpoint();
         let mut weights = Vec::new();
         let is_custom = matches!(self, Learner::Custom { .. });
         let varying = task.with_varying_columns();

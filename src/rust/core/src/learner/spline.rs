@@ -4,7 +4,7 @@
 use super::task::{Task, mean_and_sd, sorted_distinct};
 use crate::condition::{Error, Result};
 use crate::linalg::*;
-use crate::runtime::parallel;
+use crate::runtime::job;
 use serde::Deserialize;
 use std::ops::Range;
 
@@ -69,7 +69,7 @@ fn fit(x: View, groups: &[Range<usize>], task: &Task) -> Result<Matrix> {
     let (mut penalties, mut gram) = (vec![1.0; groups.len()], cross(x, x));
     let mut eta = vec![coefficients[(0, 0)]; n];
     for _ in 0..60 {
-        parallel::check_cancelled()?;
+        job::checkpoint();
         let (mu, weights): (Vec<f64>, Vec<f64>) =
             eta.iter().map(|&eta| family.link.mean_and_slope(eta)).unzip();
         if task.binary {

@@ -12,40 +12,78 @@ pub use vector::*;
 
 pub use faer::{Mat, MatMut, MatRef};
 
+use crate::runtime::job;
+use crate::runtime::parallel::{GRAIN, each, fill_rows, sum_rows};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Par};
 use std::borrow::Cow;
+use std::mem::MaybeUninit;
 
 pub type Matrix = Mat<f64>;
 pub type View<'a> = MatRef<'a, f64>;
 
-/// Tall matrices are worked on this many rows at a time, which fit in cache.
-pub const CHUNK: usize = 512;
+/// Tall matrices are worked on this many rows at a time, which fit in cache. With a power of two, the columns
+/// would compete for the same places there.
+pub const CHUNK: usize = 496;
 
 /// Up to this many columns, `a' a` comes from dot products, since faer's product first packs its operands.
-/// That saves about 5% of a whole analysis in `squares()`, and as much again in `factor()`.
+/// That saves about 5% of a whole analysis.
 const NARROW: usize = 8;
 
 /// The columns of a tall, narrow matrix, where they are contiguous.
-fn narrow_columns(matrix: View<'_>) -> Option<Vec<&[f64]>> {
-    let matrix = matrix.try_as_col_major().filter(|m| m.ncols() <= NARROW && m.nrows() > 4 * NARROW)?;
+fn narrow_columns(matrix: View<'_>, most: usize) -> Option<Vec<&[f64]>> {
+    let matrix = matrix.try_as_col_major().filter(|m| m.ncols() <= most && m.nrows() > 4 * NARROW)?;
     Some((0..matrix.ncols()).map(|j| matrix.col(j).as_slice()).collect())
 }
 
+/// A matrix whose columns start as zeros, and are each handed to `fill`. Threads share the first touch of its memory,
+/// which is most of the cost of a large one.
+pub fn fill_columns<T: Send>(
+    (rows, columns): (usize, usize),
+    fill: impl Fn(usize, &mut [f64]) -> T + Sync,
+) -> (Matrix, Vec<T>) {
+    let mut matrix = Mat::<f64>::with_capacity(rows, columns);
+    let (start, stride) = (matrix.as_ptr_mut().cast::<MaybeUninit<f64>>(), matrix.col_stride() as usize);
+    // SAFETY: the capacity has room for each column, and no two overlap.
+    let blank = (0..columns).map(|j| unsafe { std::slice::from_raw_parts_mut(start.add(j * stride), rows) });
+    let results = each(blank.collect(), rows, |j, column| {
+        column.fill(MaybeUninit::new(0.0));
+        // SAFETY: the column has just been written.
+        fill(j, unsafe { std::slice::from_raw_parts_mut(column.as_mut_ptr().cast(), rows) })
+    });
+    // SAFETY: so have they all.
+    unsafe { matrix.set_dims(rows, columns) };
+    (matrix, results)
+}
+
+pub fn zeros(rows: usize, columns: usize) -> Matrix {
+    if rows * columns <= GRAIN { Mat::zeros(rows, columns) } else { fill_columns((rows, columns), |_, _| ()).0 }
+}
+
+/// Hands each column to `change`.
+pub fn update_columns(matrix: &mut Matrix, change: impl Fn(usize, &mut [f64]) + Sync) {
+    let rows = matrix.nrows();
+    let columns = matrix.col_iter_mut().filter_map(|column| Some(column.try_as_col_major_mut()?.as_slice_mut()));
+    each(columns.collect(), rows, change);
+}
+
 pub fn product_into(out: MatMut<f64>, a: View, b: View) {
-    matmul(out, Accum::Replace, a, b, 1.0, Par::Seq);
+    fill_rows((a.nrows(), a.ncols()), out, |rows, out| {
+        job::spend(rows.len() * a.ncols() * b.ncols());
+        matmul(out, Accum::Replace, a.get(rows, ..), b, 1.0, Par::Seq);
+    });
 }
 
 /// `a b`
 pub fn product(a: View, b: View) -> Matrix {
-    let mut out = Mat::zeros(a.nrows(), b.ncols());
+    let mut out = zeros(a.nrows(), b.ncols());
     product_into(out.as_mut(), a, b);
     out
 }
 
 /// `a' b`
 pub fn cross(a: View, b: View) -> Matrix {
-    product(a.transpose(), b)
+    sum_rows((a.nrows(), a.ncols()), |rows| product(a.get(rows.clone(), ..).transpose(), b.get(rows, ..)))
 }
 
 /// `a b a'`
@@ -66,13 +104,8 @@ pub fn columns(matrix: &Matrix) -> Vec<&[f64]> {
     (0..matrix.ncols()).map(|j| matrix.col_as_slice(j)).collect()
 }
 
-pub fn from_columns<C: AsRef<[f64]>>(rows: usize, columns: &[C]) -> Matrix {
-    let mut matrix = Mat::zeros(rows, columns.len());
-    columns
-        .iter()
-        .enumerate()
-        .for_each(|(j, column)| matrix.col_as_slice_mut(j).copy_from_slice(column.as_ref()));
-    matrix
+pub fn from_columns<C: AsRef<[f64]> + Sync>(rows: usize, columns: &[C]) -> Matrix {
+    fill_columns((rows, columns.len()), |j, out| out.copy_from_slice(columns[j].as_ref())).0
 }
 
 pub fn row(matrix: View, i: usize) -> Vec<f64> {
@@ -89,6 +122,7 @@ pub fn trace(matrix: View) -> f64 {
 
 /// `v' m v`. A contrast has weight on few of a fit's values, so the zeros of `v` are passed over.
 pub fn quadratic(matrix: View, v: &[f64]) -> f64 {
+    job::spend(4 * v.len());
     let times_v = |i: usize| (0..v.len()).map(|j| matrix[(i, j)] * v[j]).sum::<f64>();
     (0..v.len()).filter(|&i| v[i] != 0.0).fold(0.0, |sum, i| sum + v[i] * times_v(i))
 }
@@ -114,20 +148,18 @@ pub fn symmetric_from_fn(size: usize, mut entry: impl FnMut(usize, usize) -> f64
 
 /// Row `i` of `matrix` becomes row `places[i]`.
 pub fn scatter_rows(matrix: &Matrix, places: &[usize]) -> Matrix {
-    let mut out = Mat::zeros(matrix.nrows(), matrix.ncols());
-    for j in 0..matrix.ncols() {
-        let column = out.col_as_slice_mut(j);
-        places.iter().zip(matrix.col_as_slice(j)).for_each(|(&i, &value)| column[i] = value);
-    }
-    out
+    let scatter = |j: usize, out: &mut [f64]| {
+        places.iter().zip(matrix.col_as_slice(j)).for_each(|(&i, &value)| out[i] = value);
+    };
+    fill_columns(matrix.shape(), scatter).0
 }
 
 pub fn gather_rows(matrix: &Matrix, rows: &[usize]) -> Matrix {
-    let mut out = Mat::zeros(rows.len(), matrix.ncols());
-    for (j, column) in columns(matrix).into_iter().enumerate() {
-        out.col_as_slice_mut(j).iter_mut().zip(rows).for_each(|(out, &i)| *out = column[i]);
-    }
-    out
+    let gather = |j: usize, out: &mut [f64]| {
+        let column = matrix.col_as_slice(j);
+        out.iter_mut().zip(rows).for_each(|(out, &i)| *out = column[i]);
+    };
+    fill_columns((rows.len(), matrix.ncols()), gather).0
 }
 
 /// Multiplies row `i` by `factors[i]`.
@@ -141,9 +173,19 @@ pub fn side_by_side(left: &Matrix, right: &Matrix) -> Matrix {
 
 /// `a' a`
 pub fn squares(a: View) -> Matrix {
-    match narrow_columns(a) {
+    match narrow_columns(a, NARROW) {
         Some(columns) => symmetric_from_fn(columns.len(), |j, l| dot(columns[j], columns[l])),
         None => cross(a, a),
+    }
+}
+
+/// `a' W a`, with these weights on the diagonal of `W`.
+pub fn weighted_squares(a: &Matrix, weights: &[f64]) -> Matrix {
+    let mut weighted = a.clone();
+    scale_rows(&mut weighted, weights);
+    match a.ncols() <= NARROW {
+        true => symmetric_from_fn(a.ncols(), |j, l| dot(weighted.col_as_slice(j), a.col_as_slice(l))),
+        false => cross(weighted.as_ref(), a.as_ref()),
     }
 }
 

@@ -1,6 +1,7 @@
 //! Many small matrices of one shape, kept so that a sum over them all is one large product.
 
 use super::*;
+use crate::runtime::memory;
 
 #[derive(Clone)]
 pub struct Stack {
@@ -11,6 +12,7 @@ pub struct Stack {
 
 impl Stack {
     pub fn zeros(rows: usize, columns: usize, count: usize) -> Self {
+        memory::require(rows * columns * count);
         Stack { rows, columns, entries: vec![0.0; rows * columns * count] }
     }
 
@@ -92,5 +94,6 @@ pub fn reshaped(values: &[f64], rows: usize) -> View<'_> {
 
 /// Adds `factor a b` to `out`.
 pub fn add_product(out: MatMut<f64>, factor: f64, a: View, b: View) {
+    job::spend(a.nrows() * a.ncols() * b.ncols());
     matmul(out, Accum::Add, a, b, factor, Par::Seq);
 }

@@ -4,6 +4,7 @@ use super::*;
 use faer::Side;
 use faer::linalg::matmul::triangular::{self as blocks, BlockStructure};
 use faer::linalg::triangular_inverse::invert_upper_triangular;
+use std::ops::Range;
 
 /// A column is aliased when less than this share of its norm is new, as in `lm()`.
 pub const RANK_TOLERANCE: f64 = 1e-7;
@@ -15,21 +16,21 @@ pub const NEGLIGIBLE: f64 = 1e-150;
 /// share of its norm.
 const SAFE_PIVOT: f64 = 1e-3;
 
+const FEW_COLUMNS: usize = 32;
+
 /// The factor of `x` with its rows scaled by `root_weights`. No column is dropped. With QR alone, a large
 /// linear analysis takes 25% longer, and a logistic one 70%.
 pub fn factor(x: View, root_weights: Option<&[f64]>) -> Matrix {
-    safe_cholesky(&gram(x, root_weights)).unwrap_or_else(|| orthogonal_factor(x, root_weights))
+    let of_rows = |rows: Range<usize>| gram(x.get(rows.clone(), ..), root_weights.map(|roots| &roots[rows]));
+    safe_cholesky(&sum_rows(x.shape(), of_rows)).unwrap_or_else(|| orthogonal_factor(x, root_weights))
 }
 
 /// The lower triangle of `X'WX`.
 fn gram(x: View, root_weights: Option<&[f64]>) -> Matrix {
     let mut gram = Mat::zeros(x.ncols(), x.ncols());
     for_each_chunk(x, root_weights, |chunk| {
-        if let Some(columns) = narrow_columns(chunk) {
-            for (j, column) in columns.iter().enumerate() {
-                (0..=j).for_each(|l| gram[(j, l)] += dot(column, columns[l]));
-            }
-            return;
+        if let Some(columns) = narrow_columns(chunk, FEW_COLUMNS) {
+            return add_dots(&mut gram, &columns);
         }
         blocks::matmul(
             gram.as_mut(),
@@ -46,25 +47,69 @@ fn gram(x: View, root_weights: Option<&[f64]>) -> Matrix {
     gram
 }
 
+/// Adds the columns' dot products to the lower triangle, nine at a time, so that each number read serves three. Up to
+/// `FEW_COLUMNS` that is twice as fast as faer's product, which first packs its operands.
+fn add_dots(gram: &mut Matrix, columns: &[&[f64]]) {
+    let three = |first: usize| [0, 1, 2].map(|j| columns[(first + j).min(columns.len() - 1)]);
+    for j in (0..columns.len()).step_by(3) {
+        for l in (0..=j).step_by(3) {
+            for (a, dots) in (j..columns.len()).zip(pulp::Arch::new().dispatch(NineDots(three(j), three(l)))) {
+                (l..=a).zip(dots).for_each(|(b, dot)| gram[(a, b)] += dot);
+            }
+        }
+    }
+}
+
+/// The dot product of each of three columns with each of three others.
+struct NineDots<'a>([&'a [f64]; 3], [&'a [f64]; 3]);
+
+impl pulp::WithSimd for NineDots<'_> {
+    type Output = [[f64; 3]; 3];
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, simd: S) -> Self::Output {
+        let [(a0, a0_rest), (a1, a1_rest), (a2, a2_rest)] = self.0.map(S::as_simd_f64s);
+        let [(b0, b0_rest), (b1, b1_rest), (b2, b2_rest)] = self.1.map(S::as_simd_f64s);
+        let mut lanes = [[simd.splat_f64s(0.0); 3]; 3];
+        for (((a0, a1), a2), ((b0, b1), b2)) in a0.iter().zip(a1).zip(a2).zip(b0.iter().zip(b1).zip(b2)) {
+            for (lanes, &a) in lanes.iter_mut().zip([a0, a1, a2]) {
+                for (lane, &b) in lanes.iter_mut().zip([b0, b1, b2]) {
+                    *lane = simd.mul_add_e_f64s(a, b, *lane);
+                }
+            }
+        }
+        let mut dots = [[0.0; 3]; 3];
+        for (j, a) in [a0_rest, a1_rest, a2_rest].into_iter().enumerate() {
+            for (l, b) in [b0_rest, b1_rest, b2_rest].into_iter().enumerate() {
+                dots[j][l] = a.iter().zip(b).fold(simd.reduce_sum_f64s(lanes[j][l]), |sum, (a, b)| sum + a * b);
+            }
+        }
+        dots
+    }
+}
+
 fn for_each_chunk(x: View, root_weights: Option<&[f64]>, mut visit: impl FnMut(View)) {
     let mut buffer = vec![0.0; root_weights.map_or(0, |w| w.len().min(CHUNK)) * x.ncols()];
     for start in (0..x.nrows()).step_by(CHUNK) {
         let len = CHUNK.min(x.nrows() - start);
         let chunk = x.subrows(start, len);
+        job::spend(len * x.ncols() * x.ncols());
         let Some(weights) = root_weights else {
             visit(chunk);
             continue;
         };
-        let mut scaled = MatMut::from_column_major_slice_mut(&mut buffer[..len * x.ncols()], len, x.ncols());
-        for j in 0..x.ncols() {
-            faer::zip!(
-                scaled.as_mut().col_mut(j),
-                chunk.col(j),
-                faer::ColRef::from_slice(&weights[start..start + len])
-            )
-            .for_each(|faer::unzip!(out, x, w)| *out = x * w);
-        }
-        visit(scaled.as_ref());
+        let scaled = &mut buffer[..len * x.ncols()];
+        vectorized(
+            #[inline(always)]
+            || {
+                for (j, out) in scaled.chunks_mut(len).enumerate() {
+                    for ((out, x), weight) in out.iter_mut().zip(&*contiguous(chunk, j)).zip(&weights[start..]) {
+                        *out = x * weight;
+                    }
+                }
+            },
+        );
+        visit(MatRef::from_column_major_slice(scaled, len, x.ncols()));
     }
 }
 

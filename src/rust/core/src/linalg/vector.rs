@@ -1,5 +1,7 @@
 //! Sums over slices, in a fixed order, so that they give identical results on every processor.
 
+use crate::runtime::parallel::{fill_rows, over_rows, zip_with};
+
 const LANES: usize = 8;
 
 /// Runs `work` with the widest vector instructions that this processor has. Only code that is inlined
@@ -8,6 +10,15 @@ const LANES: usize = 8;
 #[inline(always)]
 pub fn vectorized<T>(work: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(work)
+}
+
+#[inline(always)]
+fn fold(
+    (a, b): (&[f64], &[f64]),
+    term: impl Fn(f64, f64) -> f64 + Sync + Copy,
+    join: impl Fn(f64, f64) -> f64 + Sync + Copy,
+) -> f64 {
+    over_rows((0..a.len(), 1), (), &|rows, ()| fold_lanes((&a[rows.clone()], &b[rows]), term, join), &join)
 }
 
 /// Folds `term(a[i], b[i])` in eight independent lanes. With `Iterator::sum()`, a large analysis takes 25% to
@@ -49,25 +60,25 @@ fn larger(a: f64, b: f64) -> f64 {
 
 /// The sum of `term(a[i], b[i])`.
 #[inline(always)]
-pub fn sum_over(pairs: (&[f64], &[f64]), term: impl Fn(f64, f64) -> f64) -> f64 {
-    fold_lanes(pairs, term, add)
+pub fn sum_over(pairs: (&[f64], &[f64]), term: impl Fn(f64, f64) -> f64 + Sync + Copy) -> f64 {
+    fold(pairs, term, add)
 }
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    fold_lanes((a, b), |a, b| a * b, add)
+    fold((a, b), |a, b| a * b, add)
 }
 
 pub fn sum(values: &[f64]) -> f64 {
-    fold_lanes((values, values), |value, _| value, add)
+    fold((values, values), |value, _| value, add)
 }
 
 pub fn max_abs(values: &[f64]) -> f64 {
-    fold_lanes((values, values), |value, _| value.abs(), larger)
+    fold((values, values), |value, _| value.abs(), larger)
 }
 
 /// Among the values that have a weight.
 pub fn max_abs_where(values: &[f64], weights: &[f64]) -> f64 {
-    fold_lanes((values, weights), |value, weight| if weight > 0.0 { value.abs() } else { 0.0 }, larger)
+    fold((values, weights), |value, weight| if weight > 0.0 { value.abs() } else { 0.0 }, larger)
 }
 
 pub fn norm(values: &[f64]) -> f64 {
@@ -85,48 +96,64 @@ pub fn weighted_mean(values: &[f64], weights: &[f64]) -> f64 {
 /// The sample covariance, with divisor `n - 1`.
 pub fn covariance(a: &[f64], b: &[f64]) -> f64 {
     let (mean_a, mean_b) = (mean(a), mean(b));
-    fold_lanes((a, b), |a, b| (a - mean_a) * (b - mean_b), add) / (a.len() as f64 - 1.0)
+    fold((a, b), |a, b| (a - mean_a) * (b - mean_b), add) / (a.len() as f64 - 1.0)
 }
 
-/// Adds `factor * values` to `target`. Without `vectorized()`, a lasso takes about 20% longer.
+/// Calls `change(&mut target[i], values[i])`. Without `vectorized()`, a lasso takes about 20% longer.
+#[inline(always)]
+pub fn update(target: &mut [f64], values: &[f64], change: impl Fn(&mut f64, f64) + Sync) {
+    fill_rows((target.len().min(values.len()), 1), target, |rows, target| {
+        vectorized(
+            #[inline(always)]
+            || {
+                for (target, &value) in target.iter_mut().zip(&values[rows]) {
+                    change(target, value);
+                }
+            },
+        );
+    });
+}
+
+/// Adds `factor * values` to `target`.
 pub fn add_scaled(target: &mut [f64], factor: f64, values: &[f64]) {
-    vectorized(
-        #[inline(always)]
-        || {
-            for (target, value) in target.iter_mut().zip(values) {
-                *target += factor * value;
-            }
-        },
-    );
+    update(target, values, move |target, value| *target += factor * value);
 }
 
 /// Adds `a * b` to `target`.
 pub fn add_products(target: &mut [f64], a: &[f64], b: &[f64]) {
-    target.iter_mut().zip(a).zip(b).for_each(|((target, a), b)| *target += a * b);
+    vectorized(
+        #[inline(always)]
+        || target.iter_mut().zip(a).zip(b).for_each(|((target, a), b)| *target += a * b),
+    );
 }
 
 pub fn multiply(target: &mut [f64], factors: &[f64]) {
-    target.iter_mut().zip(factors).for_each(|(target, factor)| *target *= factor);
+    update(target, factors, |target, factor| *target *= factor);
+}
+
+pub fn mapped(values: &[f64], f: impl Fn(f64) -> f64 + Sync) -> Vec<f64> {
+    zip_with(values, values, move |&value, _| f(value))
 }
 
 pub fn scaled(values: &[f64], factor: f64) -> Vec<f64> {
-    values.iter().map(|value| value * factor).collect()
+    mapped(values, move |value| value * factor)
 }
 
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
-    a.iter().zip(b).map(|(a, b)| a - b).collect()
+    zip_with(a, b, |a, b| a - b)
 }
 
 pub fn times(a: &[f64], b: &[f64]) -> Vec<f64> {
-    a.iter().zip(b).map(|(a, b)| a * b).collect()
+    zip_with(a, b, |a, b| a * b)
 }
 
-pub fn gather<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
-    rows.iter().map(|&i| values[i]).collect()
+pub fn gather<T: Copy + Send + Sync>(values: &[T], rows: &[usize]) -> Vec<T> {
+    zip_with(rows, rows, |&i, _| values[i])
 }
 
 pub fn is_constant(values: &[f64]) -> bool {
-    values.iter().all(|&value| value == values[0])
+    let (Some(&first), Some(&last)) = (values.first(), values.last()) else { return true };
+    first == last && sum_over((values, values), |value, _| f64::from(value != first)) == 0.0
 }
 
 pub fn are_ones(values: &[f64]) -> bool {
@@ -134,7 +161,7 @@ pub fn are_ones(values: &[f64]) -> bool {
 }
 
 pub fn roots(values: &[f64]) -> Vec<f64> {
-    values.iter().map(|value| value.sqrt()).collect()
+    mapped(values, f64::sqrt)
 }
 
 pub fn roots_unless_ones(weights: &[f64]) -> Option<Vec<f64>> {

@@ -2,7 +2,7 @@
 
 use crate::condition::{Error, Result};
 use crate::linalg::*;
-use crate::runtime::parallel;
+use crate::runtime::job;
 use std::ops::Range;
 
 /// Right-censored times. Those that differ only by rounding are made equal, as in R's survival.
@@ -103,7 +103,7 @@ impl RiskSets {
         let mut current = self.likelihood(x, status, &relative_risks(x, &coefficients));
         let scale = current.2.norm_max();
         for _ in 0..100 {
-            parallel::check_cancelled()?;
+            job::checkpoint();
             let ridge = |j: usize| 1e-10 * current.2[(j, j)].abs() + 1e-14 * scale + 1e-300;
             let ridged = &current.2 + diagonal(&(0..x.ncols()).map(ridge).collect::<Vec<_>>());
             let step = product(Whitening::new(ridged.as_ref())?.inverse().as_ref(), as_column(&current.1));

@@ -3,11 +3,15 @@
 use crate::linalg::vectorized;
 use crate::numeric::distribution::{normal_critical, normal_density, normal_tail};
 use crate::numeric::exponential::bounded_exp;
+use crate::runtime::parallel;
 use serde::Deserialize;
 use std::f64::consts::PI;
 
 /// Probabilities and their slopes stay this far from zero, so that weights stay finite.
 const EDGE: f64 = f64::EPSILON;
+
+/// A link takes about as long for one row as reading this many numbers.
+pub const WORK_PER_ROW: usize = 16;
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -73,7 +77,7 @@ impl Link {
     /// Turns linear predictors into means. The loop for the logit saves about 7% of a large logistic
     /// analysis.
     pub fn apply(self, values: &mut [f64]) {
-        match self {
+        parallel::fill_rows((values.len(), WORK_PER_ROW), values, |_, values| match self {
             Link::Identity => {}
             Link::Logit => vectorized(
                 #[inline(always)]
@@ -84,7 +88,7 @@ impl Link {
                 },
             ),
             _ => values.iter_mut().for_each(|eta| *eta = self.mean(*eta)),
-        }
+        });
     }
 
     /// The mean's derivative, where the mean is `mu`.

@@ -1,11 +1,13 @@
 //! Generalized linear models by Fisher scoring, with Firth's correction.
 
-use super::family::Family;
+use super::family::{Family, WORK_PER_ROW};
 use super::information::Information;
 use super::leverage::Hat;
 use super::matrix::ModelMatrix;
 use crate::condition::{Error, Result};
 use crate::linalg::*;
+use crate::runtime::parallel;
+use std::ops::Range;
 
 const MAX_ITERATIONS: usize = 500;
 const MAX_HALVINGS: usize = 50;
@@ -45,14 +47,11 @@ pub struct GlmFit {
 }
 
 /// The model at one value of its coefficients.
-#[derive(Clone)]
 struct Point {
     eta: Vec<f64>,
     mu: Vec<f64>,
     root_weights: Vec<f64>,
     score: Vec<f64>,
-    /// The terms of Pearson's statistic.
-    pearson_terms: Vec<f64>,
     loss: f64,
     /// The rounding error of `loss`, generously.
     loss_rounding: f64,
@@ -91,23 +90,15 @@ impl Glm<'_> {
     }
 
     pub fn fit_from(&self, mut coefficients: Matrix) -> Result<GlmFit> {
-        let eta = self.linear_predictor(&coefficients);
-        let [mut change, mu, root_weights, score, pearson_terms] =
-            std::array::from_fn(|_| vec![0.0; eta.len()]);
-        let mut point = Point {
-            eta,
-            mu,
-            root_weights,
-            score,
-            pearson_terms,
-            loss: 0.0,
-            loss_rounding: 0.0,
-            pearson: 0.0,
+        let column = || vec![0.0; self.y.len()];
+        let blank = |eta: Vec<f64>| {
+            let [mu, root_weights, score] = std::array::from_fn(|_| column());
+            Point { eta, mu, root_weights, score, loss: 0.0, loss_rounding: 0.0, pearson: 0.0 }
         };
+        let (mut point, mut next, mut change) = (blank(self.linear_predictor(&coefficients)), blank(column()), column());
         if !self.evaluate(&mut point) {
             return Err(Error::NoConvergence { iterations: 0 });
         }
-        let mut next = point.clone();
         let newton = self.family.is_canonical() && !self.firth;
         let floor = 1e-3 * point.pearson;
         let mut damping = Damping::default();
@@ -144,7 +135,7 @@ impl Glm<'_> {
     /// Halves a step until it stays in the family's range and does not raise the loss.
     fn search(&self, from: &Point, change: &[f64], mut length: f64, to: &mut Point) -> Option<f64> {
         for _ in 0..MAX_HALVINGS {
-            to.eta.copy_from_slice(&from.eta);
+            update(&mut to.eta, &from.eta, |to, from| *to = from);
             add_scaled(&mut to.eta, length, change);
             if self.evaluate(to) && (self.firth || to.loss <= from.loss + from.loss_rounding) {
                 return Some(length);
@@ -156,28 +147,37 @@ impl Glm<'_> {
 
     /// Fills in a point from its linear predictor; false where a mean is out of range.
     fn evaluate(&self, point: &mut Point) -> bool {
-        // With a constant family, the commonest loop has no dispatch and runs on vector instructions.
-        // Without that, a large logistic analysis takes 10% to 30% longer.
-        if self.family == Family::LOGISTIC {
-            vectorized(
-                #[inline(always)]
-                || self.evaluate_rows(Family::LOGISTIC, point),
-            );
-        } else {
-            self.evaluate_rows(self.family, point);
-        }
-        point.pearson = sum(&point.pearson_terms);
-        let (loss, magnitude) = self.loss(&point.mu);
-        (point.loss, point.loss_rounding) = (loss, 1e-11 * magnitude);
-        loss.is_finite() && point.pearson.is_finite()
+        let Point { eta, mu, root_weights, score, .. } = point;
+        let of_rows = |rows: Range<usize>, [mu, root_weights, score]: [&mut [f64]; 3]| {
+            let part = Glm { y: &self.y[rows.clone()], weights: &self.weights[rows.clone()], ..*self };
+            let mut pearson_terms = vec![0.0; rows.len()];
+            let out = [&mut *mu, root_weights, score, &mut pearson_terms];
+            // With a constant family, the commonest loop has no dispatch and runs on vector instructions.
+            // Without that, a large logistic analysis takes 10% to 30% longer.
+            if self.family == Family::LOGISTIC {
+                vectorized(
+                    #[inline(always)]
+                    || part.evaluate_rows(Family::LOGISTIC, &eta[rows], out),
+                );
+            } else {
+                part.evaluate_rows(self.family, &eta[rows], out);
+            }
+            let (loss, magnitude) = part.loss(mu);
+            [sum(&pearson_terms), loss, magnitude]
+        };
+        let add = |a: [f64; 3], b: [f64; 3]| [0, 1, 2].map(|i| a[i] + b[i]);
+        let out = [mu, root_weights, score].map(Vec::as_mut_slice);
+        let [pearson, loss, magnitude] = parallel::over_rows((0..eta.len(), WORK_PER_ROW), out, &of_rows, &add);
+        (point.pearson, point.loss, point.loss_rounding) = (pearson, loss, 1e-11 * magnitude);
+        loss.is_finite() && pearson.is_finite()
     }
 
     #[inline(always)]
-    fn evaluate_rows(&self, family: Family, point: &mut Point) {
-        let n = self.y.len();
-        let (y, weights, eta) = (self.y, &self.weights[..n], &point.eta[..n]);
-        let (means, root_weights) = (&mut point.mu[..n], &mut point.root_weights[..n]);
-        let (score, pearson_terms) = (&mut point.score[..n], &mut point.pearson_terms[..n]);
+    fn evaluate_rows(&self, family: Family, eta: &[f64], out: [&mut [f64]; 4]) {
+        let (n, [means, root_weights, score, pearson_terms]) = (self.y.len(), out);
+        let (y, weights, eta) = (self.y, &self.weights[..n], &eta[..n]);
+        let (means, root_weights) = (&mut means[..n], &mut root_weights[..n]);
+        let (score, pearson_terms) = (&mut score[..n], &mut pearson_terms[..n]);
         for i in 0..n {
             let (mu, slope) = family.link.mean_and_slope(eta[i]);
             let precision =

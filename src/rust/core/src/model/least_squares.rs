@@ -3,6 +3,7 @@
 use super::information::Information;
 use super::matrix::ModelMatrix;
 use crate::linalg::*;
+use crate::runtime::parallel;
 
 /// The coefficients of `y`, one column per arm.
 pub fn coefficients(model: &ModelMatrix, information: &Information, y: &[f64], weights: &[f64]) -> Matrix {
@@ -10,7 +11,7 @@ pub fn coefficients(model: &ModelMatrix, information: &Information, y: &[f64], w
     // Starting from the mean keeps a large shift in `y` out of the sums.
     let centre = weighted_mean(y, weights);
     coefficients.row_mut(0).fill(centre);
-    let residual: Vec<f64> = y.iter().zip(weights).map(|(y, w)| w * (y - centre)).collect();
+    let residual = parallel::zip_with(y, weights, |y, w| w * (y - centre));
     coefficients += information.solve(&model.gradient(&residual));
     let steps = if information.conditioning() < 0.1 { 2 } else { 0 };
     refine(model, information, (y, weights), coefficients, steps)

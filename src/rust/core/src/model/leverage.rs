@@ -4,6 +4,7 @@ use super::information::Information;
 use super::matrix::ModelMatrix;
 use crate::condition::Result;
 use crate::linalg::*;
+use crate::runtime::parallel;
 
 /// A unit with less than this of `1 - h` fits itself: its residual says nothing.
 pub const SATURATED: f64 = 1e-8;
@@ -22,24 +23,23 @@ impl Hat<'_> {
     pub fn diagonal(&self) -> Vec<f64> {
         let model = self.model;
         let mut hat = vec![0.0; model.x.nrows()];
-        let mut buffer = Mat::zeros(CHUNK.min(hat.len()), model.width());
         for (arm, rows) in model.ranges.iter().enumerate() {
-            for start in rows.clone().step_by(CHUNK) {
-                let len = CHUNK.min(rows.end - start);
-                let (chunk, whitener) = (model.x.subrows(start, len), self.information.whitener(arm));
-                product_into(buffer.subrows_mut(0, len), chunk, whitener);
-                for j in usize::from(self.absorbed.is_some())..model.width() {
-                    let z = &buffer.col_as_slice(j)[..len];
-                    add_products(&mut hat[start..start + len], z, z);
+            let (block, whitener) = (model.block(arm), self.information.whitener(arm));
+            let whitener = whitener.get(.., usize::from(self.absorbed.is_some())..);
+            parallel::fill_rows(block.shape(), &mut hat[rows.clone()], |rows, hat| {
+                let mut buffer = Mat::zeros(CHUNK.min(hat.len()), whitener.ncols());
+                for (start, hat) in rows.step_by(CHUNK).zip(hat.chunks_mut(CHUNK)) {
+                    product_into(buffer.subrows_mut(0, hat.len()), block.subrows(start, hat.len()), whitener);
+                    columns(&buffer).into_iter().for_each(|z| add_products(hat, z, z));
                 }
-            }
+            });
         }
         if let Some(group_weight) = self.absorbed {
             let pairs = hat.iter_mut().zip(group_weight).filter(|(_, weight)| **weight > 0.0);
             pairs.for_each(|(hat, weight)| *hat += 1.0 / weight);
         }
         if let Some(root_weights) = self.root_weights {
-            hat.iter_mut().zip(root_weights).for_each(|(hat, root)| *hat *= root * root);
+            update(&mut hat, root_weights, |hat, root| *hat *= root * root);
         }
         hat
     }
@@ -48,7 +48,7 @@ impl Hat<'_> {
     /// two absorbed groups do not meet in column 0.
     pub fn basis(&self) -> Matrix {
         let model = self.model;
-        let mut z = Mat::zeros(model.x.nrows(), model.width());
+        let mut z = zeros(model.x.nrows(), model.width());
         for (arm, rows) in model.ranges.iter().enumerate() {
             product_into(
                 z.subrows_mut(rows.start, rows.len()),

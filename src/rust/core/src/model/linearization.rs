@@ -74,14 +74,18 @@ impl Linearization {
     /// the total's gradient in the coefficients.
     pub fn derivatives(&self, totals: Vec<Vec<Combination>>) -> Matrix {
         let model = self.fitted_rows();
-        let mut derivatives = Mat::zeros(model.x.nrows(), totals.len());
-        for (total, gradient) in self.gradients(totals).iter().enumerate() {
-            let column = derivatives.col_as_slice_mut(total);
-            match self.pooled {
-                true => {
-                    least_squares::pooled_derivative(model, gradient, self.root_weights.as_deref(), column)
-                }
-                false => model.fitted_into(&self.information.solve(gradient), column),
+        let gradients = self.gradients(totals);
+        let mut derivatives = zeros(model.x.nrows(), gradients.len());
+        if self.pooled {
+            for (total, gradient) in gradients.iter().enumerate() {
+                let column = derivatives.col_as_slice_mut(total);
+                least_squares::pooled_derivative(model, gradient, self.root_weights.as_deref(), column);
+            }
+        } else {
+            let directions: Vec<Matrix> = gradients.iter().map(|g| self.information.solve(g)).collect();
+            for (arm, rows) in model.ranges.iter().enumerate() {
+                let own = Mat::from_fn(model.width(), directions.len(), |j, total| directions[total][(j, arm)]);
+                product_into(derivatives.get_mut(rows.clone(), ..), model.block(arm), own.as_ref());
             }
         }
         if let Some(score_slope) = &self.score_slope {
@@ -97,11 +101,11 @@ impl Linearization {
             }
         }
         let mut gradients = vec![Mat::zeros(self.model.width(), self.model.arms()); totals.len()];
-        // Column by column, so that a large model is read once.
-        for (j, column) in columns(&self.model.x).into_iter().enumerate() {
-            for (gradient, total) in gradients.iter_mut().zip(&totals) {
-                total.iter().for_each(|part| gradient[(j, part.arm)] += dot(column, &part.weights));
-            }
+        let parts = || totals.iter().enumerate().flat_map(|(total, parts)| parts.iter().map(move |part| (total, part)));
+        let weights: Vec<&[f64]> = parts().map(|(_, part)| part.weights.as_slice()).collect();
+        let dots = self.model.dots(0..self.model.x.nrows(), &weights);
+        for ((total, part), dots) in parts().zip(columns(&dots)) {
+            add_scaled(gradients[total].col_as_slice_mut(part.arm), 1.0, dots);
         }
         gradients
     }

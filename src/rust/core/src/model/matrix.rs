@@ -2,6 +2,7 @@
 //! rows with a coefficient column of its own.
 
 use crate::linalg::*;
+use crate::runtime::parallel;
 use crate::trial::Trial;
 use std::ops::Range;
 
@@ -39,7 +40,7 @@ impl ModelMatrix {
     /// From columns in the order of the data.
     pub fn new(trial: &Trial, covariates: &Covariates) -> Self {
         Self::build(trial.rows(), trial.ranges().collect(), covariates, |column, out| {
-            out.iter_mut().zip(&trial.source).for_each(|(out, &i)| *out = column[i]);
+            out.iter_mut().zip(trial.source.iter()).for_each(|(out, &i)| *out = column[i]);
         })
     }
 
@@ -62,20 +63,21 @@ impl ModelMatrix {
         rows: usize,
         ranges: Vec<Range<usize>>,
         covariates: &Covariates,
-        fill: impl Fn(&[f64], &mut [f64]),
+        fill: impl Fn(&[f64], &mut [f64]) + Sync,
     ) -> Self {
         let count = covariates.columns.len();
-        let mut x = Mat::zeros(rows, count + 1);
-        x.col_mut(0).fill(1.0);
-        let (mut noise, mut standards) = (vec![0.0], Vec::with_capacity(count));
-        for (j, column) in covariates.columns.iter().enumerate() {
-            let values = x.col_as_slice_mut(j + 1);
-            fill(column, values);
+        let (x, standards) = fill_columns((rows, count + 1), |j, values| {
+            let Some(covariate) = j.checked_sub(1) else {
+                values.fill(1.0);
+                return None;
+            };
+            fill(covariates.columns[covariate], values);
             let (centre, scale) = (mean(values), column_scale(values));
             values.iter_mut().for_each(|value| *value = (*value - centre) * scale);
-            noise.push(ROUNDING);
-            standards.push((centre, scale));
-        }
+            Some((centre, scale))
+        });
+        let standards = standards.into_iter().flatten().collect();
+        let noise = std::iter::once(0.0).chain(std::iter::repeat_n(ROUNDING, count)).collect();
         ModelMatrix {
             x,
             own: covariates.by_arm + 1,
@@ -117,6 +119,20 @@ impl ModelMatrix {
         self.x.subrows(self.ranges[arm].start, self.ranges[arm].len())
     }
 
+    /// The rows of these arms alone, in this order.
+    pub fn of_arms(&self, arms: &[usize]) -> Self {
+        let x = stack(&arms.iter().map(|&arm| self.block(arm)).collect::<Vec<_>>());
+        let start = |place: usize| arms[..place].iter().map(|&arm| self.ranges[arm].len()).sum();
+        ModelMatrix {
+            x,
+            own: self.own,
+            ranges: (0..arms.len()).map(|place| start(place)..start(place + 1)).collect(),
+            covariate: self.covariate.clone(),
+            noise: self.noise.clone(),
+            standards: self.standards.clone(),
+        }
+    }
+
     /// Removes columns in place, and returns the covariates that they stood for.
     pub fn remove(&mut self, dropped: &[usize]) -> Vec<usize> {
         let kept: Vec<usize> = (0..self.width()).filter(|j| !dropped.contains(j)).collect();
@@ -134,9 +150,16 @@ impl ModelMatrix {
 
     /// `X_a' v_a` for each arm, in columns.
     pub fn gradient(&self, values: &[f64]) -> Matrix {
-        Mat::from_fn(self.width(), self.arms(), |j, arm| {
-            let rows = self.ranges[arm].clone();
-            dot(&self.x.col_as_slice(j)[rows.clone()], &values[rows])
+        let of_arm = |rows: &Range<usize>| self.dots(rows.clone(), &[&values[rows.clone()]]);
+        let by_arm: Vec<Matrix> = self.ranges.iter().map(of_arm).collect();
+        Mat::from_fn(self.width(), self.arms(), |j, arm| by_arm[arm][(j, 0)])
+    }
+
+    /// `X' v` over these `rows`, with a column for each vector. A large model is read once.
+    pub fn dots(&self, rows: Range<usize>, vectors: &[&[f64]]) -> Matrix {
+        parallel::sum_rows((rows.len(), self.width()), |part| {
+            let column = |j: usize| &self.x.col_as_slice(j)[rows.clone()][part.clone()];
+            Mat::from_fn(self.width(), vectors.len(), |j, v| dot(column(j), &vectors[v][part.clone()]))
         })
     }
 

@@ -2,11 +2,15 @@
 //! the special functions of statrs and libm, since statrs's distributions lose digits: its normal tail has
 //! ten, and its F tail has seven at 1e9 degrees of freedom.
 
+use crate::runtime::job;
 use statrs::function::{beta::beta_reg, erf::erfc_inv, gamma};
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2, TAU};
 
 /// Past this, the incomplete beta function loses more digits than an expansion in `1 / df`.
 const LARGE_DF: f64 = 2e5;
+
+/// A tail takes about as long as this many arithmetic operations.
+const WORK_PER_TAIL: usize = 500;
 
 pub fn normal_density(x: f64) -> f64 {
     (-0.5 * x * x).exp() / TAU.sqrt()
@@ -31,6 +35,7 @@ pub fn chi_square_tail(x: f64, df: f64) -> f64 {
 
 /// The upper tail of `rank` times an F variate: a Wald statistic with an estimated covariance.
 pub fn wald_tail(x: f64, rank: f64, df: f64) -> f64 {
+    job::spend(WORK_PER_TAIL);
     if x.is_nan() || df.is_nan() {
         return f64::NAN;
     }

@@ -2,7 +2,7 @@
 
 use crate::condition::Result;
 use crate::linalg::{add_scaled, difference, dot, norm};
-use crate::runtime::parallel;
+use crate::runtime::job;
 use std::collections::VecDeque;
 
 const MEMORY: usize = 12;
@@ -18,7 +18,7 @@ pub fn lbfgs(
     // The last steps `s`, each with its change of gradient `y` and its curvature `s' y`.
     let mut history: VecDeque<(Vec<f64>, Vec<f64>, f64)> = VecDeque::new();
     for _ in 0..iterations {
-        parallel::check_cancelled()?;
+        job::checkpoint();
         let (mut direction, mut alphas) = (gradient.clone(), Vec::new());
         for (step, gradient_change, curvature) in history.iter().rev() {
             alphas.push(dot(step, &direction) / curvature);

@@ -1,12 +1,15 @@
 //! Roots of functions of one variable. No dependency has a root finder, and with plain bisection a hazard
 //! ratio takes 10% to 20% longer, and a negative binomial model twice as long.
 
+use crate::runtime::job;
+
 /// The root of `f` between two points where its signs differ, by Chandrupatla's (1997) mix of
 /// bisection and inverse quadratic interpolation.
 pub fn between(mut f: impl FnMut(f64) -> f64, ends: [(f64, f64); 2], tolerance: f64) -> f64 {
     let [(mut a, mut fa), (mut b, mut fb)] = ends;
     let mut t = 0.5;
     for _ in 0..200 {
+        job::checkpoint();
         if fa == 0.0 || fb == 0.0 {
             break;
         }

@@ -1,5 +1,9 @@
 //! Batches of simulated trials, assigned and analysed on all threads.
 
+mod stacked;
+
+pub use stacked::{StackedBatch, StackedDesign};
+
 use crate::condition::{Error, Result};
 use crate::design::Design;
 use crate::estimator::SharedPredictions;
@@ -29,7 +33,7 @@ pub struct Batch<'a> {
 /// Plans that differ only in their calibration, design or comparison, and so share a working model.
 pub struct SharedModel<'a> {
     pub plans: Vec<Plan>,
-    /// One for each replicate whose data could be read.
+    /// One for each replicate whose data could be read; in a `StackedBatch`, one for them all.
     pub cases: Vec<Option<Case<'a>>>,
 }
 
@@ -54,6 +58,9 @@ pub struct Case<'a> {
 /// A plan's table in one replicate: each row, and whether its block raised a note. A subgroup's rows can fail alone.
 pub type Outcome = Result<Vec<Result<(Row, bool)>>>;
 
+/// By replicate, model and plan. A plan has none where it has no case or no design.
+pub type Outcomes = Vec<Vec<Vec<Option<Outcome>>>>;
+
 /// Keeps a replicate's own failure as its result, and passes on those that end the run.
 fn kept<T>(result: Result<T>) -> Result<Result<T>> {
     match result {
@@ -68,17 +75,25 @@ pub fn assign(trials: &[(Box<dyn Design>, u64)]) -> Result<Vec<Result<Groups>>> 
 }
 
 impl Batch<'_> {
-    /// The outcomes by replicate, model and plan. A plan has none where it has no case or no design.
-    pub fn analyse(&self) -> Result<Vec<Vec<Vec<Option<Outcome>>>>> {
+    pub fn analyse(&self) -> Result<Outcomes> {
         parallel::map_with_progress(self.designs.len(), |replicate| {
-            self.models.iter().map(|model| self.outcomes(model, replicate)).collect()
+            let of_model = |model: &SharedModel| match &model.cases[replicate] {
+                Some(case) => case.outcomes(&model.plans, &self.designs[replicate], &self.comparisons),
+                None => Ok(vec![None; model.plans.len()]),
+            };
+            self.models.iter().map(of_model).collect()
         })
     }
+}
 
-    fn outcomes(&self, model: &SharedModel, replicate: usize) -> Result<Vec<Option<Outcome>>> {
-        let Some(Case { blocks, variance, range, assignment }) = &model.cases[replicate] else {
-            return Ok(vec![None; model.plans.len()]);
-        };
+impl Case<'_> {
+    fn outcomes(
+        &self,
+        plans: &[Plan],
+        designs: &[Option<ReadDesign>],
+        comparisons: &[Comparison],
+    ) -> Result<Vec<Option<Outcome>>> {
+        let Case { blocks, variance, range, assignment } = self;
         let assigned = Assigned::new(assignment, blocks);
         let working = vec![SharedPredictions::new(); blocks.len()];
         let outcome = |plan: &Plan, design: &ReadDesign| {
@@ -89,15 +104,10 @@ impl Batch<'_> {
                 range: *range,
                 shared: Some((plan.calibration, &working)),
             };
-            outcome(&analysis, &assigned, &self.comparisons[plan.comparison], plan)
+            outcome(&analysis, &assigned, &comparisons[plan.comparison], plan)
         };
-        let of_plan = |plan: &Plan| {
-            self.designs[replicate][plan.design]
-                .as_ref()
-                .map(|design| kept(outcome(plan, design)))
-                .transpose()
-        };
-        model.plans.iter().map(of_plan).collect()
+        let of_plan = |plan: &Plan| designs[plan.design].as_ref().map(|design| kept(outcome(plan, design))).transpose();
+        plans.iter().map(of_plan).collect()
     }
 }
 

@@ -9,7 +9,8 @@ use crate::trial::{Groups, Trial};
 /// Weights and residuals, in units of the outcomes' working standard deviations, times `(I - H)^-power`.
 pub struct Corrected {
     pub weights: Matrix,
-    pub residual: Vec<f64>,
+    /// `None` where each row was corrected alone, which is easily done again if the residuals are wanted.
+    pub residual: Option<Vec<f64>>,
     /// The part of the weights that falls on rows which fit themselves, where there are any.
     pub saturated: Option<Matrix>,
     /// The weights and the basis side by side, with each group's rows rotated into one for each value. That
@@ -19,26 +20,22 @@ pub struct Corrected {
 
 /// Rows that are corrected together: clusters, or blocks of units from several arms.
 pub struct Grouping<'a> {
-    pub trial: &'a Trial,
+    pub trial: &'a Trial<'a>,
     pub groups: &'a Groups,
     pub condense: bool,
 }
 
 impl Corrected {
-    pub fn by_row(mut weights: Matrix, residual: &[f64], hat: &[f64], power: f64) -> Self {
+    pub fn by_row(mut weights: Matrix, hat: &[f64], power: f64) -> Self {
         let saturated = is_saturated(max_abs(hat)).then(|| {
             Mat::from_fn(weights.nrows(), weights.ncols(), |i, j| {
                 f64::from(is_saturated(hat[i])) * weights[(i, j)]
             })
         });
-        let mut factors = vec![0.0; hat.len()];
-        vectorized(
-            #[inline(always)]
-            || factors.iter_mut().zip(hat).for_each(|(factor, &h)| *factor = inflation(h, power)),
-        );
-        scale_rows(&mut weights, &factors);
-        multiply(&mut factors, residual);
-        Corrected { weights, residual: factors, saturated, condensed: None }
+        for j in 0..weights.ncols() {
+            update(weights.col_as_slice_mut(j), hat, |weight, h| *weight *= inflation(h, power));
+        }
+        Corrected { weights, residual: None, saturated, condensed: None }
     }
 
     pub fn by_group(
@@ -52,7 +49,7 @@ impl Corrected {
         let (mut both, mut arms) = (weights, trial.row_arms().code);
         both.resize_with(residual.len(), values + 1, |i, _| residual[i]);
         // With each group's rows next to each other, a large trial is read once.
-        let order = (!groups.code.is_sorted()).then(|| groups.members().concat());
+        let order = (!groups.code.is_sorted()).then(|| groups.sorted_members());
         let sorted = order.as_ref().map(|order| gather_rows(&basis.z, order));
         if let Some(order) = &order {
             (both, arms) = (gather_rows(&both, order), gather(&arms, order));
@@ -82,7 +79,7 @@ impl Corrected {
         }
         let residual = both.col_as_slice(values).to_vec();
         both.truncate(residual.len(), values);
-        Ok(Corrected { weights: both, residual, saturated, condensed })
+        Ok(Corrected { weights: both, residual: Some(residual), saturated, condensed })
     }
 }
 

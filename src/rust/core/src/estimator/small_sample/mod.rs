@@ -15,8 +15,9 @@ use crate::condition::{Error, Result};
 use crate::freedom::{BellMcCaffrey, Freedom, Part, Rule};
 use crate::influence::{Influence, Rules};
 use crate::linalg::*;
-use crate::model::leverage::is_saturated;
-use crate::trial::Groups;
+use crate::model::leverage::{inflation, is_saturated};
+use crate::runtime::parallel::zip_with;
+use crate::trial::{Groups, Trial};
 use correction::{Corrected, Grouping};
 use std::cell::LazyCell;
 use std::ops::Range;
@@ -43,7 +44,29 @@ pub struct Terms {
 }
 
 pub fn influence(setting: Setting, steps: Steps, terms: Terms, power: f64) -> Result<Influence> {
-    let Terms { mut weights, mut residual, mut predictions, other } = terms;
+    let Terms { weights, residual, predictions, other } = terms;
+    of_residuals(setting, steps, (weights, &residual), power)?.with_predictions(predictions, other)
+}
+
+/// All of the influence that needs the model, which a large trial can then let go.
+pub struct OfResiduals<'a> {
+    units: Units<'a>,
+    /// Each analysed unit's part in the values' errors.
+    errors: Matrix,
+    arm_df: Vec<f64>,
+    exact_df: Option<BellMcCaffrey>,
+    /// That of the coefficients, in the predictions.
+    noise: Option<Matrix>,
+    /// For each arm, the covariance of the rows that fit themselves; empty where there are none.
+    saturated: Vec<Matrix>,
+}
+
+pub fn of_residuals<'a>(
+    setting: Setting<'a>,
+    steps: Steps,
+    (mut weights, residual): (Matrix, &[f64]),
+    power: f64,
+) -> Result<OfResiduals<'a>> {
     let (trial, units) = (setting.trial, Units::new(setting.trial));
     let matter = |coefficients: usize| {
         coefficients > 1 && units.count() < MANY_UNITS.max(UNITS_PER_SLOPE * coefficients)
@@ -52,10 +75,9 @@ pub fn influence(setting: Setting, steps: Steps, terms: Terms, power: f64) -> Re
 
     // From here on, rows are in units of their working standard deviations.
     let sd = steps.standard_deviations();
-    if let Some(sd) = &sd {
-        scale_rows(&mut weights, sd);
-        residual.iter_mut().zip(sd).for_each(|(r, &sd)| *r = if sd > 0.0 { *r / sd } else { 0.0 });
-    }
+    sd.iter().for_each(|sd| scale_rows(&mut weights, sd));
+    let standardized = sd.as_ref().map(|sd| zip_with(residual, sd, |r, &sd| if sd > 0.0 { r / sd } else { 0.0 }));
+    let residual = standardized.as_deref().unwrap_or(residual);
     // A unit's total outcome is this combination of its rows.
     let total =
         LazyCell::new(|| sd.as_ref().map_or_else(|| trial.weight.clone(), |sd| times(sd, &trial.weight)));
@@ -65,73 +87,68 @@ pub fn influence(setting: Setting, steps: Steps, terms: Terms, power: f64) -> Re
         (false, true) => row_squares(basis.z.as_ref()),
         (false, false) => steps.hat_values(),
     };
-    let variances = LazyCell::new(|| residual_variances(&units, &total, &residual, &hat));
+    let variances = LazyCell::new(|| residual_variances(&units, &total, residual, &hat));
 
     // A calibration on the strata has a variance that does not depend on the design. Among many blocks,
     // each unit's own leverage serves.
     let blocks = setting.stratification.blocks.filter(|_| steps.strata() == 1);
     let groups =
         blocks.filter(|_| units.count() < MANY_UNITS || slopes_matter).map(|blocks| trial.by_row(blocks));
-    let arm_df = bounds_on_df(&units, &trial.own_arm(&weights), &hat)?;
+    let arm_df = bounds_on_df(&units, trial, &weights, &hat)?;
     let bound_is_exact = steps.width() == 1 && steps.calibrator.is_none() && !trial.clustered;
     let bound_serves = bound_is_exact || arm_df.iter().all(|df| df * trial.arms() as f64 >= MANY_DF);
 
     let correct = |weights: Matrix, groups: Option<&Groups>, condense: bool| match groups {
         Some(groups) => {
-            Corrected::by_group(weights, &residual, &basis, Grouping { trial, groups, condense }, power)
+            Corrected::by_group(weights, residual, &basis, Grouping { trial, groups, condense }, power)
         }
-        None => Ok(Corrected::by_row(weights, &residual, &hat, power)),
+        None => Ok(Corrected::by_row(weights, &hat, power)),
     };
     let by_block = groups.map(|groups| correct(weights.clone(), Some(&groups), false)).transpose()?;
     let corrected = correct(weights, units.of_row.as_ref(), !bound_serves)?;
     let exact_df = (!bound_serves).then(|| bell_mccaffrey(steps, &units, &corrected, &basis, &variances));
-    let Corrected { weights, residual: mut corrected_residual, saturated, .. } =
+    let Corrected { weights, residual: corrected_residual, saturated, .. } =
         by_block.unwrap_or(corrected);
-    if slopes_matter || matter(steps.strata()) {
+    let noise = (slopes_matter || matter(steps.strata())).then(|| {
+        let mut corrected_residual =
+            corrected_residual.unwrap_or_else(|| zip_with(&hat, residual, |&h, r| inflation(h, power) * r));
         sd.iter().for_each(|sd| multiply(&mut corrected_residual, sd));
-        noise::remove(
-            &mut predictions,
-            &noise::of_predictions(steps, &units, &corrected_residual, slopes_matter),
-        )?;
-    }
-
-    let errors = units.weighted_totals(weights, &residual);
-    let (mut influence, mut parts) = assemble(&units, &errors, &arm_df, predictions, other);
-    if let Some(saturated) = saturated {
-        // Rows that fit themselves take their arm's residual variance.
-        for (arm, rows) in trial.ranges().enumerate() {
-            let added = squares(saturated.get(rows, ..)) * (trial.units() as f64 * variances[arm]);
-            parts[arm].covariance += &added;
-            influence.covariance += added;
-        }
-    }
-    influence.freedom =
-        Some(Freedom { parts, rule: exact_df.map(Box::new).map_or(Rule::Parts, Rule::Residuals) });
-    Ok(influence)
+        noise::of_predictions(steps, &units, &corrected_residual, slopes_matter)
+    });
+    // Rows that fit themselves take their arm's residual variance.
+    let of_arm = |saturated: &Matrix, arm: usize| {
+        squares(saturated.get(trial.range(arm), ..)) * (trial.units() as f64 * variances[arm])
+    };
+    let saturated = saturated.iter().flat_map(|all| (0..trial.arms()).map(|arm| of_arm(all, arm))).collect();
+    let errors = units.weighted_totals(weights, residual);
+    Ok(OfResiduals { units, errors, arm_df, exact_df, noise, saturated })
 }
 
-/// The influence, from each analysed unit's part in the values' `errors` through its residuals. Its parts
-/// are each arm's residuals, and then the predictions.
-fn assemble(
-    units: &Units,
-    errors: &Matrix,
-    arm_df: &[f64],
-    predictions: Matrix,
-    other: Option<Matrix>,
-) -> (Influence, Vec<Part>) {
-    let n = predictions.nrows() as f64;
-    let of_arm =
-        |(own, &df): (&Range<usize>, &f64)| Part { covariance: squares(errors.get(own.clone(), ..)) * n, df };
-    let mut parts: Vec<Part> = units.ranges.iter().zip(arm_df).map(of_arm).collect();
-    parts
-        .push(Part { covariance: squares(predictions.as_ref()) * (1.0 / n), df: units.count() as f64 - 1.0 });
-    let mut rows = predictions;
-    for (j, errors) in columns(errors).into_iter().enumerate() {
-        let column = rows.col_as_slice_mut(j);
-        units.randomized.iter().zip(errors).for_each(|(&unit, error)| column[unit] += n * error);
+impl OfResiduals<'_> {
+    /// The parts of its degrees of freedom are each arm's residuals, and then the predictions.
+    pub fn with_predictions(self, mut predictions: Matrix, other: Option<Matrix>) -> Result<Influence> {
+        let OfResiduals { units, errors, arm_df, exact_df, noise, saturated } = self;
+        if let Some(noise) = noise {
+            noise::remove(&mut predictions, &noise)?;
+        }
+        let n = predictions.nrows() as f64;
+        let of_arm = |(own, df): (&Range<usize>, f64)| Part { covariance: squares(errors.get(own.clone(), ..)) * n, df };
+        let mut parts: Vec<Part> = units.ranges.iter().zip(arm_df).map(of_arm).collect();
+        parts.push(Part { covariance: squares(predictions.as_ref()) * (1.0 / n), df: units.count() as f64 - 1.0 });
+        let mut rows = predictions;
+        update_columns(&mut rows, |j, column| {
+            let errors = errors.col_as_slice(j);
+            units.randomized.iter().zip(errors).for_each(|(&unit, error)| column[unit] += n * error);
+        });
+        other.iter().for_each(|other| rows += other);
+        let mut influence = Influence::new(rows, Rules::SmallSample);
+        for (part, added) in parts.iter_mut().zip(saturated) {
+            part.covariance += &added;
+            influence.covariance += added;
+        }
+        let rule = exact_df.map(Box::new).map_or(Rule::Parts, Rule::Residuals);
+        Ok(Influence { freedom: Some(Freedom { parts, rule }), ..influence })
     }
-    other.iter().for_each(|other| rows += other);
-    (Influence::new(rows, Rules::SmallSample), parts)
 }
 
 /// A cluster's hat value: that of its total.
@@ -146,17 +163,16 @@ fn hat_of_totals(units: &Units, basis: &Matrix, total: &[f64]) -> Vec<f64> {
 
 /// A lower bound on the degrees of freedom of each arm's own value, which is exact where its units weigh
 /// the same: `(sum v)^2 / sum (v^2 / (1 - h))`, with `v` a unit's squared weights.
-fn bounds_on_df(units: &Units, own_weights: &[f64], hat: &[f64]) -> Result<Vec<f64>> {
-    let shares = units.dots(own_weights, own_weights);
+fn bounds_on_df(units: &Units, trial: &Trial, weights: &Matrix, hat: &[f64]) -> Result<Vec<f64>> {
+    let of_clusters = units.of_row.as_ref().map(|_| {
+        let own = trial.own_arm(weights);
+        roots(&units.dots(&own, &own))
+    });
     let of_arm = |(arm, range): (usize, &Range<usize>)| {
-        let (shares, hat) = (&shares[range.clone()], &hat[range.clone()]);
-        let scale = 1.0 / max_abs(shares);
-        let total = sum_over((shares, hat), |v, h| if is_saturated(h) { 0.0 } else { v * scale });
-        let spread =
-            sum_over(
-                (shares, hat),
-                |v, h| if is_saturated(h) { 0.0 } else { (v * scale).powi(2) / (1.0 - h) },
-            );
+        let own = &of_clusters.as_deref().unwrap_or(weights.col_as_slice(arm))[range.clone()];
+        let (pairs, scale) = ((own, &hat[range.clone()]), 1.0 / max_abs(own));
+        let total = sum_over(pairs, |w, h| if is_saturated(h) { 0.0 } else { (w * scale).powi(2) });
+        let spread = sum_over(pairs, |w, h| if is_saturated(h) { 0.0 } else { (w * scale).powi(4) / (1.0 - h) });
         match spread > 0.0 {
             true => Ok((total * total / spread).max(1.0)),
             false => {

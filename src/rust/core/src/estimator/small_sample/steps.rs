@@ -7,7 +7,7 @@ use crate::trial::{Groups, Trial};
 
 #[derive(Clone, Copy)]
 pub struct Steps<'a> {
-    pub trial: &'a Trial,
+    pub trial: &'a Trial<'a>,
     pub working: &'a Linearization,
     pub calibrator: Option<&'a Calibrator<'a>>,
 }
@@ -34,15 +34,19 @@ impl Steps<'_> {
                 Some(calibrator) => calibrator.chain(imbalance, &mut own),
                 None => vec![imbalance],
             });
-            direct.push(own);
+            direct.push(self.calibrator.map(|_| own));
         }
         // An intercept alone moves the trial's mean prediction and the arm's alike.
         let mut weights = match self.working.model.width() == 1 && self.working.mean_slope.is_none() {
-            true => Mat::zeros(trial.rows(), trial.arms()),
+            true => zeros(trial.rows(), trial.arms()),
             false => self.working.derivatives(totals),
         };
         for (arm, rows) in trial.ranges().enumerate() {
-            add_scaled(&mut weights.col_as_slice_mut(arm)[rows], 1.0, &direct[arm]);
+            let (out, weight) = (&mut weights.col_as_slice_mut(arm)[rows.clone()], &trial.weight[rows]);
+            match &direct[arm] {
+                Some(chained) => add_scaled(out, 1.0, chained),
+                None => add_scaled(out, 1.0 / sum(weight), weight),
+            }
         }
         weights
     }

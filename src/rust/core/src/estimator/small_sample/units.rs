@@ -16,12 +16,12 @@ pub struct Units<'a> {
 }
 
 impl<'a> Units<'a> {
-    pub fn new(trial: &'a Trial) -> Self {
+    pub fn new(trial: &'a Trial<'a>) -> Self {
         if !trial.clustered {
             return Units {
                 of_row: None,
                 spans: None,
-                randomized: Cow::from(&trial.unit),
+                randomized: Cow::from(trial.unit.as_slice()),
                 ranges: trial.ranges().collect(),
             };
         }

@@ -35,7 +35,7 @@ pub struct Options {
 
 /// The outcomes and their mean model, ready for any covariance.
 pub struct Model<'a> {
-    pub trial: &'a Trial,
+    pub trial: &'a Trial<'a>,
     pub mean: MeanModel,
     /// For each arm, the patients who have each pattern of visits. Those with no outcome are left out.
     members: Vec<BTreeMap<u64, Vec<usize>>>,
@@ -64,7 +64,7 @@ pub struct Fit<'a> {
 
 impl<'a> Model<'a> {
     /// `y` is NaN where it is missing.
-    pub fn new(trial: &'a Trial, terms: Terms, y: &Matrix, notes: &mut Vec<Note>) -> Result<Self> {
+    pub fn new(trial: &'a Trial<'a>, terms: Terms, y: &Matrix, notes: &mut Vec<Note>) -> Result<Self> {
         let mut members: Vec<_> =
             trial.ranges().map(|rows| group_by(rows, |i| observed_visits(y, i))).collect();
         for (arm, own) in members.iter_mut().enumerate() {

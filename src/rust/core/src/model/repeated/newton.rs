@@ -3,7 +3,7 @@
 use super::likelihood::{Derivatives, Likelihood, Point};
 use crate::condition::{Error, Result};
 use crate::linalg::*;
-use crate::runtime::parallel;
+use crate::runtime::job;
 
 const MAX_ITERATIONS: usize = 200;
 const MAX_HALVINGS: i32 = 30;
@@ -25,7 +25,7 @@ impl Likelihood {
     pub fn maximize(&self, mut point: Point) -> Result<(Point, Derivatives)> {
         let mut last_decrement = f64::INFINITY;
         for iteration in 0..MAX_ITERATIONS {
-            parallel::check_cancelled()?;
+            job::checkpoint();
             self.refuse_singular(&point, SINGULAR)?;
             let derivatives = self.derivatives(&point);
             let gradient = &derivatives.gradient;

@@ -9,7 +9,7 @@ use super::patterns::has_visit;
 use crate::condition::{Error, Result};
 use crate::linalg::*;
 use crate::model::leverage::is_saturated;
-use crate::runtime::parallel;
+use crate::runtime::job;
 
 /// Matrices with a column for each patient.
 pub struct Contributions {
@@ -123,7 +123,7 @@ impl Fit<'_> {
             let slopes = self.likelihood.structure.slopes(&self.point.theta[parameters.clone()]);
             let by_term = model.mean.columns_by_term(&product(model.mean.loadings[arm].as_ref(), root));
             for (&observed, members) in patterns {
-                parallel::check_cancelled()?;
+                job::checkpoint();
                 let whitener = whitener(covariance, observed)?;
                 for (place, &i) in members.iter().enumerate() {
                     // With no covariates, a whole pattern shares one correction.
