@@ -131,7 +131,7 @@ as_categories <- function(values, keep_unused = FALSE) {
     labels <- levels(values)
     labels <- if (length(labels) <= 30L) remember("labels", labels, clean_text(labels)) else clean_text(labels)
     levels <- if (keep_unused) labels else labels[tabulate(values, length(labels)) > 0L]
-    if (identical(attributes(values), list(levels = levels, class = "factor")) && is_distinct(levels)) {
+    if (is_clean_factor(values, levels)) {
       return(values)
     }
     code <- as.integer(values)
@@ -152,8 +152,9 @@ as_categories <- function(values, keep_unused = FALSE) {
   new_factor(code, levels)
 }
 
-is_distinct <- function(labels) {
-  !anyNA(labels) && anyDuplicated.default(labels) == 0L
+is_clean_factor <- function(values, levels) {
+  identical(attributes(values), list(levels = levels, class = "factor")) && !anyNA(levels) &&
+    anyDuplicated.default(levels) == 0L && identical(Encoding(attr(values, "levels")), Encoding(levels))
 }
 
 # Each row's `code` among the distinct rows, in their order, and the `first` row of each. NULL unless every

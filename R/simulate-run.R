@@ -79,13 +79,16 @@ simulate_trials <- function(scenario, n, design, plans, reps, seed = NULL, check
 # The result of `study$run(study, replicates)` for each batch. A checkpoint has some that are `saved`. A study that
 # can `read` a batch ahead takes that and `meanwhile` in its `run`, as `run_batch()` does.
 run_batches <- function(study, reps, checkpoint, saved) {
-  batches <- unname(split(seq_len(reps), (seq_len(reps) - 1L) %/% 50L))
+  size <- 50L
+  batches <- list(
+    count = (reps - 1L) %/% size + 1L, replicates = function(batch) ((batch - 1L) * size + 1L):min(batch * size, reps)
+  )
   state <- list(
     key = if (!is.null(checkpoint)) study_key(study, reps), seed = study$seed,
-    done = vector("list", length(batches)), release = package_version_text()
+    done = vector("list", batches$count), release = package_version_text()
   )
   if (!is.null(saved)) {
-    state$done <- resumable_batches(saved, state, checkpoint, function(batch) study$run(study, batches[[batch]]))
+    state$done <- resumable_batches(saved, state, checkpoint, function(batch) study$run(study, batches$replicates(batch)))
   }
   saver <- checkpoint_saver(checkpoint)
   on.exit(saver$flush())
@@ -122,19 +125,19 @@ run_here <- function(study, batches, waiting, keep) {
   reads_ahead <- !is.null(study[["read"]]) && thread_count() > 1L
   ahead <- NULL
   for (i in seq_along(waiting)) {
-    replicates <- batches[[waiting[i]]]
+    replicates <- batches$replicates(waiting[i])
     if (reads_ahead) {
       batch <- if (is.null(ahead)) study$read(study, replicates) else replay_conditions(ahead)
       ahead <- NULL
       read_next <- function(...) {
-        ahead <<- record_conditions(study$read(study, batches[[waiting[i + 1L]]]))
+        ahead <<- record_conditions(study$read(study, batches$replicates(waiting[i + 1L])))
         0
       }
       keep(waiting[i], study$run(study, replicates, batch, if (i < length(waiting)) read_next))
     } else {
       keep(waiting[i], study$run(study, replicates))
     }
-    progress$tick(c(waiting[i], length(batches)))
+    progress$tick(c(waiting[i], batches$count))
   }
 }
 
@@ -146,7 +149,7 @@ run_on_workers <- function(study, batches, waiting, keep) {
   lost <- NULL
   while (length(running) > 0L || (length(waiting) > 0L && is.null(lost))) {
     if (length(waiting) > 0L && is.null(lost) && length(running) < future::nbrOfWorkers()) {
-      job <- list(work = run_on_worker, study = study, replicates = batches[[waiting[1L]]])
+      job <- list(work = run_on_worker, study = study, replicates = batches$replicates(waiting[1L]))
       # Replicates seed themselves, so future's streams are not wanted.
       running[[as.character(waiting[1L])]] <- future::future(
         quote(.job$work(.job$study, .job$replicates)), substitute = FALSE, seed = NULL,

@@ -2,7 +2,7 @@
 
 use crate::input::{Field, R_NA, Read, record};
 use crate::output;
-use extendr_api::prelude::{Robj, Length, list};
+use extendr_api::prelude::{Length, Robj, list};
 use trialadjust_core::condition::Result;
 use trialadjust_core::linalg::sum_over;
 use trialadjust_core::runtime::{memory, parallel};

@@ -206,7 +206,6 @@ pub fn quantiles(request: QuantileRequest) -> Result<Robj> {
     let QuantileRequest { analysis, design, probabilities, level, range } = request;
     let (design, assignment) = (design.prepare()?, &analysis.assignment);
     let analysis = analysis.under(design.as_ref());
-    let found =
-        quantile::of_arms(analysis, assignment, probabilities, (level, range))?;
+    let found = quantile::of_arms(analysis, assignment, probabilities, (level, range))?;
     Ok(output::numbers(found.as_flattened()))
 }

@@ -150,7 +150,9 @@ impl<'a> Read<'a> for Matrix {
         let dim: Vec<usize> =
             field.value.dim().iter().flat_map(|dim| dim.iter()).map(|size| size.0 as usize).collect();
         match dim[..] {
-            [rows, columns] => Ok(MatRef::from_column_major_slice(field.numbers()?, rows, columns).to_owned()),
+            [rows, columns] => {
+                Ok(MatRef::from_column_major_slice(field.numbers()?, rows, columns).to_owned())
+            }
             _ => Err(field.expected("a matrix")),
         }
     }

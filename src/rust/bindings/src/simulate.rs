@@ -102,7 +102,9 @@ record! {
     }
 }
 
-pub fn analyse_stack(StackRequest { replicates, designs, models, comparisons, meanwhile }: StackRequest) -> Result<Robj> {
+pub fn analyse_stack(
+    StackRequest { replicates, designs, models, comparisons, meanwhile }: StackRequest,
+) -> Result<Robj> {
     let designs = designs.into_iter().map(DesignRequest::stacked).collect();
     let batch = StackedBatch { replicates, designs, models, comparisons };
     beside(&meanwhile, || batch.analyse())

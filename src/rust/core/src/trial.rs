@@ -102,7 +102,7 @@ impl Groups {
 
     /// The cells of this partition by another: cell `g * inner.count + h` is group `g` and `h`.
     pub fn crossed(&self, inner: &Groups) -> Groups {
-        memory::require(self.count * inner.count);
+        memory::reserve_for(self.count * inner.count);
         let code = parallel::zip_with(&self.code, &inner.code, |g, h| g * inner.count + h);
         Groups::with_count(code, self.count * inner.count)
     }
@@ -127,7 +127,10 @@ impl Groups {
     }
 
     pub fn column_sums(&self, matrix: &Matrix) -> Matrix {
-        from_columns(self.count, &parallel::each(columns(matrix), matrix.nrows(), |_, column| self.sums(column)))
+        from_columns(
+            self.count,
+            &parallel::each(columns(matrix), matrix.nrows(), |_, column| self.sums(column)),
+        )
     }
 
     /// Each group's sum of the members' terms.
@@ -179,7 +182,8 @@ impl<'a> Trial<'a> {
         let arms = of_rows.as_ref().unwrap_or(&assignment);
         let starts = arms.spans().iter().map(|rows| rows.start).chain([arms.code.len()]).collect();
         let source = Arc::new(arms.sorted_members());
-        let unit = layout.unit.as_ref().map_or_else(|| source.clone(), |unit| Arc::new(gather(unit, &source)));
+        let unit =
+            layout.unit.as_ref().map_or_else(|| source.clone(), |unit| Arc::new(gather(unit, &source)));
         let weight = match &layout.weight {
             Some(weight) => gather(weight, &source),
             None => vec![1.0; source.len()],

@@ -70,12 +70,12 @@ impl Region {
     fn draws(&self) -> Result<Matrix> {
         let q = self.dimension();
         let scaled = || self.criteria.iter().map(|c| &c.form * (1.0 / c.threshold));
-        let axes = Eigen::new(scaled().fold(Mat::zeros(q, q), |sum, form| sum + form).as_ref())?.vectors;
+        let axes = Eigen::new(scaled().fold(zeros(q, q), |sum, form| sum + form).as_ref())?.vectors;
         let forms: Vec<Matrix> = scaled().map(|form| sandwich(axes.transpose(), form.as_ref())).collect();
         let mut rng = random::for_integrals(0);
         // Each criterion's `D' form D / threshold` at the current point.
         let (mut point, mut distances) = (vec![0.0; q], vec![0.0; forms.len()]);
-        let mut draws = Mat::zeros(DRAWS, q);
+        let mut draws = zeros(DRAWS, q);
         const WARM_UP: usize = 1000;
         for sweep in 0..WARM_UP + DRAWS {
             for j in 0..q {

@@ -149,7 +149,7 @@ impl Rerandomization {
         let contrast = |i: usize| (assignment.code[i] as f64 - share) / (share * (1.0 - share)).sqrt();
         let mut signed = Mat::from_fn(n, self.within.ncols(), |i, j| contrast(i) * self.within[(i, j)]);
         if !influence.corrects_small_strata() {
-            return (cross(influence.rows.as_ref(), signed.as_ref()) * (1.0 / n as f64), Mat::zeros(m, m));
+            return (cross(influence.rows.as_ref(), signed.as_ref()) * (1.0 / n as f64), zeros(m, m));
         }
         // A regression within strata and arms, so that the part explained cannot exceed what the
         // strata leave.
@@ -206,7 +206,9 @@ fn criterion(tier: &Tier, root: &Matrix, planned_factor: f64) -> Result<(Criteri
             let eigenvalues = Eigen::new(form.as_ref())?.values.split_off(form.nrows() - size);
             let form_values = match tier.distance {
                 Distance::Mahalanobis => vec![1.0],
-                _ => sphere::values_over_directions(size, |u| row_quadratics(u.transpose(), diagonal(&eigenvalues).as_ref())),
+                _ => sphere::values_over_directions(size, |u| {
+                    row_quadratics(u.transpose(), diagonal(&eigenvalues).as_ref())
+                }),
             };
             let accepted = |t: f64| {
                 mean(&form_values.iter().map(|s| chi_square_below(t / s, size as f64)).collect::<Vec<_>>())

@@ -50,7 +50,7 @@ impl Reruns {
     fn by_strata(&self, cells: &CellMeans, influence: &Influence) -> Matrix {
         let (arms, (n, m)) = (self.excess.len(), influence.rows.shape());
         let per_run = 1.0 / (n * self.count()) as f64;
-        let mut totals = Mat::zeros(self.count(), m);
+        let mut totals = zeros(self.count(), m);
         let mut noise_weights = vec![0.0; cells.sizes.len()];
         for (arm, excess) in self.excess.iter().enumerate() {
             let excess = excess.get(.., self.levels..);
@@ -74,7 +74,7 @@ impl Reruns {
         let (arms, (n, m)) = (shares.len(), influence.rows.shape());
         let per_run = 1.0 / self.count() as f64;
         let gram = |size: &dyn Fn(usize) -> usize| {
-            let mut gram = Mat::zeros(self.levels, self.levels);
+            let mut gram = zeros(self.levels, self.levels);
             for (z, own) in levels.iter().enumerate() {
                 own.iter().for_each(|&i| own.iter().for_each(|&j| gram[(i, j)] += size(z) as f64));
             }
@@ -84,13 +84,13 @@ impl Reruns {
             levels[z].iter().flat_map(|&i| levels[z].iter().map(move |&j| matrix[(i, j)])).sum()
         };
         let overall = gram(&|z| cells.of_stratum(z).iter().sum());
-        let mut totals = Mat::zeros(self.count(), m);
+        let mut totals = zeros(self.count(), m);
         let (mut slopes, mut noise_weights) = (Vec::new(), vec![0.0; cells.sizes.len()]);
         for (arm, &share) in shares.iter().enumerate() {
             // A slight ridge towards the whole trial gives a level that this arm lacks no effect.
             let own = gram(&|z| cells.of_stratum(z)[arm]);
             let inverse = ridge_inverse(own, &overall);
-            let mut sums = Mat::zeros(self.levels, m);
+            let mut sums = zeros(self.levels, m);
             for (z, own) in levels.iter().enumerate() {
                 let (cell, size) = (z * arms + arm, cells.of_stratum(z)[arm] as f64);
                 own.iter().for_each(|&i| (0..m).for_each(|j| sums[(i, j)] += size * cells.means[(cell, j)]));

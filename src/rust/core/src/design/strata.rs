@@ -30,7 +30,8 @@ impl<'a> CellMeans<'a> {
     pub fn new(influence: &'a Influence, strata: &Groups, assignment: &Groups) -> Self {
         let cells = strata.crossed(assignment);
         let sizes = cells.sizes().to_vec();
-        let means = parallel::each(columns(&influence.rows), cells.code.len(), |_, column| cells.means(column));
+        let means =
+            parallel::each(columns(&influence.rows), cells.code.len(), |_, column| cells.means(column));
         let means = from_columns(cells.count, &means);
         CellMeans { influence, sizes, cells, means, arms: assignment.count }
     }
@@ -58,7 +59,11 @@ impl<'a> CellMeans<'a> {
             let code = &self.cells.code[part.clone()];
             let (centred, _) = fill_columns((code.len(), m), |j, centred| {
                 let (rows, means) = (&rows.col_as_slice(j)[part.clone()], self.means.col_as_slice(j));
-                centred.iter_mut().zip(rows).zip(code).for_each(|((out, row), &cell)| *out = row - means[cell]);
+                centred
+                    .iter_mut()
+                    .zip(rows)
+                    .zip(code)
+                    .for_each(|((out, row), &cell)| *out = row - means[cell]);
             });
             weighted_squares(&centred, &gather(&weights, code))
         })
@@ -67,7 +72,7 @@ impl<'a> CellMeans<'a> {
     /// The small-sample form of the strata's term, with `1 - q_z` given by `removed`.
     pub fn corrected_term(&self, removed: impl Fn(usize) -> f64) -> Matrix {
         let (n, m) = self.influence.rows.shape();
-        let mut term = Mat::zeros(m, m);
+        let mut term = zeros(m, m);
         let mut noise_weights = vec![0.0; self.cells.count];
         for (z, sizes) in self.sizes.chunks(self.arms).enumerate() {
             if sizes.iter().any(|&size| size < 2) {

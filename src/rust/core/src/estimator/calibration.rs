@@ -149,7 +149,7 @@ impl<'a> Calibrator<'a> {
 
     fn fit(&self, response: &[f64]) -> Matrix {
         if self.slopes() == 0 {
-            return Mat::zeros(1, self.model.arms());
+            return zeros(1, self.model.arms());
         }
         let mut centred = response.to_vec();
         self.cells.centre(&mut centred);
@@ -162,7 +162,7 @@ impl<'a> Calibrator<'a> {
     }
 
     fn predict_with(&self, slopes: &Matrix, response: &[f64]) -> Matrix {
-        let mut mean = Mat::zeros(response.len(), slopes.ncols());
+        let mut mean = zeros(response.len(), slopes.ncols());
         for arm in 0..slopes.ncols() {
             (0..self.slopes()).for_each(|j| {
                 add_scaled(mean.col_as_slice_mut(arm), slopes[(j + 1, arm)], self.regressor(j))
@@ -198,7 +198,7 @@ impl<'a> Calibrator<'a> {
         };
         let through_intercepts = self.cells.through_intercepts(arm, &weights);
         take(&mut weights, &through_intercepts);
-        let mut gradient = Mat::zeros(self.model.width(), trial.arms());
+        let mut gradient = zeros(self.model.width(), trial.arms());
         (0..self.slopes()).for_each(|j| gradient[(j + 1, arm)] = dot(self.regressor(j), &weights));
         let direction = self.information.solve(&gradient);
         if self.slopes() > 0 {

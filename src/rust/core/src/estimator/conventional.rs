@@ -41,7 +41,7 @@ impl Estimator for Conventional<'_> {
             Some(reference) => {
                 let weights = self.ls_weights(trial, &working, reference)?;
                 let values = columns(&weights).into_iter().map(|own| dot(own, &fitted)).collect();
-                (values, weights, Mat::zeros(trial.units(), trial.arms()))
+                (values, weights, zeros(trial.units(), trial.arms()))
             }
             None => {
                 let everyone =

@@ -99,8 +99,7 @@ impl CrossFit<'_> {
             }
         })?;
         let collect = |results: &[Option<(usize, Vec<usize>, crate::learner::Learned)>]| {
-            let mut split =
-                OutOfFold { mean: Mat::zeros(trial.rows(), arms), weights: vec![Vec::new(); arms] };
+            let mut split = OutOfFold { mean: zeros(trial.rows(), arms), weights: vec![Vec::new(); arms] };
             for (arm, held, learned) in results.iter().flatten() {
                 held.iter().zip(&learned.predictions).for_each(|(&i, &value)| split.mean[(i, *arm)] = value);
                 let weights = &mut split.weights[*arm];

@@ -204,8 +204,7 @@ impl Models {
         notes: &mut Vec<Note>,
     ) -> Result<Estimate> {
         let trial = setting.trial;
-        let (mut mean, mut y, mut floored) =
-            (Mat::zeros(trial.rows(), trial.arms()), vec![0.0; trial.rows()], 0);
+        let (mut mean, mut y, mut floored) = (zeros(trial.rows(), trial.arms()), vec![0.0; trial.rows()], 0);
         for arm in 0..trial.arms() {
             let results = self.under_arm(trial, arm)?;
             results.iter().enumerate().for_each(|(i, result)| mean[(i, arm)] = result.0);

@@ -123,7 +123,7 @@ impl Hazard<'_> {
 
 /// Rows of these arms, with zeros for the trial's others.
 fn among_all_rows(trial: &Trial, arms: &[usize], rows: &Matrix) -> Matrix {
-    let (mut all, mut start) = (Mat::zeros(trial.rows(), rows.ncols()), 0);
+    let (mut all, mut start) = (zeros(trial.rows(), rows.ncols()), 0);
     for own in arms.iter().map(|&arm| trial.range(arm)) {
         all.get_mut(own.clone(), ..).copy_from(rows.subrows(start, own.len()));
         start += own.len();

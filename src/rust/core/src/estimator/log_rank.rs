@@ -110,7 +110,7 @@ impl Comparison {
     /// The score where the relative risk is `risk(row, arm)`.
     pub fn score(&self, risk: impl Fn(usize, usize) -> f64, ties: Ties) -> Score {
         let (arms, m) = (self.arm.count, self.arm.count - 1);
-        let (mut sorted, mut information) = (Mat::zeros(self.marks.len(), m), Mat::zeros(m, m));
+        let (mut sorted, mut information) = (zeros(self.marks.len(), m), zeros(m, m));
         let risk = |place: usize| risk(self.sets.rows[place], self.marks[place].arm());
         let (mut totals, mut failing) = (Vec::new(), vec![0.0; arms]);
         let [mut shares, mut expected, mut mean_shares, mut spared] = std::array::from_fn(|_| vec![0.0; m]);
@@ -186,7 +186,7 @@ impl Comparison {
         let ones = vec![1.0; n];
         // For each score, each arm's slopes less their average over the arms.
         let width = model.covariate.len();
-        let (mut shift, mut gaps, mut rows) = (Vec::new(), vec![Mat::zeros(width, m); arms], score.rows.clone());
+        let (mut shift, mut gaps, mut rows) = (Vec::new(), vec![zeros(width, m); arms], score.rows.clone());
         for j in 0..m {
             let slopes = least_squares::coefficients(&model, &information, score.rows.col_as_slice(j), &ones);
             let mut own = vec![0.0; n];
@@ -201,10 +201,12 @@ impl Comparison {
             shift.push(sum(&own));
             add_scaled(rows.col_as_slice_mut(j), -1.0, &own);
         }
-        let unbiased: Vec<f64> = sizes.iter().map(|&size| (size as f64 / (size as f64 - 1.0).max(1.0)).sqrt()).collect();
-        let kept: Vec<&Vec<f64>> = model.covariate.iter().map(|covariate| &centred[place(covariate)]).collect();
+        let unbiased: Vec<f64> =
+            sizes.iter().map(|&size| (size as f64 / (size as f64 - 1.0).max(1.0)).sqrt()).collect();
+        let kept: Vec<&Vec<f64>> =
+            model.covariate.iter().map(|covariate| &centred[place(covariate)]).collect();
         let root = factor(from_columns(n, &kept).as_ref(), Some(&gather(&unbiased, &self.strata.code)));
-        let mut explained = Mat::zeros(m, m);
+        let mut explained = zeros(m, m);
         for (gap, &share) in gaps.iter().zip(&shares) {
             explained += squares(product(root.as_ref(), gap.as_ref()).as_ref()) * share;
         }

@@ -146,7 +146,7 @@ impl Estimator for WeightedRegression<'_> {
             |arm: usize| vec![Combination { arm, weights: difference(&everyone, shares.col_as_slice(arm)) }];
         let exact_weights = working.derivatives((0..trial.arms()).map(imbalance).collect()) + &shares;
 
-        let (mut other, mut crude) = (Mat::zeros(trial.rows(), trial.arms()), Vec::new());
+        let (mut other, mut crude) = (zeros(trial.rows(), trial.arms()), Vec::new());
         for (arm, share) in columns(&shares).into_iter().enumerate() {
             let bias = dot(share, &residual);
             values[arm] += bias + shifts.as_ref().map_or(0.0, |shifts| shifts[arm]);

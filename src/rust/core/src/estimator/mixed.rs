@@ -46,7 +46,7 @@ impl Estimator for Mixed<'_> {
         (0..white.width()).for_each(|j| whiten(white.x.col_as_slice_mut(j)));
         whiten(&mut y);
         let information = Information::new(&white, None);
-        let zero = Mat::zeros(white.width(), white.arms());
+        let zero = zeros(white.width(), white.arms());
         let coefficients = least_squares::refine(&white, &information, (&y, &vec![1.0; y.len()]), zero, 2);
         let residual = difference(&y, &white.fitted(&coefficients));
         let variance = dot(&residual, &residual) / y.len() as f64;

@@ -148,7 +148,7 @@ fn small_sample(fit: &Fit, contributions: Contributions, predictions: &Matrix, a
         BellMcCaffrey {
             weights: product(on_coefficients.transpose(), weights.transpose()),
             shared_covariance: Mat::identity(basis.nrows(), basis.nrows()),
-            basis: side_by_side(&Mat::zeros(basis.ncols(), 1), &basis.transpose().to_owned()),
+            basis: side_by_side(&zeros(basis.ncols(), 1), &basis.transpose().to_owned()),
             own: 1,
             cells: Groups::new(trial.row_arms().code),
             variances: vec![1.0; trial.arms()],

@@ -82,7 +82,7 @@ impl Shift for OneVisit<'_> {
             y.iter().zip(&arms.code).map(|(y, &arm)| if y.is_nan() { deltas[arm] } else { 0.0 }).collect();
         let (moves, through_model) = match self.binary {
             true => self.on_log_odds(trial, &y, &shifts)?,
-            false => (shifts, Mat::zeros(trial.units(), trial.arms())),
+            false => (shifts, zeros(trial.units(), trial.arms())),
         };
         let moves = trial.unsort(&as_column(&moves).to_owned());
         let regression =

@@ -116,7 +116,9 @@ impl Working {
                 };
                 let is_one = family.is_canonical() && are_ones(weights);
                 let score_slope = (!is_one).then(|| mu.iter().zip(weights).map(score_slope).collect());
-                update(&mut mu, weights, |mu, weight| *mu = if weight > 0.0 { family.variance(*mu) } else { 0.0 });
+                update(&mut mu, weights, |mu, weight| {
+                    *mu = if weight > 0.0 { family.variance(*mu) } else { 0.0 }
+                });
                 Linearization {
                     model,
                     whitened: None,

@@ -52,7 +52,7 @@ impl BellMcCaffrey {
                 (trace_g, diagonal_g, diagonal_l) =
                     (trace_g + entry, diagonal_g + entry * entry, diagonal_l + l * l);
             }
-            let mut in_cells = Mat::zeros(self.cells.count.div_ceil(arms), width);
+            let mut in_cells = zeros(self.cells.count.div_ceil(arms), width);
             for j in 0..width {
                 cells
                     .iter()
@@ -76,7 +76,7 @@ impl BellMcCaffrey {
     fn kernel(&self, variance: f64, scale: f64) -> (Matrix, Matrix) {
         let (width, shared) = (self.basis.ncols(), self.basis.ncols() - self.own);
         let half = &self.shared_covariance * (scale / 2.0) - diagonal(&vec![variance; shared]);
-        let mut kernel = Mat::zeros(width, width);
+        let mut kernel = zeros(width, width);
         (1..self.own).for_each(|j| kernel[(j, j)] = -variance);
         kernel.submatrix_mut(self.own, self.own, shared, shared).copy_from(&half * 2.0);
         (kernel, half)
@@ -88,7 +88,7 @@ struct BetweenArms([Matrix; 3]);
 
 impl BetweenArms {
     fn new(shared: usize) -> Self {
-        BetweenArms(std::array::from_fn(|_| Mat::zeros(shared, shared)))
+        BetweenArms(std::array::from_fn(|_| zeros(shared, shared)))
     }
 
     /// The sum of the squares of `L` between this arm and those before it.

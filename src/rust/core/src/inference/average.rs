@@ -4,7 +4,7 @@ use super::sampling::Sampling;
 use super::scale::Scale;
 use crate::design::region::Truncation;
 use crate::freedom::Freedom;
-use crate::linalg::{Mat, Matrix, product, sandwich};
+use crate::linalg::{Matrix, product, sandwich, zeros};
 use crate::values::ValueTable;
 
 pub struct Average {
@@ -25,7 +25,7 @@ impl Average {
     pub fn with_slopes(&self, fit: &Sampling) -> (Sampling, Matrix) {
         let (runs, per_run) = (fit.freedom.len(), fit.blocks_per_run());
         let table = ValueTable::stacked(std::iter::repeat_n(&fit.table.block(0), runs));
-        let (mut values, mut slopes) = (Vec::new(), Mat::zeros(table.rows.len(), fit.values.len()));
+        let (mut values, mut slopes) = (Vec::new(), zeros(table.rows.len(), fit.values.len()));
         for (i, new) in table.rows.iter().enumerate() {
             let within = i - table.columns(new.block).start;
             let column = |place: &usize| fit.table.columns(new.block * per_run + place).start + within;

@@ -7,7 +7,7 @@
 use crate::condition::{Error, Note, Place, Result};
 use crate::design::Enrolment;
 use crate::estimator::{Estimate, Estimator, Stratification};
-use crate::linalg::{Mat, Matrix, gather};
+use crate::linalg::{Matrix, gather, zeros};
 use crate::trial::{Groups, Layout, Trial};
 use std::borrow::Cow;
 
@@ -22,7 +22,10 @@ pub struct Block<'a> {
 
 impl Block<'_> {
     pub fn trial<'a>(&self, assignment: &'a Groups) -> Result<Trial<'a>> {
-        let own = self.units.as_ref().map_or(Cow::Borrowed(assignment), |units| Cow::Owned(assignment.subset(units)));
+        let own = self
+            .units
+            .as_ref()
+            .map_or(Cow::Borrowed(assignment), |units| Cow::Owned(assignment.subset(units)));
         Trial::new(own, &self.layout)
     }
 }
@@ -60,7 +63,7 @@ impl<'a> Subset<'a> {
     pub fn embed(&self, mut estimate: Estimate) -> Estimate {
         let per_share = self.randomized as f64 / self.units.len() as f64;
         let among_all = |rows: &Matrix| {
-            let mut all = Mat::zeros(self.randomized, rows.ncols());
+            let mut all = zeros(self.randomized, rows.ncols());
             for j in 0..rows.ncols() {
                 self.units
                     .iter()

@@ -177,7 +177,7 @@ impl<'a> Family<'a> {
     }
 
     fn gradients(&self, members: &[Member], of: fn(&Contrast) -> &[f64]) -> Matrix {
-        let mut gradients = Mat::zeros(members.len(), self.vcov.nrows());
+        let mut gradients = zeros(members.len(), self.vcov.nrows());
         for (i, &(endpoint, contrast)) in members.iter().enumerate() {
             let (own, first) =
                 (self.endpoints[endpoint].in_own_values(of(contrast)), self.first_value(endpoint));

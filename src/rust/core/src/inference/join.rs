@@ -89,7 +89,7 @@ fn rescaled(groups: &[Group], joint: &Matrix) -> Result<Group> {
 /// With `V` a part's `own` covariance and `J` its corner of the `joint` one, the joint matrix is rescaled by
 /// `V^(1/2) J^(-1/2)` on both sides. That keeps it a covariance.
 pub fn with_own_covariances(joint: &Matrix, own: &[&Matrix]) -> Result<Matrix> {
-    let (mut rescaling, mut corners) = (Mat::zeros(joint.nrows(), joint.nrows()), Vec::new());
+    let (mut rescaling, mut corners) = (zeros(joint.nrows(), joint.nrows()), Vec::new());
     for own in own {
         let start = corners.last().map_or(0, |last: &std::ops::Range<usize>| last.end);
         let corner = start..start + own.nrows();
@@ -152,13 +152,13 @@ fn side_by_side_laws(laws: Vec<Option<Sampling>>, whole: &Group) -> Result<Sampl
     };
 
     let places: Vec<usize> = whole.blocks.iter().flat_map(|&run| columns_of(run)).collect();
-    let mut vcov = Mat::zeros(size, size);
+    let mut vcov = zeros(size, size);
     for (i, &row) in places.iter().enumerate() {
         places.iter().enumerate().for_each(|(j, &column)| vcov[(row, column)] = whole.covariance[(i, j)]);
     }
     let mut truncation = None;
     if let Some(Truncation { region, loadings: own, .. }) = &first.truncation {
-        let mut loadings = Mat::zeros(size, own.ncols());
+        let mut loadings = zeros(size, own.ncols());
         for (columns, law) in estimated() {
             law.truncation
                 .iter()

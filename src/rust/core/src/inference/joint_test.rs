@@ -121,7 +121,7 @@ fn score_statistic(fit: &Sampling, risks: &Bounded, contrasts: View) -> Result<f
 fn model_based(freedoms: Vec<Freedom>) -> Result<(f64, f64)> {
     let mut all = ModelBased { slopes: Vec::new(), kenward_roger: false };
     let size = freedoms[0].parts[0].covariance.nrows();
-    let mut covariance = Mat::zeros(size, size);
+    let mut covariance = zeros(size, size);
     for Freedom { parts, rule } in freedoms {
         covariance += &parts[0].covariance;
         if let Rule::ModelBased(own) = rule {

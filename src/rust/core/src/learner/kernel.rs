@@ -105,7 +105,7 @@ impl Smoother<'_> {
                     .filter(|(_, own)| **own == unit)
                     .for_each(|(w, _)| *w = 0.0);
             }
-            let mut system = Mat::zeros(p + 1, p + 2);
+            let mut system = zeros(p + 1, p + 2);
             for j in 0..=p {
                 weighted
                     .iter_mut()

@@ -93,7 +93,7 @@ impl Layers {
     }
 
     fn means(&self, weights: &[f64], x: &Matrix) -> Vec<f64> {
-        let mut layer = Mat::zeros(x.nrows(), self.hidden + 1);
+        let mut layer = zeros(x.nrows(), self.hidden + 1);
         self.forward(weights, x, &mut layer);
         layer.col(self.hidden).iter().map(|&eta| self.family.link.mean(eta)).collect()
     }
@@ -106,7 +106,7 @@ impl Layers {
         decay: f64,
         iterations: usize,
     ) -> Result<()> {
-        let (mut layer, mut error) = (Mat::zeros(x.nrows(), self.hidden + 1), vec![0.0; y.len()]);
+        let (mut layer, mut error) = (zeros(x.nrows(), self.hidden + 1), vec![0.0; y.len()]);
         let (bias, outputs) = (self.inputs * self.hidden, self.inputs * (self.hidden + 1));
         let objective = |weights: &[f64], gradient: &mut [f64]| {
             self.forward(weights, x, &mut layer);

@@ -64,7 +64,7 @@ fn curves(values: &[f64], distinct: &[f64], knots: usize) -> Vec<Vec<f64>> {
 fn fit(x: View, groups: &[Range<usize>], task: &Task) -> Result<Matrix> {
     let ((n, width), family) = (x.shape(), task.family());
     let (centre, sd) = mean_and_sd(&task.y);
-    let mut coefficients = Mat::zeros(width, 1);
+    let mut coefficients = zeros(width, 1);
     coefficients[(0, 0)] = family.link.of(centre);
     let (mut penalties, mut gram) = (vec![1.0; groups.len()], cross(x, x));
     let mut eta = vec![coefficients[(0, 0)]; n];

@@ -57,13 +57,18 @@ pub fn fill_columns<T: Send>(
 }
 
 pub fn zeros(rows: usize, columns: usize) -> Matrix {
-    if rows * columns <= GRAIN { Mat::zeros(rows, columns) } else { fill_columns((rows, columns), |_, _| ()).0 }
+    if rows * columns <= GRAIN {
+        Mat::zeros(rows, columns)
+    } else {
+        fill_columns((rows, columns), |_, _| ()).0
+    }
 }
 
 /// Hands each column to `change`.
 pub fn update_columns(matrix: &mut Matrix, change: impl Fn(usize, &mut [f64]) + Sync) {
     let rows = matrix.nrows();
-    let columns = matrix.col_iter_mut().filter_map(|column| Some(column.try_as_col_major_mut()?.as_slice_mut()));
+    let columns =
+        matrix.col_iter_mut().filter_map(|column| Some(column.try_as_col_major_mut()?.as_slice_mut()));
     each(columns.collect(), rows, change);
 }
 

@@ -76,7 +76,7 @@ impl Stack {
 /// `Stack::kronecker_sum()`, for matrices of this `shape` that are the columns of `flat`.
 pub fn kronecker_sum(flat: View, shape: (usize, usize), other: &Stack) -> Matrix {
     let sums = product(other.flat(), flat.transpose());
-    let mut out = Mat::zeros(shape.0 * other.rows, shape.1 * other.columns);
+    let mut out = zeros(shape.0 * other.rows, shape.1 * other.columns);
     for (entry, block) in columns(&sums).into_iter().enumerate() {
         let (i, j) = (entry % shape.0, entry / shape.0);
         for (l, column) in block.chunks(other.rows).enumerate() {

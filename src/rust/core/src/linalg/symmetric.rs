@@ -76,7 +76,8 @@ impl Whitening {
         let sd: Vec<f64> = (0..m).map(|i| covariance[(i, i)].max(0.0).sqrt()).collect();
         let per_sd: Vec<f64> = sd.iter().map(|&s| if s == 0.0 { 0.0 } else { 1.0 / s }).collect();
         let correlation = Mat::from_fn(m, m, |i, j| covariance[(i, j)] * per_sd[i] * per_sd[j]);
-        let Eigen { values, vectors } = if m > LARGE { Eigen::of_low_rank(&correlation)? } else { Eigen::new(correlation.as_ref())? };
+        let Eigen { values, vectors } =
+            if m > LARGE { Eigen::of_low_rank(&correlation)? } else { Eigen::new(correlation.as_ref())? };
         let kept: Vec<usize> = (0..values.len()).filter(|&j| values[j] > NULL_EIGENVALUE).collect();
         let root = |j: usize| values[kept[j]].sqrt();
         Ok(Whitening {
@@ -144,7 +145,8 @@ mod tests {
 
     #[test]
     fn a_large_covariance_of_low_rank_is_whitened() {
-        let root = Mat::from_fn(LARGE + 1, 7, |i, j| ((i + 1) as f64 * (j + 1) as f64).sin() * (1 + i % 3) as f64);
+        let root =
+            Mat::from_fn(LARGE + 1, 7, |i, j| ((i + 1) as f64 * (j + 1) as f64).sin() * (1 + i % 3) as f64);
         let covariance = product(root.as_ref(), root.transpose());
         let Whitening { forward, back } = Whitening::new(covariance.as_ref()).unwrap();
         assert!((product(back.as_ref(), back.transpose()) - &covariance).norm_max() < 1e-10);

@@ -22,12 +22,17 @@ const FEW_COLUMNS: usize = 32;
 /// linear analysis takes 25% longer, and a logistic one 70%.
 pub fn factor(x: View, root_weights: Option<&[f64]>) -> Matrix {
     let of_rows = |rows: Range<usize>| gram(x.get(rows.clone(), ..), root_weights.map(|roots| &roots[rows]));
-    safe_cholesky(&sum_rows(x.shape(), of_rows)).unwrap_or_else(|| orthogonal_factor(x, root_weights))
+    factor_of_gram(&sum_rows(x.shape(), of_rows), x, root_weights)
+}
+
+/// The same, where its `gram()` is at hand.
+pub fn factor_of_gram(gram: &Matrix, x: View, root_weights: Option<&[f64]>) -> Matrix {
+    safe_cholesky(gram).unwrap_or_else(|| orthogonal_factor(x, root_weights))
 }
 
 /// The lower triangle of `X'WX`.
-fn gram(x: View, root_weights: Option<&[f64]>) -> Matrix {
-    let mut gram = Mat::zeros(x.ncols(), x.ncols());
+pub fn gram(x: View, root_weights: Option<&[f64]>) -> Matrix {
+    let mut gram = zeros(x.ncols(), x.ncols());
     for_each_chunk(x, root_weights, |chunk| {
         if let Some(columns) = narrow_columns(chunk, FEW_COLUMNS) {
             return add_dots(&mut gram, &columns);
@@ -53,7 +58,8 @@ fn add_dots(gram: &mut Matrix, columns: &[&[f64]]) {
     let three = |first: usize| [0, 1, 2].map(|j| columns[(first + j).min(columns.len() - 1)]);
     for j in (0..columns.len()).step_by(3) {
         for l in (0..=j).step_by(3) {
-            for (a, dots) in (j..columns.len()).zip(pulp::Arch::new().dispatch(NineDots(three(j), three(l)))) {
+            for (a, dots) in (j..columns.len()).zip(pulp::Arch::new().dispatch(NineDots(three(j), three(l))))
+            {
                 (l..=a).zip(dots).for_each(|(b, dot)| gram[(a, b)] += dot);
             }
         }
@@ -81,7 +87,8 @@ impl pulp::WithSimd for NineDots<'_> {
         let mut dots = [[0.0; 3]; 3];
         for (j, a) in [a0_rest, a1_rest, a2_rest].into_iter().enumerate() {
             for (l, b) in [b0_rest, b1_rest, b2_rest].into_iter().enumerate() {
-                dots[j][l] = a.iter().zip(b).fold(simd.reduce_sum_f64s(lanes[j][l]), |sum, (a, b)| sum + a * b);
+                dots[j][l] =
+                    a.iter().zip(b).fold(simd.reduce_sum_f64s(lanes[j][l]), |sum, (a, b)| sum + a * b);
             }
         }
         dots
@@ -103,7 +110,9 @@ fn for_each_chunk(x: View, root_weights: Option<&[f64]>, mut visit: impl FnMut(V
             #[inline(always)]
             || {
                 for (j, out) in scaled.chunks_mut(len).enumerate() {
-                    for ((out, x), weight) in out.iter_mut().zip(&*contiguous(chunk, j)).zip(&weights[start..]) {
+                    for ((out, x), weight) in
+                        out.iter_mut().zip(&*contiguous(chunk, j)).zip(&weights[start..])
+                    {
                         *out = x * weight;
                     }
                 }
@@ -124,14 +133,14 @@ fn safe_cholesky(gram: &Matrix) -> Option<Matrix> {
 /// nearly collinear columns takes 20% longer.
 fn orthogonal_factor(x: View, root_weights: Option<&[f64]>) -> Matrix {
     let keep_all = vec![0.0; x.ncols()];
-    let mut r = Mat::zeros(x.ncols(), x.ncols());
+    let mut r = zeros(x.ncols(), x.ncols());
     for_each_chunk(x, root_weights, |chunk| r = triangulate(stack(&[r.as_ref(), chunk]), &keep_all));
     r
 }
 
 /// Matrices of one width, one above the other.
 pub fn stack(parts: &[View]) -> Matrix {
-    let mut out = Mat::zeros(parts.iter().map(|part| part.nrows()).sum(), parts[0].ncols());
+    let mut out = zeros(parts.iter().map(|part| part.nrows()).sum(), parts[0].ncols());
     let mut start = 0;
     for part in parts {
         out.subrows_mut(start, part.nrows()).copy_from(part);
@@ -145,7 +154,7 @@ pub fn stack(parts: &[View]) -> Matrix {
 /// keeps every column or reorders them by size.
 pub fn triangulate(mut x: Matrix, thresholds: &[f64]) -> Matrix {
     let p = x.ncols();
-    let mut r = Mat::zeros(p, p);
+    let mut r = zeros(p, p);
     for j in 0..p {
         let length = norm(x.col_as_slice(j));
         if length <= thresholds[j].max(NEGLIGIBLE) {
@@ -173,7 +182,7 @@ pub fn invert_factor(r: &Matrix) -> Matrix {
         full_rank.col_mut(j).fill(0.0);
         full_rank[(j, j)] = 1.0;
     }
-    let mut inverse = Mat::zeros(r.nrows(), r.ncols());
+    let mut inverse = zeros(r.nrows(), r.ncols());
     invert_upper_triangular(inverse.as_mut(), full_rank.as_ref(), Par::Seq);
     for &j in &dropped {
         inverse[(j, j)] = 0.0;

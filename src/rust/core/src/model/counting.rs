@@ -5,6 +5,7 @@
 //! and Johansen's incidence where `D` is a first event of any cause, and Ghosh and Lin's mean count where it is death.
 
 use super::cox::{Times, merge_rounding};
+use crate::runtime::job;
 use crate::trial::{Groups, Trial};
 use serde::Deserialize;
 
@@ -119,6 +120,7 @@ impl FollowUp {
     }
 
     pub fn life_table(&self, intervals: &[usize], end: f64) -> LifeTable {
+        job::checkpoint();
         let stop = &self.ends.time;
         let marked = intervals.iter().filter(|&&i| self.marks(i, end).is_some());
         let mut times: Vec<f64> = marked.map(|&i| stop[i]).collect();

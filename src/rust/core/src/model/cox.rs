@@ -66,7 +66,7 @@ impl RiskSets {
     /// The log partial likelihood, its gradient, and the information.
     fn likelihood(&self, x: &Matrix, status: &[f64], risk: &[f64]) -> (f64, Vec<f64>, Matrix) {
         let p = x.ncols();
-        let (mut value, mut gradient, mut information) = (0.0, vec![0.0; p], Mat::zeros(p, p));
+        let (mut value, mut gradient, mut information) = (0.0, vec![0.0; p], zeros(p, p));
         let mut expected = vec![0.0; risk.len()];
         for runs in &self.strata {
             // `S0` and `S1`: the sums of the relative risks, and of those times `x`, over the risk set.

@@ -52,10 +52,42 @@ struct Point {
     mu: Vec<f64>,
     root_weights: Vec<f64>,
     score: Vec<f64>,
+    /// For each arm.
+    sums: Vec<Sums>,
+}
+
+/// All that a step needs of some rows, so that it reads the model once.
+struct Sums {
+    /// The lower triangle of `X'WX`.
+    gram: Matrix,
+    gradient: Matrix,
     loss: f64,
-    /// The rounding error of `loss`, generously.
-    loss_rounding: f64,
+    /// The sum of the sizes of the loss's terms.
+    magnitude: f64,
     pearson: f64,
+}
+
+impl Sums {
+    fn merge(self, other: Sums) -> Sums {
+        Sums {
+            gram: self.gram + other.gram,
+            gradient: self.gradient + other.gradient,
+            loss: self.loss + other.loss,
+            magnitude: self.magnitude + other.magnitude,
+            pearson: self.pearson + other.pearson,
+        }
+    }
+}
+
+impl Point {
+    fn new(rows: usize) -> Self {
+        let [eta, mu, root_weights, score] = std::array::from_fn(|_| vec![0.0; rows]);
+        Point { eta, mu, root_weights, score, sums: Vec::new() }
+    }
+
+    fn total(&self, of: fn(&Sums) -> f64) -> f64 {
+        self.sums.iter().map(of).sum()
+    }
 }
 
 impl Glm<'_> {
@@ -68,7 +100,7 @@ impl Glm<'_> {
         let Glm { model, family, y, weights, .. } = *self;
         let overall = weighted_mean(y, weights);
         let overall = if family.is_edge(overall) { 0.5 } else { overall };
-        let mut coefficients = Mat::zeros(model.width(), model.arms());
+        let mut coefficients = zeros(model.width(), model.arms());
         for (arm, rows) in model.ranges.iter().cloned().enumerate() {
             let (arm_weights, shrinkage) = (&weights[rows.clone()], 1.0 / (1.0 + rows.len() as f64));
             let mu = (1.0 - shrinkage) * weighted_mean(&y[rows.clone()], arm_weights) + shrinkage * overall;
@@ -90,31 +122,35 @@ impl Glm<'_> {
     }
 
     pub fn fit_from(&self, mut coefficients: Matrix) -> Result<GlmFit> {
-        let column = || vec![0.0; self.y.len()];
-        let blank = |eta: Vec<f64>| {
-            let [mu, root_weights, score] = std::array::from_fn(|_| column());
-            Point { eta, mu, root_weights, score, loss: 0.0, loss_rounding: 0.0, pearson: 0.0 }
-        };
-        let (mut point, mut next, mut change) = (blank(self.linear_predictor(&coefficients)), blank(column()), column());
-        if !self.evaluate(&mut point) {
+        let (mut point, mut next) = (Point::new(self.y.len()), Point::new(self.y.len()));
+        if !self.evaluate(self.offset.unwrap_or(&next.eta), &coefficients, &mut point) {
             return Err(Error::NoConvergence { iterations: 0 });
         }
         let newton = self.family.is_canonical() && !self.firth;
-        let floor = 1e-3 * point.pearson;
+        let floor = 1e-3 * point.total(|sums| sums.pearson);
         let mut damping = Damping::default();
         for iterations in 1..=MAX_ITERATIONS {
-            let information = Information::new(self.model, Some(&point.root_weights));
-            if self.firth {
-                self.add_firth_term(&mut point, &information);
-            }
-            let gradient = self.model.gradient(&point.score);
+            let grams: Vec<&Matrix> = point.sums.iter().map(|sums| &sums.gram).collect();
+            let information = Information::of_grams(self.model, &grams, &point.root_weights);
+            let gradient = match self.firth {
+                true => self.firth_gradient(&mut point, &information),
+                false => {
+                    Mat::from_fn(self.model.width(), grams.len(), |j, arm| point.sums[arm].gradient[(j, 0)])
+                }
+            };
             let step = information.solve(&gradient);
-            self.model.fitted_into(&step, &mut change);
-            let decrement = inner(step.as_ref(), gradient.as_ref()) / (point.pearson + floor).max(1e-300);
-            let largest_change = max_abs_where(&change, self.weights);
+            let pearson = point.total(|sums| sums.pearson);
+            let decrement = inner(step.as_ref(), gradient.as_ref()) / (pearson + floor).max(1e-300);
+            let largest_eta = max_abs(&point.eta);
+            // It costs a pass over the model, and matters only to Firth's steps and near the end.
+            let largest_change = match self.firth || decrement < FLAT || step.norm_max() <= 1e-6 * largest_eta
+            {
+                true => max_abs_where(&self.model.fitted(&step), self.weights),
+                false => f64::INFINITY,
+            };
             let separated = decrement < FLAT && largest_change > DIVERGING && self.family.link.can_separate();
             let converged = decrement < if newton { CONVERGED_CANONICAL } else { CONVERGED }
-                || largest_change <= 1e-13 * max_abs(&point.eta);
+                || largest_change <= 1e-13 * largest_eta;
             let mut length = if newton { 1.0 } else { damping.length(&step, &gradient) };
             if converged || separated {
                 coefficients += step * length;
@@ -125,7 +161,7 @@ impl Glm<'_> {
                 // No loss guards Firth's steps, so long ones are cut short.
                 length = length.min(5.0 / largest_change);
             }
-            let length = self.search(&point, &change, length, &mut next);
+            let length = self.search(&point, &step, length, &mut next);
             coefficients += step * length.ok_or(Error::NoConvergence { iterations })?;
             std::mem::swap(&mut point, &mut next);
         }
@@ -133,11 +169,13 @@ impl Glm<'_> {
     }
 
     /// Halves a step until it stays in the family's range and does not raise the loss.
-    fn search(&self, from: &Point, change: &[f64], mut length: f64, to: &mut Point) -> Option<f64> {
+    fn search(&self, from: &Point, step: &Matrix, mut length: f64, to: &mut Point) -> Option<f64> {
+        // The loss's rounding error is allowed for, generously.
+        let highest = from.total(|sums| sums.loss + 1e-11 * sums.magnitude);
         for _ in 0..MAX_HALVINGS {
-            update(&mut to.eta, &from.eta, |to, from| *to = from);
-            add_scaled(&mut to.eta, length, change);
-            if self.evaluate(to) && (self.firth || to.loss <= from.loss + from.loss_rounding) {
+            if self.evaluate(&from.eta, &(step * length), to)
+                && (self.firth || to.total(|sums| sums.loss) <= highest)
+            {
                 return Some(length);
             }
             length /= 2.0;
@@ -145,31 +183,45 @@ impl Glm<'_> {
         None
     }
 
-    /// Fills in a point from its linear predictor; false where a mean is out of range.
-    fn evaluate(&self, point: &mut Point) -> bool {
-        let Point { eta, mu, root_weights, score, .. } = point;
-        let of_rows = |rows: Range<usize>, [mu, root_weights, score]: [&mut [f64]; 3]| {
-            let part = Glm { y: &self.y[rows.clone()], weights: &self.weights[rows.clone()], ..*self };
-            let mut pearson_terms = vec![0.0; rows.len()];
-            let out = [&mut *mu, root_weights, score, &mut pearson_terms];
-            // With a constant family, the commonest loop has no dispatch and runs on vector instructions.
-            // Without that, a large logistic analysis takes 10% to 30% longer.
-            if self.family == Family::LOGISTIC {
-                vectorized(
-                    #[inline(always)]
-                    || part.evaluate_rows(Family::LOGISTIC, &eta[rows], out),
-                );
-            } else {
-                part.evaluate_rows(self.family, &eta[rows], out);
-            }
-            let (loss, magnitude) = part.loss(mu);
-            [sum(&pearson_terms), loss, magnitude]
+    /// Fills in the point that is a `step` away from the linear predictor `from`; false where a mean is out of range.
+    fn evaluate(&self, from: &[f64], step: &Matrix, point: &mut Point) -> bool {
+        let Point { eta, mu, root_weights, score, sums } = point;
+        let of_arm = |(arm, rows): (usize, &Range<usize>)| {
+            let out = [&mut *eta, mu, root_weights, score].map(|column| &mut column[rows.clone()]);
+            let of_part =
+                |part, out: [&mut [f64]; 4]| self.evaluate_part(part, from, step.subcols(arm, 1), out);
+            // The parts are small enough to stay in cache while they are read three times.
+            parallel::over_rows(
+                (rows.clone(), 2 * self.model.width() + WORK_PER_ROW),
+                out,
+                &of_part,
+                &Sums::merge,
+            )
         };
-        let add = |a: [f64; 3], b: [f64; 3]| [0, 1, 2].map(|i| a[i] + b[i]);
-        let out = [mu, root_weights, score].map(Vec::as_mut_slice);
-        let [pearson, loss, magnitude] = parallel::over_rows((0..eta.len(), WORK_PER_ROW), out, &of_rows, &add);
-        (point.pearson, point.loss, point.loss_rounding) = (pearson, loss, 1e-11 * magnitude);
-        loss.is_finite() && pearson.is_finite()
+        *sums = self.model.ranges.iter().enumerate().map(of_arm).collect();
+        point.total(|sums| sums.loss).is_finite() && point.total(|sums| sums.pearson).is_finite()
+    }
+
+    fn evaluate_part(&self, rows: Range<usize>, from: &[f64], step: View, out: [&mut [f64]; 4]) -> Sums {
+        let ([eta, mu, root_weights, score], x) = (out, self.model.x.get(rows.clone(), ..));
+        product_into(as_column_mut(eta), x, step);
+        add_scaled(eta, 1.0, &from[rows.clone()]);
+        let part = Glm { y: &self.y[rows.clone()], weights: &self.weights[rows.clone()], ..*self };
+        let mut pearson_terms = vec![0.0; rows.len()];
+        let out = [&mut *mu, root_weights, score, &mut pearson_terms];
+        // With a constant family, the commonest loop has no dispatch and runs on vector instructions.
+        // Without that, a large logistic analysis takes 10% to 30% longer.
+        if self.family == Family::LOGISTIC {
+            vectorized(
+                #[inline(always)]
+                || part.evaluate_rows(Family::LOGISTIC, eta, out),
+            );
+        } else {
+            part.evaluate_rows(self.family, eta, out);
+        }
+        let (loss, magnitude) = part.loss(mu);
+        let (gram, gradient) = (gram(x, Some(root_weights)), self.model.dots(rows, &[score]));
+        Sums { gram, gradient, loss, magnitude, pearson: sum(&pearson_terms) }
     }
 
     #[inline(always)]
@@ -213,12 +265,13 @@ impl Glm<'_> {
     }
 
     /// Firth's (1993) adjustment of the score, which removes the coefficients' first-order bias.
-    fn add_firth_term(&self, point: &mut Point, information: &Information) {
+    fn firth_gradient(&self, point: &mut Point, information: &Information) -> Matrix {
         let root_weights = Some(point.root_weights.as_slice());
         let hat = Hat { model: self.model, information, root_weights, absorbed: None }.diagonal();
         for (i, h) in hat.into_iter().enumerate().filter(|(_, h)| *h > 0.0) {
             point.score[i] += 0.5 * h * self.family.link.curvature(point.eta[i]);
         }
+        self.model.gradient(&point.score)
     }
 }
 

@@ -19,6 +19,15 @@ impl Information {
         Self::from_arm_factors(model, &arm_factors(model, root_weights))
     }
 
+    /// The same, from each arm's `gram()`.
+    pub fn of_grams(model: &ModelMatrix, grams: &[&Matrix], root_weights: &[f64]) -> Self {
+        let weights = |arm: usize| Some(&root_weights[model.ranges[arm].clone()]);
+        Self::from_arm_factors(
+            model,
+            &model.each_arm(|arm| factor_of_gram(grams[arm], model.block(arm), weights(arm))),
+        )
+    }
+
     fn from_arm_factors(model: &ModelMatrix, by_arm: &[Matrix]) -> Self {
         let (own, shared) = (model.own, model.width() - model.own);
         let drop_own = |r: &Matrix| {
@@ -122,7 +131,7 @@ impl Information {
             let total = rotated.row(j).sum();
             rotated.row_mut(j).fill(total);
         }
-        let mut solution = Mat::zeros(p, arms);
+        let mut solution = zeros(p, arms);
         for (arm, whitener) in self.whiteners.iter().enumerate() {
             for j in 0..p {
                 add_scaled(solution.col_as_slice_mut(arm), rotated[(j, arm)], whitener.col_as_slice(j));
@@ -156,7 +165,7 @@ impl Information {
 
 fn arm_factors(model: &ModelMatrix, root_weights: Option<&[f64]>) -> Vec<Matrix> {
     let weights = |arm: usize| root_weights.map(|weights| &weights[model.ranges[arm].clone()]);
-    (0..model.arms()).map(|arm| factor(model.block(arm), weights(arm))).collect()
+    model.each_arm(|arm| factor(model.block(arm), weights(arm)))
 }
 
 /// The norm below which nothing new is left of each column, over the rows behind `factors`.

@@ -7,7 +7,7 @@ use crate::runtime::parallel;
 
 /// The coefficients of `y`, one column per arm.
 pub fn coefficients(model: &ModelMatrix, information: &Information, y: &[f64], weights: &[f64]) -> Matrix {
-    let mut coefficients = Mat::zeros(model.width(), model.arms());
+    let mut coefficients = zeros(model.width(), model.arms());
     // Starting from the mean keeps a large shift in `y` out of the sums.
     let centre = weighted_mean(y, weights);
     coefficients.row_mut(0).fill(centre);

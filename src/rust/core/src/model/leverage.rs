@@ -27,7 +27,7 @@ impl Hat<'_> {
             let (block, whitener) = (model.block(arm), self.information.whitener(arm));
             let whitener = whitener.get(.., usize::from(self.absorbed.is_some())..);
             parallel::fill_rows(block.shape(), &mut hat[rows.clone()], |rows, hat| {
-                let mut buffer = Mat::zeros(CHUNK.min(hat.len()), whitener.ncols());
+                let mut buffer = zeros(CHUNK.min(hat.len()), whitener.ncols());
                 for (start, hat) in rows.step_by(CHUNK).zip(hat.chunks_mut(CHUNK)) {
                     product_into(buffer.subrows_mut(0, hat.len()), block.subrows(start, hat.len()), whitener);
                     columns(&buffer).into_iter().for_each(|z| add_products(hat, z, z));
@@ -102,7 +102,7 @@ pub fn inflate_cluster(z: View, mut v: MatMut<f64>, power: f64) -> Result<Option
 /// exact to rounding within a few terms, and with eigenvectors a cluster analysis takes 25% to 40% longer.
 fn binomial_series(hat: &Matrix, v: &Matrix, power: f64) -> Matrix {
     let (mut total, mut term) = (v * power, v * power);
-    let mut next = Mat::zeros(v.nrows(), v.ncols());
+    let mut next = zeros(v.nrows(), v.ncols());
     // Each term is at most the trace times the one before, times a factor of at most 1.
     let (hat_trace, mut bound) = (trace(hat.as_ref()), 1.0);
     for order in (2..30).map(f64::from) {

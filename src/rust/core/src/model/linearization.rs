@@ -84,7 +84,8 @@ impl Linearization {
         } else {
             let directions: Vec<Matrix> = gradients.iter().map(|g| self.information.solve(g)).collect();
             for (arm, rows) in model.ranges.iter().enumerate() {
-                let own = Mat::from_fn(model.width(), directions.len(), |j, total| directions[total][(j, arm)]);
+                let own =
+                    Mat::from_fn(model.width(), directions.len(), |j, total| directions[total][(j, arm)]);
                 product_into(derivatives.get_mut(rows.clone(), ..), model.block(arm), own.as_ref());
             }
         }
@@ -100,8 +101,10 @@ impl Linearization {
                 multiply(weights, mean_slope.col_as_slice(*arm));
             }
         }
-        let mut gradients = vec![Mat::zeros(self.model.width(), self.model.arms()); totals.len()];
-        let parts = || totals.iter().enumerate().flat_map(|(total, parts)| parts.iter().map(move |part| (total, part)));
+        let mut gradients = vec![zeros(self.model.width(), self.model.arms()); totals.len()];
+        let parts = || {
+            totals.iter().enumerate().flat_map(|(total, parts)| parts.iter().map(move |part| (total, part)))
+        };
         let weights: Vec<&[f64]> = parts().map(|(_, part)| part.weights.as_slice()).collect();
         let dots = self.model.dots(0..self.model.x.nrows(), &weights);
         for ((total, part), dots) in parts().zip(columns(&dots)) {

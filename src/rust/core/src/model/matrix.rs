@@ -119,6 +119,10 @@ impl ModelMatrix {
         self.x.subrows(self.ranges[arm].start, self.ranges[arm].len())
     }
 
+    pub fn each_arm<T: Send>(&self, f: impl Fn(usize) -> T + Sync) -> Vec<T> {
+        parallel::each(vec![(); self.arms()], self.x.nrows() / self.arms() * self.width(), |arm, ()| f(arm))
+    }
+
     /// The rows of these arms alone, in this order.
     pub fn of_arms(&self, arms: &[usize]) -> Self {
         let x = stack(&arms.iter().map(|&arm| self.block(arm)).collect::<Vec<_>>());
@@ -150,8 +154,8 @@ impl ModelMatrix {
 
     /// `X_a' v_a` for each arm, in columns.
     pub fn gradient(&self, values: &[f64]) -> Matrix {
-        let of_arm = |rows: &Range<usize>| self.dots(rows.clone(), &[&values[rows.clone()]]);
-        let by_arm: Vec<Matrix> = self.ranges.iter().map(of_arm).collect();
+        let by_arm =
+            self.each_arm(|arm| self.dots(self.ranges[arm].clone(), &[&values[self.ranges[arm].clone()]]));
         Mat::from_fn(self.width(), self.arms(), |j, arm| by_arm[arm][(j, 0)])
     }
 

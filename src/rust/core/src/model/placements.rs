@@ -70,7 +70,7 @@ impl Placements {
         let (patients, by_least) = (arms.code.len(), sorted(&level.least));
         let by_bar = (level.least != level.bar).then(|| sorted(&level.bar));
         let by_bar = by_bar.as_ref().unwrap_or(&by_least);
-        let (mut net, mut wins) = (Mat::zeros(patients, arms.count), Mat::zeros(arms.count, arms.count));
+        let (mut net, mut wins) = (zeros(patients, arms.count), zeros(arms.count, arms.count));
         for opponent in 0..arms.count {
             let (column, of_arm) =
                 (net.col_as_slice_mut(opponent), |j: usize| f64::from(arms.code[j] == opponent));
@@ -109,8 +109,8 @@ impl Placements {
             Ok(rows_of(task).flat_map(against_all).collect::<Vec<[f64; 2]>>())
         })?;
         let mut all = Placements {
-            net: Mat::zeros(patients, arms.count),
-            wins: vec![Mat::zeros(arms.count, arms.count); levels.len()],
+            net: zeros(patients, arms.count),
+            wins: vec![zeros(arms.count, arms.count); levels.len()],
             near_ties: (0..levels.len())
                 .filter(|&l| has_near_ties(&levels[l], &sorted(&levels[l].least)))
                 .collect(),

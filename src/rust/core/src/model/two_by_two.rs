@@ -31,7 +31,7 @@ impl Table {
 impl Counts {
     /// `y` and `strata` are in the trial's order.
     pub fn new(trial: &Trial, y: &[f64], strata: &Groups) -> Self {
-        let empty = Mat::zeros(strata.count, trial.arms());
+        let empty = zeros(strata.count, trial.arms());
         let mut counts = Counts { patients: empty.clone(), events: empty };
         for (arm, rows) in trial.ranges().enumerate() {
             for i in rows {
@@ -55,7 +55,7 @@ impl Counts {
     /// given every table's margins.
     pub fn excess_events(&self) -> (Vec<f64>, Matrix) {
         let others = self.patients.ncols() - 1;
-        let (mut excess, mut covariance) = (vec![0.0; others], Mat::zeros(others, others));
+        let (mut excess, mut covariance) = (vec![0.0; others], zeros(others, others));
         for z in 0..self.patients.nrows() {
             let (n, events) = (self.patients.row(z).sum(), self.events.row(z).sum());
             if n > 1.0 {

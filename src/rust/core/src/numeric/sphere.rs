@@ -24,7 +24,7 @@ pub fn values_over_directions(dimension: usize, f: impl Fn(View) -> Vec<f64> + S
     let (mut rng, mut values) = (random::for_integrals(0), Vec::with_capacity(DIRECTIONS));
     let progress = Progress::new(DIRECTIONS / BATCH);
     for start in (0..DIRECTIONS).step_by(BATCH) {
-        let mut directions = Mat::zeros(dimension, BATCH);
+        let mut directions = zeros(dimension, BATCH);
         for i in 0..BATCH {
             let u = directions.col_as_slice_mut(i);
             if dimension == 2 {

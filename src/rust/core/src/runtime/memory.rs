@@ -48,32 +48,29 @@ pub fn require(numbers: usize) {
     }
 }
 
-/// Makes the reserve large enough for data of this many rows.
+/// Makes the reserve large enough for columns of this many rows.
 pub fn reserve_for(rows: usize) {
     let bytes = LEAST_RESERVE.max(8 * RESERVED_COLUMNS * rows);
     if bytes <= RESERVED.load(Relaxed) {
         return;
     }
-    release_reserve();
     let layout = Layout::from_size_align(bytes, 8).unwrap_or_else(|_| run_short(bytes));
-    // SAFETY: the layout is not empty, and the word is written only within a block that was given.
-    unsafe {
-        let block = System.alloc(layout).cast::<usize>();
-        if block.is_null() {
-            run_short(bytes);
-        }
-        block.write(bytes);
-        RESERVE.store(block, std::sync::atomic::Ordering::Release);
+    // SAFETY: the layout is not empty.
+    let block = unsafe { System.alloc(layout) }.cast::<usize>();
+    if block.is_null() {
+        run_short(bytes);
     }
-    RESERVED.store(bytes, Relaxed);
+    // SAFETY: the block has just been given.
+    unsafe { block.write(bytes) };
+    replace_reserve(block, bytes);
 }
 
-fn release_reserve() {
-    let block = RESERVE.swap(null_mut(), AcqRel);
-    if !block.is_null() {
-        RESERVED.store(0, Relaxed);
+fn replace_reserve(block: *mut usize, bytes: usize) {
+    let old = RESERVE.swap(block, AcqRel);
+    RESERVED.store(bytes, Relaxed);
+    if !old.is_null() {
         // SAFETY: the swap made this thread the block's one owner, and `reserve_for` gave it this layout.
-        unsafe { System.dealloc(block.cast(), Layout::from_size_align_unchecked(block.read(), 8)) };
+        unsafe { System.dealloc(old.cast(), Layout::from_size_align_unchecked(old.read(), 8)) };
     }
 }
 
@@ -81,7 +78,7 @@ pub(super) fn end_job() {
     SHORTAGE.store(0, Relaxed);
     pages::release_spares();
     if RESERVED.load(Relaxed) > LEAST_RESERVE {
-        release_reserve();
+        replace_reserve(null_mut(), 0);
     }
 }
 
@@ -95,20 +92,28 @@ fn obtain(bytes: usize, allocate: impl Fn() -> *mut u8) -> *mut u8 {
         return block;
     }
     SHORTAGE.store(bytes, Relaxed);
-    release_reserve();
-    // Another thread may be the one that is giving the reserve up.
-    std::thread::sleep(std::time::Duration::from_millis(10));
-    allocate()
+    replace_reserve(null_mut(), 0);
+    // The job's other threads give their memory back as they stop.
+    let again = |_| {
+        std::thread::sleep(std::time::Duration::from_millis(10));
+        pages::release_spares();
+        allocate()
+    };
+    (0..100).map(again).find(|block| !block.is_null()).unwrap_or(null_mut())
 }
 
 // SAFETY: each block goes back to the source that its layout chose, and nothing here unwinds.
 unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        obtain(layout.size(), || pages::take(layout, false).unwrap_or_else(|| unsafe { System.alloc(layout) }))
+        obtain(layout.size(), || {
+            pages::take(layout, false).unwrap_or_else(|| unsafe { System.alloc(layout) })
+        })
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        obtain(layout.size(), || pages::take(layout, true).unwrap_or_else(|| unsafe { System.alloc_zeroed(layout) }))
+        obtain(layout.size(), || {
+            pages::take(layout, true).unwrap_or_else(|| unsafe { System.alloc_zeroed(layout) })
+        })
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, bytes: usize) -> *mut u8 {
@@ -127,7 +132,13 @@ unsafe impl GlobalAlloc for Allocator {
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        unsafe { if pages::serves(layout) { pages::give_back(block, layout) } else { System.dealloc(block, layout) } }
+        unsafe {
+            if pages::serves(layout) {
+                pages::give_back(block, layout)
+            } else {
+                System.dealloc(block, layout)
+            }
+        }
     }
 }
 

@@ -106,7 +106,8 @@ impl Case<'_> {
             };
             outcome(&analysis, &assigned, &comparisons[plan.comparison], plan)
         };
-        let of_plan = |plan: &Plan| designs[plan.design].as_ref().map(|design| kept(outcome(plan, design))).transpose();
+        let of_plan =
+            |plan: &Plan| designs[plan.design].as_ref().map(|design| kept(outcome(plan, design))).transpose();
         plans.iter().map(of_plan).collect()
     }
 }

@@ -47,7 +47,8 @@ impl StackedBatch<'_> {
             let rows = self.designs[0].rows(replicate, self.replicates);
             let designs: Vec<_> = self.designs.iter().map(|design| Some(design.part(rows.clone()))).collect();
             let of_model = |model: &SharedModel| {
-                let case = part(model, rows.clone()).ok_or_else(|| Error::internal("the model cannot be stacked"))?;
+                let case = part(model, rows.clone())
+                    .ok_or_else(|| Error::internal("the model cannot be stacked"))?;
                 case.outcomes(&model.plans, &designs, &self.comparisons)
             };
             self.models.iter().map(of_model).collect()
@@ -60,7 +61,12 @@ fn part<'a>(model: &'a SharedModel, rows: Range<usize>) -> Option<Case<'a>> {
     let [Some(Block { estimator, units: None, layout: Layout { unit: None, .. }, .. })] = &blocks[..] else {
         return None;
     };
-    let block = Block { estimator: estimator.part(rows.clone())?, units: None, layout: Layout::default(), family: None };
+    let block = Block {
+        estimator: estimator.part(rows.clone())?,
+        units: None,
+        layout: Layout::default(),
+        family: None,
+    };
     let assignment = assignment.part(rows);
     Some(Case { blocks: vec![Some(block)], variance: *variance, range: *range, assignment })
 }

@@ -25,7 +25,7 @@ pub struct Regressed<'a> {
 impl Ancova {
     /// `terms` are of one visit.
     pub fn new(trial: &Trial, terms: Terms, notes: &mut Vec<Note>) -> Result<Self> {
-        let model = terms.reduce(trial, &Mat::zeros(trial.rows(), 1), notes)?;
+        let model = terms.reduce(trial, &zeros(trial.rows(), 1), notes)?;
         let under_arm: Vec<Matrix> = model
             .loadings
             .iter()

@@ -55,7 +55,7 @@ impl Corrected {
             (both, arms) = (gather_rows(&both, order), gather(&arms, order));
         }
         let z = sorted.as_ref().unwrap_or(&basis.z);
-        let mut condensed = condense.then(|| Mat::zeros(groups.count * values, values + z.ncols()));
+        let mut condensed = condense.then(|| zeros(groups.count * values, values + z.ncols()));
         let mut saturated = None;
         for (group, rows) in groups.spans().into_iter().enumerate().filter(|(_, rows)| !rows.is_empty()) {
             let own_z = z.get(rows.clone(), ..);
@@ -64,7 +64,7 @@ impl Corrected {
             if let Some(fitted) =
                 inflate_cluster(by_arm.as_ref().map_or(own_z, Mat::as_ref), own.as_mut(), power)?
             {
-                let all = saturated.get_or_insert_with(|| Mat::zeros(residual.len(), values));
+                let all = saturated.get_or_insert_with(|| zeros(residual.len(), values));
                 all.get_mut(rows, ..).copy_from(fitted.get(.., ..values));
             }
             if let Some(condensed) = &mut condensed {

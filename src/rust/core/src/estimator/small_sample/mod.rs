@@ -76,7 +76,8 @@ pub fn of_residuals<'a>(
     // From here on, rows are in units of their working standard deviations.
     let sd = steps.standard_deviations();
     sd.iter().for_each(|sd| scale_rows(&mut weights, sd));
-    let standardized = sd.as_ref().map(|sd| zip_with(residual, sd, |r, &sd| if sd > 0.0 { r / sd } else { 0.0 }));
+    let standardized =
+        sd.as_ref().map(|sd| zip_with(residual, sd, |r, &sd| if sd > 0.0 { r / sd } else { 0.0 }));
     let residual = standardized.as_deref().unwrap_or(residual);
     // A unit's total outcome is this combination of its rows.
     let total =
@@ -107,8 +108,7 @@ pub fn of_residuals<'a>(
     let by_block = groups.map(|groups| correct(weights.clone(), Some(&groups), false)).transpose()?;
     let corrected = correct(weights, units.of_row.as_ref(), !bound_serves)?;
     let exact_df = (!bound_serves).then(|| bell_mccaffrey(steps, &units, &corrected, &basis, &variances));
-    let Corrected { weights, residual: corrected_residual, saturated, .. } =
-        by_block.unwrap_or(corrected);
+    let Corrected { weights, residual: corrected_residual, saturated, .. } = by_block.unwrap_or(corrected);
     let noise = (slopes_matter || matter(steps.strata())).then(|| {
         let mut corrected_residual =
             corrected_residual.unwrap_or_else(|| zip_with(&hat, residual, |&h, r| inflation(h, power) * r));
@@ -132,9 +132,15 @@ impl OfResiduals<'_> {
             noise::remove(&mut predictions, &noise)?;
         }
         let n = predictions.nrows() as f64;
-        let of_arm = |(own, df): (&Range<usize>, f64)| Part { covariance: squares(errors.get(own.clone(), ..)) * n, df };
+        let of_arm = |(own, df): (&Range<usize>, f64)| Part {
+            covariance: squares(errors.get(own.clone(), ..)) * n,
+            df,
+        };
         let mut parts: Vec<Part> = units.ranges.iter().zip(arm_df).map(of_arm).collect();
-        parts.push(Part { covariance: squares(predictions.as_ref()) * (1.0 / n), df: units.count() as f64 - 1.0 });
+        parts.push(Part {
+            covariance: squares(predictions.as_ref()) * (1.0 / n),
+            df: units.count() as f64 - 1.0,
+        });
         let mut rows = predictions;
         update_columns(&mut rows, |j, column| {
             let errors = errors.col_as_slice(j);
@@ -172,7 +178,8 @@ fn bounds_on_df(units: &Units, trial: &Trial, weights: &Matrix, hat: &[f64]) -> 
         let own = &of_clusters.as_deref().unwrap_or(weights.col_as_slice(arm))[range.clone()];
         let (pairs, scale) = ((own, &hat[range.clone()]), 1.0 / max_abs(own));
         let total = sum_over(pairs, |w, h| if is_saturated(h) { 0.0 } else { (w * scale).powi(2) });
-        let spread = sum_over(pairs, |w, h| if is_saturated(h) { 0.0 } else { (w * scale).powi(4) / (1.0 - h) });
+        let spread =
+            sum_over(pairs, |w, h| if is_saturated(h) { 0.0 } else { (w * scale).powi(4) / (1.0 - h) });
         match spread > 0.0 {
             true => Ok((total * total / spread).max(1.0)),
             false => {
@@ -202,7 +209,7 @@ fn bell_mccaffrey(
     variances: &[f64],
 ) -> BellMcCaffrey {
     let (values, shared) = (corrected.weights.ncols(), basis.z.ncols() - basis.own);
-    let mut shared_covariance = Mat::zeros(shared, shared);
+    let mut shared_covariance = zeros(shared, shared);
     for (arm, &variance) in variances.iter().enumerate() {
         shared_covariance += steps.working.information.shared_part(arm) * variance;
     }

@@ -29,7 +29,7 @@ pub fn remove(predictions: &mut Matrix, noise: &Matrix) -> Result<()> {
 /// calibration's intercepts count.
 pub fn of_predictions(steps: Steps, units: &Units, residual: &[f64], with_slopes: bool) -> Matrix {
     let trial = steps.trial;
-    let mut noise = Mat::zeros(trial.arms(), trial.arms());
+    let mut noise = zeros(trial.arms(), trial.arms());
     let sizes = units.dots(&trial.weight, &vec![1.0; trial.rows()]);
     let slopes = with_slopes.then(|| Slopes::new(steps, units, residual, &sizes));
     if let Some(slopes) = &slopes {
@@ -58,7 +58,7 @@ impl Slopes {
         let score =
             working.score_slope.as_ref().map_or_else(|| residual.to_vec(), |slope| times(slope, residual));
         let scores = units.column_dots(&working.fitted_rows().x, &score);
-        let mut errors = Mat::zeros(units.count(), working.model.width());
+        let mut errors = zeros(units.count(), working.model.width());
         for (arm, own) in units.ranges.iter().enumerate() {
             let whitener = working.information.whitener(arm);
             product_into(errors.get_mut(own.clone(), ..), scores.get(own.clone(), ..), whitener);
@@ -98,7 +98,7 @@ impl Slopes {
         let own = self.own;
         let covariances: Vec<Matrix> =
             units.ranges.iter().map(|range| squares(self.errors.get(range.clone(), ..))).collect();
-        let mut shared = Mat::zeros(self.errors.ncols() - own, self.errors.ncols() - own);
+        let mut shared = zeros(self.errors.ncols() - own, self.errors.ncols() - own);
         covariances.iter().for_each(|covariance| shared += covariance.get(own.., own..));
         for (a, (gradient, covariance)) in self.gradients.iter().zip(&covariances).enumerate() {
             let of_own = product(gradient.get(.., ..own), covariance.get(..own, ..));
@@ -140,7 +140,7 @@ fn by_arm(
     weights: &[f64],
     of: impl Fn(usize) -> Matrix,
 ) -> Vec<Matrix> {
-    let mut matrices = vec![Mat::zeros(units.count(), width); arms];
+    let mut matrices = vec![zeros(units.count(), width); arms];
     for j in 0..width {
         for (matrix, column) in matrices.iter_mut().zip(columns(&of(j))) {
             matrix.col_as_slice_mut(j).copy_from_slice(&units.dots(column, weights));

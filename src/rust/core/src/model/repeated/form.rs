@@ -96,7 +96,7 @@ impl Structure {
 
     /// Those as a matrix, with a row for each entry and a column for each parameter.
     pub fn jacobian(&self, theta: &[f64]) -> Matrix {
-        let mut jacobian = Mat::zeros(self.entries.len(), self.parameters);
+        let mut jacobian = zeros(self.entries.len(), self.parameters);
         for Slope { s, t, parameter, value } in self.slopes(theta) {
             jacobian[(s + t * self.visits, parameter)] = value;
         }

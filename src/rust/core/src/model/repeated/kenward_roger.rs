@@ -27,7 +27,7 @@ impl Fit<'_> {
     fn correction(&self, weights: View, share_of_r: f64) -> Matrix {
         let (likelihood, root) = (&self.likelihood, self.point.information.root.as_ref());
         let g = self.curvature.inverse() * 2.0;
-        let mut total = Mat::zeros(root.nrows(), root.nrows());
+        let mut total = zeros(root.nrows(), root.nrows());
         for (arm, own) in self.point.arms.iter().enumerate() {
             let (range, visits) = (likelihood.parameters_of(arm), own.covariance.nrows());
             let (theta, g) = (&self.point.theta[range.clone()], g.get(range.clone(), range));

@@ -64,7 +64,7 @@ impl Likelihood {
     /// `None` where a covariance is not positive definite.
     pub fn at(&self, theta: Vec<f64>) -> Option<Point> {
         let width = self.loadings[0].ncols();
-        let (mut information, mut score, mut deviance) = (Mat::zeros(width, width), vec![0.0; width], 0.0);
+        let (mut information, mut score, mut deviance) = (zeros(width, width), vec![0.0; width], 0.0);
         let mut by_arm = Vec::new();
         for (arm, patterns) in self.arms.iter().enumerate() {
             let covariance = self.structure.matrix(&theta[self.parameters_of(arm)]);
@@ -91,8 +91,8 @@ impl Likelihood {
 
     pub fn derivatives(&self, point: &Point) -> Derivatives {
         let (count, root) = (self.parameters(), point.information.root.as_ref());
-        let (mut gradient, mut hessian) = (vec![0.0; count], Mat::zeros(count, count));
-        let mut score_slopes = Mat::zeros(root.nrows(), count);
+        let (mut gradient, mut hessian) = (vec![0.0; count], zeros(count, count));
+        let mut score_slopes = zeros(root.nrows(), count);
         for (arm, ArmPoint { weights, zr, rr, covariance }) in point.arms.iter().enumerate() {
             let (own, loadings) = (self.parameters_of(arm), self.loadings[arm].as_ref());
             let theta = &point.theta[own.clone()];
@@ -130,7 +130,7 @@ impl Likelihood {
 
     /// `sum tr(W E_h W E_k)`, the Hessian's mean in large samples. Unlike the Hessian, it is never negative.
     pub fn expected_hessian(&self, point: &Point) -> Matrix {
-        let mut hessian = Mat::zeros(self.parameters(), self.parameters());
+        let mut hessian = zeros(self.parameters(), self.parameters());
         for (arm, ArmPoint { weights, .. }) in point.arms.iter().enumerate() {
             let own = self.parameters_of(arm);
             let jacobian = self.structure.jacobian(&point.theta[own.clone()]);
@@ -162,7 +162,7 @@ impl Likelihood {
             // With a row for each pattern, one entry of `W` in all of them is a column.
             let w = weights.flat().transpose().to_owned();
             for (h, place) in own.enumerate() {
-                let mut moved = Mat::zeros(weights.count(), visits * visits);
+                let mut moved = zeros(weights.count(), visits * visits);
                 for &Slope { s, t, value, .. } in slopes.iter().filter(|slope| slope.parameter == h) {
                     for u in 0..visits {
                         let left = scaled(w.col_as_slice(u + s * visits), value);

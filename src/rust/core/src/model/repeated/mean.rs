@@ -61,7 +61,7 @@ impl MeanModel {
 
     /// Each patient's means in their own arm, with a column for each visit.
     pub fn fitted(&self, trial: &Trial, slopes: &[Matrix]) -> Matrix {
-        let mut fitted = Mat::zeros(trial.rows(), slopes[0].ncols());
+        let mut fitted = zeros(trial.rows(), slopes[0].ncols());
         for (rows, slopes) in trial.ranges().zip(slopes) {
             product_into(fitted.get_mut(rows.clone(), ..), self.baseline.get(rows, ..), slopes.as_ref());
         }

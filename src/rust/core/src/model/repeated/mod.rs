@@ -80,7 +80,7 @@ impl<'a> Model<'a> {
                 if y[(i, t)].is_nan() { 0.0 } else { y[(i, t)] - fitted[(i, t)] }
             })
         };
-        let zero_filled = less(&Mat::zeros(y.nrows(), y.ncols()));
+        let zero_filled = less(&zeros(y.nrows(), y.ncols()));
         let least_squares = mean.least_squares(trial, zero_filled.as_ref());
         let residuals = less(&mean.fitted(trial, &mean.slopes(&least_squares)));
         if residuals.norm_l2() <= 1e-13 * zero_filled.norm_l2() {
@@ -129,7 +129,7 @@ impl<'a> Model<'a> {
     fn groups(&self, likelihood: &Likelihood) -> Result<Vec<Group>> {
         let (visits, arms) = (self.residuals.ncols(), self.trial.arms());
         let of_group = |arm: Option<usize>| {
-            let (mut products, mut together) = (Mat::zeros(visits, visits), Mat::zeros(visits, visits));
+            let (mut products, mut together) = (zeros(visits, visits), zeros(visits, visits));
             for member in (0..arms).filter(|&member| arm.is_none_or(|arm| arm == member)) {
                 products += squares(self.residuals.get(self.trial.range(member), ..));
                 together += likelihood.arms[member].together(visits);

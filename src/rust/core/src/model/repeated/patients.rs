@@ -55,9 +55,9 @@ struct Patient {
 
 impl Patient {
     fn new(width: usize, visits: usize) -> Self {
-        let [hat, correction, of_entries, spare] = std::array::from_fn(|_| Mat::zeros(visits, visits));
-        let (x, weights) = (Mat::zeros(width, visits), Mat::zeros(width, visits));
-        Patient { x, residuals: Mat::zeros(visits, 1), hat, correction, weights, of_entries, spare }
+        let [hat, correction, of_entries, spare] = std::array::from_fn(|_| zeros(visits, visits));
+        let (x, weights) = (zeros(width, visits), zeros(width, visits));
+        Patient { x, residuals: zeros(visits, 1), hat, correction, weights, of_entries, spare }
     }
 
     /// `columns` holds `X'` before whitening.
@@ -111,11 +111,11 @@ impl Fit<'_> {
         let fitted = model.mean.fitted(model.trial, &model.mean.slopes(&self.point.coefficients));
         let (residuals, baseline) =
             ((&model.residuals - fitted).transpose().to_owned(), model.mean.baseline.transpose().to_owned());
-        let (mut scores, mut corrected) = (Mat::zeros(width, patients), Mat::zeros(width, patients));
+        let (mut scores, mut corrected) = (zeros(width, patients), zeros(width, patients));
         let mut gradients = Mat::<f64>::zeros(self.point.theta.len(), patients);
-        let mut saturated = vec![Mat::zeros(width, width); model.members.len()];
+        let mut saturated = vec![zeros(width, width); model.members.len()];
         let [mut basis, mut weights] =
-            std::array::from_fn(|_| Mat::zeros(width, usize::from(with_rows) * patients * visits));
+            std::array::from_fn(|_| zeros(width, usize::from(with_rows) * patients * visits));
         let (mut own, mut columns) = (Patient::new(width, visits), vec![0.0; width * visits]);
         for (arm, patterns) in model.members.iter().enumerate() {
             let (parameters, covariance) =

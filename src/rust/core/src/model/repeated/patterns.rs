@@ -59,7 +59,7 @@ impl Patterns {
 
     /// How many patients have each pair of visits.
     pub fn together(&self, visits: usize) -> Matrix {
-        let mut together = Mat::zeros(visits, visits);
+        let mut together = zeros(visits, visits);
         for (&observed, &count) in self.observed.iter().zip(&self.counts) {
             let indicators: Vec<f64> =
                 (0..visits).map(|visit| f64::from(has_visit(observed, visit))).collect();
