@@ -13,6 +13,11 @@ call_core <- function(task, request, labels = list(), guard = NULL, activity = "
     }, guard)(steps)
   }
   result <- run_task(task, request, attend)
+  # R collects its garbage only for its own needs. Short work gets a second try without that.
+  if (identical(names(result$error), "out_of_memory") && (is.null(progress) || !progress$is_shown())) {
+    gc()
+    result <- run_task(task, request, attend)
+  }
   for (message in guard$warnings) {
     warn("callback", "Your function warned: ", message)
   }

@@ -50,5 +50,7 @@ new_progress <- function(activity) {
       suspendInterrupts(draw(steps))
     }
   }
-  list(tick = tick, close = function() if (!is.null(bar)) cli::cli_progress_done(bar))
+  list(
+    tick = tick, is_shown = function() !is.null(bar), close = function() if (!is.null(bar)) cli::cli_progress_done(bar)
+  )
 }

@@ -67,7 +67,7 @@ pair_words <- function(about) {
 }
 
 forest_figures_of <- function(table, about) {
-  if (about$contrasts$is_ratio) table$std.error <- pmin(table$std.error, 0.1)
+  table$std.error <- errors_for_decimals(table$std.error, about$contrasts)
   figure_columns(table, figure_headings(about))
 }
 
@@ -82,10 +82,11 @@ contrast_forest <- function(comparison, about, unadjusted) {
   row <- order(own)
   is_plain <- row > nrow(comparison)
   keys <- block_keys(about$fit, row_blocks(about$contrasts))
+  keys$category <- cut_words(keys[["category"]])
   labels <- with_key_labels(keys[names(keys) != "endpoint"], rep_len(pair_words(about), nrow(comparison)))
   # A visit that has a name needs no other.
   labels <- sub("^visit = ([[:alpha:]])", "\\1", labels)
-  labels <- sub("^category = (?!Mean of )(.*?): ", "\\1 or lower: ", labels, perl = TRUE)
+  labels <- sub("^category = (?!Mean of )", "", labels, perl = TRUE)
   text <- function(column, other = "") replace(column[own[row]], is_plain, other)
   list(
     rows = forest_rows(table[row, ], ifelse(is_plain, "unadjusted", "main"), 1L + is_plain),

@@ -67,3 +67,13 @@ legend_above <- function(labels, ..., colours = rep_len(plot_colours, length(lab
   )
   graphics::title(main = main, line = 0.9 + layout$lines)
 }
+
+# A ratio has at least two decimals, and its subgroups' large errors take none away.
+errors_for_decimals <- function(errors, contrasts) {
+  if (contrasts$is_ratio) pmin(errors, 0.1) else errors
+}
+
+# A category's block holds the chance of that one or a lower. NULL stays NULL.
+cut_words <- function(categories) {
+  if (!is.null(categories)) ifelse(startsWith(categories, "Mean of "), categories, paste(categories, "or lower"))
+}

@@ -86,9 +86,7 @@ block_heading <- function(fit, block) {
   words <- c(
     if (is_subgroup(fit, block)) paste0(label_of(fit, keys$subgroup), ": ", keys$level) else keys[["subgroup"]],
     visit_heading(fit, keys[["visit"]]), sprintf("At time %s", as_label(keys[["horizon"]])),
-    sprintf(
-      if (isTRUE(startsWith(c(keys[["category"]], "")[1L], "Mean of "))) "%s" else "%s or lower", keys[["category"]]
-    )
+    cut_words(keys[["category"]])
   )
   if (length(words) > 0L) paste(words, collapse = ", ")
 }
@@ -155,9 +153,7 @@ contrast_rows <- function(fit, comparison, block, digits) {
   about <- about_comparison(comparison)
   contrasts <- about$contrasts
   is_percent <- is_in_points(about)
-  # A ratio has at least two decimals, and its subgroups' large errors take none away.
-  errors <- if (contrasts$is_ratio) pmin(comparison$std.error, 0.1) else comparison$std.error
-  number <- table_number(errors, digits, is_percent)
+  number <- table_number(errors_for_decimals(comparison$std.error, contrasts), digits, is_percent)
   own <- as.data.frame(comparison)[row_blocks(contrasts) == block, ]
   ranked <- without_warnings(own_p_values(fit, comparison, block))
   pairs <- if (!is_subgroup(fit, block)) observed_pairs(fit, contrasts)

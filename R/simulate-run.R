@@ -4,10 +4,13 @@
 #' random stream, so the result is the same on any number of threads or workers, and `replicate_data()` can draw
 #' one again alone. A replicate that fails is counted, and its reason kept.
 #'
-#' Where a `future::plan()` with several workers is set, batches of 50 replicates go to those workers, and report
-#' their progress through progressr. Otherwise they run in this process, on all threads. The workers get the
-#' global objects and attached packages that your functions and formulas name, and your global S3 methods. They do
-#' not get your `options()`, or an object that is reached only through a string, as by `get()`.
+#' Replicates run in batches of 50. R generates one batch while the other threads analyse the one before. To step
+#' through `generate` with [browser()], set `options(trialadjust.threads = 1)`.
+#'
+#' Where a `future::plan()` with several workers is set, the batches go to those workers, and report their progress
+#' through progressr. The workers get the global objects and attached packages that your functions and formulas name,
+#' and your global S3 methods. They do not get your `options()`, or an object that is reached only through a string, as
+#' by `get()`.
 #'
 #' @section Hazard plans:
 #' With two arms and no margin, `p.value` and the power are those of the plan's `test`, as [test_arms()] gives it. A
@@ -88,7 +91,9 @@ run_batches <- function(study, reps, checkpoint, saved) {
     done = vector("list", batches$count), release = package_version_text()
   )
   if (!is.null(saved)) {
-    state$done <- resumable_batches(saved, state, checkpoint, function(batch) study$run(study, batches$replicates(batch)))
+    state$done <- resumable_batches(
+      saved, state, checkpoint, function(batch) study$run(study, batches$replicates(batch))
+    )
   }
   saver <- checkpoint_saver(checkpoint)
   on.exit(saver$flush())

@@ -58,10 +58,13 @@ random stream, so the result is the same on any number of threads or workers, an
 one again alone. A replicate that fails is counted, and its reason kept.
 }
 \details{
-Where a \code{future::plan()} with several workers is set, batches of 50 replicates go to those workers, and report
-their progress through progressr. Otherwise they run in this process, on all threads. The workers get the
-global objects and attached packages that your functions and formulas name, and your global S3 methods. They do
-not get your \code{options()}, or an object that is reached only through a string, as by \code{get()}.
+Replicates run in batches of 50. R generates one batch while the other threads analyse the one before. To step
+through \code{generate} with \code{\link[=browser]{browser()}}, set \code{options(trialadjust.threads = 1)}.
+
+Where a \code{future::plan()} with several workers is set, the batches go to those workers, and report their progress
+through progressr. The workers get the global objects and attached packages that your functions and formulas name,
+and your global S3 methods. They do not get your \code{options()}, or an object that is reached only through a string, as
+by \code{get()}.
 }
 \section{Hazard plans}{
 

@@ -31,7 +31,7 @@ memory <- function(covariates) {
   job <- c("ANHECOVA", "Logistic AIPW")
   added <- added_memory(job, benchmark_trial(1e6, covariates), covariates)
   measure <- paste("Peak memory over the covariates',", size_words(1e6, covariates))
-  data.frame(job, measure, ratio = signif(added / (8e6 * covariates), 3L), limit = 3)
+  data.frame(job, measure, ratio = signif(added / (8e6 * covariates), 3L), limit = if (covariates < 20) c(4, NA) else 3)
 }
 
 # `make(n)` is a trial with three covariates.

@@ -28,6 +28,14 @@ race <- function(job, peer, target, ours, theirs, needs = "stats") {
   )
 }
 
+on_threads <- function(threads, call) {
+  function() {
+    old <- options(trialadjust.threads = threads)
+    on.exit(options(old))
+    call()
+  }
+}
+
 benchmark_trial <- function(n, covariates, strata = 8L) {
   set.seed(1)
   x <- matrix(stats::rnorm(n * covariates), n, dimnames = list(NULL, paste0("x", seq_len(covariates))))

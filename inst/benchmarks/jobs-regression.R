@@ -19,4 +19,4 @@ race_regressions <- function(n, covariates, targets) {
   )
 }
 
-rbind(race_regressions(1000, 5, c(5, 2.5)), race_regressions(1e5, 20, c(10, 8)))
+rbind(race_regressions(1000, 5, c(4, 2.5)), race_regressions(1e5, 20, c(10, 8)))

@@ -20,12 +20,10 @@ by_robincar <- function() {
   )
 }
 race_simulation <- function(threads) {
-  old <- options(trialadjust.threads = threads)
-  on.exit(options(old))
+  simulate <- function() simulate_trials(case, 1000, design_block(~ band + xb, size = 6), plans, 500)
   row <- race(
     paste0("Simulating Bannick's Case II, per trial, on ", threads, " thread", if (threads > 1L) "s"), "RobinCar",
-    500, function() simulate_trials(case, 1000, design_block(~ band + xb, size = 6), plans, 500), by_robincar,
-    "RobinCar"
+    500 * threads, on_threads(threads, simulate), by_robincar, "RobinCar"
   )
   if (!is.null(row)) transform(row, ours_ms = row$ours_ms / 500, times_as_fast = row$times_as_fast * 500)
 }

@@ -1,4 +1,5 @@
-# Times the package beside its peers, on one thread each, and measures how its time and memory grow.
+# Times the package beside its peers, on one thread unless a row says otherwise, and measures how its time and memory
+# grow.
 # Usage: Rscript run.R [topic ...], where a topic is `growth`, or names a jobs-<topic>.R beside this file. With no
 # topic, all run, and the tables are written to results.csv and growth.csv.
 library(trialadjust)

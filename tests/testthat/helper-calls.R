@@ -112,6 +112,7 @@ cross_the_bindings <- function(trial, visits = visit_trial(24, visits = 2)) {
   plan <- analysis_plan("linear", y ~ arm + x, "arm")
   fit <- quietly(adjust_linear(y ~ arm + x + I(2 * x), trial, "arm", design))
   patients <- scenario(trial, 1:2, c(0, 0))
+  stacked <- scenario(function(n) trial[seq_len(n), c("x", "y")], 1:2, c(0, 0))
   list(
     fit[c("estimate", "vcov", "warnings")], test_arms(fit), randomize(design, trial, seed = 1),
     compare_arms(fit, function(mean) mean[2] / mean[1])$std.error,
@@ -122,6 +123,7 @@ cross_the_bindings <- function(trial, visits = visit_trial(24, visits = 2)) {
     quietly(median(adjust_survival(Surv(time, status) ~ arm, trial, "arm", horizon = 0.05))),
     randomization_test(run_plan(read_plan(write_plan(plan, tempfile())), trial), 3, seed = 1),
     quietly(simulate_trials(patients, 5, design_block(), list(one = plan), 2, seed = 1))$replicates,
+    quietly(simulate_trials(stacked, 12, design_block(), list(one = plan), 2, seed = 1))$replicates,
     tipping_point(imputed(visits, y ~ arm + visit, strategy = "copy_reference"), list(Drug = 1), average = "visit")$df,
     test_arms(pool_fits(rep(list(repeated(visits, variance = "kenward_roger")), 2))),
     test_arms(joint_fit(a = fit, b = fit)),

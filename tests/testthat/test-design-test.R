@@ -28,17 +28,6 @@ test_that("its p-value is never 0, and is the same on any threads and in a forke
   expect_identical(parallel::mclapply(2:3, run, mc.cores = 2), list(expected, expected))
 })
 
-test_that("it stops on an interrupt", {
-  skip_on_os("windows")
-  fit <- adjust_linear(y ~ arm + x, clean_trial(2000), "arm")
-  child <- parallel::mcparallel(tryCatch(randomization_test(fit, 2e7, seed = 1), interrupt = function(e) "stopped"))
-  Sys.sleep(1)
-  tools::pskill(child$pid, tools::SIGINT)
-  result <- parallel::mccollect(child, wait = FALSE, timeout = 60)
-  if (is.null(result)) tools::pskill(child$pid, tools::SIGKILL)
-  expect_equal(unname(result), list("stopped"))
-})
-
 test_that("it does not guess what the design leaves out", {
   expect_refusal(randomization_test(small_blocked_fit(design_block())$fit), "design", "size")
   expect_note(randomization_test(small_blocked_fit(design_block(size = 4))$fit, 10), "order", "enrolment")

@@ -44,3 +44,19 @@ pub fn values_over_directions(dimension: usize, f: impl Fn(View) -> Vec<f64> + S
     values.sort_unstable_by(f64::total_cmp);
     values.chunks(DIRECTIONS / GROUPS).map(mean).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// rand_distr does not promise the same draws in its next version, and users are promised the same results.
+    #[test]
+    fn the_normal_draws_are_pinned() {
+        let mut rng = random::for_integrals(0);
+        let draws: Vec<f64> = (0..100_000).map(|_| rng.sample(StandardNormal)).collect();
+        assert_eq!(
+            (draws[0], format!("{:.9}", draws.iter().sum::<f64>())),
+            (1.0225733571538216, "-91.596708752".into())
+        );
+    }
+}

@@ -1,6 +1,7 @@
 //! Parallel loops. How work is divided depends on its size alone, so sums come out the same on any number of threads.
 
 use super::job::{self, Progress};
+use super::memory;
 use super::workers::in_pool;
 use crate::condition::{Error, Result};
 use rayon::prelude::*;
@@ -14,6 +15,7 @@ pub const GRAIN: usize = 1 << 17;
 
 /// `f(0), f(1), ...` in order. The error is that of the lowest index, whichever thread met one first.
 pub fn map<T: Send>(count: usize, f: impl Fn(usize) -> Result<T> + Sync) -> Result<Vec<T>> {
+    memory::require(count.saturating_mul(size_of::<Result<T>>() / 4));
     let first_failure = AtomicUsize::new(usize::MAX);
     let run = |i: usize| {
         job::checkpoint();

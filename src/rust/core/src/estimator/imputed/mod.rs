@@ -83,9 +83,12 @@ impl Estimator for Imputed<'_> {
 
         let ((completed, left_out, fit), place) =
             model.first_that_fits(&self.model.options, notes, |fit| {
-                let completed = assumed.complete(&fit.parameters())? + by_patient(trial, self.delta);
-                let varying = at_random.as_ref().unwrap_or(&assumed);
-                let fixed = &completed - varying.complete(&fit.parameters())?;
+                let imputed = assumed.complete(&fit.parameters())?;
+                let completed = &imputed + by_patient(trial, self.delta);
+                let (varying, fixed) = match &at_random {
+                    Some(at_random) => (at_random, &completed - at_random.complete(&fit.parameters())?),
+                    None => (&assumed, &completed - imputed),
+                };
                 let complete = |parameters: &Parameters| Ok(varying.complete(parameters)? + &fixed);
                 let left_out = match trial.rows() <= MOST_REFITS {
                     true => refitted(&fit, &modelled, &ancova, complete)?,
