@@ -14,9 +14,13 @@ call_core <- function(task, request, labels = list(), guard = NULL, activity = "
   }
   result <- run_task(task, request, attend)
   # R collects its garbage only for its own needs. Short work gets a second try without that.
-  if (identical(names(result$error), "out_of_memory") && (is.null(progress) || !progress$is_shown())) {
+  is_short <- is.null(progress) || !progress$is_shown()
+  if (identical(names(result$error), "out_of_memory") && is_short && is.null(request[["meanwhile"]])) {
     gc()
     result <- run_task(task, request, attend)
+  }
+  if (!is.null(guard$jump)) {
+    .Call(wrap__continue_jump, guard$jump[[1L]])
   }
   for (message in guard$warnings) {
     warn("callback", "Your function warned: ", message)
@@ -69,23 +73,4 @@ guard_callback <- function(callback, guard) {
       error = keep, interrupt = keep
     )
   }
-}
-
-# The user's own handlers cannot be reached from within the core. So this keeps the `value` of `code` with its
-# messages, warnings and error, for `replay_conditions()` to raise once the core has returned.
-record_conditions <- function(code) {
-  conditions <- list()
-  keep <- function(condition) {
-    conditions[[length(conditions) + 1L]] <<- condition
-    tryInvokeRestart(if (inherits(condition, "warning")) "muffleWarning" else "muffleMessage")
-  }
-  value <- tryCatch(withCallingHandlers(code, warning = keep, message = keep), error = identity)
-  list(value = value, conditions = conditions)
-}
-
-replay_conditions <- function(recorded) {
-  for (condition in recorded$conditions) {
-    if (inherits(condition, "warning")) warning(condition) else message(condition)
-  }
-  if (is_error(recorded$value)) stop(recorded$value) else recorded$value
 }

@@ -16,7 +16,3 @@ own_reading <- function(reading, data) {
 own_table <- function(data, source = data) {
   if (needs_copy(source, as.double(row_count(data)) * length(data))) copy_values(data) else data
 }
-
-copy_values <- function(values) {
-  .Call(wrap__deep_copy, values)
-}

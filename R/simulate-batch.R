@@ -108,7 +108,7 @@ read_replicate <- function(model, models, data, arm, randomization) {
 read_batch <- function(study, replicates) {
   drawn <- draw_batch(study, replicates)
   stacked <- read_stacked(study, drawn)
-  if (is.null(stacked)) read_apart(study, drawn) else stacked
+  c(if (is.null(stacked)) read_apart(study, drawn) else stacked, rows = sum(vapply(drawn$patients, row_count, 1)))
 }
 
 # A matrix of figures with one row per replicate, plan, block and contrast, and the reasons for those that failed. R
@@ -161,7 +161,7 @@ plans_request <- function(study, readings, guard) {
 
 # What the core makes of each plan of one endpoint, in each replicate.
 core_outcomes <- function(task, study, batch, meanwhile) {
-  request <- c(batch$request, list(meanwhile = if (!is.null(meanwhile)) guard_callback(meanwhile, batch$guard)))
+  request <- c(batch$request, list(meanwhile = if (!is.null(meanwhile)) list(fun = meanwhile, guard = batch$guard)))
   results <- call_core(task, request, list(), batch$guard, "Analysing a batch")
   outcomes <- matrix(list(), length(study$comparisons), sum(lengths(results)) / length(study$comparisons))
   for (m in seq_along(results)) outcomes[study$models[[m]]$members, ] <- results[[m]]

@@ -4,8 +4,7 @@
 #' random stream, so the result is the same on any number of threads or workers, and `replicate_data()` can draw
 #' one again alone. A replicate that fails is counted, and its reason kept.
 #'
-#' Replicates run in batches of 50. R generates one batch while the other threads analyse the one before. To step
-#' through `generate` with [browser()], set `options(trialadjust.threads = 1)`.
+#' Replicates run in batches of 50. R generates one batch while the other threads analyse the one before.
 #'
 #' Where a `future::plan()` with several workers is set, the batches go to those workers, and report their progress
 #' through progressr. The workers get the global objects and attached packages that your functions and formulas name,
@@ -127,20 +126,19 @@ check_plans <- function(plans, scenario) {
 run_here <- function(study, batches, waiting, keep) {
   progress <- new_progress("Simulating")
   on.exit(progress$close())
-  reads_ahead <- !is.null(study[["read"]]) && thread_count() > 1L
   ahead <- NULL
   for (i in seq_along(waiting)) {
     replicates <- batches$replicates(waiting[i])
-    if (reads_ahead) {
-      batch <- if (is.null(ahead)) study$read(study, replicates) else replay_conditions(ahead)
-      ahead <- NULL
-      read_next <- function(...) {
-        ahead <<- record_conditions(study$read(study, batches$replicates(waiting[i + 1L])))
-        0
-      }
-      keep(waiting[i], study$run(study, replicates, batch, if (i < length(waiting)) read_next))
-    } else {
+    if (is.null(study[["read"]])) {
       keep(waiting[i], study$run(study, replicates))
+    } else {
+      batch <- if (is.null(ahead)) study$read(study, replicates) else ahead
+      ahead <- NULL
+      read_next <- function() ahead <<- study$read(study, batches$replicates(waiting[i + 1L]))
+      # Two large batches would take too much memory.
+      reads_ahead <- i < length(waiting) && batch$rows <= 1e6 && thread_count() > 1L
+      keep(waiting[i], study$run(study, replicates, batch, if (reads_ahead) read_next))
+      batch <- NULL
     }
     progress$tick(c(waiting[i], batches$count))
   }

@@ -11,7 +11,8 @@ remember <- function(kind, key, value) {
       return(known[[2L]])
     }
   }
-  cache[[kind]] <- c(list(list(key, value)), utils::head(cache[[kind]], 29L))
+  # data.table changes names and columns in place, which would change a key that shared them.
+  cache[[kind]] <- c(list(copy_values(list(key, value))), utils::head(cache[[kind]], 29L))
   value
 }
 

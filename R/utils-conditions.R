@@ -20,6 +20,7 @@ warn <- function(cause, ...) {
 as_user_code <- function(code, what, cause = "callback") {
   withCallingHandlers(code, error = function(error) {
     if (!inherits(error, "trialadjust_error")) {
+      refuse_for_memory(error)
       abort(cause, what, " failed: ", conditionMessage(error))
     }
   })
@@ -59,11 +60,13 @@ memory_words <- function(wanted) {
 
 # Runs `code`, and gives R's own failure to allocate the class that the core's has.
 with_memory_errors <- function(code) {
-  withCallingHandlers(code, simpleError = function(error) {
-    sizes <- paste("cannot allocate", c(paste("vector of size", c("%0.1f Gb", "%0.1f Mb", "%0.f Kb")), "memory block"))
-    starts <- sub("%.*", "", c(gettext(sizes, domain = "R"), sizes, "vector memory", "cons memory"))
-    if (any(startsWith(conditionMessage(error), starts[nzchar(starts)]))) {
-      abort("out_of_memory", memory_words(paste0("R what it asked for (", conditionMessage(error), ")")))
-    }
-  })
+  withCallingHandlers(code, error = refuse_for_memory)
+}
+
+refuse_for_memory <- function(error) {
+  sizes <- paste("cannot allocate", c(paste("vector of size", c("%0.1f Gb", "%0.1f Mb", "%0.f Kb")), "memory block"))
+  starts <- sub("%.*", "", c(gettext(sizes, domain = "R"), sizes, "vector memory", "cons memory"))
+  if (any(startsWith(conditionMessage(error)[1L], starts[nzchar(starts)]), na.rm = TRUE)) {
+    abort("out_of_memory", memory_words(paste0("R what it asked for (", conditionMessage(error), ")")))
+  }
 }

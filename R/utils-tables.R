@@ -43,3 +43,8 @@ stack_tables <- function(tables, first = NULL) {
 compact <- function(values) {
   values[!vapply(values, is.null, NA)]
 }
+
+# A copy that shares no vector with its source.
+copy_values <- function(values) {
+  .Call(wrap__deep_copy, values)
+}

@@ -48,7 +48,9 @@ several, each has its own rows in the tables, and the fit holds their covariance
 \item{calibration}{A second regression, of each arm's outcomes on the working model's predictions.
 \code{"strata"} adds back the mean residual in each of the design's strata, which makes the variance
 the same under every design. \code{"linear"} regresses on all arms' predictions, which under simple
-randomization cannot lose precision in large samples. \code{"joint"} does both at once.}
+randomization cannot lose precision in large samples. \code{"joint"} does both at once. With four or more arms and one
+covariate, a nonlinear model's predictions can be so nearly collinear that rounding moves the default standard
+error by a few percent.}
 
 \item{variance}{\code{"hc2"} or \code{"hc3"}, with t quantiles; or \code{"hc0"}, which with no covariates is \code{survfit()}'s.}
 

@@ -53,7 +53,9 @@ added to the variance.}
 \item{calibration}{A second regression, of each arm's outcomes on the working model's predictions.
 \code{"strata"} adds back the mean residual in each of the design's strata, which makes the variance
 the same under every design. \code{"linear"} regresses on all arms' predictions, which under simple
-randomization cannot lose precision in large samples. \code{"joint"} does both at once.}
+randomization cannot lose precision in large samples. \code{"joint"} does both at once. With four or more arms and one
+covariate, a nonlinear model's predictions can be so nearly collinear that rounding moves the default standard
+error by a few percent.}
 
 \item{variance}{The variance formula.\tabular{lll}{
    Value \tab Formula \tab Quantiles \cr

@@ -58,8 +58,7 @@ random stream, so the result is the same on any number of threads or workers, an
 one again alone. A replicate that fails is counted, and its reason kept.
 }
 \details{
-Replicates run in batches of 50. R generates one batch while the other threads analyse the one before. To step
-through \code{generate} with \code{\link[=browser]{browser()}}, set \code{options(trialadjust.threads = 1)}.
+Replicates run in batches of 50. R generates one batch while the other threads analyse the one before.
 
 Where a \code{future::plan()} with several workers is set, the batches go to those workers, and report their progress
 through progressr. The workers get the global objects and attached packages that your functions and formulas name,

@@ -96,3 +96,14 @@ test_that("max_t over more than a thousand pairs is Tukey's test", {
   tukey <- ptukey(sqrt(2) * abs(table$statistic), 46, Inf, lower.tail = FALSE)
   expect_lt(max(abs(table$p.value - tukey)), 0.003)
 })
+
+test_that("an interrupt within a user's learner stops every thread", {
+  calls <- 0
+  learner <- learner_custom(function(x, y) {
+    if ((calls <<- calls + 1) %in% 6:7) signalCondition(structure(list(), class = c("interrupt", "condition")))
+    mean(y)
+  }, function(model, x) rep(model, nrow(x)))
+  fit <- function() on_threads(2, adjust_ml(y ~ arm + x, clean_trial(), "arm", learner = learner, repeats = 50))
+  expect_identical(tryCatch(fit(), interrupt = function(condition) "stopped"), "stopped")
+  expect_lt(calls, 10)
+})

@@ -143,6 +143,20 @@ test_that("`event` names the event, however the outcome is coded", {
   expect_refusal(adjust_linear(event ~ arm, trial, "arm", event = 0:1), "argument", "one value")
 })
 
+test_that("a call after a data.table has changed in place reads it afresh", {
+  skip_if_not_installed("data.table")
+  trial <- clean_trial()
+  table <- data.table::as.data.table(trial[c("y", "arm", "x")])
+  adjust_linear(y ~ ., table, "arm")
+  data.table::set(table, j = "z", value = trial$z)
+  expect_same_fit(adjust_linear(y ~ ., table, "arm"), adjust_linear(y ~ arm + x + z, trial, "arm"))
+  settings <- data.table::data.table(event = 1)
+  adjust_linear(event ~ arm, trial, "arm", event = settings$event, variance = "hc3")
+  data.table::set(settings, 1L, "event", 0)
+  fit <- adjust_linear(event ~ arm, trial, "arm", event = 0, variance = "hc3")
+  expect_close(coef(fit), c(tapply(1 - trial$event, trial$arm, mean)))
+})
+
 test_that("no change to a data.table reaches a fit", {
   skip_if_not_installed("data.table")
   table <- data.table::as.data.table(cluster_trial())

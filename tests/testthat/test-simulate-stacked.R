@@ -85,3 +85,21 @@ test_that("the conditions of a batch that was read ahead reach the user's handle
   expect_identical(seen(2), c("sixty", "a hundred and ten", "`generate` failed: no more"))
   expect_identical(seen(1), seen(2))
 })
+
+test_that("a batch that is read ahead can leave by a restart, and can catch the errors of its own calls", {
+  withr::local_options(trialadjust.threads = 2)
+  run <- function(at_sixty) {
+    calls <- 0
+    patients <- scenario(function(n) {
+      patients <- data.frame(y = rnorm(n))
+      if ((calls <<- calls + 1) == 60) at_sixty()
+      patients
+    }, 1:2, c(0, 0))
+    simulate_trials(patients, 20, design_block(), list(one = plan_of("linear", y ~ arm)), 120, seed = 1)$replicates
+  }
+  expected <- run(function() NULL)
+  expect_identical(withRestarts(run(function() invokeRestart("out")), out = function() "left"), "left")
+  own <- structure(list(), class = c("own", "condition"))
+  expect_identical(tryCatch(run(function() signalCondition(own)), own = function(condition) "caught"), "caught")
+  expect_identical(run(function() try(run(function() stop("inner")), silent = TRUE)), expected)
+})

@@ -83,7 +83,10 @@ test_that("a run that is stopped resumes to the same result, and other checkpoin
   limit <- 120
   patients <- simple_scenario(hook = function() if ((calls <<- calls + 1) > limit) stop("killed"))
   run <- function(..., n = 40) simulate_trials(patients, n, design_block(), two_plans(), 150, ...)$replicates
-  expect_refusal(run(seed = 3, checkpoint = path), "callback", "killed")
+  # On more threads, the second batch would still be under analysis.
+  withr::with_options(
+    list(trialadjust.threads = 1), expect_refusal(run(seed = 3, checkpoint = path), "callback", "killed")
+  )
   calls <- 0
   limit <- Inf
   resumed <- run(checkpoint = path)

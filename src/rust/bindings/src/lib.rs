@@ -80,8 +80,14 @@ fn deep_copy(value: Robj) -> Robj {
     value.duplicate()
 }
 
+#[extendr]
+fn continue_jump(token: Robj) {
+    callback::continue_jump(token)
+}
+
 extendr_module! {
     mod trialadjust;
     fn run_task;
     fn deep_copy;
+    fn continue_jump;
 }

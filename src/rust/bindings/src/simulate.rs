@@ -1,6 +1,6 @@
 //! Batches of replicates. A failure comes back as its error, in a list.
 
-use crate::callback::RFunction;
+use crate::callback::Unguarded;
 use crate::design::DesignRequest;
 use crate::fit::AnalysisRequest;
 use crate::input::{Field, Index, Read, Seed, record, through_serde};
@@ -11,7 +11,7 @@ use trialadjust_core::estimator::calibration::Calibration;
 use trialadjust_core::inference::average::Average;
 use trialadjust_core::inference::family::Comparison;
 use trialadjust_core::inference::table::{Alternative, Row};
-use trialadjust_core::runtime::{job, parallel};
+use trialadjust_core::runtime::parallel;
 use trialadjust_core::simulate::{self, Batch, Case, Outcome, Outcomes, Plan, SharedModel, StackedBatch};
 
 fn failure(error: &Error) -> Robj {
@@ -80,7 +80,7 @@ record! {
         designs: Vec<Vec<Option<DesignRequest<'a>>>>,
         models: Vec<SharedModel<'a>>,
         comparisons: Vec<Comparison<'a>>,
-        meanwhile: Option<RFunction>,
+        meanwhile: Option<Unguarded>,
     }
 }
 
@@ -98,7 +98,7 @@ record! {
         designs: Vec<DesignRequest<'a>>,
         models: Vec<SharedModel<'a>>,
         comparisons: Vec<Comparison<'a>>,
-        meanwhile: Option<RFunction>,
+        meanwhile: Option<Unguarded>,
     }
 }
 
@@ -112,12 +112,8 @@ pub fn analyse_stack(
 
 /// Analyses a batch while R runs `meanwhile`. The worker that waits for R leaves its core to R, and then joins the rest.
 /// For each model, it gives its plans' outcomes in one replicate after another; `NULL` where R sent no request.
-fn beside(meanwhile: &Option<RFunction>, analyse: impl FnOnce() -> Result<Outcomes> + Send) -> Result<Robj> {
-    let in_r = || {
-        if meanwhile.as_ref().is_some_and(|function| function.call(|| ().into()).is_err()) {
-            job::stop();
-        }
-    };
+fn beside(meanwhile: &Option<Unguarded>, analyse: impl FnOnce() -> Result<Outcomes> + Send) -> Result<Robj> {
+    let in_r = || meanwhile.as_ref().map(Unguarded::call);
     let outcomes = parallel::on_all_threads(|| parallel::join(in_r, analyse)).1?;
     let of_model = |m: usize| {
         let places = outcomes.iter().flat_map(|models| models[m].iter().map(Option::as_ref));

@@ -24,6 +24,8 @@ struct Host {
     attendant: *const Attendant<'static>,
     next_tick: Instant,
     threads: Option<usize>,
+    /// A job within a user's function stops by itself, since that function may catch the error.
+    inner_stopped: Option<bool>,
 }
 
 thread_local! {
@@ -43,7 +45,12 @@ pub fn run<T>(attendant: &Attendant, work: impl FnOnce() -> Result<T>) -> Result
     let outer = HOST.get();
     // SAFETY: the pointer is taken out of `HOST` again below, while the attendant is still borrowed.
     let attendant = unsafe { std::mem::transmute::<&Attendant, *const Attendant<'static>>(attendant) };
-    HOST.set(Some(Host { attendant, next_tick: Instant::now() + TICK, threads: outer.map(|_| 1) }));
+    HOST.set(Some(Host {
+        attendant,
+        next_tick: Instant::now() + TICK,
+        threads: outer.map(|_| 1),
+        inner_stopped: outer.map(|_| false),
+    }));
     let result = catch_unwind(AssertUnwindSafe(|| {
         memory::reserve_for(0);
         work()
@@ -68,7 +75,8 @@ pub fn run<T>(attendant: &Attendant, work: impl FnOnce() -> Result<T>) -> Result
 
 pub fn checkpoint() {
     tick();
-    if STOPPED.load(Relaxed) || memory::shortage().is_some() {
+    let inner_stopped = HOST.get().is_some_and(|host| host.inner_stopped == Some(true));
+    if inner_stopped || STOPPED.load(Relaxed) || memory::shortage().is_some() {
         unwind();
     }
 }
@@ -85,7 +93,10 @@ pub fn spend(operations: usize) {
 
 /// Ends the job at each thread's next checkpoint.
 pub fn stop() {
-    STOPPED.store(true, Relaxed);
+    match HOST.get().filter(|host| host.inner_stopped.is_some()) {
+        Some(inner) => HOST.set(Some(Host { inner_stopped: Some(true), ..inner })),
+        None => STOPPED.store(true, Relaxed),
+    }
 }
 
 pub(super) fn unwind() -> ! {
@@ -107,11 +118,11 @@ pub(super) fn threads() -> usize {
 fn attend(host: Host) -> usize {
     // SAFETY: see `run`.
     let answer = unsafe { (*host.attendant)(DONE.load(Relaxed), TOTAL.load(Relaxed)) };
+    let threads = host.threads.unwrap_or(*answer.as_ref().unwrap_or(&1));
+    HOST.set(Some(Host { next_tick: Instant::now() + TICK, threads: Some(threads), ..host }));
     if answer.is_err() {
         stop();
     }
-    let threads = host.threads.unwrap_or(answer.unwrap_or(1));
-    HOST.set(Some(Host { next_tick: Instant::now() + TICK, threads: Some(threads), ..host }));
     threads
 }
 
