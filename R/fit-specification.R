@@ -47,7 +47,7 @@ new_specification <- function(
   # `shift(trial, options, setting)` is the core's request for `tipping_point()`, where it has one.
   shift = NULL,
 
-  # Running and reporting.
+  # Running and reporting. A printout does not run a fit that `is_long` again.
   is_long = function(options) FALSE,
   # Whether a simulation may read its trials stacked, which needs the core's `Estimator::part()`.
   stacks = FALSE,

@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use std::marker::PhantomData;
 use trialadjust_core::condition::{Error, Result};
 use trialadjust_core::linalg::{MatRef, Matrix};
-use trialadjust_core::runtime::memory;
+use trialadjust_core::runtime::{job, memory};
 use trialadjust_core::trial::Groups;
 
 /// R's missing integer.
@@ -63,6 +63,12 @@ pub(crate) use {record, through_serde};
 
 through_serde!(bool, usize, f64);
 
+/// What is read may be copied or sorted at once.
+fn expect_column(rows: usize) {
+    memory::reserve_for(rows);
+    job::spend(rows);
+}
+
 impl<'a> Field<'a> {
     pub fn of_request(request: &'a Robj) -> Self {
         Field { name: "request", value: request.clone(), request: PhantomData }
@@ -109,7 +115,7 @@ impl<'a> Field<'a> {
 
     pub fn integers(&self) -> Result<&[i32]> {
         let values = self.value.as_integer_slice().ok_or_else(|| self.expected("of type integer"))?;
-        memory::reserve_for(values.len());
+        expect_column(values.len());
         Ok(values)
     }
 }
@@ -141,7 +147,7 @@ impl<'a, T: Read<'a>> Read<'a> for Vec<T> {
 
 impl<'a> Read<'a> for &'a [f64] {
     fn read(field: &Field<'a>) -> Result<Self> {
-        field.numbers().inspect(|numbers| memory::reserve_for(numbers.len()))
+        field.numbers().inspect(|numbers| expect_column(numbers.len()))
     }
 }
 

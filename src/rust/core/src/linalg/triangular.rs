@@ -53,7 +53,7 @@ pub fn gram(x: View, root_weights: Option<&[f64]>) -> Matrix {
 }
 
 /// Adds the columns' dot products to the lower triangle, nine at a time, so that each number read serves three. Up to
-/// `FEW_COLUMNS` that is twice as fast as faer's product, which first packs its operands.
+/// `FEW_COLUMNS` that is faster than faer's product, which first packs its operands.
 fn add_dots(gram: &mut Matrix, columns: &[&[f64]]) {
     let three = |first: usize| [0, 1, 2].map(|j| columns[(first + j).min(columns.len() - 1)]);
     for j in (0..columns.len()).step_by(3) {
