@@ -23,20 +23,6 @@ describe_ls_means <- function(options) {
 # The shared options among an estimator's `given` arguments, checked. `models` says what kind of model for
 # missing outcomes it takes, and `variances` which formulas.
 common_options <- function(given, models = NULL, variances = common_choices$variance) {
-  given <- given[names(given) %in% common_arguments]
-  # A formula or a learner among them could hold data.
-  if (is.list(unlist(given, FALSE, FALSE))) {
-    return(check_common_options(given, models, variances))
-  }
-  remember("options", list(given, models, variances), check_common_options(given, models, variances))
-}
-
-common_arguments <- c(
-  names(common_choices), "cluster", "id", "population", "subgroups", "event", "ls_means", "missing_outcome",
-  "min_probability"
-)
-
-check_common_options <- function(given, models, variances) {
   choices <- common_choices
   choices$variance <- variances
   # A program may pass on the default of release 0.1.0.

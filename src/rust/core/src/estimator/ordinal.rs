@@ -43,11 +43,8 @@ impl Estimator for Ordinal<'_> {
             let mean =
                 from_columns(trial.rows(), &fits.iter().map(|fit| fit.predict(cut)).collect::<Vec<_>>());
             let working = Predictions { mean, linearization: Some(linearization.clone()), shifts: None };
-            aipw::estimate(
-                setting,
-                at_most.clone(),
-                calibrate(self.adjustment.calibration, setting, &at_most, working, notes)?,
-            )
+            let predictions = calibrate(self.adjustment.calibration, setting, &at_most, working, notes)?;
+            aipw::estimate(setting, at_most, predictions)
         };
         let cuts = (0..self.cuts).map(&mut at_cut).collect::<Result<Vec<_>>>()?;
         let of_cuts = |part: fn(&Crude) -> &Vec<f64>| {
