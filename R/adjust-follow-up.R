@@ -65,7 +65,8 @@ follow_up_truth <- function(estimator, arguments, own = NULL, ...) {
 
 # The area under a count of events that come evenly has a Poisson variance of two thirds of the horizon times its mean.
 area_estimand <- function(words, noun) {
-  new_estimand(by_horizon(words), "rate", "rate", noun = noun, exposure = function(options) 1.5 / options$horizon)
+  exposure <- function(options) 1.5 / options$horizon
+  new_estimand(by_horizon(words), "rate", "rate", noun = noun, exposure = exposure, is_mean = TRUE)
 }
 
 follow_up_words <- function(estimator, options) {

@@ -67,6 +67,7 @@ specify_incidence <- function() {
       follow_up <- list(stop = outcome$y, events = outcome$patients$counted, ends = outcome$status)
       over_time_request(follow_up, if (setting$estimand == "time_lost") "area" else "count", trial, options)
     },
+    slopes_by_arm = TRUE,
     estimands = list(
       incidence = new_estimand(
         by_horizon(of_cause("cumulative incidence of", "by")), "probability", "linear_risk",

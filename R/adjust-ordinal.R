@@ -49,6 +49,7 @@ specify_ordinal <- function() {
       outcome <- trial$outcome
       list(ordinal = list(y = outcome$y, cuts = length(outcome$cuts), adjustment = adjustment_request(trial, options)))
     },
+    slopes_by_arm = TRUE,
     estimands = list(distribution = new_estimand(
       function(fit) paste("risk of", fit$outcome, "at or below each category"), "risk", "risk",
       noun = "risk", subject = function(fit) paste(fit$outcome, "at or below each category"),

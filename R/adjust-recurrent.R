@@ -62,9 +62,11 @@ specify_recurrent <- function() {
       follow_up <- c(own[c("patient", "start", "stop")], list(events = own$event, ends = own$terminal))
       over_time_request(follow_up, if (setting$estimand == "area") "area" else "count", trial, options)
     },
+    slopes_by_arm = TRUE,
     estimands = list(
       mean = new_estimand(
-        by_horizon("mean number of events by"), "rate", "rate", noun = "mean count", exposure = function(options) 1
+        by_horizon("mean number of events by"), "rate", "rate", noun = "mean count", exposure = function(options) 1,
+        is_mean = TRUE
       ),
       area = area_estimand("area under the mean number of events to", "area")
     ),

@@ -62,8 +62,11 @@ specify_survival <- function() {
       measure <- if (setting$estimand == "rmst") "restricted_mean" else "survival"
       over_time_request(list(stop = trial$outcome$y, ends = trial$outcome$status), measure, trial, options)
     },
+    slopes_by_arm = TRUE,
     estimands = list(
-      rmst = new_estimand(by_horizon("restricted mean survival time to"), law = "rmst", noun = "restricted mean"),
+      rmst = new_estimand(
+        by_horizon("restricted mean survival time to"), law = "rmst", noun = "restricted mean", is_mean = TRUE
+      ),
       survival = new_estimand(by_horizon("chance of surviving past"), "probability", "survival", noun = "survival")
     ),
     estimand = function(options, binary, has_offset) options$estimand,

@@ -70,9 +70,9 @@ adjust_wins <- function(formula, data, treatment, design = design_simple(), bett
 
 specify_wins <- function() {
   new_specification(
-    "wins", adjust_wins, options = wins_options, outcome = "ranks", request = wins_request,
+    "wins", adjust_wins, options = wins_options, outcome = "ranks", request = wins_request, slopes_by_arm = TRUE,
     estimands = list(wins = new_estimand(
-      function(fit) "chance of a win", law = "wins", target_words = wins_words,
+      function(fit) "chance of a win", "wins", law = "wins", target_words = wins_words,
       scale_words = c(probability = "Mann-Whitney probability", win_odds = "Win odds", net_benefit = "Net benefit")
     )),
     estimand = function(options, binary, has_offset) "wins",

@@ -1,5 +1,19 @@
 # The wording of each note in the core's `condition.rs`, in the form that the errors in `core-messages.R` have.
 
+every_pair_words <- "Its interval and test take the largest variance that arms of these sizes can have."
+
+# `labels$outlier()` names the covariate that a model is carried furthest along, if one stands out.
+outlier_advice <- function(labels) {
+  outlier <- labels$outlier()
+  if (is.null(outlier)) {
+    return(" Use fewer covariates, or share their slopes between the arms.")
+  }
+  c(
+    " The covariate `", outlier$name, "` has a value of ", as_label(signif(outlier$value, 4L)),
+    ", far from the others. Check it, and transform or cap that covariate, or leave it out."
+  )
+}
+
 core_notes <- list(
   dropped_columns = function(x, labels) {
     c(
@@ -66,8 +80,7 @@ core_notes <- list(
   every_pair_won = function(x, labels) {
     c(
       "On `", labels$outcome, "`, ", name_arm(labels, x$winner), " wins every pair with ", name_arm(labels, x$loser),
-      ", or so nearly that its adjusted chance of a win is 1. That has no standard error, and its interval is the ",
-      "whole range. The test of `test_arms()` is valid."
+      ", or so nearly that its adjusted chance of a win is 1. That has no standard error. ", every_pair_words
     )
   },
   few_events = function(x, labels) {
@@ -97,6 +110,41 @@ core_notes <- list(
     c(
       "Under ", name_arm(labels, x$arm), ", the inverse link predicts `", labels$outcome,
       "` with the wrong sign for some patients, which can cost much precision. Use the log link."
+    )
+  },
+  held_predictions = function(x, labels) {
+    c(
+      "The working model's predictions of `", labels$outcome, "` for ", counted(x$rows, "row"), " were far outside ",
+      "the observed range, and were bounded. The estimate is valid, but may be imprecise.", outlier_advice(labels)
+    )
+  },
+  wild_predictions = function(x, labels) {
+    c(
+      "Under ", name_arm(labels, x$arm), ", the working model predicts values of `", labels$outcome, "` far outside ",
+      "the observed range, which can spoil the estimate and its standard error.", outlier_advice(labels)
+    )
+  },
+  out_of_range = function(x, labels) {
+    c(
+      "The estimate for ", name_arm(labels, x$arm), " lies outside the range of `", labels$outcome, "`, as a linear ",
+      "adjustment's can.",
+      if (is.null(labels$outlier()) && identical(labels$estimand, "risk")) {
+        " `adjust_glm()` keeps a risk between 0 and 1."
+      } else {
+        outlier_advice(labels)
+      }
+    )
+  },
+  covariates_left_out = function(x, labels) {
+    c(
+      "The adjusted estimate for ", name_arm(labels, x$arm), " lay outside the range of `", labels$outcome,
+      "`, so the results are those without the covariates.", outlier_advice(labels)
+    )
+  },
+  lost_precision = function(x, labels) {
+    c(
+      "A comparison of `", labels$outcome, "` has ", sprintf("%.1f", x$ratio), " times the standard error that it has ",
+      "without adjustment, so the working model is too much for these data.", outlier_advice(labels)
     )
   },
   probability_floor = function(x, labels) {
@@ -147,7 +195,24 @@ core_notes <- list(
     c(
       "The arms of `", labels$treatment, "` are more unbalanced in ", name_strata(labels, x$strata),
       " than the stated design allows, ", contradiction_words(labels), ". ",
+      "If the ratio differed between the strata, the estimate is biased unless it compares the arms within them. ",
       "Check the design's strata, `ratio` and other settings, and ", everyone_words
+    )
+  },
+  shares_differ = function(x, labels) {
+    c(
+      "The shares of the arms of `", labels$treatment, "` differ between the strata of ", backticked(x$factors),
+      " by more than one allocation ratio allows. If the ratio changed, the estimate itself is biased, since it mixes ",
+      "the treatment's effect with the differences between those strata. To compare the arms within them, ", x$remedy,
+      ". Otherwise check ", everyone_words
+    )
+  },
+  baseline_imbalance = function(x, labels) {
+    c(
+      "The arms of `", labels$treatment, "` differ in ", name_columns(labels, x$columns), " by far more than chance ",
+      "allows in a randomized trial, so the estimate may be biased. Check that every covariate was measured before ",
+      "randomization, that the allocation ratio was the same for everyone, and that the treatment did not decide who ",
+      "is analysed."
     )
   },
   ratio_contradicted = function(x, labels) {

@@ -96,8 +96,10 @@ compare_arms <- function(fit, scale = NULL, reference = NULL, pairs = c("referen
   test$sequence <- check_sequence(sequence, test$multiplicity, length(row_blocks(contrasts)))
   table <- contrast_table(fit, contrasts, test)
   warn_incomplete_rows(table, fit, contrasts)
+  # From here on, these say what was done.
   contrasts$interval <- attr(table, "interval")
-  attr(table, "interval") <- NULL
+  contrasts$corrects_skewness <- attr(table, "is_skewed")
+  attr(table, "interval") <- attr(table, "is_skewed") <- NULL
   context <- c(fit_context(fit), fit[c("n", "blocks", "sampling", "unadjusted")])
   if (!is.null(at)) {
     chosen <- lapply(option_keys(block_keys(fit, contrasts$blocks)), unique)
@@ -153,6 +155,8 @@ comparison_request <- function(fit, contrasts, test, guard) {
   }
   test$alternative <- core_alternative(test$alternative)
   test$null <- rep(test$null, length(blocks))
+  test$ends <- if (test$alternative == "two_sided") c(-Inf, Inf) else contrast_ends(fit, contrasts)
+  test$corrects_skewness <- isTRUE(contrasts[["corrects_skewness"]])
   test$sequence <- if (!is.null(test[["sequence"]])) test$sequence - 1L
   list(
     query = contrast_query(contrasts, fit$arms, guard), blocks = blocks, is_subgroup = is_subgroup(fit, blocks),
@@ -186,6 +190,7 @@ contrast_table <- function(fit, contrasts, test, sampling = fit$sampling) {
   table <- new_table(c(row_keys(fit, contrasts), columns))
   attr(table, "vcov") <- compared_vcov(result)
   attr(table, "interval") <- if (result$score) "score" else "wald"
+  attr(table, "is_skewed") <- if (result$skewed) TRUE
   table
 }
 
@@ -227,16 +232,27 @@ value_table <- function(fit, level = 0.95, sampling = fit$sampling, blocks = all
 
 resolve_null <- function(null, contrasts) {
   count <- length(contrasts$labels)
-  none <- rep.int(no_effect(contrasts$scale), count)
   if (is.null(null)) {
-    return(none)
+    return(null_values(contrasts))
   }
   range <- scale_range(if (isTRUE(contrasts$log_interval)) contrasts$scale else "difference")
   wanted <- paste0("one ", range$words, ", or one for each contrast")
   fits <- !is.null(names(null)) || length(null) %in% c(1L, count)
   values <- check_number(null, "null", wanted, fits & null > range$low & null < range$high, TRUE)
   values <- by_contrast(values, names(null), contrasts$labels, "null")
-  ifelse(is.na(values), none, values)
+  if (anyNA(values)) ifelse(is.na(values), null_values(contrasts), values) else values
+}
+
+# Each contrast's value where the arms are equal.
+null_values <- function(contrasts) {
+  equal <- contrasts[["equal"]]
+  if (anyNA(equal)) {
+    warn(
+      "argument", "The function given as `scale` has no value for ", quoted(contrasts$labels[is.na(equal)]),
+      " where the arms are equal, so that is tested against 0. Give `null`."
+    )
+  }
+  if (is.null(equal)) rep.int(no_effect(contrasts$scale), length(contrasts$labels)) else replace(equal, is.na(equal), 0)
 }
 
 # One value for each contrast: by name where there are names, and then NA for a contrast that is not named.

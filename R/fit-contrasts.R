@@ -45,6 +45,8 @@ allowed_scales <- function(specification) {
 resolve_contrasts <- function(fit, scale, reference, pairs, log_interval, interval, at = NULL) {
   specification <- specification_of(fit)
   pairs <- check_choice(pairs, c("reference", "all"), "pairs")
+  # Without `log_interval`, a ratio has the plain delta method's interval.
+  corrects_skewness <- !identical(interval, "wald") && (log_interval || !is_ratio_scale(scale))
   interval <- resolve_interval(interval, scale, log_interval)
   check_stored_scale(specification, scale)
   blocks <- select_blocks(fit, at)
@@ -53,11 +55,23 @@ resolve_contrasts <- function(fit, scale, reference, pairs, log_interval, interv
     scale <- check_choice(scale, allowed_scales(specification), "scale")
     contrasts <- pair_contrasts(fit$arms, scale, reference_position(reference, fit), pairs, log_interval)
     contrasts$by_strata <- specification$pairs[["by_strata"]]
-    return(c(contrasts, list(interval = interval, blocks = blocks)))
+    warn_ratio_of_logs(fit, scale)
+    return(c(contrasts, list(interval = interval, blocks = blocks, corrects_skewness = corrects_skewness)))
   }
   check_own_contrasts(reference, pairs)
   own <- if (is.function(scale)) function_contrasts(scale, first_values(fit)) else matrix_contrasts(scale, fit$arms)
-  c(own, list(blocks = blocks))
+  c(own, list(blocks = blocks, corrects_skewness = corrects_skewness))
+}
+
+warn_ratio_of_logs <- function(fit, scale) {
+  is_logged <- function() grepl("(^|[^[:alnum:]._])log(2|10|1p)?\\(", fit$outcome) && fit$estimand == "mean"
+  if ((scale == "ratio" || scale == "log_ratio") && isTRUE(is_logged())) {
+    warn(
+      "ratio_of_logs", "This is the ratio of the arms' means of `", fit$outcome, "`, which changes with the outcome's ",
+      "units. For the geometric mean ratio, compare the arms by their difference, and take the antilogarithm of the ",
+      "estimate and its limits."
+    )
+  }
 }
 
 first_values <- function(fit) {
@@ -186,7 +200,21 @@ function_contrasts <- function(fun, values) {
   if (is.null(labels) || !all(nzchar(labels))) {
     labels <- paste("contrast", seq_along(result))
   }
-  list(labels = labels, scale = "contrast", is_ratio = FALSE, fun = fun)
+  list(labels = labels, scale = "contrast", is_ratio = FALSE, fun = fun, equal = at_equal_arms(fun, values, result))
+}
+
+# A function's values where all the arms are equal. It is 0 where that depends on their common value, since the function
+# then does not compare them; and NA where there is none.
+at_equal_arms <- function(fun, values, result) {
+  at_level <- function(level) {
+    value <- tryCatch(suppressWarnings(fun(replace(values, TRUE, level))), error = function(error) NULL)
+    if (is.numeric(value) && length(value) == length(result)) as.double(value) else rep(NA_real_, length(result))
+  }
+  level <- c(mean(values)[mean(values) != 0], 0.5)[1L]
+  found <- matrix(vapply(level * c(1, 0.9, 0.8), at_level, as.double(result)), length(result))
+  rounding <- 1e-9 * pmax(abs(found[, 1L]), abs(result)) + 1e-14 * abs(level)
+  is_constant <- rowSums(abs(found - found[, 1L]) > rounding, na.rm = TRUE) == 0L
+  ifelse(is.finite(found[, 1L]), signif(found[, 1L], 12L) * (is_constant & abs(found[, 1L]) > rounding), NA)
 }
 
 call_scale <- function(fun, values, count = length(result)) {

@@ -1,13 +1,13 @@
 # What a specification says of its estimands: their words, their range, and how a simulation finds their truth.
 
-# `words(fit)` names it. `range` is where intervals must stay: "risk", "probability", "rate" or NULL. `law` says how
-# its variance moves with its value, for `sample_size()`; it may be a function of the trial and the options.
+# `words(fit)` names it. `range` is where intervals must stay: "risk", "probability", "rate", "wins" or NULL. `law`
+# says how its variance moves with its value, for `sample_size()`; it may be a function of the trial and the options.
 # Where that law is borrowed from a plain risk or rate, `exposure(options)` is what each patient is taken to have.
 # A table calls it by its `noun`. With `subject(fit)` a comparison is such as "Risk ratio for" that, and otherwise
-# "Ratio of" its words. `scale_words` replace both.
+# "Ratio of" its words. `scale_words` replace both. One that `is_mean` has intervals that allow for a skewed outcome.
 new_estimand <- function(words, range = NULL, law = "mean", scale_words = NULL, noun = "value", subject = NULL,
                          target_words = function(fit) paste0(words(fit), ", under each arm of ", fit$treatment),
-                         exposure = NULL) {
+                         exposure = NULL, is_mean = FALSE) {
   as.list(environment())
 }
 
@@ -23,7 +23,8 @@ new_curve <- function(estimand, words, start, top) {
 }
 
 mean_estimand <- function(law = "mean", ...) {
-  new_estimand(function(fit) paste("mean of", fit$outcome), law = law, noun = "mean", subject = outcome_words, ...)
+  words <- function(fit) paste("mean of", fit$outcome)
+  new_estimand(words, law = law, noun = "mean", subject = outcome_words, is_mean = TRUE, ...)
 }
 
 risk_estimand <- function(law = "risk", ...) {

@@ -17,6 +17,29 @@ check_interval <- function(interval, name = "interval") {
   if (!is.null(interval)) check_choice(interval, c("score", "wald"), name)
 }
 
+# Of a reading or a plan's outline. A fit is run again as it was made, which may have been without the correction.
+corrects_skewness <- function(fit) {
+  estimand_of(fit)$is_mean && fit$options$variance %in% small_sample_variances &&
+    (is.null(fit[["sampling"]]) || !is.null(fit$sampling[["skewness"]]))
+}
+
+without_skewness <- function(fit) {
+  fit$sampling$skewness <- NULL
+  if (!is.null(fit$unadjusted)) fit$unadjusted$skewness <- NULL
+  fit
+}
+
+# The least and the most that a contrast can be, which is where a one-sided interval ends.
+contrast_ends <- function(fit, contrasts) {
+  range <- estimand_of(fit)$range
+  scale <- c(contrasts[["scale"]], "contrast")[1L]
+  if (scale == "difference" && isTRUE(range %in% c("risk", "probability"))) {
+    return(c(-1, 1))
+  }
+  # A ratio of means can be negative.
+  unlist(scale_range(if (is.null(range)) "difference" else scale)[c("low", "high")], use.names = FALSE)
+}
+
 # "score" or "wald"; NULL for the score interval wherever the fit has one.
 resolve_interval <- function(interval, scale, log_interval) {
   obstacle <- if (is.numeric(scale) || is.function(scale)) {
@@ -57,7 +80,7 @@ warn_incomplete_rows <- function(table, fit, contrasts) {
   if (any(unbounded) && contrasts$scale %in% win_scales) {
     warn(
       "boundary", "In ", quoted(labels[unbounded]), ", one arm's chance of a win is 1, which has no standard error. ",
-      "Use `test_arms()`."
+      if (anyNA(table$statistic[unbounded])) "Use `test_arms()`." else every_pair_words
     )
   } else if (any(unbounded) && is_by_strata(contrasts)) {
     warn(

@@ -29,7 +29,7 @@ check_sequence <- function(sequence, multiplicity, rows = length(sequence)) {
 }
 
 describe_sides <- function(test) {
-  null <- signif(test$null, 6L)
+  null <- if (is.null(test$null)) "their values at equal arms" else signif(test$null, 6L)
   null <- enumerate(if (is.null(names(null))) unique(null) else paste(null, "for", names(null)))
   sides <- c(
     two.sided = "two-sided, against", less = "one-sided, for a value below", greater = "one-sided, for a value above"

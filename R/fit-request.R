@@ -21,7 +21,7 @@ analysis_request <- function(reading, guard, blocks = all_blocks(reading)) {
   list(
     blocks = lapply(blocks, of_block), variance = specification$variance(reading$options),
     range = core_range(specification$estimands[[reading$estimand]]$range, reading$options),
-    assignment = reading$randomization$arm
+    corrects_skewness = corrects_skewness(reading), assignment = reading$randomization$arm
   )
 }
 
@@ -68,7 +68,7 @@ fit_labels <- function(fit, block = 1L) {
     arms = fit$arms, treatment = fit$treatment, outcome = fit$outcome, estimand = fit$estimand, options = fit$options,
     sizes = if (!is.null(enrolment)) count_levels(fit$randomization$arm), score = has_score(fit),
     unit = if (is.null(fit$options[["cluster"]])) "patient" else "cluster",
-    columns = names(c(trial$covariates$columns, trial$auxiliary$covariates$columns)),
+    outlier = function() outlying_covariate(trial), columns = names(c(trial$covariates$columns, trial$auxiliary$covariates$columns)),
     variance = specification_of(fit)$variance(fit$options), visits = trial$outcome$visits$labels,
     patients = trial$outcome$patients$id, categories = fit$blocks$keys[["category"]],
     ranked = trial$outcome[["levels"]]$name, keys = names(option_keys(fit$blocks$keys)),

@@ -20,6 +20,8 @@ new_specification <- function(
   auxiliary = NULL,
   # Whether `strata()` terms stratify, or are factors.
   stratified = FALSE,
+  # Whether every covariate has a slope of its own in each arm, whatever the formula says.
+  slopes_by_arm = FALSE,
   # `check_model(model, options, design)` needs no data. `design` is NULL in a plan that leaves it to a simulation.
   check_model = function(model, options, design) refuse_offset(model, name),
   # `check_trial(trial, options, units)` runs on each block. In a subgroup, an error is that level's reason.

@@ -42,7 +42,9 @@ test_arms <- function(fit, test = NULL, at = NULL, average = NULL, pairs = NULL,
     return(as_test(table, fit, "test_arms", test_words(fit)))
   }
   score <- if (is.null(test)) defaults_to_score(averaged$fit) else test != "wald"
-  table <- arms_table(averaged$fit, select_blocks(averaged$fit, averaged$at), score)
+  is_plain <- identical(c(test, fit[["compare"]]$interval)[1L], "wald")
+  tested <- if (is_plain) without_skewness(averaged$fit) else averaged$fit
+  table <- arms_table(tested, select_blocks(averaged$fit, averaged$at), score)
   table <- as_test(table, fit, "test_arms", test_words(fit, score))
   if (score && by_strata) structure(table, class = c("trial_cmh", "data.frame")) else table
 }

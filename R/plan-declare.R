@@ -109,8 +109,11 @@ plan_comparison <- function(compare, specification, options) {
     compare$scale <- if (is.null(compare$scale)) scales[1L] else check_choice(compare$scale, scales, "scale")
   }
   compare["reference"] <- list(check_reference(compare$reference))
-  null <- if (is.null(compare$null)) no_effect(compare$scale) else check_number(compare$null, "null", several = TRUE)
-  compare$null <- stats::setNames(null, check_contrast_names(names(compare$null), "null"))
+  # A function's null value is its own at equal arms, which takes the arms.
+  if (!is.null(compare$null) || !is.function(compare$scale)) {
+    null <- if (is.null(compare$null)) no_effect(compare$scale) else check_number(compare$null, "null", several = TRUE)
+    compare$null <- stats::setNames(null, check_contrast_names(names(compare$null), "null"))
+  }
   check_choice(compare$pairs, c("reference", "all"), "pairs")
   check_flag(compare$log_interval, "log_interval")
   interval <- resolve_interval(compare$interval, compare$scale, compare$log_interval)

@@ -21,6 +21,7 @@ plan_text <- function(x, in_family = FALSE) {
       paste0(variance_words(outline), describe_conf_type(outline$options))
     ),
     plan_missing_words(outline), plan_comparison_words(x$compare), plan_interval_words(x, outline),
+    plan_skewness_words(x, outline),
     if (x$version > 1L && !in_family) plan_test_words(outline),
     paste("References:", plan_references(outline, arguments$design))
   )
@@ -160,6 +161,17 @@ plan_interval_words <- function(plan, outline) {
     return(paste(if (is_ordinal) "At each cut," else "For a binary outcome,", score))
   }
   if (interval == "score") paste("The outcome is binary, and", score) else "Intervals and tests are Wald's"
+}
+
+plan_skewness_words <- function(plan, outline) {
+  compare <- plan$compare
+  is_plain <- identical(compare$interval, "wald") || (!compare$log_interval && is_ratio_scale(compare$scale))
+  if (plans_skewness(plan) && corrects_skewness(outline) && !is_plain) {
+    paste(
+      "Where a skewed outcome and unequal arms make a comparison of means skewed, its interval and test are corrected",
+      "by Hall's (1992) transformation"
+    )
+  }
 }
 
 plan_references <- function(outline, design) {

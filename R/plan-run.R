@@ -11,7 +11,7 @@ run_plan <- function(plan, data, ...) {
   fit <- counting_within(records$rows, "records", run_analysis(plan$estimator, arguments))
   fit$records <- records$counts
   fit["rows"] <- list(if (is.null(records$rows)) fit$rows else take_rows(records$rows, fit$rows))
-  fit$compare <- plan$compare
+  fit <- as_planned(fit, plan)
   fit$comparison <- do.call(function(...) compare_arms(fit, ...), plan$compare)
   if (!is.null(fit$scores)) {
     about <- about_comparison(fit$comparison)
@@ -21,6 +21,17 @@ run_plan <- function(plan, data, ...) {
   fit$plan_hash <- plan_hash(plan)
   fit$data_hash <- hash_data(plan, records$data)
   fit
+}
+
+# Plans before version 3 have no correction for skewness.
+plans_skewness <- function(plan) {
+  plan$version >= 3L
+}
+
+# The fit, with the plan's comparison as its defaults.
+as_planned <- function(fit, plan) {
+  fit$compare <- plan$compare
+  if (plans_skewness(plan)) fit else without_skewness(fit)
 }
 
 # The `data` that the plan reads; and where it has `records`, their `rows` and the `counts` for the printout.

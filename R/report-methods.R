@@ -131,8 +131,9 @@ summary.trial_fit <- function(object, ...) {
   planned <- if (...length() == 0L) fit[["comparison"]]
   comparison <- if (is.null(planned)) compare_arms(fit, ...) else planned
   contrasts <- about_comparison(comparison)$contrasts
-  # Risks are tested in the way that they were compared.
+  # The arms are tested in the way that they were compared.
   fit <- average_blocks(fit, if (!is.null(contrasts[["average"]])) new_average(contrasts$average$places))
+  if (!isTRUE(contrasts[["corrects_skewness"]])) fit <- without_skewness(fit)
   test <- arms_table(fit, contrasts$blocks, score = identical(contrasts$interval, "score"))
   summary <- list(fit = object, comparison = comparison, test = test)
   structure(summary, class = "summary.trial_fit")

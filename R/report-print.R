@@ -260,6 +260,8 @@ describe_method <- function(about) {
       paste0(", ", strata_words(contrasts))
     } else if (identical(contrasts$interval, "score")) {
       ", with score intervals and tests"
+    } else if (isTRUE(contrasts[["corrects_skewness"]])) {
+      ", with intervals and tests corrected for skewness by Hall's transformation"
     },
     if (!is.null(about$fit$options[["ls_means"]])) ", from LS means",
     if (identical(about$fit$options$variance, "model")) ", with the model's own variance, which ignores the design",

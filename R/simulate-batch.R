@@ -151,6 +151,11 @@ read_apart <- function(study, drawn) {
 # `readings` are by model, and then by replicate.
 plans_request <- function(study, readings, guard) {
   case <- function(reading) if (!is_error(reading)) analysis_request(reading, guard)
+  # Only the data may show that an outcome is binary.
+  for (m in seq_along(readings)) {
+    estimand <- Find(Negate(is_error), readings[[m]])$estimand
+    for (i in if (!is.null(estimand)) study$models[[m]]$members) study$comparisons[[i]]$outline$estimand <- estimand
+  }
   list(
     models = Map(function(model, own) list(plans = model$plans, cases = lapply(own, case)), study$models, readings),
     comparisons = lapply(

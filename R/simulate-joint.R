@@ -25,11 +25,8 @@ as_simulated <- function(plan, name, study) {
   plan
 }
 
-# The fit of a simulated trial, with the plan's comparison as its defaults.
 simulated_fit <- function(plan, data, known = NULL) {
-  fit <- without_warnings(run_analysis(plan$estimator, c(plan$arguments, list(data = data)), known))
-  fit$compare <- plan$compare
-  fit
+  as_planned(without_warnings(run_analysis(plan$estimator, c(plan$arguments, list(data = data)), known)), plan)
 }
 
 family_outcome <- function(assigned, family) {

@@ -91,6 +91,7 @@ planned_comparison <- function(plan, name, study) {
     averaged$at
   )
   contrasts$average <- averaged$average
+  contrasts$corrects_skewness <- contrasts$corrects_skewness && plans_skewness(plan)
   test <- c(list(null = resolve_null(compare$null, contrasts)), compare[c("alternative", "level", "multiplicity")])
   test$sequence <- check_sequence(compare[["sequence"]], compare$multiplicity, length(row_blocks(contrasts)))
   # A multiplicity rule over several blocks acts on Wald's tests.

@@ -16,7 +16,13 @@ test_that("with no covariates, the counts and tests are Wilcoxon's, and Kruskal 
   apart <- transform(two, y = as.integer(arm))
   fit <- expect_note(wins(y ~ arm + x, apart), "every_pair_won", "\"High\" wins every pair")
   expect_close(c(coef(fit), test_arms(fit)$statistic), c(1, nrow(two) - 1))
-  expect_close(expect_note(compare_arms(fit), "boundary")[c("conf.low", "conf.high")], 0:1)
+  # Wilson's interval and test, for as many successes in a row as the smaller arm has patients.
+  fewest <- min(table(droplevels(two$arm)))
+  wilson <- prop.test(fewest, fewest, correct = FALSE)
+  got <- expect_note(compare_arms(fit), "boundary")
+  expect_close(got[c("conf.low", "conf.high", "p.value")], c(wilson$conf.int, wilson$p.value))
+  reversed <- quietly(compare_arms(fit, reference = "High"))
+  expect_close(reversed[c("conf.high", "conf.low", "p.value")], c(1 - wilson$conf.int, wilson$p.value))
 })
 
 test_that("the probability's own test is Brunner and Munzel's, and the three scales share one test", {

@@ -40,7 +40,7 @@ test_that("a large fit's default variance is ANCOVA's HC2", {
 test_that("all long work stops on an interrupt, on one thread or several", {
   skip_on_os("windows")
   trial <- clean_trial(4000, arms = sprintf("arm %03d", 1:100))
-  fit <- adjust_linear(y ~ arm + x, trial, "arm")
+  fit <- adjust_linear(y ~ arm + z, trial, "arm")
   patients <- scenario(function(n) data.frame(x = rnorm(n), y = rnorm(n)), 1:2, c(0, 0))
   plans <- list(one = analysis_plan("linear", y ~ arm * x, "arm"))
   # Each would take far longer than the wait for its answer.

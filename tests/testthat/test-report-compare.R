@@ -115,7 +115,7 @@ test_that("contrasts that cannot be had are refused, or flagged", {
   expect_refusal(compare_arms(fit, diag(3), reference = "Low"), "argument", "reference")
   expect_refusal(compare_arms(fit, function(mean) stop("100% wrong")), "callback", "100% wrong")
   only_there <- function(mean) if (identical(mean, coef(fit))) 1 else NA
-  expect_refusal(compare_arms(fit, only_there), "callback", "near the arm values")
+  expect_refusal(compare_arms(fit, only_there, null = 0), "callback", "near the arm values")
   copied <- adjust_linear(y ~ arm + twice, transform(clean_trial(), twice = 2 * y), "arm")
   expect_true(is.na(expect_note(compare_arms(copied), "no_variance")$p.value))
 })

@@ -150,6 +150,7 @@ pub fn compare(request: FamilyRequest) -> Result<Robj> {
         failures =
             output::list(rows.iter().map(|row| output::optional(row.as_ref().err(), output::serialized))),
         vcov = output::matrix(&vcov),
+        skewed = rows.iter().flatten().any(|(contrast, _)| contrast.hall.skewness != 0.0),
         score = rows.iter().flatten().any(|(contrast, _)| matches!(contrast.interval, Interval::Score(_)))
     )
     .into())

@@ -5,8 +5,8 @@ use crate::output;
 use extendr_api::Robj;
 use serde::Deserialize;
 use trialadjust_core::condition::Result;
-use trialadjust_core::design::{Allocation, Design, Enrolment, Scheme};
-use trialadjust_core::runtime::random;
+use trialadjust_core::design::{Allocation, Design, Enrolment, Scheme, screening};
+use trialadjust_core::runtime::{parallel, random};
 use trialadjust_core::simulate::StackedDesign;
 use trialadjust_core::trial::Groups;
 
@@ -62,4 +62,27 @@ record! {
 pub fn assign(request: AssignRequest) -> Result<Robj> {
     let (design, mut rng) = (request.design.prepare()?, random::stream(request.seed.0, 0));
     Ok(output::indices(&design.assign(&mut rng)?.code))
+}
+
+record! {
+    pub struct ScreenRequest<'a> {
+        assignment: Groups,
+        partitions: Vec<Groups>,
+        /// The arms of the units that are analysed, and each analysed row's place among those.
+        analysed: Option<Groups>,
+        unit: Option<Indices>,
+        covariates: Vec<&'a [f64]>,
+    }
+}
+
+/// Unequal shares unbalance the covariates too, so their note stands alone.
+pub fn screen(request: ScreenRequest) -> Result<Robj> {
+    let ScreenRequest { assignment, partitions, analysed, unit, covariates } = request;
+    let (analysed, unit) =
+        (analysed.as_ref().unwrap_or(&assignment), unit.as_ref().map(|unit| unit.0.as_slice()));
+    let note = parallel::if_large(assignment.code.len() * covariates.len(), || {
+        screening::unequal_shares(&assignment, &partitions)
+            .or_else(|| screening::baseline_imbalance(analysed, unit, &covariates))
+    });
+    Ok(output::serialized(&Vec::from_iter(note)))
 }

@@ -63,6 +63,7 @@ record! {
         pub blocks: Vec<Option<Block<'a>>>,
         pub variance: Variance,
         pub range: Option<Range>,
+        pub corrects_skewness: bool,
         /// Each randomized unit's arm. No arm is empty.
         pub assignment: Groups,
     }
@@ -70,7 +71,8 @@ record! {
 
 impl AnalysisRequest<'_> {
     fn under<'a>(&'a self, design: &'a dyn Design) -> Analysis<'a> {
-        Analysis { blocks: &self.blocks, design, variance: self.variance, range: self.range, shared: None }
+        let AnalysisRequest { variance, range, corrects_skewness, .. } = *self;
+        Analysis { blocks: &self.blocks, design, variance, range, corrects_skewness, shared: None }
     }
 }
 

@@ -47,6 +47,7 @@ fn dispatch(task: &str, request: Field) -> condition::Result<Robj> {
         "are_finite" => columns::are_finite(request.read()?),
         "rank_rows" => columns::rank_rows(request.read()?),
         "assign" => design::assign(request.read()?),
+        "screen" => design::screen(request.read()?),
         "compare" => contrast::compare(request.read()?),
         "degrees_of_freedom" => contrast::degrees_of_freedom(request.read()?),
         "test_globally" => contrast::test_globally(request.read()?),

@@ -11,6 +11,7 @@ use trialadjust_core::inference::pool;
 use trialadjust_core::inference::sampling::{Bounded, Range, Sampling};
 use trialadjust_core::linalg::Matrix;
 use trialadjust_core::model::two_by_two::Counts;
+use trialadjust_core::skewness::Skewness;
 use trialadjust_core::trial::Groups;
 use trialadjust_core::values::{Value, ValueTable};
 
@@ -26,6 +27,9 @@ pub fn write(sampling: &Sampling) -> Robj {
         bounded = output::optional(sampling.bounded.as_ref(), write_bounded),
         counts = output::optional(Some(&sampling.counts).filter(|all| !all.is_empty()), |all| {
             output::list(all.iter().map(|own| output::optional(own.as_ref(), write_counts)))
+        }),
+        skewness = output::optional(Some(&sampling.skewness).filter(|all| !all.is_empty()), |all| {
+            output::list(all.iter().map(|own| output::optional(own.as_ref(), write_skewness)))
         })
     )
     .into()
@@ -110,6 +114,15 @@ fn write_counts(counts: &Counts) -> Robj {
     list!(patients = output::matrix(&counts.patients), events = output::matrix(&counts.events)).into()
 }
 
+fn write_skewness(skewness: &Skewness) -> Robj {
+    list!(
+        sizes = skewness.sizes.iter().map(|&size| size as i32).collect::<Vec<_>>(),
+        residuals = output::numbers(&skewness.residuals),
+        weights = output::optional(skewness.weights.as_ref(), output::matrix)
+    )
+    .into()
+}
+
 fn write_truncation(truncation: &Truncation) -> Robj {
     let criterion = |c: &Criterion| list!(form = output::matrix(&c.form), threshold = c.threshold).into();
     list!(
@@ -122,7 +135,8 @@ fn write_truncation(truncation: &Truncation) -> Robj {
 
 impl<'a> Read<'a> for Sampling {
     fn read(field: &Field<'a>) -> Result<Self> {
-        let Stored { table, values, vcov, estimated, freedom, truncation, bounded, counts } = field.read()?;
+        let Stored { table, values, vcov, estimated, freedom, truncation, bounded, counts, skewness } =
+            field.read()?;
         Ok(Sampling {
             table,
             values: values.to_vec(),
@@ -132,6 +146,7 @@ impl<'a> Read<'a> for Sampling {
             truncation,
             bounded,
             counts: counts.unwrap_or_default(),
+            skewness: skewness.unwrap_or_default(),
         })
     }
 }
@@ -146,10 +161,22 @@ record! {
         truncation: Option<Truncation>,
         bounded: Option<Bounded>,
         counts: Option<Vec<Option<Counts>>>,
+        skewness: Option<Vec<Option<Skewness>>>,
     }
 }
 
 record!(Counts { patients, events });
+
+impl<'a> Read<'a> for Skewness {
+    fn read(field: &Field<'a>) -> Result<Self> {
+        let [sizes, residuals, weights] = field.fields(["sizes", "residuals", "weights"])?;
+        Ok(Skewness {
+            sizes: sizes.integers()?.iter().map(|&size| size as usize).collect(),
+            residuals: residuals.read::<&[f64]>()?.to_vec(),
+            weights: weights.read()?,
+        })
+    }
+}
 
 impl<'a> Read<'a> for ValueTable {
     fn read(field: &Field<'a>) -> Result<Self> {

@@ -67,8 +67,8 @@ impl<'a> Read<'a> for Plan {
 
 impl<'a> Read<'a> for Case<'a> {
     fn read(field: &Field<'a>) -> Result<Self> {
-        let AnalysisRequest { blocks, variance, range, assignment } = field.read()?;
-        Ok(Case { blocks, variance, range, assignment })
+        let AnalysisRequest { blocks, variance, range, corrects_skewness, assignment } = field.read()?;
+        Ok(Case { blocks, variance, range, corrects_skewness, assignment })
     }
 }
 

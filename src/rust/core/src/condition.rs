@@ -248,6 +248,26 @@ pub enum Note {
     PredictionOutOfRange {
         arm: usize,
     },
+    /// Predictions for this many rows were far outside the outcomes' range, and were brought back.
+    HeldPredictions {
+        rows: usize,
+    },
+    /// Some of the arm's predictions are far outside the outcomes' range, and were kept.
+    WildPredictions {
+        arm: usize,
+    },
+    /// The arm's value is outside the outcomes' range, and was kept.
+    OutOfRange {
+        arm: usize,
+    },
+    /// The arm's value was outside the outcomes' range, so the analysis has no covariates.
+    CovariatesLeftOut {
+        arm: usize,
+    },
+    /// A comparison's standard error is this many times the unadjusted one.
+    LostPrecision {
+        ratio: f64,
+    },
     NoOverdispersion,
     ProbabilityFloor {
         rows: usize,
@@ -271,9 +291,31 @@ pub enum Note {
         strata: Vec<usize>,
     },
     RatioContradicted,
+    /// The arms' shares differ between the groups of these partitions, among those that were screened.
+    SharesDiffer {
+        partitions: Vec<usize>,
+    },
+    /// The arms differ in these covariates by far more than chance allows.
+    BaselineImbalance {
+        columns: Vec<usize>,
+    },
 }
 
 impl Note {
+    /// It tells of a model that is too much for the data, whose standard errors may be large.
+    pub fn explains_imprecision(&self) -> bool {
+        matches!(
+            self,
+            Note::HeldPredictions { .. }
+                | Note::WildPredictions { .. }
+                | Note::OutOfRange { .. }
+                | Note::PredictionOutOfRange { .. }
+                | Note::FewDf { .. }
+                | Note::FewEvents { .. }
+                | Note::FewPatients { .. }
+        )
+    }
+
     /// The arms' counts are not what the declared design gives.
     pub fn contradicts_counts(&self) -> bool {
         matches!(self, Note::Unbalanced { .. } | Note::UnbalancedMargins | Note::RatioContradicted)

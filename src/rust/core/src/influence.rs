@@ -2,6 +2,7 @@
 
 use crate::freedom::{Freedom, ModelBased, Part, Rule};
 use crate::linalg::{Matrix, squares};
+use crate::skewness::Skewness;
 use crate::trial::Groups;
 use serde::Deserialize;
 
@@ -61,19 +62,28 @@ pub struct Influence {
     pub freedom: Option<Freedom>,
     /// The estimator is calibrated on the strata, so balancing them gains nothing.
     pub universal: bool,
+    /// For each block, where intervals allow for skewness; otherwise empty.
+    pub skewness: Vec<Option<Skewness>>,
 }
 
 impl Influence {
     pub fn new(rows: Matrix, rules: Rules) -> Self {
         let covariance = squares(rows.as_ref()) * (1.0 / rows.nrows() as f64);
-        Influence { rows, covariance, rules, freedom: None, universal: false }
+        Influence { rows, covariance, rules, freedom: None, universal: false, skewness: Vec::new() }
     }
 
     /// A likelihood's `covariance`. The `rows` only give the correlations with other subgroups.
     pub fn model_based(rows: Matrix, covariance: Matrix, model: Option<ModelBased>) -> Self {
         let parts = vec![Part { covariance: covariance.clone(), df: f64::INFINITY }];
         let freedom = model.map(|model| Freedom { parts, rule: Rule::ModelBased(model) });
-        Influence { rows, covariance, rules: Rules::ModelBased, freedom, universal: false }
+        Influence {
+            rows,
+            covariance,
+            rules: Rules::ModelBased,
+            freedom,
+            universal: false,
+            skewness: Vec::new(),
+        }
     }
 
     /// Takes t quantiles, from each arm's degrees of freedom.

@@ -17,6 +17,7 @@ pub mod trial;
 pub mod values;
 
 pub mod freedom;
+pub mod skewness;
 
 pub mod influence;
 

@@ -9,6 +9,7 @@ mod minimization;
 pub mod region;
 mod rerandomization;
 mod rerun;
+pub mod screening;
 mod simple;
 mod single_blocks;
 mod strata;

@@ -3,7 +3,7 @@
 use super::Setting;
 use super::aipw::Predictions;
 use super::cells::Cells;
-use crate::condition::{Note, Result};
+use crate::condition::{Error, Note, Result};
 use crate::linalg::*;
 use crate::model::information::Information;
 use crate::model::least_squares;
@@ -13,6 +13,22 @@ use crate::model::matrix::{Covariates, ModelMatrix, column_scale};
 use crate::trial::{Groups, Trial};
 use serde::Deserialize;
 use std::sync::Arc;
+
+/// The arms' predictions are collinear in a direction whose spread is under this share of the largest. Rounding
+/// error would decide the slope of a smaller one.
+const LEAST_SPREAD: f64 = 1e-6;
+
+/// A direction whose spread is under this share is mostly the model's curvature, much like a power of a covariate. It
+/// is left out where it would multiply the variance of an arm's value by over `MOST_INFLATION`.
+const MINOR_SPREAD: f64 = 0.1;
+const MOST_INFLATION: f64 = 1.25;
+
+/// Under this share, a direction is smaller than its own sampling error, and turns faster than any derivative can
+/// follow. The variance takes it as fixed, as the large-sample formula takes them all.
+const FIXED_SPREAD: f64 = 0.01;
+
+/// Predictions carry more rounding error than data do. This is its share of their size.
+const PREDICTION_ROUNDING: f64 = 1e-11;
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -65,15 +81,22 @@ pub fn calibrate<'a>(
             (cells, on_strata) = (Cells::new(trial, Groups::single(trial.rows())), false);
         }
     }
+    let components = on_predictions.then(|| Components::new(&cells, &working)).transpose()?;
     let mut regressors: Vec<&[f64]> = margins.iter().map(Vec::as_slice).collect();
-    regressors.extend(if on_predictions { columns(&working) } else { Vec::new() });
-    let mut calibrator = Calibrator::new(cells, regressors)?;
-    let mean = if on_predictions {
+    regressors.extend(components.iter().flat_map(|components| columns(&components.scores)));
+    let mut calibrator = Calibrator::new(cells, regressors.clone())?;
+    let major =
+        margins.len() + components.as_ref().map_or(0, |components| components.count_over(MINOR_SPREAD));
+    while regressors.len() > major && calibrator.inflation() > MOST_INFLATION {
+        regressors.pop();
+        calibrator = Calibrator::new(calibrator.cells, regressors.clone())?;
+    }
+    let mean = if let Some(components) = &components {
         let slopes = calibrator.fit(y);
         let mean = calibrator.predict_with(&slopes, y);
         let residual = difference(y, &trial.own_arm(&mean));
-        let scales = columns(&working).into_iter().map(column_scale).collect();
-        calibrator.on_predictions = Some(OnPredictions { first: margins.len(), scales, slopes, residual });
+        let loadings = components.derivatives();
+        calibrator.on_predictions = Some(OnPredictions { first: margins.len(), loadings, slopes, residual });
         mean
     } else {
         calibrator.predict(&difference(y, &trial.own_arm(&working))) + working
@@ -86,6 +109,50 @@ fn indicators(trial: &Trial, factors: &[Groups]) -> Vec<Vec<f64>> {
         trial.unit.iter().map(|&unit| f64::from(factor.code[unit] == level)).collect()
     };
     factors.iter().flat_map(|factor| (1..factor.count).map(move |level| of_level(factor, level))).collect()
+}
+
+/// The principal components of the arms' predictions, within the cells. They span what the predictions do, whatever
+/// the order of the arms. A model with shared slopes makes the predictions nearly collinear, and a regression on
+/// those themselves would have slopes so large that they multiplied rounding error into the variance.
+struct Components {
+    scores: Matrix,
+    /// What each arm's predictions, in the rows, are multiplied by.
+    loadings: Matrix,
+    /// As shares of the first, and so in falling order.
+    spreads: Vec<f64>,
+}
+
+impl Components {
+    fn new(cells: &Cells, predictions: &Matrix) -> Result<Self> {
+        let (mut centred, mut within) = (predictions.clone(), predictions.clone());
+        update_columns(&mut centred, |arm, column| {
+            let centre = mean(predictions.col_as_slice(arm));
+            column.iter_mut().for_each(|value| *value -= centre);
+        });
+        update_columns(&mut within, |_, column| cells.centre(column));
+        let (root_weights, per_size) =
+            (roots_unless_ones(&cells.trial.weight), 1.0 / predictions.norm_max().max(NEGLIGIBLE));
+        within *= per_size / sum(&cells.trial.weight).sqrt();
+        let svd = factor(within.as_ref(), root_weights.as_deref()).svd().map_err(|_| Error::Overflow)?;
+        let spreads = svd.S().column_vector();
+        let least = (LEAST_SPREAD * spreads[0]).max(PREDICTION_ROUNDING);
+        let kept = spreads.iter().take_while(|&&spread| spread > least).count();
+        let loadings =
+            Mat::from_fn(predictions.ncols(), kept, |arm, j| svd.V()[(arm, j)] * per_size / spreads[j]);
+        let spreads = (0..kept).map(|j| spreads[j] / spreads[0]).collect();
+        Ok(Components { scores: product(centred.as_ref(), loadings.as_ref()), loadings, spreads })
+    }
+
+    fn count_over(&self, spread: f64) -> usize {
+        self.spreads.partition_point(|&own| own > spread)
+    }
+
+    /// The loadings of the components as a model scales them, and zero for those that count as fixed.
+    fn derivatives(&self) -> Matrix {
+        let mut scales: Vec<f64> = columns(&self.scores).into_iter().map(column_scale).collect();
+        scales[self.count_over(FIXED_SPREAD)..].fill(0.0);
+        product(self.loadings.as_ref(), diagonal(&scales).as_ref())
+    }
 }
 
 /// Each arm's regression on some regressors, with an intercept in each stratum.
@@ -102,11 +169,11 @@ pub struct Calibrator<'a> {
     on_predictions: Option<OnPredictions>,
 }
 
-/// The fit where the working model's predictions are the regressors from `first` on.
+/// The fit where the components of the working model's predictions are the regressors from `first` on.
 struct OnPredictions {
     first: usize,
-    /// What the model multiplied each arm's predictions by.
-    scales: Vec<f64>,
+    /// The components' derivatives in each arm's predictions.
+    loadings: Matrix,
     slopes: Matrix,
     residual: Vec<f64>,
 }
@@ -117,13 +184,24 @@ impl<'a> Calibrator<'a> {
         let mut model = ModelMatrix::from_sorted(cells.trial, &Covariates { columns: regressors, by_arm });
         let uncentred = model.x.clone();
         (1..model.width()).for_each(|j| cells.centre(model.x.col_as_slice_mut(j)));
-        // Predictions carry more rounding error than data do.
-        model.noise[1..].fill(1e-11);
+        model.noise[1..].fill(PREDICTION_ROUNDING);
         let root_weights = roots_unless_ones(&cells.trial.weight);
-        // Arms' predictions are often collinear, as in ANCOVA, which is no news to the user.
+        // The predictions may be collinear with the margins, which is no news to the user.
         let information = Information::reduce(&mut model, root_weights.as_deref(), &mut Vec::new())?;
         let absorbed = gather(&cells.weights, &cells.cells.code);
         Ok(Calibrator { cells, model, uncentred, information, root_weights, absorbed, on_predictions: None })
+    }
+
+    /// The most by which the regressors multiply the variance of an arm's value, were the outcomes pure noise.
+    fn inflation(&self) -> f64 {
+        let trial = self.cells.trial;
+        let everyone = scaled(&trial.weight, 1.0 / sum(&trial.weight));
+        let of_arm = |arm: usize| {
+            let mut weights = vec![0.0; trial.range(arm).len()];
+            self.chain(Combination { arm, weights: everyone.clone() }, &mut weights);
+            (norm(&weights) / norm(&self.cells.through_intercepts(arm, &everyone))).powi(2)
+        };
+        (0..trial.arms()).map(of_arm).fold(1.0, f64::max)
     }
 
     pub fn slopes(&self) -> usize {
@@ -205,16 +283,21 @@ impl<'a> Calibrator<'a> {
             let fitted = product(self.model.block(arm), direction.subcols(arm, 1));
             take(&mut weights, &times(fitted.col_as_slice(0), own_weights));
         }
-        let Some(OnPredictions { first, scales, slopes, residual }) = &self.on_predictions else {
+        let Some(OnPredictions { first, loadings, slopes, residual }) = &self.on_predictions else {
             return vec![Combination { arm, weights }];
         };
         let score = times(&residual[rows.clone()], own_weights);
-        let of_regressor = |(j, &covariate): (usize, &usize)| {
-            let under = covariate.checked_sub(*first)?;
-            let mut moved = scaled(&weights, slopes[(j + 1, arm)] * scales[under]);
-            add_scaled(&mut moved[rows.clone()], direction[(j + 1, arm)] * scales[under], &score);
-            Some(Combination { arm: under, weights: moved })
+        let under_arm = |under: usize| {
+            let on_predictions = |coefficients: &Matrix| {
+                let term = |(j, &covariate): (usize, &usize)| {
+                    Some(coefficients[(j + 1, arm)] * loadings[(under, covariate.checked_sub(*first)?)])
+                };
+                self.model.covariate.iter().enumerate().filter_map(term).sum()
+            };
+            let mut moved = scaled(&weights, on_predictions(slopes));
+            add_scaled(&mut moved[rows.clone()], on_predictions(&direction), &score);
+            Combination { arm: under, weights: moved }
         };
-        self.model.covariate.iter().enumerate().filter_map(of_regressor).collect()
+        (0..trial.arms()).map(under_arm).collect()
     }
 }

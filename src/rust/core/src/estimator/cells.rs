@@ -4,6 +4,7 @@
 use crate::linalg::*;
 use crate::trial::{Groups, Trial};
 
+#[derive(Clone)]
 pub struct Cells<'a> {
     pub trial: &'a Trial<'a>,
     pub strata: Groups,

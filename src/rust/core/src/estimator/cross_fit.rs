@@ -4,7 +4,8 @@
 use super::aipw::{self, Predictions};
 use super::calibration::{Calibration, calibrate};
 use super::missing::{self, WeightedRegression};
-use super::regression::Regression;
+use super::outcome_range::OutcomeRange;
+use super::regression::{Regression, RegressionOptions};
 use super::{Detail, Estimate, Estimator, Setting};
 use crate::condition::{Error, Note, Place, Result};
 use crate::learner::{Host, Learner, Task, deal_folds};
@@ -123,11 +124,13 @@ impl Estimator for CrossFit<'_> {
             Information::drop_aliased(&mut model, None, notes);
         }
         let mut stack_weights = vec![Vec::new(); folds.len()];
-        let splits = setting.working(notes, |_| {
+        let range = OutcomeRange::of(y.iter().copied());
+        let splits = setting.working(notes, |notes| {
             let target = Target { learner: &options.learner, values: &y, binary: options.binary };
             let splits = self.predict(setting, &folds, target)?.into_iter().zip(&mut stack_weights);
-            let unpack = |(OutOfFold { mean, weights }, kept): (OutOfFold, &mut Vec<Vec<f64>>)| {
+            let unpack = |(OutOfFold { mut mean, weights }, kept): (OutOfFold, &mut Vec<Vec<f64>>)| {
                 *kept = weights;
+                range.hold(&mut mean, notes);
                 Predictions { mean, linearization: None, shifts: None }
             };
             Ok(splits.map(unpack).collect())
@@ -176,7 +179,19 @@ impl Estimator for CrossFit<'_> {
             estimate.details.append(&mut details);
             estimates.push(estimate);
         }
-        Ok(median_of_splits(estimates))
+        let estimate = median_of_splits(estimates);
+        // With outcomes missing, the plain means would estimate something else.
+        if chances.is_some() {
+            range.note_outside(&estimate, notes);
+            return Ok(estimate);
+        }
+        let options =
+            RegressionOptions { calibration: options.calibration, ..RegressionOptions::unadjusted(false) };
+        range.or_without_covariates(
+            estimate,
+            (&Regression { options, ..Regression::means(self.y) }, setting),
+            notes,
+        )
     }
 
     fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>> {

@@ -122,7 +122,7 @@ impl Estimator for WeightedRegression<'_> {
         let weights = times(&inverse, &trial.weight);
         let offset = self.outcome.offset.map(|offset| trial.sort(offset));
         let working = Working::fit(&self.outcome, trial, (&y, &weights), offset.as_deref(), notes)?;
-        let mut mean = working.predict(offset.as_deref(), notes)?;
+        let mut mean = working.predict_bounded(offset.as_deref(), notes)?;
         self.outcome.settle_constant_arms(trial, &with_gaps, &mut mean, notes);
 
         self.outcome.note_few_events(setting, notes);
@@ -173,7 +173,11 @@ impl Estimator for WeightedRegression<'_> {
         estimate.crude = Some(Crude { values: crude, sizes: observed_units(trial, &observed) });
         estimate.details.extend([aipw::predictions_detail(trial, &mean), weight_range(&inverse)]);
         estimate.details.extend(details);
-        Ok(estimate)
+        let plain = WeightedRegression {
+            outcome: self.outcome.without_covariates(),
+            missingness: self.missingness.clone(),
+        };
+        self.outcome.within_range(estimate, (&plain, setting), notes)
     }
 
     fn guard(&self, trial: &Trial) -> Option<(f64, Box<dyn Estimator + '_>)> {

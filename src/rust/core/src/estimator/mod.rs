@@ -15,6 +15,7 @@ pub mod mantel_haenszel;
 pub mod missing;
 pub mod mixed;
 pub mod ordinal;
+mod outcome_range;
 pub mod over_time;
 mod pairs;
 pub mod pseudo;
@@ -55,6 +56,8 @@ pub struct Setting<'a> {
     pub trial: &'a Trial<'a>,
     pub stratification: Stratification<'a>,
     pub variance: Variance,
+    /// The small-sample variances then also give what intervals need to allow for skewness.
+    pub corrects_skewness: bool,
     pub variant: Option<Variant<'a>>,
     /// A report will show the influence rows and the predictions.
     pub for_report: bool,
@@ -124,7 +127,7 @@ impl Estimate {
         let (columns, all) = (self.table.columns(block), &self.influence);
         let rows = all.rows.get(.., columns.clone()).to_owned();
         let covariance = all.covariance.get(columns.clone(), columns.clone()).to_owned();
-        let influence = Influence { rows, covariance, freedom: None, ..*all };
+        let influence = Influence { rows, covariance, freedom: None, skewness: Vec::new(), ..*all };
         Self::new(self.table.block(block), self.values[columns].to_vec(), Matrix::new(), influence)
     }
 }

@@ -5,6 +5,7 @@
 //! does the rest. With independent censoring, it is the product-limit estimate plus the patient's influence on that.
 
 use super::missing::Missingness;
+use super::outcome_range::OutcomeRange;
 use super::pseudo::Adjustment;
 use super::{Estimate, Estimator, Setting, SurvivalCurve, doubly_robust};
 use crate::condition::{Note, Result};
@@ -43,6 +44,12 @@ impl Estimator for OverTime<'_> {
                 adjustment.estimate(setting, &follow_up.pseudo_outcomes(setting.trial, *target), notes)?
             }
         };
+        let most = match target.measure {
+            Measure::Survival => 1.0,
+            Measure::RestrictedMean => target.horizon,
+            Measure::Count | Measure::Area => f64::INFINITY,
+        };
+        OutcomeRange { least: 0.0, most }.note_outside(&estimate, notes);
         // In an arm with no events, the upper limit is that of a count. Each event adds at most the horizon to an area.
         if let Some(crude) = estimate.crude.as_mut().filter(|_| target.measure == Measure::Area) {
             crude.sizes.iter_mut().for_each(|size| *size /= target.horizon);

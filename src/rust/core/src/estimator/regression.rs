@@ -2,6 +2,7 @@
 
 use super::aipw::{self, Predictions};
 use super::calibration::{Calibration, calibrate};
+use super::outcome_range::OutcomeRange;
 use super::working::Working;
 use super::{Estimate, Estimator, Setting};
 use crate::condition::{Note, Result};
@@ -52,7 +53,7 @@ impl Estimator for Regression<'_> {
         let mut details = Vec::new();
         let mut fitted = setting.working(notes, |notes| {
             let working = Working::fit(self, trial, (&y, &trial.weight), offset.as_deref(), notes)?;
-            let mut mean = working.predict(offset.as_deref().filter(|_| !options.rate), notes)?;
+            let mut mean = working.predict_bounded(offset.as_deref().filter(|_| !options.rate), notes)?;
             details = working.details();
             self.note_few_events(setting, notes);
             self.settle_constant_arms(trial, &y, &mut mean, notes);
@@ -81,7 +82,7 @@ impl Estimator for Regression<'_> {
             crude.sizes = trial.ranges().map(|rows| sum(&exposure[rows])).collect();
         }
         estimate.details.extend(details);
-        Ok(estimate)
+        self.within_range(estimate, (&self.without_covariates(), setting), notes)
     }
 
     fn guard(&self, trial: &Trial) -> Option<(f64, Box<dyn Estimator + '_>)> {
@@ -100,12 +101,44 @@ impl Estimator for Regression<'_> {
 
     fn unadjusted(&self) -> Option<Box<dyn Estimator + '_>> {
         let options = RegressionOptions::unadjusted(self.options.rate);
-        let offset = self.offset.filter(|_| options.rate);
-        Some(Box::new(Regression { y: self.y, covariates: Covariates::default(), offset, options }))
+        Some(Box::new(Regression { options, ..self.without_covariates() }))
     }
 }
 
 impl<'a> Regression<'a> {
+    /// It keeps its calibration.
+    pub fn without_covariates(&self) -> Self {
+        let RegressionOptions { rate, calibration, .. } = self.options;
+        let options = RegressionOptions { calibration, ..RegressionOptions::unadjusted(rate) };
+        Regression {
+            y: self.y,
+            covariates: Covariates::default(),
+            offset: self.offset.filter(|_| rate),
+            options,
+        }
+    }
+
+    /// A generalized linear model's values stay in the outcomes' range, by way of the `plain` estimator if need be.
+    pub fn within_range(
+        &self,
+        estimate: Estimate,
+        plain: (&dyn Estimator, Setting),
+        notes: &mut Vec<Note>,
+    ) -> Result<Estimate> {
+        let RegressionOptions { family, rate, firth, .. } = self.options;
+        let mut range = OutcomeRange::of(self.y.iter().copied());
+        if rate || (firth && family.is_edge(0.0)) {
+            range = OutcomeRange { least: 0.0, most: if family.is_edge(1.0) { 1.0 } else { f64::INFINITY } };
+        }
+        if family == Family::GAUSSIAN
+            || (self.covariates.columns.is_empty() && (rate || self.offset.is_none()))
+        {
+            range.note_outside(&estimate, notes);
+            return Ok(estimate);
+        }
+        range.or_without_covariates(estimate, plain, notes)
+    }
+
     /// Notes arms whose outcome does not vary. One with no events gets the limit that its fit was heading for.
     pub fn settle_constant_arms(&self, trial: &Trial, y: &[f64], mean: &mut Matrix, notes: &mut Vec<Note>) {
         for (arm, value) in aipw::constant_arms(trial, y) {

@@ -9,6 +9,7 @@ use crate::model::matrix::Covariates;
 use crate::model::repeated::patients::{Contributions, Rows};
 use crate::model::repeated::terms::Terms;
 use crate::model::repeated::{Fit, Model, Options};
+use crate::skewness::Skewness;
 use crate::trial::{Groups, Trial};
 use crate::values::ValueTable;
 
@@ -87,7 +88,9 @@ impl Estimator for Repeated<'_> {
         let errors = product(contributions.coefficients.transpose(), weights.transpose());
         let rows = as_influence(trial, &(&errors + &predictions));
         let influence = match setting.variance {
-            Variance::Hc2 | Variance::Hc3 => small_sample(&fit, contributions, &predictions, &arm_df),
+            Variance::Hc2 | Variance::Hc3 => {
+                small_sample(setting, &fit, contributions, &predictions, &arm_df)
+            }
             Variance::KenwardRoger => model_based(&fit, as_influence(trial, &errors), true),
             Variance::Satterthwaite => model_based(&fit, as_influence(trial, &errors), false),
             _ => Influence::new(rows.clone(), Rules::LargeSample),
@@ -127,7 +130,13 @@ fn model_based(fit: &Fit, rows: Matrix, kenward_roger: bool) -> Influence {
 
 /// A patient's influence is that of their corrected residuals, that of their pull on the covariance, and that of
 /// their predictions. The degrees of freedom are Bell and McCaffrey's.
-fn small_sample(fit: &Fit, contributions: Contributions, predictions: &Matrix, arm_df: &[f64]) -> Influence {
+fn small_sample(
+    setting: Setting,
+    fit: &Fit,
+    contributions: Contributions,
+    predictions: &Matrix,
+    arm_df: &[f64],
+) -> Influence {
     let Contributions { mut corrected, parameters, saturated, rows, .. } = contributions;
     let (trial, weights) = (fit.model.trial, fit.arm_means());
     let n = trial.units() as f64;
@@ -156,5 +165,19 @@ fn small_sample(fit: &Fit, contributions: Contributions, predictions: &Matrix, a
     };
     influence.freedom =
         Some(Freedom { parts, rule: rows.map(exact).map(Box::new).map_or(Rule::Parts, Rule::Residuals) });
+    if setting.corrects_skewness {
+        influence.skewness =
+            (0..errors.ncols() / trial.arms()).map(|visit| skewness(trial, &errors, visit)).collect();
+    }
     influence
+}
+
+/// A patient's residual at a visit is their part in the error of their arm's mean there, times the arm's size. That
+/// counts what a dropout's earlier visits add.
+fn skewness(trial: &Trial, errors: &Matrix, visit: usize) -> Option<Skewness> {
+    let of_arm = |(arm, own): (usize, std::ops::Range<usize>)| {
+        scaled(&errors.col_as_slice(visit * trial.arms() + arm)[own.clone()], own.len() as f64)
+    };
+    let residuals = trial.ranges().enumerate().flat_map(of_arm).collect();
+    Skewness::unless_negligible(trial.ranges().map(|own| own.len()).collect(), residuals, || None)
 }

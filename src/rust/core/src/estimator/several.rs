@@ -16,6 +16,7 @@ impl Estimate {
             rows: combine(&self.influence.rows),
             covariance: sandwich(weights, self.influence.covariance.as_ref()),
             freedom: self.influence.freedom.as_ref().map(|freedom| freedom.of_combinations(weights)),
+            skewness: Vec::new(),
             ..self.influence
         };
         let values = product(weights, as_column(&self.values)).col_as_slice(0).to_vec();

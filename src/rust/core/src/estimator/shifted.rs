@@ -87,8 +87,10 @@ impl Shift for OneVisit<'_> {
         let moves = trial.unsort(&as_column(&moves).to_owned());
         let regression =
             Regression { covariates: self.covariates.clone(), ..Regression::means(moves.col_as_slice(0)) };
-        let estimate = regression
-            .estimate(Setting { trial, variant: None, for_report: false, ..setting }, &mut Vec::new())?;
+        let estimate = regression.estimate(
+            Setting { trial, variant: None, for_report: false, corrects_skewness: false, ..setting },
+            &mut Vec::new(),
+        )?;
         Ok(Increment { values: estimate.values, rows: estimate.influence.rows + through_model })
     }
 }

@@ -6,7 +6,7 @@
 
 use super::pseudo::Adjustment;
 use super::several::side_by_side_estimates;
-use super::{Detail, Estimate, Estimator, Setting, wilcoxon};
+use super::{Crude, Detail, Estimate, Estimator, Setting, wilcoxon};
 use crate::condition::{Error, Note, Result};
 use crate::linalg::*;
 use crate::model::placements::{Level, Placements};
@@ -72,9 +72,16 @@ impl<'a> Wins<'a> {
         let value = (estimate.values[0] - unadjusted).clamp(-0.5, 0.5);
         let is_one_sided = value.abs() > 0.5 - 1e-12;
         estimate.values[0] = if is_one_sided { 0.5_f64.copysign(value) } else { value };
+        let units = trial.analysed_units();
+        estimate.crude = Some(Crude {
+            values: vec![0.5 + unadjusted],
+            sizes: vec![units[arm].min(units[reference]) as f64],
+        });
         // The other arms have no placements in this pair.
         let is_news = |own: usize| !is_one_sided && [reference, arm].contains(&own);
         notes.retain(|note| !matches!(note, Note::ConstantArm { arm, .. } if !is_news(*arm)));
+        // An arm's mean placement is no estimate that the user sees.
+        notes.retain(|note| !matches!(note, Note::OutOfRange { .. }));
         let [loser, winner] = if value > 0.0 { [reference, arm] } else { [arm, reference] };
         notes.extend(is_one_sided.then_some(Note::EveryPairWon { winner, loser }));
         Ok((estimate, notes))
@@ -92,8 +99,12 @@ impl Estimator for Wins<'_> {
         let results = parallel::map(pairs.len(), |pair| self.of_pair(setting, &placements.net, pairs[pair]))?;
         let (estimates, raised): (Vec<_>, Vec<_>) = results.into_iter().unzip();
         notes.extend(raised.concat());
+        let of_pairs =
+            |part: fn(&Crude) -> f64| estimates.iter().flat_map(|pair| &pair.crude).map(part).collect();
+        let crude = Crude { values: of_pairs(|own| own.values[0]), sizes: of_pairs(|own| own.sizes[0]) };
         let mut estimate =
             side_by_side_estimates(setting, ValueTable::of_pairs(pairs.into_iter()), estimates);
+        estimate.crude = Some(crude);
         let by_level: Vec<View> = placements.wins.iter().map(Mat::as_ref).collect();
         estimate.details.push(("wins", Detail::Matrix(stack(&by_level))));
         Ok(estimate)

@@ -1,5 +1,6 @@
 //! A fitted linear or generalized linear working model.
 
+use super::outcome_range::OutcomeRange;
 use super::regression::{Regression, RegressionOptions};
 use super::{Detail, coefficients_detail};
 use crate::condition::{Error, Note, Result};
@@ -19,6 +20,8 @@ pub struct Working {
     family: Family,
     fit: Fit,
     theta: Option<f64>,
+    /// Of the observed outcomes, or of their rates.
+    pub range: OutcomeRange,
 }
 
 enum Fit {
@@ -37,6 +40,11 @@ impl Working {
         let RegressionOptions { family, firth, pooled_slopes: pooled, .. } = regression.options;
         let mut model = ModelMatrix::new(trial, &regression.covariates);
         let information = Information::reduce(&mut model, roots_unless_ones(weights).as_deref(), notes)?;
+        let outcomes = y.iter().zip(weights).map(|(&y, &weight)| if weight > 0.0 { y } else { f64::NAN });
+        let range = match offset.filter(|_| regression.options.rate) {
+            Some(offset) => OutcomeRange::of(outcomes.zip(offset).map(|(y, offset)| y / offset.exp())),
+            None => OutcomeRange::of(outcomes),
+        };
         if family == Family::GAUSSIAN {
             let shifted = offset.map(|offset| difference(y, offset));
             let y = shifted.as_deref().unwrap_or(y);
@@ -49,6 +57,7 @@ impl Working {
                 family,
                 fit: Fit::LeastSquares { coefficients, information, pooled },
                 theta: None,
+                range,
             });
         }
         let glm = Glm { model: &model, family, y, weights, offset, firth };
@@ -62,7 +71,7 @@ impl Working {
         };
         notes.extend(fit.separated.then_some(Note::Separation));
         notes.extend((theta == Some(f64::INFINITY)).then_some(Note::NoOverdispersion));
-        Ok(Working { model, family, fit: Fit::Glm(fit), theta })
+        Ok(Working { model, family, fit: Fit::Glm(fit), theta, range })
     }
 
     fn own_coefficients(&self) -> &Matrix {
@@ -79,8 +88,24 @@ impl Working {
             .collect()
     }
 
-    /// Every row's mean under every arm.
+    /// Every row's mean under every arm, as the model gives it.
     pub fn predict(&self, offset: Option<&[f64]>, notes: &mut Vec<Note>) -> Result<Matrix> {
+        let mean = self.means(offset, notes);
+        self.range.note_wild(&mean, notes);
+        all_finite(mean)
+    }
+
+    /// The same for AIPW. Least squares keeps its published estimate, and any other model's are bounded.
+    pub fn predict_bounded(&self, offset: Option<&[f64]>, notes: &mut Vec<Note>) -> Result<Matrix> {
+        if self.family == Family::GAUSSIAN {
+            return self.predict(offset, notes);
+        }
+        let mut mean = self.means(offset, notes);
+        self.range.hold(&mut mean, notes);
+        all_finite(mean)
+    }
+
+    fn means(&self, offset: Option<&[f64]>, notes: &mut Vec<Note>) -> Matrix {
         let link = self.family.link;
         let mut mean = self.model.predict(self.own_coefficients());
         for arm in 0..mean.ncols() {
@@ -93,17 +118,14 @@ impl Working {
                 notes.push(Note::PredictionOutOfRange { arm });
             }
             link.apply(column);
-            if !sum(column).is_finite() {
-                return Err(Error::UndefinedPrediction { arm });
-            }
         }
-        Ok(mean)
+        mean
     }
 
     /// At the predictions `mean`, of a fit with these `weights`. Under a link that is not canonical it takes
     /// the expected information. The dispersion and Firth's term count as fixed.
     pub fn linearize(self, mean: &Matrix, weights: &[f64]) -> Linearization {
-        let Working { model, family, fit, .. } = self;
+        let Working { model, family, fit, range, .. } = self;
         match fit {
             Fit::LeastSquares { information, pooled, .. } => {
                 Linearization { pooled, ..Linearization::least_squares(model, information, weights) }
@@ -124,7 +146,7 @@ impl Working {
                     whitened: None,
                     information,
                     root_weights: Some(root_weights),
-                    mean_slope: Some(slopes_off_the_edge(family, mean, |mu| family.link.slope_at(mu))),
+                    mean_slope: Some(slopes_off_the_edge(family, range, mean, |mu| family.link.slope_at(mu))),
                     score_slope,
                     variance: Some(mu),
                     pooled: false,
@@ -157,17 +179,32 @@ impl Working {
 
     /// A separated fit has no derivative, so least squares on the same columns stands in.
     pub fn linearize_separated(self, mean: &Matrix, weights: &[f64]) -> Linearization {
-        let mean_slope = Some(slopes_off_the_edge(self.family, mean, |_| 1.0));
+        let mean_slope = Some(slopes_off_the_edge(self.family, self.range, mean, |_| 1.0));
         Linearization { mean_slope, ..Linearization::stand_in(self.model, weights) }
     }
 }
 
-/// The predictions of an arm with no events are fixed at the edge of their range.
-fn slopes_off_the_edge(family: Family, mean: &Matrix, slope: impl Fn(f64) -> f64 + Sync) -> Matrix {
+fn all_finite(mean: Matrix) -> Result<Matrix> {
+    match columns(&mean).into_iter().position(|own| !sum(own).is_finite()) {
+        Some(arm) => Err(Error::UndefinedPrediction { arm }),
+        None => Ok(mean),
+    }
+}
+
+/// The predictions of an arm with no events are fixed at the edge of their range, and those that were held at the fence.
+fn slopes_off_the_edge(
+    family: Family,
+    range: OutcomeRange,
+    mean: &Matrix,
+    slope: impl Fn(f64) -> f64 + Sync,
+) -> Matrix {
     let of_arm = |arm: usize, slopes: &mut [f64]| {
         let column = mean.col_as_slice(arm);
         if !(family.is_edge(column[0]) && is_constant(column)) {
-            slopes.iter_mut().zip(column).for_each(|(out, &mu)| *out = slope(mu));
+            slopes
+                .iter_mut()
+                .zip(column)
+                .for_each(|(out, &mu)| *out = if range.is_held(mu) { 0.0 } else { slope(mu) });
         }
     };
     fill_columns(mean.shape(), of_arm).0

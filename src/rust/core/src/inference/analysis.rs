@@ -10,8 +10,13 @@ use crate::design::Design;
 use crate::estimator::calibration::Calibration;
 use crate::estimator::{Estimate, SharedPredictions, Variant};
 use crate::influence::Variance;
+use crate::linalg::max_abs;
 use crate::runtime::job;
 use crate::trial::{Groups, Trial};
+use crate::values::all_pairs;
+
+/// A standard error of more than this many times the unadjusted one draws a note.
+const MOST_ERROR_RATIO: f64 = 2.0;
 
 /// Ready to be run on any assignment of its units.
 #[derive(Clone, Copy)]
@@ -22,6 +27,8 @@ pub struct Analysis<'a> {
     pub variance: Variance,
     /// `None` for values of any size, and where no interval is wanted.
     pub range: Option<Range>,
+    /// Its values are means, whose intervals allow for a skewed outcome.
+    pub corrects_skewness: bool,
     /// Where several analyses share their working models: this one's calibration, and each block's predictions.
     pub shared: Option<(Option<Calibration>, &'a [SharedPredictions])>,
 }
@@ -46,6 +53,40 @@ pub struct Joint {
     pub notes: Vec<Vec<Note>>,
 }
 
+impl Joint {
+    /// Notes each run in which a comparison is far less precise than without covariates, unless a note says why.
+    fn note_lost_precision(&mut self, unadjusted: &Sampling) {
+        let mut ratios = vec![0.0_f64; self.notes.len()];
+        for block in (0..self.sampling.table.blocks()).filter(|&block| self.sampling.estimated[block]) {
+            let ratio = &mut ratios[self.sampling.run_of(block)];
+            for (own, plain) in pair_variances(&self.sampling, block).zip(pair_variances(unadjusted, block)) {
+                *ratio = ratio.max(if plain > 0.0 { (own / plain).sqrt() } else { 0.0 });
+            }
+        }
+        for (notes, ratio) in self.notes.iter_mut().zip(ratios) {
+            if ratio > MOST_ERROR_RATIO && !notes.iter().any(Note::explains_imprecision) {
+                notes.push(Note::LostPrecision { ratio });
+            }
+        }
+    }
+}
+
+/// The variance of each pair of arms' contrast in a block; zero where it is only rounding error.
+fn pair_variances(fit: &Sampling, block: usize) -> impl Iterator<Item = f64> + '_ {
+    let own = fit.table.columns(block);
+    let (vcov, values) = (fit.vcov.get(own.clone(), own.clone()), &fit.values[own]);
+    let of_arms = fit.table.arm_columns(block).is_some();
+    all_pairs(fit.table.arms()).enumerate().take(if of_arms { usize::MAX } else { values.len() }).map(
+        move |(pair, [a, b])| match of_arms {
+            true => {
+                let variance = vcov[(a, a)] + vcov[(b, b)] - 2.0 * vcov[(a, b)];
+                variance * f64::from(variance.sqrt() > 1e-10 * max_abs(values))
+            }
+            false => vcov[(pair, pair)],
+        },
+    )
+}
+
 pub struct Fit {
     pub values: Joint,
     /// The same estimand and design with no covariates, where that can be had.
@@ -66,7 +107,8 @@ impl Analysis<'_> {
         // First, so that its rows are gone before the others are made.
         let unadjusted = self.each_block(&assigned, &randomized, |run, _| run.unadjusted());
         let unadjusted = unadjusted.ok().map(|joint| joint.sampling);
-        let values = self.each_block(&assigned, &randomized, report)?;
+        let mut values = self.each_block(&assigned, &randomized, report)?;
+        unadjusted.iter().for_each(|unadjusted| values.note_lost_precision(unadjusted));
         let scores =
             self.has_test().then(|| self.each_block(&assigned, &randomized, |run, _| run.scores(None)));
         Ok(Fit { values, unadjusted, scores: scores.transpose()?, surprises })
@@ -105,6 +147,7 @@ impl Analysis<'_> {
             subset: subset.as_ref(),
             randomized,
             range: self.range,
+            corrects_skewness: self.corrects_skewness,
             variant: self.shared.map(|(calibration, all)| Variant { calibration, working: &all[index] }),
             for_report: false,
         })

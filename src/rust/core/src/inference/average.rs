@@ -5,6 +5,7 @@ use super::scale::Scale;
 use crate::design::region::Truncation;
 use crate::freedom::Freedom;
 use crate::linalg::{Matrix, product, sandwich, zeros};
+use crate::skewness::Skewness;
 use crate::values::ValueTable;
 
 pub struct Average {
@@ -41,7 +42,12 @@ impl Average {
         let freedom = |(run, freedom): (usize, &Option<Freedom>)| {
             Some(freedom.as_ref()?.of_combinations(slopes.get(table.columns(run), fit.run_columns(run))))
         };
+        let skewness = |run: usize| {
+            let visits = self.places.iter().map(|place| fit.skewness_in(run * per_run + place));
+            Skewness::of_mean(&visits.collect::<Option<Vec<_>>>()?)
+        };
         let averaged = Sampling {
+            skewness: (0..runs).filter(|_| !fit.skewness.is_empty()).map(skewness).collect(),
             counts: Vec::new(),
             values,
             vcov: sandwich(slopes.as_ref(), fit.vcov.as_ref()),

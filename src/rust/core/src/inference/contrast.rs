@@ -4,9 +4,10 @@ use super::sampling::{Bounded, Sampling};
 use super::scale::{Report, Scale};
 use super::score::RiskPair;
 use crate::condition::{Error, Result};
-use crate::linalg::{Mat, Matrix, gather, max_abs, quadratic, row, sandwich, scaled};
+use crate::linalg::{Mat, Matrix, dot, gather, max_abs, quadratic, row, sandwich, scaled};
 use crate::model::two_by_two;
 use crate::numeric::derivative::jacobian;
+use crate::skewness::Hall;
 
 /// How a contrast gets its interval.
 #[derive(Debug, Clone)]
@@ -15,6 +16,11 @@ pub enum Interval {
     Score(RiskPair),
     /// It is the value in this column, and stays within its range.
     OfValue(usize),
+    /// One arm wins every pair, so the data show no variance. The most that it can be stands in: that of a share of
+    /// as many patients as the smaller arm has (Birnbaum and Klose, 1957).
+    EveryPair {
+        patients: f64,
+    },
 }
 
 /// A contrast on the scale where it is tested.
@@ -30,6 +36,8 @@ pub struct Contrast {
     pub interval: Interval,
     /// A textbook formula's standard error, which takes nothing from the design and has a normal law.
     pub conventional_error: Option<f64>,
+    /// What Wald's statistic is transformed by.
+    pub hall: Hall,
 }
 
 fn arm_columns(fit: &Sampling, block: usize) -> Result<Vec<usize>> {
@@ -53,6 +61,7 @@ impl Contrast {
             unbounded: false,
             interval: Interval::Wald,
             conventional_error: None,
+            hall: Hall::IDENTITY,
         }
     }
 
@@ -87,6 +96,7 @@ impl Contrast {
             unbounded: !estimate.is_finite(),
             interval: Interval::Score(pair),
             conventional_error: None,
+            hall: Hall::IDENTITY,
         })
     }
 
@@ -180,8 +190,13 @@ impl Contrast {
         let weights = fit.table.difference(block, pair);
         let (log_odds, slope) = Scale::LogOddsRatio.link(0.5 + fit.combination(&weights));
         let unbounded = log_odds.is_infinite();
+        let interval = match fit.bounded.as_ref().filter(|_| unbounded) {
+            Some(bounded) => Interval::EveryPair { patients: dot(&weights, &bounded.sizes).abs() },
+            None => Interval::Wald,
+        };
         let gradient = if unbounded { weights } else { scaled(&weights, slope) };
-        Contrast { unbounded, ..Contrast::plain(block, log_odds, gradient) }.reported(report, log_interval)
+        Contrast { unbounded, interval, ..Contrast::plain(block, log_odds, gradient) }
+            .reported(report, log_interval)
     }
 
     /// `weights` has one for each arm.
@@ -209,6 +224,15 @@ impl Contrast {
             Contrast::plain(block, estimate, spread_over(fit, &columns, &row(slopes.as_ref(), i)))
         };
         Ok(estimates.into_iter().enumerate().map(of_row).collect())
+    }
+
+    pub fn allowing_for_skewness(self, fit: &Sampling) -> Self {
+        match self.interval {
+            Interval::Wald if !self.unbounded => {
+                Contrast { hall: fit.hall(self.block, &self.gradient), ..self }
+            }
+            _ => self,
+        }
     }
 
     pub fn covariance_under(vcov: &Matrix, contrasts: &[Contrast]) -> Matrix {

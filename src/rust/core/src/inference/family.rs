@@ -19,6 +19,10 @@ pub struct Tests {
     pub null: Vec<f64>,
     pub alternative: Alternative,
     pub level: f64,
+    /// The least and the most that a contrast can be, on that scale.
+    pub ends: [f64; 2],
+    /// Wald's statistics are corrected, where the fit has kept its skewness.
+    pub corrects_skewness: bool,
     /// These two are the whole family's.
     pub multiplicity: Multiplicity,
     /// The rows in the order of a fixed sequence; `None` for their own.
@@ -110,9 +114,15 @@ impl<'a> Family<'a> {
         }
         let adjustment = self.adjustment(&members)?;
         let of_endpoint = |(endpoint, asked): (&Endpoint, Vec<Result<Contrast>>)| {
-            let Tests { null, alternative, level, .. } = &endpoint.comparison.test;
+            let Tests { ref null, alternative, level, ends, corrects_skewness, .. } =
+                endpoint.comparison.test;
             let test = |(contrast, &null): (Result<Contrast>, &f64)| {
-                let (contrast, test) = (contrast?, Test { null, alternative: *alternative, level: *level });
+                let contrast = if corrects_skewness {
+                    contrast?.allowing_for_skewness(&endpoint.fit)
+                } else {
+                    contrast?
+                };
+                let test = Test { null, alternative, level, ends };
                 tested(&endpoint.fit, &contrast, test, &adjustment).map(|row| (contrast, row))
             };
             let rows: Rows = asked.into_iter().zip(null).map(test).collect();
@@ -206,7 +216,12 @@ impl<'a> Family<'a> {
     pub fn global_test(&self) -> Result<JointTest> {
         let rows = self.rows()?;
         let (members, rows): (Vec<Member>, Vec<&Row>) = with_estimates(&rows).unzip();
-        if rows.is_empty() || rows.iter().any(|row| !row.statistic.is_finite()) {
+        let has_no_variance =
+            |(_, contrast): &Member| matches!(contrast.interval, Interval::EveryPair { .. });
+        if rows.is_empty()
+            || rows.iter().any(|row| !row.statistic.is_finite())
+            || members.iter().any(has_no_variance)
+        {
             return Err(Error::SingularCovariance);
         }
         let covariance = self.covariance_of_tests(&members);

@@ -185,6 +185,11 @@ fn side_by_side_laws(laws: Vec<Option<Sampling>>, whole: &Group) -> Result<Sampl
     let estimated = laws.iter().flat_map(|law| vec![law.is_some(); first.table.blocks()]).collect();
     let of_strata = laws.iter().filter(|_| !first.counts.is_empty());
     let counts = of_strata.map(|law| law.as_ref()?.counts_in(0).cloned()).collect();
+    let is_skewed = laws.iter().flatten().any(|law| !law.skewness.is_empty());
+    let of_run = |law: &Option<Sampling>| {
+        (0..first.table.blocks()).map(|block| law.as_ref()?.skewness_in(block).cloned()).collect::<Vec<_>>()
+    };
+    let skewness = laws.iter().filter(|_| is_skewed).flat_map(of_run).collect();
     let freedom = laws.into_iter().map(|law| law?.freedom.swap_remove(0)).collect();
-    Ok(Sampling { table, values, vcov, estimated, freedom, truncation, bounded, counts })
+    Ok(Sampling { table, values, vcov, estimated, freedom, truncation, bounded, counts, skewness })
 }

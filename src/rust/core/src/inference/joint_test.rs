@@ -41,6 +41,16 @@ impl Hypothesis {
         Hypothesis::new(gradients.iter().map(|weights| fit.combination(weights)).collect(), &gradients)
     }
 
+    /// Moves a single contrast's estimate to where its Wald statistic is the transformed one. Several contrasts'
+    /// skewness largely cancels in their quadratic form.
+    fn allow_for_skewness(&mut self, fit: &Sampling) {
+        let gradient = row(self.gradients.as_ref(), 0);
+        let (hall, error) = (fit.hall(0, &gradient), quadratic(fit.vcov.as_ref(), &gradient).sqrt());
+        if self.estimates.len() == 1 && hall.skewness != 0.0 && error > 0.0 {
+            self.estimates[0] = hall.of(self.estimates[0] / error) * error;
+        }
+    }
+
     pub fn wald_statistic(&self, fit: &Sampling) -> Result<f64> {
         let covariance = sandwich(self.gradients.as_ref(), fit.vcov.as_ref());
         Ok(quadratic(inverse_of(&covariance)?.as_ref(), &self.estimates))
@@ -172,7 +182,7 @@ pub fn of_arms(
     alternative: Alternative,
 ) -> Result<(JointTest, f64)> {
     let fit = fit.block(block)?;
-    let hypothesis = Hypothesis::equal_arms(&fit);
+    let mut hypothesis = Hypothesis::equal_arms(&fit);
     let test = if let Some(counts) = fit.counts_in(0).filter(|_| score) {
         let (excess, covariance) = counts.excess_events();
         let (statistic, rank) = (quadratic(inverse_of(&covariance)?.as_ref(), &excess), excess.len() as f64);
@@ -184,6 +194,7 @@ pub fn of_arms(
         let statistic = score_statistic(&fit, risks, hypothesis.gradients.as_ref())?;
         hypothesis.refer(&fit, statistic, 1.0 / mean(&per_df), 1.0)?
     } else {
+        hypothesis.allow_for_skewness(&fit);
         hypothesis.wald_test(&fit, &[0])?
     };
     let first = hypothesis.estimates[0];

@@ -30,7 +30,7 @@ pub fn of_arms(
     (level, range): (f64, Range),
 ) -> Result<Vec<[f64; 3]>> {
     let randomized = Randomized::new(analysis.design, assignment, analysis.variance);
-    let analysis = Analysis { range: Some(range), ..analysis };
+    let analysis = Analysis { range: Some(range), corrects_skewness: false, ..analysis };
     analysis.with_run(0, &Assigned::new(assignment, analysis.blocks), &randomized, |run| {
         let by_arm = parallel::map_with_progress(assignment.count, |arm| {
             let mut curve = Curve::new(run, arm, level)?;

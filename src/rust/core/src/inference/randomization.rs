@@ -29,7 +29,7 @@ pub fn test(
     if analysis.design.enrolment().allocation.is_contradicted_by(observed) {
         return Err(Error::RatioContradicted);
     }
-    let analysis = Analysis { range: None, ..analysis };
+    let analysis = Analysis { range: None, corrects_skewness: false, ..analysis };
     let studentized = |assignment: &Groups| {
         let assigned = Assigned::new(assignment, analysis.blocks);
         let fit =

@@ -25,6 +25,7 @@ pub struct Run<'a> {
     pub subset: Option<&'a Subset<'a>>,
     pub randomized: &'a Randomized<'a>,
     pub range: Option<Range>,
+    pub corrects_skewness: bool,
     pub variant: Option<Variant<'a>>,
     pub for_report: bool,
 }
@@ -44,6 +45,7 @@ impl<'a> Run<'a> {
         }
         let Fitted { mut estimate, mut sampling } = self.under_design(estimate?, notes)?;
         sampling.counts = Vec::from_iter(estimate.counts.take().map(Some));
+        sampling.skewness = std::mem::take(&mut estimate.influence.skewness);
         let separated = notes.contains(&Note::Separation);
         sampling.bounded =
             estimate.crude.as_ref().and_then(|crude| self.bounded(crude, &sampling, separated));
@@ -64,7 +66,7 @@ impl<'a> Run<'a> {
     }
 
     fn setting(&self) -> Result<Setting<'a>> {
-        let Run { trial, randomized, variant, for_report, .. } = *self;
+        let Run { trial, randomized, corrects_skewness, variant, for_report, .. } = *self;
         let enrolment = randomized.design.enrolment();
         let stratification = match self.subset {
             Some(subset) => subset.stratification(),
@@ -74,7 +76,14 @@ impl<'a> Run<'a> {
                 blocks: randomized.single_blocks()?,
             },
         };
-        Ok(Setting { trial, stratification, variance: randomized.variance, variant, for_report })
+        Ok(Setting {
+            trial,
+            stratification,
+            variance: randomized.variance,
+            corrects_skewness,
+            variant,
+            for_report,
+        })
     }
 
     fn under_design(&self, estimate: Estimate, notes: &mut Vec<Note>) -> Result<Fitted> {
@@ -115,7 +124,7 @@ impl<'a> Run<'a> {
     }
 
     fn bounded(&self, crude: &Crude, fit: &Sampling, separated: bool) -> Option<Bounded> {
-        let large_sample = (self.range == Some(Range::LogLog)).then_some(0.0);
+        let large_sample = matches!(self.range?, Range::LogLog | Range::Wins).then_some(0.0);
         let power = self.randomized.variance.leverage_power().or(large_sample)?;
         let range = match self.range? {
             Range::Risk if self.trial.clustered => Range::Probability,

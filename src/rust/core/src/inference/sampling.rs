@@ -5,6 +5,7 @@ use crate::design::region::Truncation;
 use crate::freedom::{Freedom, excess_df, satterthwaite};
 use crate::linalg::{Mat, Matrix, quadratic, sum_over};
 use crate::model::two_by_two::Counts;
+use crate::skewness::{Hall, Skewness};
 use crate::values::{ValueTable, as_chance};
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
@@ -23,6 +24,8 @@ pub struct Sampling {
     pub bounded: Option<Bounded>,
     /// For each block of a Mantel-Haenszel fit, and otherwise empty.
     pub counts: Vec<Option<Counts>>,
+    /// For each block, where intervals allow for skewness; otherwise empty.
+    pub skewness: Vec<Option<Skewness>>,
 }
 
 /// The kinds of value whose range has an end.
@@ -36,6 +39,8 @@ pub enum Range {
     /// A chance whose interval is Wald's for `log(-log p)`, whatever the variance.
     LogLog,
     Rate,
+    /// A pair of arms' chance of a win, less a half.
+    Wins,
 }
 
 /// What intervals need to stay within the values' range. Its vectors follow the table of values.
@@ -44,7 +49,7 @@ pub struct Bounded {
     pub range: Range,
     /// Each value with no allowance for the covariates.
     pub crude: Vec<f64>,
-    /// The units behind it; for a rate, their exposure.
+    /// The units behind it; for a rate, their exposure; for wins, those of the smaller arm.
     pub sizes: Vec<f64>,
     /// A binary outcome's variance under `y ~ arm` and simple randomization.
     pub crude_variances: Vec<f64>,
@@ -65,6 +70,7 @@ impl Sampling {
             truncation: None,
             bounded: None,
             counts: Vec::new(),
+            skewness: Vec::new(),
         }
     }
 
@@ -94,6 +100,7 @@ impl Sampling {
                 guard: all.guard.as_ref().map(corner),
             }),
             counts: Vec::from_iter(self.counts.get(block).cloned()),
+            skewness: Vec::from_iter(self.skewness.get(block).cloned()),
             ..Sampling::normal(self.table.block(block), part(&self.values), corner(&self.vcov))
         }))
     }
@@ -139,6 +146,16 @@ impl Sampling {
 
     pub fn counts_in(&self, block: usize) -> Option<&Counts> {
         self.counts.get(block)?.as_ref()
+    }
+
+    pub fn skewness_in(&self, block: usize) -> Option<&Skewness> {
+        self.skewness.get(block)?.as_ref()
+    }
+
+    /// What removes the skewness from the statistic of a contrast within one block.
+    pub fn hall(&self, block: usize, gradient: &[f64]) -> Hall {
+        self.skewness_in(block)
+            .map_or(Hall::IDENTITY, |own| own.of_contrast(&gradient[self.table.columns(block)]))
     }
 
     /// Those of any weighted sum of the values. Runs have their own variances, so Satterthwaite's rule joins them.

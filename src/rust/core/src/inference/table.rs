@@ -46,11 +46,13 @@ pub struct Test {
     pub null: f64,
     pub alternative: Alternative,
     pub level: f64,
+    /// The least and the most that the contrast can be, on that scale. A one-sided interval runs to one of them.
+    pub ends: [f64; 2],
 }
 
 impl Test {
     pub fn two_sided(null: f64, level: f64) -> Self {
-        Test { null, alternative: Alternative::TwoSided, level }
+        Test { null, alternative: Alternative::TwoSided, level, ends: [f64::NEG_INFINITY, f64::INFINITY] }
     }
 }
 
@@ -101,6 +103,7 @@ pub fn tested(fit: &Sampling, contrast: &Contrast, test: Test, adjustment: &Adju
             return Err(Error::ImpossibleNull { value: null });
         }
         Interval::Score(pair) if pair.design_effect > 1e-14 => pair.df,
+        Interval::EveryPair { .. } => f64::INFINITY,
         Interval::OfValue(_) if fit.risks().is_some() => {
             bounded.map_or(nan, |risks| risks.score_df(fit, contrast.block, &contrast.gradient))
         }
@@ -135,18 +138,31 @@ pub fn tested(fit: &Sampling, contrast: &Contrast, test: Test, adjustment: &Adju
         (&Interval::OfValue(column), Some(bounded)) => {
             (wald, within_range(fit, bounded, contrast, column, (se, critical)))
         }
-        _ => (wald, (contrast.estimate - critical * se, contrast.estimate + critical * se)),
+        (&Interval::EveryPair { patients }, _) => {
+            // Wilson's statistic and limit for a share of 0 or 1, in log odds.
+            let side = contrast.estimate.signum();
+            let limit = side * (patients / critical.max(0.0).powi(2)).ln();
+            let statistic = side * (patients * (-side * tested_null).exp()).sqrt();
+            (statistic, (limit.min(contrast.estimate), limit.max(contrast.estimate)))
+        }
+        _ => {
+            let limit = |critical: f64| contrast.estimate - contrast.hall.inverse(critical) * se;
+            (contrast.hall.of(wald), (limit(critical), limit(-critical)))
+        }
     };
-    let low = if test.alternative == Alternative::Less { f64::NEG_INFINITY } else { low };
-    let high = if test.alternative == Alternative::Greater { f64::INFINITY } else { high };
+    let (low, high) = match test.alternative {
+        Alternative::TwoSided => (report(low), report(high)),
+        Alternative::Less => (report(f64::NEG_INFINITY).max(test.ends[0]), report(high)),
+        Alternative::Greater => (report(low), report(f64::INFINITY).min(test.ends[1])),
+    };
     Ok(Row {
         estimate,
         std_error,
         statistic,
         df,
         p_value: p_value(test.alternative.against_null(statistic)),
-        low: report(low),
-        high: report(high),
+        low,
+        high,
     })
 }
 

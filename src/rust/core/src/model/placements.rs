@@ -29,8 +29,9 @@ impl Level {
             merge_rounding(&mut value);
         }
         let bounds = |(i, &value): (usize, &f64)| {
-            // A difference that equals the margin must not pass it by rounding error.
-            let rounding = if margin > 0.0 { 1e-13 * (value.abs() + margin) } else { 0.0 };
+            // A difference that equals the margin must not pass it by rounding error. A change from baseline has that
+            // of the larger values that it came from.
+            let rounding = if margin > 0.0 { 1e-13 * value.abs() + 1e-8 * margin } else { 0.0 };
             let (least, most) = match status.map(|status| status[i]) {
                 _ if value.is_nan() => (f64::NEG_INFINITY, f64::INFINITY),
                 Some(0.0) => (next_up(value + 4.0 * rounding), f64::INFINITY),

@@ -52,6 +52,7 @@ pub struct Case<'a> {
     pub blocks: Vec<Option<Block<'a>>>,
     pub variance: Variance,
     pub range: Option<Range>,
+    pub corrects_skewness: bool,
     pub assignment: Groups,
 }
 
@@ -93,7 +94,7 @@ impl Case<'_> {
         designs: &[Option<ReadDesign>],
         comparisons: &[Comparison],
     ) -> Result<Vec<Option<Outcome>>> {
-        let Case { blocks, variance, range, assignment } = self;
+        let Case { blocks, variance, range, corrects_skewness, assignment } = self;
         let assigned = Assigned::new(assignment, blocks);
         let working = vec![SharedPredictions::new(); blocks.len()];
         let outcome = |plan: &Plan, design: &ReadDesign| {
@@ -102,6 +103,7 @@ impl Case<'_> {
                 design: design.as_deref().map_err(Error::clone)?,
                 variance: *variance,
                 range: *range,
+                corrects_skewness: *corrects_skewness,
                 shared: Some((plan.calibration, &working)),
             };
             outcome(&analysis, &assigned, &comparisons[plan.comparison], plan)

@@ -57,7 +57,7 @@ impl StackedBatch<'_> {
 }
 
 fn part<'a>(model: &'a SharedModel, rows: Range<usize>) -> Option<Case<'a>> {
-    let [Some(Case { blocks, variance, range, assignment })] = &model.cases[..] else { return None };
+    let [Some(case @ Case { blocks, assignment, .. })] = &model.cases[..] else { return None };
     let [Some(Block { estimator, units: None, layout: Layout { unit: None, .. }, .. })] = &blocks[..] else {
         return None;
     };
@@ -68,5 +68,5 @@ fn part<'a>(model: &'a SharedModel, rows: Range<usize>) -> Option<Case<'a>> {
         family: None,
     };
     let assignment = assignment.part(rows);
-    Some(Case { blocks: vec![Some(block)], variance: *variance, range: *range, assignment })
+    Some(Case { blocks: vec![Some(block)], assignment, ..*case })
 }

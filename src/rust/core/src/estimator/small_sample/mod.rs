@@ -17,6 +17,7 @@ use crate::influence::{Influence, Rules};
 use crate::linalg::*;
 use crate::model::leverage::{inflation, is_saturated};
 use crate::runtime::parallel::zip_with;
+use crate::skewness::Skewness;
 use crate::trial::{Groups, Trial};
 use correction::{Corrected, Grouping};
 use std::cell::LazyCell;
@@ -59,6 +60,7 @@ pub struct OfResiduals<'a> {
     noise: Option<Matrix>,
     /// For each arm, the covariance of the rows that fit themselves; empty where there are none.
     saturated: Vec<Matrix>,
+    skewness: Option<Skewness>,
 }
 
 pub fn of_residuals<'a>(
@@ -72,6 +74,7 @@ pub fn of_residuals<'a>(
         coefficients > 1 && units.count() < MANY_UNITS.max(UNITS_PER_SLOPE * coefficients)
     };
     let slopes_matter = matter(steps.width());
+    let in_outcomes = residual;
 
     // From here on, rows are in units of their working standard deviations.
     let sd = steps.standard_deviations();
@@ -89,6 +92,11 @@ pub fn of_residuals<'a>(
         (false, false) => steps.hat_values(),
     };
     let variances = LazyCell::new(|| residual_variances(&units, &total, residual, &hat));
+
+    let skewness = setting
+        .corrects_skewness
+        .then(|| skewness(&units, trial, (&weights, sd.as_deref()), in_outcomes, (&hat, power)))
+        .flatten();
 
     // A calibration on the strata has a variance that does not depend on the design. Among many blocks,
     // each unit's own leverage serves.
@@ -121,13 +129,13 @@ pub fn of_residuals<'a>(
     };
     let saturated = saturated.iter().flat_map(|all| (0..trial.arms()).map(|arm| of_arm(all, arm))).collect();
     let errors = units.weighted_totals(weights, residual);
-    Ok(OfResiduals { units, errors, arm_df, exact_df, noise, saturated })
+    Ok(OfResiduals { units, errors, arm_df, exact_df, noise, saturated, skewness })
 }
 
 impl OfResiduals<'_> {
     /// The parts of its degrees of freedom are each arm's residuals, and then the predictions.
     pub fn with_predictions(self, mut predictions: Matrix, other: Option<Matrix>) -> Result<Influence> {
-        let OfResiduals { units, errors, arm_df, exact_df, noise, saturated } = self;
+        let OfResiduals { units, errors, arm_df, exact_df, noise, saturated, skewness } = self;
         if let Some(noise) = noise {
             noise::remove(&mut predictions, &noise)?;
         }
@@ -153,8 +161,36 @@ impl OfResiduals<'_> {
             influence.covariance += added;
         }
         let rule = exact_df.map(Box::new).map_or(Rule::Parts, Rule::Residuals);
-        Ok(Influence { freedom: Some(Freedom { parts, rule }), ..influence })
+        let skewness = Vec::from_iter(skewness.map(Some));
+        Ok(Influence { freedom: Some(Freedom { parts, rule }), skewness, ..influence })
     }
+}
+
+/// Of the units that have an outcome. A cluster has its total residual, and its rows' mean weight. The `weights` are
+/// for outcomes in units of their `sd`.
+fn skewness(
+    units: &Units,
+    trial: &Trial,
+    (weights, sd): (&Matrix, Option<&[f64]>),
+    residual: &[f64],
+    (hat, power): (&[f64], f64),
+) -> Option<Skewness> {
+    let counted =
+        zip_with(&trial.own_arm(weights), &trial.weight, |&own, &w| if own == 0.0 { 0.0 } else { w });
+    let (totals, sizes) = (units.dots(&counted, residual), units.dots(&counted, &vec![1.0; trial.rows()]));
+    let observed = |all: Range<usize>| all.filter(|&unit| sizes[unit] > 0.0);
+    let in_arms = units.ranges.iter().map(|own| observed(own.clone()).count()).collect();
+    let residuals =
+        observed(0..units.count()).map(|unit| totals[unit] * inflation(hat[unit], power)).collect();
+    Skewness::unless_negligible(in_arms, residuals, || {
+        let per_sd = sd.map_or_else(
+            || vec![1.0; trial.rows()],
+            |sd| mapped(sd, |sd| if sd > 0.0 { 1.0 / sd } else { 0.0 }),
+        );
+        let (totals, kept) =
+            (units.column_dots(weights, &per_sd), Vec::from_iter(observed(0..units.count())));
+        Some(Mat::from_fn(kept.len(), trial.arms(), |i, arm| totals[(kept[i], arm)] / sizes[kept[i]]))
+    })
 }
 
 /// A cluster's hat value: that of its total.

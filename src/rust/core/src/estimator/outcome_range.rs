@@ -1,0 +1,101 @@
+//! The range of the observed outcomes, which bounds a working model's predictions and the arms' estimates.
+
+use super::{Estimate, Estimator, Setting, Variant};
+use crate::condition::{Note, Result};
+use crate::linalg::*;
+use std::sync::OnceLock;
+
+/// A prediction further than this many ranges outside the outcomes' range is wild. An ordinary fit has none.
+const RANGES_TO_FENCE: f64 = 1.0;
+
+/// Wild predictions matter once they move an arm's mean by this share of the outcomes' range, over the root of the
+/// number of rows. That is about a tenth of a standard error.
+const NOTABLE_SHIFT: f64 = 0.025;
+
+#[derive(Debug, Clone, Copy)]
+pub struct OutcomeRange {
+    pub least: f64,
+    pub most: f64,
+}
+
+impl OutcomeRange {
+    /// Of the values that are not NaN.
+    pub fn of(values: impl Iterator<Item = f64>) -> Self {
+        let widen = |range: Self, value: f64| OutcomeRange {
+            least: if value < range.least { value } else { range.least },
+            most: if value > range.most { value } else { range.most },
+        };
+        values.fold(OutcomeRange { least: f64::INFINITY, most: f64::NEG_INFINITY }, widen)
+    }
+
+    fn fence(self) -> Self {
+        let rounding = 1e-9 * self.least.abs().max(self.most.abs());
+        let margin = RANGES_TO_FENCE * (self.most - self.least) + rounding;
+        OutcomeRange { least: self.least - margin, most: self.most + margin }
+    }
+
+    fn excess(self, value: f64) -> f64 {
+        (value - self.most).max(self.least - value).max(0.0)
+    }
+
+    /// Whether `hold()` may have put a prediction here, where it no longer moves with the model's coefficients.
+    pub fn is_held(self, prediction: f64) -> bool {
+        let fence = self.fence();
+        prediction == fence.least || prediction == fence.most
+    }
+
+    /// Brings wild predictions back to the fence. AIPW is valid with any predictions, so that costs no bias.
+    pub fn hold(self, predictions: &mut Matrix, notes: &mut Vec<Note>) {
+        let (fence, mut is_held) = (self.fence(), vec![false; predictions.nrows()]);
+        for arm in 0..predictions.ncols() {
+            for (prediction, is_held) in predictions.col_as_slice_mut(arm).iter_mut().zip(&mut is_held) {
+                if *prediction < fence.least || *prediction > fence.most {
+                    (*prediction, *is_held) = (prediction.clamp(fence.least, fence.most), true);
+                }
+            }
+        }
+        let rows = is_held.iter().filter(|&&is_held| is_held).count();
+        notes.extend((rows > 0).then_some(Note::HeldPredictions { rows }));
+    }
+
+    /// For an estimator that keeps its published form.
+    pub fn note_wild(self, predictions: &Matrix, notes: &mut Vec<Note>) {
+        let (fence, rows) = (self.fence(), predictions.nrows() as f64);
+        let excess = |own: &[f64]| sum_over((own, own), |prediction, _| fence.excess(prediction));
+        let notable = NOTABLE_SHIFT * (self.most - self.least) * rows.sqrt();
+        let wild = columns(predictions).into_iter().position(|own| excess(own) > notable);
+        notes.extend(wild.map(|arm| Note::WildPredictions { arm }));
+    }
+
+    fn first_outside(self, values: &[f64]) -> Option<usize> {
+        let rounding = 1e-9 * max_abs(values);
+        values.iter().position(|&value| self.excess(value) > rounding)
+    }
+
+    /// For an estimator that keeps its published form.
+    pub fn note_outside(self, estimate: &Estimate, notes: &mut Vec<Note>) {
+        notes.extend(self.first_outside(&estimate.values).map(|arm| Note::OutOfRange { arm }));
+    }
+
+    /// The `estimate`, unless an arm's value is outside this range. The same estimator without covariates, whose
+    /// values are means of the outcomes, then takes its place. The working model is still reported.
+    pub fn or_without_covariates(
+        self,
+        estimate: Estimate,
+        (plain, setting): (&dyn Estimator, Setting),
+        notes: &mut Vec<Note>,
+    ) -> Result<Estimate> {
+        let Some(arm) = self.first_outside(&estimate.values) else { return Ok(estimate) };
+        let working = OnceLock::new();
+        let variant = setting.variant.map(|variant| Variant { working: &working, ..variant });
+        let mut replacement = plain.estimate(Setting { variant, ..setting }, &mut Vec::new())?;
+        let is_new = |(name, _): &(&str, _)| replacement.details.iter().all(|(own, _)| own != name);
+        let details: Vec<_> = estimate.details.into_iter().filter(is_new).collect();
+        replacement.details.extend(details);
+        notes.retain(|note| {
+            !matches!(note, Note::HeldPredictions { .. } | Note::Separation | Note::FewEvents { .. })
+        });
+        notes.push(Note::CovariatesLeftOut { arm });
+        Ok(replacement)
+    }
+}
