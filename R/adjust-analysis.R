@@ -17,6 +17,9 @@ run_analysis <- function(estimator, arguments, known = NULL) {
 }
 
 fit_analysis <- function(estimator, arguments, known) {
+  if (inherits(arguments[["horizon"]], "difftime")) {
+    arguments$horizon <- in_time_units(arguments$horizon, arguments$formula, arguments$data)
+  }
   analysis <- new_analysis(estimator, arguments)
   options <- analysis$options
   data <- check_data(arguments$data)

@@ -5,6 +5,12 @@ refuse_without_horizon <- function() {
 }
 
 check_horizons <- function(horizon) {
+  if (is.object(horizon) && (isS4(horizon) || inherits(horizon, "difftime"))) {
+    abort(
+      "argument", "`horizon` has units, and those of the outcome's time are not known. Give it as a plain number, in ",
+      "the units of that time."
+    )
+  }
   check_number(
     horizon, "horizon", "one or more distinct, positive times", horizon > 0 & !duplicated(as_label(horizon)), TRUE
   )

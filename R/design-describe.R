@@ -1,5 +1,6 @@
 #' @export
 format.trial_design <- function(x, ...) {
+  use_plain_settings()
   within <- if (!is.null(x$strata)) paste(" within strata of", formula_words(x$strata))
   rule <- switch(x$type,
     simple = "simple randomization",
@@ -23,6 +24,7 @@ format.trial_design <- function(x, ...) {
 
 #' @export
 print.trial_design <- function(x, ...) {
+  use_plain_settings()
   print_fields(c(Design = format(x)))
   invisible(x)
 }

@@ -23,7 +23,8 @@ randomize <- function(design, data, arms = c("control", "treatment"), cluster = 
     arms <- names(design$ratio)
   }
   arms <- check_arms(arms)
-  clusters <- read_clusters(check_data(data), cluster)
+  data <- check_data(data)
+  clusters <- read_clusters(data, cluster)
   rule <- design_rule(design, arms, assigning = TRUE)
   request <- list(design = design_request(rule, read_enrolment(rule, data, clusters)), seed = resolve_seed(seed))
   arm <- call_core(

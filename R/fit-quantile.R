@@ -53,6 +53,7 @@ quantile.trial_fit <- function(x, probs = c(0.25, 0.5, 0.75), level = 0.95, ...)
 #' @rdname quantile.trial_fit
 #' @export
 median.trial_fit <- function(x, na.rm = FALSE, ...) { # nolint: object_name_linter.
+  use_plain_settings()
   quantile.trial_fit(x, 0.5, ...)
 }
 

@@ -45,6 +45,8 @@ warn_without_result <- function(labels, reasons, result, advice = "") {
 # A table of what `compute(block)` gives for each of `blocks`, as a list of columns. Where one of several has no
 # `result`, it has the columns that are `absent`, and a reason.
 table_by_block <- function(fit, blocks, result, absent, compute) {
+  # Choosing them checks `at`.
+  force(blocks)
   if (length(fit$blocks$keys) == 0L) {
     return(new_table(compute(1L)))
   }

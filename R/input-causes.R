@@ -37,6 +37,8 @@ read_states <- function(status, name) {
   }
   states <- as_categories(check_no_infinite(status, name), keep_unused = TRUE)
   if (is.factor(status)) {
+    refuse_missing_codes(levels(states), name, "a cause")
+    warn_case_only(levels(states), name)
     return(warn_unlikely_censoring(states, name))
   }
   codes <- sort(unique(as.double(unclass(status))))

@@ -7,7 +7,8 @@ read_clusters <- function(data, cluster) {
 # Groups of rows that were randomized whole. They are numbered as they first appear, so that a design goes down the
 # rows.
 read_groups <- function(data, name, role) {
-  labels <- as_complete_categories(get_column(data, name), name, role)
+  values <- get_column(data, name)
+  labels <- check_labels(as_complete_categories(values, name, role), values, name)
   code <- as.integer(labels)
   first <- which(!duplicated(code))
   list(name = name, code = match(code, code[first]), first = first, labels = levels(labels)[code[first]])

@@ -87,7 +87,24 @@ plain_column <- function(column, name) {
   if (inherits(column, "integer64")) {
     return(integer64_values(column, name))
   }
-  check_atomic(column, name)
+  check_stored_values(check_atomic(column, name), name)
+}
+
+plain_classes <- c("Date", "POSIXct", "difftime", "Duration", "Surv", "vctrs_vctr")
+
+# A column is read as the values that it stores. Those of lubridate's Period, for one, are its seconds alone.
+check_stored_values <- function(column, name) {
+  if (!is.object(column) || is.character(column) || any(class(column) %in% plain_classes)) {
+    return(column)
+  }
+  meant <- if (!isS4(column)) tryCatch(as.double(column), error = function(error) NULL)
+  if (!identical(as.vector(meant), as.double(unclass(column)))) {
+    abort(
+      "type", "`", name, "` is of class ", class(column)[1L], ", which cannot be read as plain numbers. Convert it, ",
+      if (inherits(column, c("Period", "Interval"))) "as in `as.numeric(x, \"days\")`." else "as `as.numeric()` may."
+    )
+  }
+  column
 }
 
 # bit64 keeps each integer in a double's bits. They are read here, since that package may not be loaded.
@@ -229,20 +246,6 @@ joint_labels <- function(factors, code) {
   first <- match(seq_len(max(code)), code)
   parts <- Map(function(name, factor) paste(name, "=", factor[first]), names(factors), factors)
   do.call(paste, c(unname(parts), sep = ", "))
-}
-
-looks_numeric <- function(text) {
-  grepl("^[<>=~ ]*[-+]?[0-9.,]*[0-9.][0-9.,]*([eE][-+]?[0-9]+)? ?%?$", text)
-}
-
-refuse_text_numbers <- function(name, levels) {
-  unreadable <- levels[is.na(suppressWarnings(as.numeric(levels)))]
-  abort(
-    "text_numbers", "`", name, "` holds numbers stored as text",
-    if (length(unreadable) > 0L) paste0(", such as ", quoted(utils::head(unreadable, 3L))),
-    ". Convert it with `as.numeric()`, after deciding what decimal commas, limits such as \"<0.1\" and ",
-    "codes such as \".\" stand for."
-  )
 }
 
 # A blank is a missing value, which a flag's user may not expect.

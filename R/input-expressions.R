@@ -41,8 +41,17 @@ expression_columns <- function(expression, data, environment, also = NULL) {
   if (any(text)) {
     named <- c(all_named_text(expression, environment, names(columns)), also)
     columns[text] <- lapply(columns[text], text_as_compared, named)
+    for (name in names(columns)[text]) warn_other_case(columns[[name]], name, named, all.names(expression))
   }
   columns
+}
+
+# `sex == "M"` is FALSE for "m".
+warn_other_case <- function(column, name, named, called) {
+  values <- unique(as.character(column))
+  values <- values[validEnc(values) & !is.na(values)]
+  is_near <- tolower(values) %in% tolower(named[validEnc(named)])
+  if (any(is_near & !values %in% named) && !any(c("toupper", "tolower", "casefold") %in% called)) warn_case_only(values[is_near], name)
 }
 
 # A variable on the analysed `rows`; `NULL` stands for all.
@@ -97,7 +106,12 @@ warn_recycled <- function(left, right) {
 
 evaluate_on <- function(expression, columns, environment, data, count = row_count(data)) {
   label <- deparse1(expression)
-  evaluate <- function(columns) eval(expression, c(columns, careful_functions()), environment)
+  if (any(vapply(columns, is.character, NA))) {
+    # `factor()` and `<` would follow the locale's alphabet.
+    use_locale("LC_COLLATE", "C")
+    columns <- Map(mark_text_numbers, columns, names(columns))
+  }
+  evaluate <- function(columns) unmarked(eval(expression, c(columns, careful_functions()), environment))
   labelled <- vapply(columns, inherits, NA, "haven_labelled")
   value <- withCallingHandlers(
     # Functions such as `poly()` refuse haven's columns, and then get their codes. A comparison with text does not.

@@ -17,9 +17,13 @@ read_assumptions <- function(outcome, rows, arm, options) {
     check_visit_order(outcome$visits, "the strategies depend on it")
   }
   from <- max.col(cbind(TRUE, !is.na(y)), "last")
-  strategy <- ifelse(from <= ncol(y), match(options$strategy, names(strategy_words)), 1L)
+  # At a simulated interim look, a visit that is not yet due has not been missed.
+  due <- visits_due(outcome$visits$records, rows)
+  is_pending <- col(y) > due
+  strategy <- ifelse(from <= due, match(options$strategy, names(strategy_words)), 1L)
+  delta <- read_delta(options$delta, outcome, rows, arm) * !(is_pending & from > due)
   if (!is.null(options$intercurrent)) {
-    marks <- read_strategies(outcome$visits$records, options$intercurrent, rows)
+    marks <- replace(read_strategies(outcome$visits$records, options$intercurrent, rows), is_pending, NA)
     by_reference <- !is.na(marks) & marks > 1L
     marked <- which(rowSums(!is.na(marks)) > 0L)
     from[marked] <- max.col(by_reference, "first")[marked]
@@ -33,7 +37,12 @@ read_assumptions <- function(outcome, rows, arm, options) {
     }
   }
   from[strategy == 1L] <- 1L
-  list(strategy = strategy, from = from, delta = read_delta(options$delta, outcome, rows, arm))
+  list(strategy = strategy, from = from, delta = delta)
+}
+
+visits_due <- function(records, rows) {
+  due <- .subset2(records, ".visits_due")
+  if (is.null(due)) ncol(rows) else due[rows[cbind(seq_len(nrow(rows)), max.col(!is.na(rows), "first"))]]
 }
 
 # Each patient's entry at each visit, as a place among `strategy_words`.

@@ -12,6 +12,8 @@ check_ordered <- function(value, name) {
   if (is.character(value) && length(labels) > 0L && mean(looks_numeric(labels)) >= 0.5) {
     refuse_text_numbers(name, labels)
   }
+  refuse_missing_codes(labels, name, "a category")
+  warn_case_only(labels, name)
   if (!is.ordered(value)) {
     abort(
       "unordered", "The outcome `", name, "` has the values ", quoted(labels), ", with no order. State it from lowest ",

@@ -36,8 +36,9 @@ is_condition <- function(expression) {
   called_function(without_brackets(expression)) %in% c("==", "!=", "<", "<=", ">", ">=", "%in%", "&", "|", "!", "is.na")
 }
 
-# 1 where `value` is the `event`, and 0 where it is the other value. A flag's blank is that other value.
-named_event <- function(value, name, event) {
+# 1 where `value` is the `event`, and 0 where it is the other value. A flag's blank is that other value. With
+# `several`, so is every value but the event.
+named_event <- function(value, name, event, several = FALSE) {
   categories <- as_categories(check_no_infinite(value, name), keep_unused = TRUE)
   seen <- levels(categories)[count_levels(categories) > 0L]
   labels <- attr(value, "value_labels")
@@ -46,11 +47,12 @@ named_event <- function(value, name, event) {
   if (is.na(level) && !is.factor(value)) {
     level <- as.character(categories[match(event, as_label(unclass(value)))])
   }
-  if (is.na(level) || length(union(seen, level)) > 2L || anyDuplicated(tolower(seen)) > 0L) {
+  refuse_missing_codes(setdiff(seen, level), name, "an outcome")
+  if (is.na(level) || (length(union(seen, level)) > 2L && !several) || anyDuplicated(tolower(seen)) > 0L) {
     abort(
       "event", "`event` is ", quoted(event), ", and `", name, "` has the values ", quoted(seen),
-      ". It needs two values, one of them the event. With more, write the outcome as in `I(", name, " == \"",
-      seen[length(seen)], "\")`."
+      ". It needs two values, one of them the event. ",
+      if (is.na(level)) "Name one of those." else condition_advice(value, name, seen, event)
     )
   }
   y <- as.double(categories == level)
@@ -58,6 +60,18 @@ named_event <- function(value, name, event) {
     y[is.na(y) & !is.na(as.character(value))] <- 0
   }
   list(y = y, name = name, event = if (is_text(value) || !is.null(labels)) quoted(level) else level)
+}
+
+# How to make one of several `values` the event. Only the user knows which, unless they have named the `event`.
+condition_advice <- function(value, name, values, event = NULL) {
+  if (anyDuplicated(tolower(values)) > 0L) {
+    return("Some differ only in case: recode those as one, as `toupper()` does.")
+  }
+  spelt <- if (is.null(event)) "\"value\"" else if (is_text(value)) quoted(event) else event
+  paste0(
+    "If all the other values mean no event, write `", name, " == ", spelt, "` in its place",
+    if (is.null(event)) ", with the event's value" else ", and leave `event` out", "."
+  )
 }
 
 read_outcome <- function(model, data, event) {
@@ -98,11 +112,17 @@ categorical_outcome <- function(value, name) {
   if (any(numeric) && mean(looks_numeric(levels)) >= 0.5 && (is.character(value) || length(levels) > 2L)) {
     refuse_text_numbers(name, levels)
   }
+  refuse_missing_codes(levels, name, "an outcome")
   if (length(levels) > 2L || anyDuplicated(tolower(levels)) > 0L) {
     abort(
-      "type", "The outcome `", name, "` has the values ", quoted(levels), ". It must be numeric or binary: ",
-      "recode it, or name the event, as in `I(", name, " == \"", levels[length(levels)], "\")`. ",
-      "For ordered categories, use `adjust_ordinal()` or `adjust_wins()`."
+      "type", "The outcome `", name, "` has the values ", quoted(levels), ". It must be numeric or binary. ",
+      condition_advice(value, name, levels), " For ordered categories, use `adjust_ordinal()` or `adjust_wins()`."
+    )
+  }
+  if (paste(tolower(levels), collapse = " ") %in% c("1 0", "true false", "y n", "yes no")) {
+    warn(
+      "event", "The event is taken to be ", quoted(levels[2L]), ", the second level of `", name, "`, as in `glm()`. ",
+      "Name it yourself, as in `event = ", quoted(levels[1L]), "`."
     )
   }
   y <- as.double(as.integer(categories) == 2L)

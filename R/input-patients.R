@@ -3,6 +3,7 @@
 read_arm <- function(data, treatment) {
   arm <- as_complete_categories(get_column(data, treatment), treatment, "the arm")
   arms <- levels(arm)
+  remember("arms", arms, refuse_missing_codes(arms, treatment, "an arm"))
   if (length(arms) < 2L) {
     abort(
       "arms", "`", treatment, "` has only one arm, ", quoted(arms), ". A trial needs at least two: ",

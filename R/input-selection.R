@@ -155,5 +155,5 @@ as_subgroup <- function(values, name) {
       flag_hint(values, name)
     )
   }
-  categories
+  check_labels(categories, values, name)
 }

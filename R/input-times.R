@@ -19,6 +19,9 @@ surv_parts <- function(model, data, type) {
   }
   arguments <- surv_arguments(expression, name, type)
   values <- lapply(arguments, evaluate_variable, data, model$environment)
+  if (length(unique(unlist(lapply(values, function(value) if (inherits(value, "difftime")) units(value))))) > 1L) {
+    abort("type", "The times in `", name, "` have different units. Give them the same, as `units<-` does.")
+  }
   list(values = values, labels = vapply(arguments, variable_label, ""), is_made = FALSE)
 }
 
@@ -32,7 +35,8 @@ read_status <- function(parts, place, event) {
   } else if (is.null(event)) {
     check_status(parts$values[[place]], parts$labels[place])
   } else {
-    named_event(parts$values[[place]], parts$labels[place], event)$y
+    # ADaM's CNSR is 0 for the event, and numbers the reasons for censoring from 1.
+    named_event(parts$values[[place]], parts$labels[place], event, several = event == "0")$y
   }
 }
 
@@ -80,7 +84,7 @@ surv_columns <- function(value, name, type) {
   if (!inherits(value, "Surv")) {
     abort(
       "type", "The outcome `", name, "` must be an event time, as in ",
-      if (type == "right") "`Surv(time, event)` or `Surv(AVAL, 1 - CNSR)`" else surv_forms[[type]], "."
+      if (type == "right") "`Surv(time, event)` or `Surv(AVAL, CNSR == 0)`" else surv_forms[[type]], "."
     )
   }
   found <- paste(attr(value, "type"))[1L]
@@ -97,6 +101,14 @@ surv_columns <- function(value, name, type) {
 # survival keeps the label of a factor's first level only among its inputs.
 censoring_level <- function(value) {
   c(attr(value, "inputAttributes")$event$levels, "censored")[1L]
+}
+
+# A `difftime` as the horizon, in the units of the outcome's time.
+in_time_units <- function(horizon, formula, data) {
+  check_two_sided(formula, "arm")
+  times <- lapply(outcome_parts(formula[[2L]]), evaluate_variable, check_data(data), environment(formula))
+  units <- unique(unlist(lapply(Filter(function(time) inherits(time, "difftime"), times), units)))
+  if (length(units) == 1L) as.double(horizon, units = units) else horizon
 }
 
 check_times <- function(time, name) {
@@ -122,23 +134,28 @@ check_status <- function(status, name) {
   }
   status <- as.double(unclass(status))
   seen <- if (is_zero_or_one(status)) 0:1 else sort(unique(status))
-  if (identical(seen, c(1, 2))) {
-    return(status - 1)
-  }
-  if (!all(seen %in% 0:1)) {
+  is_one_or_two <- identical(seen, c(1, 2))
+  if (!all(seen %in% 0:1) && !is_one_or_two) {
     abort(
       "censoring", "The event indicator `", name, "` has the values ", enumerate(seen), ". It must be 0/1, 1/2 or ",
-      "logical. Name the one event, as in `", name, " == ", seen[length(seen)], "`; with several reasons for ",
-      "censoring, write `CNSR == 0`. For competing risks, use `adjust_incidence()`."
+      "logical. ",
+      if (grepl("CNSR", toupper(name), fixed = TRUE)) {
+        "In ADaM the event is 0, and the other values are reasons for censoring, so write `CNSR == 0` as the status."
+      } else {
+        paste0("Write `", name, " == value`, with the event's value. For competing risks, use `adjust_incidence()`.")
+      }
     )
   }
   warn_censoring_flag(name)
-  status
+  status - is_one_or_two
 }
 
 warn_censoring_flag <- function(name) {
   if (toupper(name) == "CNSR") {
-    warn("censoring", "`", name, "` is taken as the event, but in ADaM 1 means censored. Write `1 - ", name, "`.")
+    warn(
+      "censoring", "`", name, "` is taken as the event, but in ADaM the event is 0. Write `", name, " == 0`, which is ",
+      "`1 - ", name, "` where there is one reason for censoring."
+    )
   }
 }
 

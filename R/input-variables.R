@@ -4,7 +4,8 @@
 read_factors <- function(variables, environment, data, role, rows = NULL) {
   for (i in seq_along(variables)) {
     values <- name_missing_level(evaluate_variable(variables[[i]], data, environment, rows))
-    variables[[i]] <- as_complete_categories(values, names(variables)[i], role)
+    name <- names(variables)[i]
+    variables[[i]] <- check_labels(as_complete_categories(values, name, role), values, name)
   }
   variables
 }
@@ -21,7 +22,7 @@ as_covariate <- function(value, name) {
     return(check_no_infinite(matrix(as.double(value), nrow(value)), name))
   }
   if (is_text(value) || !is.null(attr(value, "value_labels"))) {
-    return(keep_coding(check_levels(as_categories(name_missing_level(value)), name, is.character(value)), value))
+    return(keep_coding(check_levels(as_categories(name_missing_level(value)), value, name), value))
   }
   if (is.logical(value)) as.vector(value) else check_no_infinite(as.double(unclass(value)), name)
 }
@@ -34,11 +35,20 @@ keep_coding <- function(categories, value) {
   if (is.ordered(value)) structure(categories, class = class(value)[class(value) != "AsIs"]) else categories
 }
 
-check_levels <- function(categories, name, from_text) {
+check_levels <- function(categories, value, name) {
   levels <- levels(categories)
-  if (length(levels) <= 10L) {
-    return(categories)
+  if (length(levels) > 10L) {
+    check_many_levels(categories, name, is.character(value))
   }
+  if (!is_text(value) || !is_measurement(levels, name, is.character(value))) {
+    return(check_labels(categories, value, name))
+  }
+  warn_text_numbers(name, levels)
+  categories
+}
+
+check_many_levels <- function(categories, name, from_text) {
+  levels <- levels(categories)
   per_patient <- length(levels) > length(categories) / 2
   numeric <- mean(looks_numeric(levels)) >= 0.8
   codes <- mean(grepl("^[0-9]+$", levels)) >= 0.8
@@ -52,7 +62,6 @@ check_levels <- function(categories, name, from_text) {
       "Remove it from the formula, or make it numeric if it is a measurement."
     )
   }
-  categories
 }
 
 missing_rows <- function(value) {

@@ -6,7 +6,7 @@ read_visit <- function(values, name, known) {
   if (!is.null(attr(values, "dim"))) {
     abort("type", "`", name, "` is a matrix, and the visit must be one column.")
   }
-  visit <- as_categories(check_no_infinite(values, name))
+  visit <- check_labels(as_categories(check_no_infinite(values, name)), values, name)
   if (anyNA(unclass(visit))) {
     abort(
       "missing", "`", name, "` is missing in ", which_rows(is.na(visit)), ". Give each row its visit, or leave out ",

@@ -141,6 +141,7 @@ learner_name <- function(learner) {
 
 #' @export
 format.trial_learner <- function(x, ...) {
+  use_plain_settings()
   settings <- x$settings
   if (x$type == "stack") {
     return(paste("a stack of", enumerate(vapply(settings$members, format, ""), most = 20L)))
@@ -151,6 +152,7 @@ format.trial_learner <- function(x, ...) {
 
 #' @export
 print.trial_learner <- function(x, ...) {
+  use_plain_settings()
   print_fields(c(Learner = format(x)))
   invisible(x)
 }

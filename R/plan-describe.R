@@ -1,5 +1,6 @@
 #' @export
 format.trial_plan <- function(x, ...) {
+  use_plain_settings()
   plan_text(check_plan(x))
 }
 
@@ -30,6 +31,7 @@ plan_text <- function(x, in_family = FALSE) {
 
 #' @export
 print.trial_plan <- function(x, ...) {
+  use_plain_settings()
   cat(strwrap(paste(format(x), collapse = "\n\n")), sep = "\n")
   invisible(x)
 }

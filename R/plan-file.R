@@ -31,7 +31,7 @@
 write_plan <- function(plan, path, ...) {
   check_call(...)
   bytes <- plan_bytes(check_plan(plan))
-  write_atomically(check_path(path), function(draft) writeBin(bytes, draft))
+  write_bytes(bytes, check_path(path))
 }
 
 #' @rdname write_plan

@@ -112,8 +112,16 @@ formula_text <- function(formula) {
   if (!is.null(fault)) {
     abort("plan", "The formula `", text, "` ", fault, ". Compute that term as a column of the data.")
   }
+  check_encodable(formula)
   # Fifteen digits read best, but only seventeen always give the same number back.
   enc2utf8(if (identical(str2lang(text), formula)) text else deparse1(formula, width.cutoff = 500L, control = "exact"))
+}
+
+# Outside UTF-8, R writes a letter that the locale lacks as an escape, which would then be compared as it is spelt.
+check_encodable <- function(formula) {
+  if (!l10n_info()[["UTF-8"]] && grepl("<U\\+[[:xdigit:]]{4,8}>", deparse1(formula), useBytes = TRUE)) {
+    abort("plan", "The plan has letters that this locale cannot hold. Start R in a UTF-8 locale.")
+  }
 }
 
 read_formula <- function(text, field) {
@@ -122,6 +130,7 @@ read_formula <- function(text, field) {
   if (!is_formula) {
     abort("plan", "The plan's `", field, "` must be a formula, written as text.")
   }
+  check_encodable(call)
   call <- drop_namespaces(call)
   fault <- formula_fault(call)
   if (!is.null(fault)) {

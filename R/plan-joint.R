@@ -64,6 +64,7 @@ plan_design_words <- function(plan) {
 
 #' @export
 format.trial_joint_plan <- function(x, ...) {
+  use_plain_settings()
   rule <- x$compare
   family <- if (rule$multiplicity == "none") " are not adjusted for multiplicity." else describe_multiplicity(rule)
   endpoints <- vapply(x$endpoints, function(plan) {

@@ -66,6 +66,7 @@ balance_layout <- function(x) {
 
 #' @export
 print.trial_balance <- function(x, ...) {
+  use_plain_settings()
   layout <- balance_layout(x)
   if (is.null(layout)) {
     return(NextMethod())

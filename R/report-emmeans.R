@@ -4,15 +4,17 @@
 #'
 #' * `emmeans::emmeans(fit, ~ arm)` has the fit's own values and degrees of freedom. A visit, category or horizon is a
 #'   second factor, as in `~ arm | visit`. The covariates have been averaged over already, so they cannot be set with
-#'   `at`. With subgroups it has the whole population.
+#'   `at` or `data`, and `counterfactuals` changes nothing. `weights = "proportional"` counts the patients analysed.
+#'   With subgroups it has the whole population.
 #' * `multcomp::glht(fit, mcp(arm = "Dunnett"))` takes a fit of one value for each arm. It needs one whole number of
 #'   degrees of freedom, and gets the fewest of any pair of arms. For its sake, `model.matrix()` and `terms()` describe
 #'   the arms' values, and not the working model.
-#' * `mice::pool()` takes a list of fits, or of their comparisons. It pools ratios as their logarithms. [pool_fits()]
-#'   keeps the covariance too, so that the pooled arms can be compared.
+#' * `mice::pool()` takes a list of fits, or of their comparisons. It pools ratios as their logarithms, and the
+#'   chance of a win as its log odds. [pool_fits()] keeps the covariance too,
+#'   so that the pooled arms can be compared.
 #'
-#' Their intervals are Wald's, with a normal or t law. So for risks, and under rerandomization, they differ from those
-#' of [compare_arms()]. Fits of hazards, wins and Mantel-Haenszel differences have no arm values, and work only with
+#' Their intervals are Wald's, with a normal or t law. So for risks, for skewed means, and under rerandomization, they
+#' differ from those of [compare_arms()]. Fits of hazards, wins and Mantel-Haenszel differences have no arm values, and work only with
 #' mice.
 #'
 #' @param object,x A [trial_fit].
@@ -44,12 +46,24 @@ value_grid <- function(fit) {
   new_table(c(lapply(labels, function(text) factor(text, unique(text))), list(.value = values)))
 }
 
-terms_of_names <- function(names, intercept = 1) {
-  stats::terms(as_plain_formula(Reduce(function(sum, name) call("+", sum, as.name(name)), names, intercept)))
+# Every arm has a value of its own at every visit, so the factors interact.
+crossed_terms <- function(names) {
+  stats::terms(as_plain_formula(Reduce(function(product, name) call("*", product, name), lapply(names, as.name))))
+}
+
+# The values are counterfactual means already, for every factor. emmeans would average over those that it was not told
+# of, and passes the argument to no method, so it is completed in emmeans's own frame.
+complete_counterfactuals <- function(factors) {
+  for (frame in sys.frames()) {
+    is_asked <- identical(environmentName(topenv(frame)), "emmeans") &&
+      exists("counterfactuals", frame, inherits = FALSE) && !eval(quote(missing(counterfactuals)), frame)
+    if (is_asked && all(frame$counterfactuals %in% factors)) frame$counterfactuals <- factors
+  }
 }
 
 #' @exportS3Method emmeans::recover_data
-recover_data.trial_fit <- function(object, ...) { # nolint: object_name_linter.
+recover_data.trial_fit <- function(object, data = NULL, ...) { # nolint: object_name_linter.
+  use_plain_settings()
   # emmeans raises text as its own error, and would hide one of ours.
   fit <- attempt(check_arm_values(object, "emmeans"))
   if (is_error(fit)) {
@@ -59,7 +73,8 @@ recover_data.trial_fit <- function(object, ...) { # nolint: object_name_linter.
   factors <- setdiff(names(grid), ".value")
   # It would ignore these in silence, and does not pass `at` on.
   at <- tryCatch(names(dynGet("at", NULL)), error = function(error) NULL)
-  for (name in c(setdiff(at, factors), intersect(...names(), "vcov."))) {
+  other_data <- if (!is.null(data) && is.null(attr(data, "is_value_grid"))) "data"
+  for (name in c(setdiff(at, factors), other_data, intersect(...names(), c("vcov.", "mode", "lmer.df")))) {
     return(paste0(
       "emmeans cannot set `", name, "`: the fit's values are averages over the patients, with the design's ",
       "covariance. Use `predict()`, or `population`."
@@ -67,14 +82,18 @@ recover_data.trial_fit <- function(object, ...) { # nolint: object_name_linter.
   }
   # From the call, it learns of a transformed outcome.
   formula <- if (fit$estimand == "mean" && !is.null(fit[["formula"]])) fit$formula else as_plain_formula(1)
+  complete_counterfactuals(factors)
+  table <- fit$sampling$table
+  grid$"(weights)" <- fit$blocks$n[cbind(table$block, table$arm)][grid$.value]
   structure(
-    grid[factors], call = call("fit", formula), terms = terms_of_names(factors), predictors = factors,
-    responses = character()
+    grid[c(factors, "(weights)")], call = call("fit", formula), terms = crossed_terms(factors), predictors = factors,
+    responses = character(), is_value_grid = TRUE
   )
 }
 
 #' @exportS3Method emmeans::emm_basis
 emm_basis.trial_fit <- function(object, trms, xlev, grid, ...) { # nolint: object_name_linter.
+  use_plain_settings()
   fit <- check_fit(object)
   own <- value_grid(fit)
   factors <- setdiff(names(own), ".value")
@@ -124,5 +143,5 @@ model.matrix.trial_fit <- function(object, ...) {
 #' @rdname other_packages
 #' @export
 terms.trial_fit <- function(x, ...) {
-  terms_of_names(check_fit(x)$treatment, 0)
+  stats::terms(as_plain_formula(call("+", 0, as.name(check_fit(x)$treatment))))
 }

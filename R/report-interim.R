@@ -10,6 +10,7 @@ is_whole_interim <- function(x) {
 
 #' @export
 print.trial_interim <- function(x, digits = 3L, ...) {
+  use_plain_settings()
   if (!is_whole_interim(x)) {
     return(print(as.data.frame(x), digits = if (!missing(digits)) digits, ...))
   }

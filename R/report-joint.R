@@ -2,6 +2,7 @@
 
 #' @export
 print.trial_joint_fit <- function(x, digits = 3L, ...) {
+  use_plain_settings()
   joint <- check_joint(x)
   matched <- if (is.null(joint[["id"]])) "row" else "identifier"
   print_fields(c(
@@ -28,12 +29,14 @@ print.trial_joint_fit <- function(x, digits = 3L, ...) {
 
 #' @export
 summary.trial_joint_fit <- function(object, ...) {
+  use_plain_settings()
   summary <- list(fit = object, comparison = compare_arms(object, ...), test = test_arms(object))
   structure(summary, class = "summary.trial_joint_fit")
 }
 
 #' @export
 print.summary.trial_joint_fit <- function(x, digits = 3L, ...) {
+  use_plain_settings()
   print(replace(x$fit, "comparison", list(x$comparison)), digits = digits)
   print_tests("All arms equal on every endpoint", x$test, NULL)
   invisible(x)
@@ -46,11 +49,13 @@ nobs.trial_joint_fit <- function(object, ...) {
 
 #' @export
 tidy.trial_joint_fit <- function(x, ...) {
+  use_plain_settings()
   stack_tables(lapply(keyed_fits(check_joint(x)), tidy.trial_fit, ...), key_names)
 }
 
 #' @export
 glance.trial_joint_fit <- function(x, ...) {
+  use_plain_settings()
   cbind(endpoint = names(x$endpoints), stack_tables(lapply(check_joint(x)$endpoints, glance.trial_fit, ...)))
 }
 
@@ -81,6 +86,7 @@ whole_endpoints <- function(x) {
 
 #' @export
 print.trial_joint_comparison <- function(x, digits = 3L, ...) {
+  use_plain_settings()
   parts <- comparison_parts(x)
   if (is.null(parts)) {
     return(NextMethod())
@@ -104,6 +110,7 @@ print.trial_joint_comparison <- function(x, digits = 3L, ...) {
 
 #' @export
 plot.trial_joint_fit <- function(x, main = NULL, ..., col = NULL) {
+  use_plain_settings()
   plot(compare_arms(x, ...), main = main, col = col)
   invisible(x)
 }

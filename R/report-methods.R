@@ -32,7 +32,9 @@
 #' @param object,fit A `trial_fit`.
 #' @param parm The arms to report, by name or position; all by default.
 #' @param level The confidence level, between 0 and 1.
-#' @param type `"model"` gives the coefficients of the [working_model], with a column for each arm.
+#' @param type `"model"` gives the coefficients of the [working_model], with a column for each arm. They have no
+#'   `vcov()`.
+#' @param complete Other packages pass this, and it has no effect: every value is always there.
 #' @param ... Must be empty, except that `summary()` passes it to [compare_arms()].
 #' @return
 #' * `coef()`: the arm values, named by arm. `vcov()`: their covariance. `confint()`: their intervals.
@@ -41,6 +43,7 @@
 #'   With `variance = "hc2"` or `"hc3"`, an arm's interval stays within its range: it is Wilson's for a risk or a
 #'   survival probability, at the sample size that the variance implies, and on the log scale for a rate.
 #' * `nobs()`: the number of rows analysed; for long data, of patients.
+#' * `df.residual()`: the fewest degrees of freedom of any difference between two arms.
 #' * `logLik()`: the likelihood of a model for repeated measures.
 #' * `influence_values()`: a matrix with one row per randomized unit and one column per arm, before
 #'   any small-sample correction. Its mean square over the number of units is the `"hc0"` covariance
@@ -60,13 +63,21 @@ NULL
 
 #' @rdname trial_fit
 #' @export
-coef.trial_fit <- function(object, type = c("arms", "model"), ...) {
+coef.trial_fit <- function(object, type = c("arms", "model"), ..., complete = TRUE) {
+  check_call(...)
   if (check_choice(type, c("arms", "model"), "type") == "arms") object$estimate else working_coefficients(object)
 }
 
 #' @rdname trial_fit
 #' @export
-vcov.trial_fit <- function(object, ...) {
+vcov.trial_fit <- function(object, type = "arms", ..., complete = TRUE) {
+  check_call(...)
+  if (!identical(type, "arms")) {
+    abort(
+      "argument", "`vcov()` gives the covariance of the arms' values alone. The working model's coefficients have ",
+      "none here, since that model need not be right. For their conditional effects, use `lm()` or `glm()`."
+    )
+  }
   object$vcov
 }
 
@@ -74,6 +85,14 @@ vcov.trial_fit <- function(object, ...) {
 #' @export
 nobs.trial_fit <- function(object, ...) {
   sum(object$n)
+}
+
+#' @rdname trial_fit
+#' @importFrom stats df.residual
+#' @export
+df.residual.trial_fit <- function(object, ...) {
+  check_call(...)
+  min(glance(object)$df.residual)
 }
 
 #' @rdname trial_fit
@@ -127,6 +146,7 @@ influence_values <- function(fit, ...) {
 #' @rdname trial_fit
 #' @export
 summary.trial_fit <- function(object, ...) {
+  use_plain_settings()
   fit <- check_fit(object)
   planned <- if (...length() == 0L) fit[["comparison"]]
   comparison <- if (is.null(planned)) compare_arms(fit, ...) else planned

@@ -1,5 +1,6 @@
 #' @export
 print.trial_fit <- function(x, digits = 3L, ...) {
+  use_plain_settings()
   fit <- check_fit(x)
   print_fit(fit, digits, printed_comparisons(fit), fit[["test"]], planned_test_heading(fit))
   invisible(x)
@@ -119,6 +120,7 @@ printed_comparisons <- function(fit) {
 
 #' @export
 print.summary.trial_fit <- function(x, digits = 3L, ...) {
+  use_plain_settings()
   fit <- check_fit(x$fit)
   about <- about_comparison(x$comparison)
   is_this <- function(shown) identical(c(x$comparison), c(shown))
@@ -138,6 +140,7 @@ print.summary.trial_fit <- function(x, digits = 3L, ...) {
 
 #' @export
 print.trial_comparison <- function(x, digits = 3L, ...) {
+  use_plain_settings()
   if (!is_whole_comparison(x)) {
     origins <- if (all(names(x) %in% c(key_names, "contrast", comparison_statistics, count_columns))) row_origins(x)
     if (is.null(origins)) {
@@ -176,6 +179,7 @@ tested_columns <- function(comparison, digits, test = about_comparison(compariso
 
 #' @export
 print.trial_cmh <- function(x, ...) {
+  use_plain_settings()
   cat(
     "Cochran-Mantel-Haenszel test that the arms are equal within every stratum.",
     "It takes each table's margins as fixed, and ignores the design.", "", sep = "\n"
@@ -185,6 +189,7 @@ print.trial_cmh <- function(x, ...) {
 
 #' @export
 print.trial_quantiles <- function(x, ...) {
+  use_plain_settings()
   if (!all(c("arm", "probability", "estimate", "conf.low", "conf.high") %in% names(x)) || is.null(attr(x, "level"))) {
     return(NextMethod())
   }

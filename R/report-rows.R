@@ -8,9 +8,11 @@
 #' @param parm The contrasts to report, by name or position; all by default.
 #' @param level The confidence level. With `NULL`, the comparison's own.
 #' @param ... For `rbind()`, the comparisons. Otherwise it must be empty.
+#' @param complete Other packages pass this, and it has no effect.
 #' @param deparse.level As in [rbind()].
 #' @return `coef()` gives the estimates as they are printed, and `vcov()` their covariance on that scale, so for ratios
 #'   by the delta method. `confint()` gives their intervals, under the comparison's own sides and multiplicity rule.
+#'   `df.residual()` gives the fewest degrees of freedom of any row.
 #' @family comparisons and tests
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
@@ -120,13 +122,22 @@ rbind.trial_comparison <- function(..., deparse.level = 1) { # nolint: object_na
 
 #' @rdname trial_comparison
 #' @export
-coef.trial_comparison <- function(object, ...) {
+coef.trial_comparison <- function(object, ..., complete = TRUE) {
+  check_call(...)
   stats::setNames(object$estimate, comparison_labels(object))
 }
 
 #' @rdname trial_comparison
 #' @export
-vcov.trial_comparison <- function(object, ...) {
+df.residual.trial_comparison <- function(object, ...) {
+  check_call(...)
+  min(object$df, Inf, na.rm = TRUE)
+}
+
+#' @rdname trial_comparison
+#' @export
+vcov.trial_comparison <- function(object, ..., complete = TRUE) {
+  check_call(...)
   tested <- tested_vcov(check_origins(object))
   if (is.null(tested)) {
     abort("argument", "These rows come from several comparisons, whose covariance is not known. See `joint_fit()`.")

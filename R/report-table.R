@@ -162,6 +162,7 @@ warning_footnotes <- function(fit) {
 
 #' @export
 print.trial_table <- function(x, ...) {
+  use_plain_settings()
   rule <- strrep("-", sum(vapply(seq_along(x), function(j) max(nchar(c(names(x)[j], x[[j]]), "width")) + 2L, 1)) - 2L)
   lines <- utils::capture.output(print_columns(c(x)))
   footnotes <- strwrap(attr(x, "footnotes"), max(nchar(rule), 60L), exdent = 2L)

@@ -10,8 +10,8 @@
 #' @param conf.int `TRUE` gives `conf.low` and `conf.high`.
 #' @param conf.level The confidence level, between 0 and 1. For a comparison, `NULL` keeps its own.
 #' @param exponentiate `TRUE` takes the exponential of the estimates and their limits.
-#' @param effects `"fixed"`, which `mice::pool()` passes, gives each row a `term` of its own, and ratios as their
-#'   logarithms.
+#' @param effects `"fixed"`, which `mice::pool()` passes, gives each row a `term` of its own, and a scale on which
+#'   no effect is 0: a ratio's logarithm, the log odds of a win, or a function's value less that at equal arms.
 #' @param ... `parametric` and `component`, which other packages pass to every method, have no effect here.
 #' @return `tidy()` has a row for each value or contrast. `glance()` has one row. There `variance.saved` is the share of
 #'   the differences' variance that the adjustment removed, and `df.residual` the fewest degrees of freedom of any
@@ -28,11 +28,15 @@
 #' @export
 tidy.trial_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, # nolint: object_name_linter.
                            effects = NULL, ...) {
+  use_plain_settings()
   check_tidy_call(effects, ...)
   fit <- check_fit(x)
   table <- value_table(fit, check_probability(conf.level, "conf.level"))
   names(table)[names(table) == "contrast"] <- "term"
-  if (!is.null(effects)) table$term <- names(fit$estimate)
+  if (!is.null(effects)) {
+    table$term <- names(fit$estimate)
+    table <- centred_on_no_effect(table, rep_len(c(specification_of(fit)$pairs$coef, "difference")[1L], nrow(table)))
+  }
   if (check_flag(exponentiate, "exponentiate")) {
     table <- exponentiated(table, fit$estimand == "hazard" || is_linear_mean(fit), fit)
   }
@@ -69,6 +73,7 @@ exponentiated <- function(table, is_logarithm, fit) {
 #' @export
 tidy.trial_comparison <- function(x, conf.int = TRUE, conf.level = NULL, # nolint: object_name_linter.
                                   exponentiate = FALSE, effects = NULL, ...) {
+  use_plain_settings()
   check_tidy_call(effects, ...)
   table <- as.data.frame(if (is.null(conf.level)) x else at_level(x, check_probability(conf.level, "conf.level")))
   if (!is.null(effects)) table <- poolable(table, row_abouts(x))
@@ -77,7 +82,8 @@ tidy.trial_comparison <- function(x, conf.int = TRUE, conf.level = NULL, # nolin
     for (about in unique(abouts)) {
       contrasts <- about$contrasts
       is_own <- vapply(abouts, identical, NA, about)
-      is_logarithm <- startsWith(contrasts$scale, "log_") || contrasts$is_ratio || is_linear_mean(about$fit)
+      is_logarithm <- startsWith(contrasts$scale, "log_") || contrasts$is_ratio || is_linear_mean(about$fit) ||
+        (!is.null(effects) && contrasts$scale == "probability")
       if (!contrasts$is_ratio || !is.null(effects)) {
         table[is_own, ] <- exponentiated(table[is_own, ], is_logarithm, about$fit)
       }
@@ -86,22 +92,40 @@ tidy.trial_comparison <- function(x, conf.int = TRUE, conf.level = NULL, # nolin
   if (check_flag(conf.int, "conf.int")) table else table[setdiff(names(table), c("conf.low", "conf.high"))]
 }
 
-# Rubin's rules need estimates that are near normal, and mice tells the rows apart by `term`.
+# mice tells the rows apart by `term`.
 poolable <- function(table, abouts) {
-  is_ratio <- vapply(abouts, function(about) about$contrasts$is_ratio, NA)
-  table$term <- sprintf(ifelse(is_ratio, "log(%s)", "%s"), comparison_labels(table))
+  scales <- vapply(abouts, function(about) about$contrasts$scale, "")
+  is_ratio <- vapply(scales, is_ratio_scale, NA)
+  equal <- unlist(Map(function(about, label) {
+    c(stats::na.omit(about$contrasts[["equal"]][match(label, about$contrasts$labels)]), 0)[1L]
+  }, abouts, table$contrast))
+  table$term <- paste0(comparison_labels(table), ifelse(equal == 0, "", paste(" -", equal)))
+  table[c("estimate", "conf.low", "conf.high")] <- table[c("estimate", "conf.low", "conf.high")] - equal
+  is_negative <- any(table$estimate[is_ratio] < 0, na.rm = TRUE)
+  if (!is_negative) table <- centred_on_no_effect(table, scales)
   if (anyDuplicated(table$term) > 0L) table$term <- paste0(vapply(abouts, describe_scale, ""), ": ", table$term)
-  if (anyDuplicated(table$term) > 0L || any(table$estimate[is_ratio] < 0, na.rm = TRUE)) {
+  if (anyDuplicated(table$term) > 0L || is_negative) {
     abort(
       "argument",
       "Two rows are of the same contrast, or a ratio is negative. ",
       "Pool each comparison by itself, on a scale that it has."
     )
   }
-  table$std.error[is_ratio] <- (table$std.error / table$estimate)[is_ratio]
-  values <- c("estimate", "conf.low", "conf.high")
-  table[is_ratio, values] <- log(pmax(as.matrix(table[is_ratio, values]), 0))
   table[c("term", comparison_statistics)]
+}
+
+# mice tests every estimate against 0, and Rubin's rules need it to be near normal. So ratios become their logarithms,
+# and the chance of a win its log odds. `scales` has each row's.
+centred_on_no_effect <- function(table, scales) {
+  is_chance <- scales == "probability"
+  rows <- which(is_chance | vapply(scales, is_ratio_scale, NA))
+  complement <- function(values) ifelse(is_chance, 1 - values, 1)[rows]
+  table$term[rows] <- sprintf(ifelse(is_chance, "logit(%s)", "log(%s)"), table$term)[rows]
+  table$std.error[rows] <- (table$std.error / table$estimate)[rows] / complement(table$estimate)
+  for (name in c("estimate", "conf.low", "conf.high")) {
+    table[[name]][rows] <- log(pmax(table[[name]][rows], 0) / pmax(complement(table[[name]]), 0))
+  }
+  table
 }
 
 #' @rdname tidy.trial_fit
@@ -122,6 +146,6 @@ glance.trial_comparison <- function(x, ...) {
   check_call(...)
   analysed <- vapply(row_abouts(x), function(about) sum(about$fit[["n"]]), 1L)
   new_table(
-    list(nobs = if (all(analysed > 0L)) max(analysed) else NA_integer_, df.residual = min(x$df, Inf, na.rm = TRUE))
+    list(nobs = if (all(analysed > 0L)) max(analysed) else NA_integer_, df.residual = df.residual(x))
   )
 }

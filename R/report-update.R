@@ -16,6 +16,7 @@
 #' @importFrom stats update
 #' @export
 update.trial_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.
+  use_plain_settings()
   fit <- check_unpooled(check_fit(object), "update()")
   if (is.null(fit[["call"]])) {
     abort(
@@ -76,7 +77,14 @@ check_unchanged <- function(fit, refit, changed) {
   if (!"data" %in% changed) names <- c(names, differing(function(fit) fit[["source"]]$data))
   if (!any(reshaping %in% changed)) {
     names <- c(names, differing(function(fit) list(population = fit$trials[[1L]]$members)))
-    if (identical(fit$rows, refit$rows)) names <- c(names, differing(function(fit) fit$trials[[1L]]$covariates$columns))
+    with_outcome <- !any(c("event", "cause", "terminal", "better", "margin") %in% changed)
+    if (identical(fit$rows, refit$rows)) names <- c(names, differing(function(fit) analysed_values(fit, with_outcome)))
+    if (!"subgroups" %in% changed) {
+      names <- c(names, differing(function(fit) list(subgroups = lapply(fit$trials[-1L], `[[`, "members"))))
+    }
+    if (!"design" %in% changed && !"cluster" %in% changed) {
+      names <- c(names, differing(function(fit) list(design = fit$randomization$enrolment)))
+    }
   }
   for (name in names) {
     abort(
@@ -85,6 +93,18 @@ check_unchanged <- function(fit, refit, changed) {
       "Give that argument, or `data`, to `update()`."
     )
   }
+}
+
+# What the formulas' variables came to, by name.
+analysed_values <- function(fit, with_outcome) {
+  trial <- fit$trials[[1L]]
+  outcome <- trial$outcome[c("y", "status", "levels", "intervals", "patients")]
+  outcome$patients <- outcome$patients[c("y", "counted", "least", "value", "status")]
+  terms <- if (!is.null(fit[["formula"]])) as.list(attr(formula_terms(fit$formula, fit$source$data), "variables"))[-1L]
+  special <- function(kind) paste(Filter(function(term) called_function(term) == kind, terms), collapse = " + ")
+  values <- list(if (with_outcome) outcome, trial$offset, as.vector(trial$strata))
+  named <- stats::setNames(values, c(paste(fit$outcome, collapse = ""), special("offset"), special("strata")))
+  c(compact(named), trial$covariates$columns, trial$auxiliary$covariates$columns)
 }
 
 # What a fit keeps of the arguments that its call named, as text.

@@ -4,7 +4,8 @@
 #' flextable package, and RTF needs nothing.
 #'
 #' @param table The result of [report_table()], or a fit or comparison for it.
-#' @param path A file name that ends in `.rtf`, `.docx` or `.html`. An existing file is replaced.
+#' @param path A file name that ends in `.rtf`, `.docx` or `.html`. An existing file is replaced, once the new
+#'   one is whole.
 #' @param ... Must be empty.
 #' @return `path`, invisibly.
 #' @family reports
@@ -31,13 +32,25 @@ write_table <- function(table, path, ...) {
     )
   }
   parts <- table_parts(table)
-  as_user_code(
-    switch(
-      ending, rtf = writeLines(rtf_lines(parts), path), docx = write_word(parts, path), html = write_html(parts, path)
-    ),
-    paste("Writing", quoted(path)), "file"
+  switch(ending,
+    rtf = write_lines(rtf_lines(parts), path),
+    docx = write_bytes(flextable_bytes(parts, write_word, ".docx", "PK\005\006"), path),
+    html = write_bytes(flextable_bytes(parts, write_html, ".html", "</html>"), path)
   )
-  invisible(path)
+}
+
+# The file that `write(parts, path)` makes. A whole one has this `ending` among its last bytes.
+flextable_bytes <- function(parts, write, extension, ending) {
+  scratch <- tempfile(fileext = extension)
+  on.exit(unlink(scratch))
+  bytes <- as_user_code({
+    write(parts, scratch)
+    readBin(scratch, "raw", file.size(scratch))
+  }, "Writing the table", "file")
+  if (length(grepRaw(ending, utils::tail(bytes, 200L), fixed = TRUE)) == 0L) {
+    abort("file", "Only part of the table could be written. Check the space in ", quoted(tempdir()), ".")
+  }
+  bytes
 }
 
 # What every format needs: the `cells` without their blanks, each row's `depth`, and which rows are headings.
@@ -137,6 +150,7 @@ markup_text <- function(text) {
 
 #' @exportS3Method knitr::knit_print
 knit_print.trial_table <- function(x, ...) { # nolint: object_name_linter.
+  use_plain_settings()
   if (isTRUE(knitr::opts_knit$get("out.format") %in% c("latex", "sweave", "html"))) {
     return(knitr::normal_print(x))
   }
@@ -155,6 +169,7 @@ knit_print.trial_table <- function(x, ...) { # nolint: object_name_linter.
 
 #' @exportS3Method knitr::knit_print
 knit_print.trial_fit <- function(x, ...) { # nolint: object_name_linter.
+  use_plain_settings()
   # What has no table, such as a comparison whose numbers were changed, prints as it does at the console.
   table <- attempt(without_warnings(report_table(x)))
   if (is_error(table)) knitr::normal_print(x) else knit_print.trial_table(table)
@@ -162,5 +177,6 @@ knit_print.trial_fit <- function(x, ...) { # nolint: object_name_linter.
 
 #' @exportS3Method knitr::knit_print
 knit_print.trial_comparison <- function(x, ...) { # nolint: object_name_linter.
+  use_plain_settings()
   knit_print.trial_fit(x)
 }

@@ -25,7 +25,8 @@
 #' @param joint `TRUE` also calibrates on the strata.
 #' @param ... Must be empty.
 #' @return A `GLMModelResult`: a list of `result`, `varcov`, `settings`, `data`, `mod`, `mu_a`, `g.estimate` and
-#'   `original_df`. `mod` is fitted by [glm()] when it is read. With `contrast_h`, a list of `main` and `contrast`.
+#'   `original_df`, which in a saved result has only the columns that were analysed.
+#'   `mod` is fitted by [glm()] when it is read. With `contrast_h`, a list of `main` and `contrast`.
 #'   The estimates are named `X1`, `X2` and so on, except under `"pocock-simon"`. `settings$pu_joint_z` is `TRUE`
 #'   under that scheme alone, and says that the predictions must be unbiased in every stratum.
 #'   `as_trial_fit()` returns the [trial_fit] behind any such result.
@@ -113,6 +114,10 @@ robincar_calibrate <- function(result, joint = FALSE, add_x = NULL, ...) {
   check_class(result, "GLMModelResult", "result", "the result of `robincar_glm()` with no contrast")
   about <- result$data
   df <- as.data.frame(result$original_df)
+  held <- attr(result, "all_columns")
+  if (!is.null(held) && is.null(held_unsaved(held)) && !all(add_x %in% names(df))) {
+    abort("column", "A saved result holds only the columns that it analysed. To use others as `add_x`, fit it again.")
+  }
   added <- utils::tail(make.unique(c(names(df), paste0("mu_", seq_len(about$k)), "joint_strata")), about$k + 1L)
   # The fit's arms keep their order, should the locale have changed since.
   if (is.character(df[[about$treat_col]])) {

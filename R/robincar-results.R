@@ -20,7 +20,8 @@ robincar_mean_names <- function(fit, settings, class) {
 }
 
 new_mean_result <- function(fit, df, strata_cols, settings, class = "GLMModelResult") {
-  df <- own_table(df)
+  everything <- df
+  df <- analysed_columns(df, fit, strata_cols)
   strata <- fit$randomization$enrolment$strata$code
   data <- list(
     treat_col = fit$treatment, treat = fit$randomization$arm, response_col = fit$outcome,
@@ -35,18 +36,42 @@ new_mean_result <- function(fit, df, strata_cols, settings, class = "GLMModelRes
     varcov = structure(fit$vcov, dimnames = list(fit$arms, NULL)), settings = settings, data = data, mod = NULL,
     mu_a = predictions, g.estimate = unname(colMeans(predictions)), original_df = df
   )
-  structure(result, class = class, trial_fit = fit)
+  structure(result, class = class, trial_fit = fit, all_columns = unsaved_columns(everything, df))
+}
+
+# Scripts read other columns from `original_df`, as `robincar_calibrate()` does. A saved result must not hold them.
+unsaved_columns <- function(everything, analysed) {
+  if (length(everything) > length(analysed)) hold_unsaved(own_table(everything))
+}
+
+original_data <- function(result) {
+  held <- held_unsaved(attr(result, "all_columns"))
+  if (is.null(held)) .subset2(result, "original_df") else held
 }
 
 # `glm()` takes longer than the whole analysis, so `mod` is only fitted when it is read.
 #' @export
 `$.GLMModelResult` <- function(x, name) { # nolint: object_name_linter.
-  if (name == "mod") working_glm(x) else unclass(x)[[name, exact = FALSE]]
+  switch(name, mod = working_glm(x), original_df = original_data(x), unclass(x)[[name, exact = FALSE]])
 }
 
 #' @export
 `[[.GLMModelResult` <- function(x, i, ...) {
-  if (identical(i, "mod")) working_glm(x) else NextMethod()
+  if (identical(i, "mod")) working_glm(x) else if (identical(i, "original_df")) original_data(x) else NextMethod()
+}
+
+#' @export
+`$.TTEResult` <- function(x, name) { # nolint: object_name_linter.
+  if (name == "original_df") original_data(x) else unclass(x)[[name, exact = FALSE]]
+}
+
+# `strata_cols` are the design's.
+new_time_result <- function(result, settings, df, strata_cols, fit, class = NULL) {
+  analysed <- analysed_columns(df, fit, strata_cols)
+  structure(
+    list(result = result, settings = settings, original_df = analysed), class = c(class, "TTEResult"),
+    trial_fit = fit, all_columns = unsaved_columns(df, analysed)
+  )
 }
 
 working_glm <- function(result) {
@@ -74,6 +99,7 @@ print_robincar <- function(heading, x) {
 
 #' @export
 print.GLMModelResult <- function(x, ...) {
+  use_plain_settings()
   fit <- as_trial_fit(x)
   calibration <- if (inherits(x, "CalibrationResult")) paste(if (x$joint) "Joint" else "Linear", "calibration. ")
   print_robincar(paste0(
@@ -84,11 +110,13 @@ print.GLMModelResult <- function(x, ...) {
 
 #' @export
 print.ContrastResult <- function(x, ...) {
+  use_plain_settings()
   print_robincar("Contrasts of the arm means, by the delta method. Ratios are tested against 1.", x)
 }
 
 #' @export
 print.MHResult <- function(x, ...) {
+  use_plain_settings()
   settings <- x$settings
   print_robincar(paste0(
     "Mantel-Haenszel risk difference over ", enumerate(settings$strata_cols), ", for the ", settings$estimand,
@@ -98,6 +126,7 @@ print.MHResult <- function(x, ...) {
 
 #' @export
 print.TTEResult <- function(x, ...) {
+  use_plain_settings()
   fit <- as_trial_fit(x)
   result <- x$result
   z <- if (is.null(result$theta_CL)) result$statistic else result$theta_CL / result$se_theta_CL

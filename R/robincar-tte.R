@@ -69,9 +69,7 @@ robincar_tte <- function(df, treat_col, response_col, event_col, adj_method, car
   }
   # It comes last, where RobinCar has it first, so that the fields of version 0.1.0 keep their places.
   result$strata_sum <- if (adj_method != "coxscore") strata_sum
-  structure(
-    list(result = result, settings = settings, original_df = own_table(df)), class = "TTEResult", trial_fit = fit
-  )
+  new_time_result(result, settings, df, car_strata_cols, fit)
 }
 
 patient_identifiers <- function(df, id_col, return_influence) {
@@ -162,10 +160,7 @@ robincar_covhr <- function(df, treat_col, response_col, event_col, car_strata_co
     theta_L = plain$values, se_theta_L = sqrt(plain$vcov[1L]), theta_CL = unname(coef(fit)),
     se_theta_CL = sqrt(variance), strata_sum = strata_table(strata, explained, fit, plain_rows())
   )
-  structure(
-    list(result = result, settings = settings, original_df = own_table(df)), class = c("TTEResultEst", "TTEResult"),
-    trial_fit = fit
-  )
+  new_time_result(result, settings, df, car_strata_cols, fit, "TTEResultEst")
 }
 
 #' @rdname robincar_tte

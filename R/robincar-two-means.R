@@ -194,7 +194,9 @@ marginal_means <- function(formula, data, treatment, family, variance, arguments
   scheme <- read_scheme(treatment)
   check_two_sided(formula, scheme$name)
   if (!is.list(arguments)) refuse_argument("vcov_args", "a list", arguments)
-  data <- own_table(with_text_arms_ordered(data, scheme$name))
+  data <- with_text_arms_ordered(data, scheme$name)
+  used <- if ("." %in% all.vars(formula)) names(data) else c(all.vars(formula), all.vars(treatment))
+  data <- own_table(data_with(data, used), data)
   inputs <- list(
     formula = portable_formula(formula), data = data, treatment = detached_formula(treatment), family = family
   )

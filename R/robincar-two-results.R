@@ -129,6 +129,7 @@ describe_scheme <- function(formula, schema) {
 
 #' @export
 print.robin_means <- function(x, level = 0.95, ...) {
+  use_plain_settings()
   print_fields(c(
     Model = deparse1(attr(x, "inputs")$formula), Design = describe_scheme(x$treatment_formula, x$schema),
     Variance = x$variance_name
@@ -140,12 +141,14 @@ print.robin_means <- function(x, level = 0.95, ...) {
 
 #' @export
 print.robin_effect <- function(x, ...) {
+  use_plain_settings()
   stats::printCoefmat(x$contrast_mat, ...)
   invisible(x)
 }
 
 #' @export
 print.robin_result <- function(x, ...) {
+  use_plain_settings()
   print(x$marginal_mean)
   cat("\nContrast: ", x$contrast$contrast, "\n", sep = "")
   print(x$contrast, ...)
@@ -154,6 +157,7 @@ print.robin_result <- function(x, ...) {
 
 #' @export
 print.robin_survival <- function(x, ...) {
+  use_plain_settings()
   print_fields(c(
     Model = deparse1(x$model), Design = describe_scheme(x$randomization, x$schema),
     Events = "by stratum and arm, in the result's `events_table`"

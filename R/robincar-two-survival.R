@@ -75,7 +75,8 @@ survival_variables <- function(formula, data, scheme) {
   outcome <- all.vars(formula[[2L]])
   lapply(scheme$strata, get_column, data = data)
   variables <- list(
-    data = own_table(data), time = outcome[1L], status = outcome[2L], treatment = scheme$name,
+    data = own_table(data_with(data, c(all.vars(formula), scheme$name, scheme$strata)), data),
+    time = outcome[1L], status = outcome[2L], treatment = scheme$name,
     randomization_strata = scheme$strata, strata = as.character(unique(unlist(lapply(model$strata, all.vars)))),
     schema = scheme$schema, outcome = outcome,
     covariates = as.character(unique(unlist(lapply(model$variables[unlist(model$terms)], all.vars))))

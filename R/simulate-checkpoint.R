@@ -4,7 +4,7 @@ checkpoint_heading <- charToRaw("trialadjust checkpoint 1\n")
 
 write_checkpoint <- function(state, path) {
   body <- serialize(state, NULL, version = 2L)
-  write_atomically(path, function(draft) writeBin(c(checkpoint_heading, charToRaw(hash_bytes(body)), body), draft))
+  write_bytes(c(checkpoint_heading, charToRaw(hash_bytes(body)), body), path)
 }
 
 # The file is rewritten whole, so saving waits long enough to take at most a twentieth of a run's time.

@@ -65,7 +65,8 @@ trial_timeline <- function(plan, data, entry, delay) {
 value_cut <- function(model, data, arguments, names, delay) {
   value <- evaluate_variable(model$variables[[1L]], data, model$environment)
   wait <- rep(delay[1L], row_count(data))
-  counts <- TRUE
+  # With `event`, a flag's blank is a value.
+  counts <- !if (is.null(arguments[["event"]])) is_blank(value) else is.na(value)
   if (!is.null(arguments[["visit"]])) {
     visits <- read_visit(get_column(data, arguments$visit), arguments$visit, NULL)$visit
     if (length(delay) != nlevels(visits)) {
@@ -74,13 +75,16 @@ value_cut <- function(model, data, arguments, names, delay) {
       )
     }
     wait <- delay[visits]
-    counts <- as.integer(visits) == nlevels(visits)
+    counts <- counts & as.integer(visits) == nlevels(visits)
   } else if (length(delay) > 1L) {
     abort("callback", "`delay` must be one number, for an outcome that has no visits.")
   }
   list(
-    call = as.name(names[1L]), known_after = replace(wait, !counts, NA),
-    after = function(followed) stats::setNames(list(replace(value, followed < wait, NA)), names[1L])
+    call = as.name(names[1L]), known_after = replace(wait, !counts, NA), ends_after = max(wait),
+    after = function(followed) {
+      due <- if (!is.null(arguments[["visit"]])) list(.visits_due = findInterval(followed, delay))
+      c(stats::setNames(list(replace(value, followed < wait, NA)), names[1L]), due)
+    }
   )
 }
 

@@ -41,7 +41,21 @@ names_used <- function(item) {
   if (!is.environment(environment(item)) || is_package_code(environment(item))) {
     return(NULL)
   }
-  if (is.function(item)) union(globals::findGlobals(item), "...") else if (is.call(item)) unique(all.names(item))
+  if (is.function(item)) {
+    # The globals package misses a name that is also an argument of an inner function.
+    code <- as.call(c(quote(`{`), Filter(is.call, as.list(formals(item))), list(body(item))))
+    shadowed <- intersect(inner_arguments(code), c(free_names(code), setdiff(all.names(code), all.vars(code))))
+    unique(c(globals::findGlobals(item), setdiff(shadowed, names(formals(item))), "..."))
+  } else if (is.call(item)) {
+    unique(all.names(item))
+  }
+}
+
+inner_arguments <- function(expression) {
+  if (is.call(expression) && "function" %in% all.names(expression)) {
+    own <- if (called_function(expression) == "function") names(expression[[2L]])
+    c(own, unlist(lapply(Filter(is.call, as.list(expression)), inner_arguments)))
+  }
 }
 
 # Where R finds `name` as a value, and where as a function, which may be further up.

@@ -235,6 +235,7 @@ summary.trial_interim_simulation <- function(object, ...) {
 #' @rdname simulate_interim
 #' @export
 print.trial_interim_simulation <- function(x, ...) {
+  use_plain_settings()
   interim <- x$interim
   at <- if (is.null(interim$outcomes)) {
     paste(enumerate(format_percent(interim$looks), most = 20L), "of the information")

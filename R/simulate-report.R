@@ -71,6 +71,7 @@ mean_and_error <- function(values) {
 
 #' @export
 print.trial_simulation <- function(x, ...) {
+  use_plain_settings()
   print_fields(c(
     Trials = paste0(format_count(x$reps), " of size ", format_count(x$n), " (seed ", x$seed, ")"),
     Design = format(x$design)

@@ -190,8 +190,9 @@ stop_if_lost <- function(lost) {
 
 # Workers share the machine's cores, unless they have been told otherwise.
 run_on_worker <- function(study, replicates) {
+  use_plain_settings()
   old <- options(trialadjust.threads = getOption("trialadjust.threads", 1L))
-  on.exit(options(old))
+  on.exit(options(old), add = TRUE)
   study$run(study, replicates)
 }
 

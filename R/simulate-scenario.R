@@ -74,6 +74,7 @@ resampler <- function(data, cluster) {
 
 #' @export
 print.trial_scenario <- function(x, ...) {
+  use_plain_settings()
   truth <- if (is.null(x$truth)) "to be estimated" else if (is.list(x$truth)) "by plan" else toString(signif(x$truth))
   print_fields(c(Arms = enumerate(x$arms), Truth = truth, Clusters = x$cluster))
   invisible(x)

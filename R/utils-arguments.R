@@ -28,7 +28,7 @@ check_flag <- function(value, name) {
 }
 
 is_numbers <- function(value, several = FALSE) {
-  is.numeric(value) && (length(value) == 1L || (several && length(value) > 1L)) && all(is.finite(value))
+  is.numeric(value) && !isS4(value) && (length(value) == 1L || (several && length(value) > 1L)) && all(is.finite(value))
 }
 
 check_number <- function(value, name, wanted = "a number", allowed = TRUE, several = FALSE) {
@@ -68,19 +68,33 @@ check_class <- function(value, class, name, wanted) {
   value
 }
 
-# Every exported function starts here. It refuses what reached `...`, and names what is missing.
+# Every exported function starts here. It sets R's defaults, refuses what reached `...`, and names what is missing.
 check_call <- function(..., .optional = NULL) {
+  caller <- parent.frame()
+  use_plain_settings(caller)
   defaults <- formals(sys.function(sys.parent()))
   if (...length() > 0L) {
     refuse_dots(...names(), setdiff(names(defaults), "..."))
   }
-  caller <- parent.frame()
+  if (any(names(defaults) == "null") && !eval(quote(missing(null)), caller)) {
+    refuse_n_for_null(names(match.call(function(...) NULL, sys.call(sys.parent()), envir = parent.frame(2L))))
+  }
   for (name in names(defaults)) {
     # Required arguments come first.
     if (!is.name(defaults[[name]]) || name == "...") break
     if (!identical(name, .optional) && eval(call("missing", as.name(name)), caller)) {
       abort("argument", "The argument `", name, "` is missing, and has no default.")
     }
+  }
+}
+
+# R would take it for an abbreviation.
+refuse_n_for_null <- function(given) {
+  if ("n" %in% given) {
+    abort(
+      "argument", "There is no argument `n`: the number of patients is not set here. For a margin, write `null` in ",
+      "full. For the power of a given size, use `simulate_trials()`."
+    )
   }
 }
 

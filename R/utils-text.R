@@ -77,8 +77,7 @@ as_label <- function(values) {
   if (isTRUE(all(abs(values) < 1e5 & values == round(values)))) {
     return(sprintf("%d", values))
   }
-  old <- options(OutDec = ".", scipen = 0L)
-  on.exit(options(old))
+  use_plain_settings()
   ifelse(is.finite(values) & abs(values) >= 1e15, sprintf("%.0f", values), as.character(values))
 }
 

@@ -38,8 +38,7 @@ report_cases <- function(cases, path) {
   )
   checks$passed <- !is.na(checks$difference) & checks$difference <= checks$tolerance
   markup <- if (grepl("\\.html?$", path, ignore.case = TRUE)) html_markup else markdown_markup
-  text <- enc2utf8(validation_text(checks, cases, results, markup))
-  write_atomically(path, function(draft) writeLines(text, draft, useBytes = TRUE))
+  write_lines(validation_text(checks, cases, results, markup), path)
   if (!all(checks$passed)) {
     abort(
       "validation", sum(!checks$passed), " of ", counted(nrow(checks), "check"), " FAILED: ",

@@ -25,16 +25,18 @@ These packages get the arms' values with their covariance under the design. None
 \itemize{
 \item \code{emmeans::emmeans(fit, ~ arm)} has the fit's own values and degrees of freedom. A visit, category or horizon is a
 second factor, as in \code{~ arm | visit}. The covariates have been averaged over already, so they cannot be set with
-\code{at}. With subgroups it has the whole population.
+\code{at} or \code{data}, and \code{counterfactuals} changes nothing. \code{weights = "proportional"} counts the patients analysed.
+With subgroups it has the whole population.
 \item \code{multcomp::glht(fit, mcp(arm = "Dunnett"))} takes a fit of one value for each arm. It needs one whole number of
 degrees of freedom, and gets the fewest of any pair of arms. For its sake, \code{model.matrix()} and \code{terms()} describe
 the arms' values, and not the working model.
-\item \code{mice::pool()} takes a list of fits, or of their comparisons. It pools ratios as their logarithms. \code{\link[=pool_fits]{pool_fits()}}
-keeps the covariance too, so that the pooled arms can be compared.
+\item \code{mice::pool()} takes a list of fits, or of their comparisons. It pools ratios as their logarithms, and the
+chance of a win as its log odds. \code{\link[=pool_fits]{pool_fits()}} keeps the covariance too,
+so that the pooled arms can be compared.
 }
 
-Their intervals are Wald's, with a normal or t law. So for risks, and under rerandomization, they differ from those
-of \code{\link[=compare_arms]{compare_arms()}}. Fits of hazards, wins and Mantel-Haenszel differences have no arm values, and work only with
+Their intervals are Wald's, with a normal or t law. So for risks, for skewed means, and under rerandomization, they
+differ from those of \code{\link[=compare_arms]{compare_arms()}}. Fits of hazards, wins and Mantel-Haenszel differences have no arm values, and work only with
 mice.
 }
 \examples{

@@ -78,7 +78,8 @@ arm means. \code{"ratio"} and \code{"odds_ratio"} warn that their logarithms hav
 }
 \value{
 A \code{GLMModelResult}: a list of \code{result}, \code{varcov}, \code{settings}, \code{data}, \code{mod}, \code{mu_a}, \code{g.estimate} and
-\code{original_df}. \code{mod} is fitted by \code{\link[=glm]{glm()}} when it is read. With \code{contrast_h}, a list of \code{main} and \code{contrast}.
+\code{original_df}, which in a saved result has only the columns that were analysed.
+\code{mod} is fitted by \code{\link[=glm]{glm()}} when it is read. With \code{contrast_h}, a list of \code{main} and \code{contrast}.
 The estimates are named \code{X1}, \code{X2} and so on, except under \code{"pocock-simon"}. \code{settings$pu_joint_z} is \code{TRUE}
 under that scheme alone, and says that the predictions must be unbiased in every stratum.
 \code{as_trial_fit()} returns the \link{trial_fit} behind any such result.

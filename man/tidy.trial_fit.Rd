@@ -40,8 +40,8 @@
 
 \item{exponentiate}{\code{TRUE} takes the exponential of the estimates and their limits.}
 
-\item{effects}{\code{"fixed"}, which \code{mice::pool()} passes, gives each row a \code{term} of its own, and ratios as their
-logarithms.}
+\item{effects}{\code{"fixed"}, which \code{mice::pool()} passes, gives each row a \code{term} of its own, and a scale on which
+no effect is 0: a ratio's logarithm, the log odds of a win, or a function's value less that at equal arms.}
 
 \item{...}{\code{parametric} and \code{component}, which other packages pass to every method, have no effect here.}
 }

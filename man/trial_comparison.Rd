@@ -4,15 +4,18 @@
 \alias{trial_comparison}
 \alias{rbind.trial_comparison}
 \alias{coef.trial_comparison}
+\alias{df.residual.trial_comparison}
 \alias{vcov.trial_comparison}
 \alias{confint.trial_comparison}
 \title{The result of a comparison}
 \usage{
 \method{rbind}{trial_comparison}(..., deparse.level = 1)
 
-\method{coef}{trial_comparison}(object, ...)
+\method{coef}{trial_comparison}(object, ..., complete = TRUE)
 
-\method{vcov}{trial_comparison}(object, ...)
+\method{df.residual}{trial_comparison}(object, ...)
+
+\method{vcov}{trial_comparison}(object, ..., complete = TRUE)
 
 \method{confint}{trial_comparison}(object, parm, level = NULL, ...)
 }
@@ -23,6 +26,8 @@
 
 \item{object}{A \code{trial_comparison}.}
 
+\item{complete}{Other packages pass this, and it has no effect.}
+
 \item{parm}{The contrasts to report, by name or position; all by default.}
 
 \item{level}{The confidence level. With \code{NULL}, the comparison's own.}
@@ -30,6 +35,7 @@
 \value{
 \code{coef()} gives the estimates as they are printed, and \code{vcov()} their covariance on that scale, so for ratios
 by the delta method. \code{confint()} gives their intervals, under the comparison's own sides and multiplicity rule.
+\code{df.residual()} gives the fewest degrees of freedom of any row.
 }
 \description{
 \code{\link[=compare_arms]{compare_arms()}} returns a data frame, which can be sorted, filtered and bound to another with \code{\link[=rbind]{rbind()}}. It then

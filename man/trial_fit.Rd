@@ -5,17 +5,20 @@
 \alias{coef.trial_fit}
 \alias{vcov.trial_fit}
 \alias{nobs.trial_fit}
+\alias{df.residual.trial_fit}
 \alias{logLik.trial_fit}
 \alias{confint.trial_fit}
 \alias{influence_values}
 \alias{summary.trial_fit}
 \title{The result of an analysis}
 \usage{
-\method{coef}{trial_fit}(object, type = c("arms", "model"), ...)
+\method{coef}{trial_fit}(object, type = c("arms", "model"), ..., complete = TRUE)
 
-\method{vcov}{trial_fit}(object, ...)
+\method{vcov}{trial_fit}(object, type = "arms", ..., complete = TRUE)
 
 \method{nobs}{trial_fit}(object, ...)
+
+\method{df.residual}{trial_fit}(object, ...)
 
 \method{logLik}{trial_fit}(object, ...)
 
@@ -28,9 +31,12 @@ influence_values(fit, ...)
 \arguments{
 \item{object, fit}{A \code{trial_fit}.}
 
-\item{type}{\code{"model"} gives the coefficients of the \link{working_model}, with a column for each arm.}
+\item{type}{\code{"model"} gives the coefficients of the \link{working_model}, with a column for each arm. They have no
+\code{vcov()}.}
 
 \item{...}{Must be empty, except that \code{summary()} passes it to \code{\link[=compare_arms]{compare_arms()}}.}
+
+\item{complete}{Other packages pass this, and it has no effect: every value is always there.}
 
 \item{parm}{The arms to report, by name or position; all by default.}
 
@@ -44,6 +50,7 @@ arm instead.
 With \code{variance = "hc2"} or \code{"hc3"}, an arm's interval stays within its range: it is Wilson's for a risk or a
 survival probability, at the sample size that the variance implies, and on the log scale for a rate.
 \item \code{nobs()}: the number of rows analysed; for long data, of patients.
+\item \code{df.residual()}: the fewest degrees of freedom of any difference between two arms.
 \item \code{logLik()}: the likelihood of a model for repeated measures.
 \item \code{influence_values()}: a matrix with one row per randomized unit and one column per arm, before
 any small-sample correction. Its mean square over the number of units is the \code{"hc0"} covariance

@@ -9,7 +9,8 @@ write_table(table, path, ...)
 \arguments{
 \item{table}{The result of \code{\link[=report_table]{report_table()}}, or a fit or comparison for it.}
 
-\item{path}{A file name that ends in \code{.rtf}, \code{.docx} or \code{.html}. An existing file is replaced.}
+\item{path}{A file name that ends in \code{.rtf}, \code{.docx} or \code{.html}. An existing file is replaced, once the new
+one is whole.}
 
 \item{...}{Must be empty.}
 }
