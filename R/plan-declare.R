@@ -78,6 +78,12 @@ as_plan_version_1 <- function(plan) {
   plan
 }
 
+# As release 0.2.0 would have made it, and so with no correction for skewness.
+as_plan_version_2 <- function(plan) {
+  if (is_joint(plan)) plan$endpoints <- lapply(plan$endpoints, as_plan_version_2)
+  replace(plan, "version", min(plan$version, 2L))
+}
+
 # Every argument of `fun` but `omitted`, in its order, with the defaults of those not given.
 with_defaults <- function(given, fun, omitted) {
   defaults <- formals(fun)

@@ -25,7 +25,7 @@ decode_plan <- function(document) {
     )
   }
   if (version > 1 && "endpoints" %in% names(document)) {
-    return(decode_joint_plan(document))
+    return(replace(decode_joint_plan(document), "version", as.integer(version)))
   }
   fields <- c("format", "version", "estimator", "arguments", "design_given", "compare")
   check_fields(document, c(fields, if (version > 1) c("records", "constants")), "the top level", fields)
@@ -48,7 +48,7 @@ decode_plan <- function(document) {
   }
   plan <- do.call(analysis_plan, c(list(estimator = estimator, compare = compare), arguments))
   plan$design_given <- check_flag(document$design_given, "design_given")
-  if (version == 1) as_plan_version_1(plan) else plan
+  if (version == 1) as_plan_version_1(plan) else replace(plan, "version", as.integer(version))
 }
 
 # `auxiliary` is the estimator's argument that may hold a model.

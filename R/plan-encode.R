@@ -1,6 +1,6 @@
 # A plan as a JSON document.
 
-plan_version <- 2L
+plan_version <- 3L
 
 comparison_fields <- function(version) {
   setdiff(names(formals(compare_arms)), c("fit", "...", if (version < 2L) c("interval", "at", "average", "sequence")))

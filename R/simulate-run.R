@@ -90,9 +90,10 @@ run_batches <- function(study, reps, checkpoint, saved) {
     done = vector("list", batches$count), release = package_version_text()
   )
   if (!is.null(saved)) {
-    state$done <- resumable_batches(
-      saved, state, checkpoint, function(batch) study$run(study, batches$replicates(batch))
-    )
+    compute <- function(study, batch) study$run(study, batches$replicates(batch))
+    resumed <- resumed_run(saved, study, state, checkpoint, compute)
+    study <- resumed$study
+    state <- resumed$state
   }
   saver <- checkpoint_saver(checkpoint)
   on.exit(saver$flush())

@@ -25,10 +25,12 @@ Writing is atomic. A file reads the same with a byte-order mark, Windows line en
 is indented or its keys are ordered.
 }
 \details{
-The format is version 2, which records the comparison's \code{interval}, the \code{event}, and any \code{constants} that the
+The format is version 3, which records the comparison's \code{interval}, the \code{event}, and any \code{constants} that the
 formulas name: plain numbers, strings or logicals. It has \code{id}, \code{population}, \code{subgroups}, \code{records} and \code{at} where
-the plan gives them. A file of version 1, or a plan saved by
-trialadjust 0.1.0, means \code{interval = "wald"}. It is written and hashed as version 1 still, byte for byte.
+the plan gives them.
+
+An older plan keeps its version, and so its bytes, its hash and its numbers. Version 2, of trialadjust 0.2.0, has no
+correction for skewness. Version 1, of trialadjust 0.1.0, means \code{interval = "wald"}.
 
 A plan file is data, and may come from someone else. Unknown or repeated fields, a newer version, a file over
 256 KiB and nesting past 24 levels are refused. Its formulas are evaluated where nothing is in reach but the

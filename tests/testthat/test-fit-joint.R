@@ -151,7 +151,9 @@ endpoint_plans <- function(...) {
 test_that("a joint plan survives its file, and keeps each endpoint's own comparison", {
   plan <- endpoint_plans(multiplicity = "fixed_sequence", sequence = c(2, 4, 1, 3))
   path <- write_plan(plan, withr::local_tempfile())
-  expect_identical(readLines(path), readLines(test_path("fixtures", "plan-v2-joint.json")))
+  stored <- test_path("fixtures", "plan-v2-joint.json")
+  expect_identical(readLines(path), sub("\"version\": 2", "\"version\": 3", readLines(stored)))
+  expect_identical(readLines(write_plan(read_plan(stored), withr::local_tempfile())), readLines(stored))
   fit <- run_plan(read_plan(path), list(event = trial, score = trial))
   expect_identical(fit[c("plan_hash", "data_hash")], run_plan(plan, trial)[c("plan_hash", "data_hash")])
   own <- unlist(lapply(plan$endpoints, function(one) run_plan(one, trial)$comparison$p.value))

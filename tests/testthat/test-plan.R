@@ -53,6 +53,20 @@ test_that("a version 1 file gives its analysis, and hashes tie the fit to the pl
   expect_false(run_plan(read_bytes(sub("0.975", "0.95", version_one())), trial)$plan_hash == fit$plan_hash)
 })
 
+test_that("a version 3 file corrects for skewness, and the same plan at version 2 does not", {
+  path <- test_path("fixtures", "plan-v3.json")
+  plan <- analysis_plan("linear", titre ~ arm + x, "arm", design = design_block(~ site, 1:2, size = 6))
+  expect_identical(readLines(write_plan(plan, withr::local_tempfile())), readLines(path))
+  former <- read_bytes(paste(sub("\"version\": 3", "\"version\": 2", readLines(path)), collapse = "\n"))
+  fits <- lapply(list(read_plan(path), former), run_plan, unequal_trial())
+  direct <- adjust_linear(titre ~ arm + x, unequal_trial(), "arm", plan$arguments$design)
+  expect_identical(fits[[1]]$comparison[1:8], compare_arms(direct)[1:8])
+  expect_identical(fits[[2]]$comparison[1:8], compare_arms(direct, interval = "wald")[1:8])
+  expect_gt(abs(fits[[1]]$comparison$p.value - fits[[2]]$comparison$p.value), 0.001)
+  expect_false(fits[[1]]$plan_hash == fits[[2]]$plan_hash)
+  expect_identical(grepl("Hall", c(format(plan), format(former))), c(TRUE, FALSE))
+})
+
 test_that("a version 2 file records the interval, and is written back as it was read", {
   path <- test_path("fixtures", "plan-v2.json")
   trial <- clean_trial()
@@ -88,7 +102,7 @@ test_that("files that are not plans of this version are refused by name", {
   edited <- function(old, new) read_bytes(sub(old, new, version_one(), fixed = TRUE))
   expect_refusal(edited("\"firth\"", "\"frith\""), "plan", "`frith`.*`firth`")
   expect_refusal(edited("\"size\": null", "\"sise\": null"), "plan", "`sise`")
-  expect_refusal(edited("\"version\": 1", "\"version\": 3"), "plan", "`version` is 3")
+  expect_refusal(edited("\"version\": 1", "\"version\": 99"), "plan", "`version` is 99")
   expect_refusal(edited("\"log_interval\": true", "\"interval\": \"score\""), "plan", "`interval`")
   expect_refusal(edited("\"firth\": false", "\"theta\": 1"), "plan_file", "twice")
   expect_refusal(read_bytes(strrep(" ", 3e5)), "plan", "too large")
