@@ -4,7 +4,7 @@ export R_LIBS := $(CURDIR)/.build/library$(if $(R_LIBS),:$(R_LIBS))
 export LC_ALL := C.UTF-8
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: demo test lint check dist install setup setup-dev document coverage torture debian13 benchmark simulations papers clean
+.PHONY: demo test lint check dist install setup setup-dev document coverage torture debian13 current benchmark simulations papers clean
 
 demo: install
 	Rscript tools/demo.R .build/demo.png
@@ -31,6 +31,11 @@ check: dist
 DEBIAN13 ?= $(or $(TMPDIR),/tmp)/trialadjust-debian13
 debian13: dist
 	sh tools/debian13.sh "$(DEBIAN13)" .build/dist/trialadjust_*.tar.gz
+
+# Outside the project too.
+CURRENT ?= $(or $(TMPDIR),/tmp)/trialadjust-current
+current:
+	sh tools/current.sh "$(CURRENT)"
 
 install: setup
 	mkdir -p .build/library

@@ -21,9 +21,8 @@
 #' @param calibration A second regression, of each arm's outcomes on the working model's predictions.
 #'   `"strata"` adds back the mean residual in each of the design's strata, which makes the variance
 #'   the same under every design. `"linear"` regresses on all arms' predictions, which under simple
-#'   randomization cannot lose precision in large samples. `"joint"` does both at once. With four or more arms and one
-#'   covariate, a nonlinear model's predictions can be so nearly collinear that rounding moves the default standard
-#'   error by a few percent.
+#'   randomization cannot lose precision in large samples. `"joint"` does both at once. Where the arms' predictions
+#'   are nearly collinear, the small differences between them are left out if they would cost precision.
 #' @param variance The variance formula.
 #'
 #'   | Value | Formula | Quantiles |
@@ -54,7 +53,7 @@
 #'   weight. They differ where large clusters respond differently: see `vignette("clusters")`.
 #' @param event The value of a binary outcome that counts as the event, such as `"Y"`; for event times, that of the
 #'   status. With `NULL` it is 1, `TRUE` or the second level. In a column that holds only this value and blanks, a blank
-#'   is the other value.
+#'   is the other value. For ADaM's `CNSR` it is 0, and every other value is then a censoring.
 #' @param id A string: the column that names the patient. It must not repeat. With `NULL`, `USUBJID` is used where there
 #'   is one, and gives a warning if it repeats.
 #' @param population A one-sided formula that is `TRUE` for the rows to analyse, such as `~ EFFFL == "Y"`. The design

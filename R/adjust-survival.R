@@ -18,7 +18,8 @@
 #' @param formula A formula such as `Surv(time, event) ~ arm + x`, of right-censored times. The event is 0/1, 1/2
 #'   or logical. survival need not be attached. Here `strata(site)` is a factor like any other.
 #' @param horizon A positive time, within the follow-up of every arm whose curve has not reached zero. With
-#'   several, each has its own rows in the tables, and the fit holds their covariance.
+#'   several, each has its own rows in the tables, and the fit holds their covariance. It is in the units of the
+#'   outcome's time; where that is a `difftime`, it may be one too, except in a plan.
 #' @param estimand `"rmst"` or `"survival"`.
 #' @param censoring A one-sided formula such as `~ arm + x`, or `NULL`.
 #' @param variance `"hc2"` or `"hc3"`, with t quantiles; or `"hc0"`, which with no covariates is Greenwood's.

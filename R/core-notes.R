@@ -1,7 +1,5 @@
 # The wording of each note in the core's `condition.rs`, in the form that the errors in `core-messages.R` have.
 
-every_pair_words <- "Its interval and test take the largest variance that arms of these sizes can have."
-
 # `labels$outlier()` names the covariate that a model is carried furthest along, if one stands out.
 outlier_advice <- function(labels) {
   outlier <- labels$outlier()
@@ -80,7 +78,8 @@ core_notes <- list(
   every_pair_won = function(x, labels) {
     c(
       "On `", labels$outcome, "`, ", name_arm(labels, x$winner), " wins every pair with ", name_arm(labels, x$loser),
-      ", or so nearly that its adjusted chance of a win is 1. That has no standard error. ", every_pair_words
+      ", or so nearly that its adjusted chance of a win is 1. That has no standard error. The test of ",
+      "`test_arms()` is valid."
     )
   },
   few_events = function(x, labels) {
@@ -115,7 +114,7 @@ core_notes <- list(
   held_predictions = function(x, labels) {
     c(
       "The working model's predictions of `", labels$outcome, "` for ", counted(x$rows, "row"), " were far outside ",
-      "the observed range, and were bounded. The estimate is valid, but may be imprecise.", outlier_advice(labels)
+      "the observed range, and were bounded. The model fits badly, and the estimate may be imprecise.", outlier_advice(labels)
     )
   },
   wild_predictions = function(x, labels) {
@@ -133,6 +132,12 @@ core_notes <- list(
       } else {
         outlier_advice(labels)
       }
+    )
+  },
+  recalibrated = function(x, labels) {
+    c(
+      "The adjusted estimate for ", name_arm(labels, x$arm), " lay outside the range of `", labels$outcome,
+      "`, so the results are those with the model's predictions linearly calibrated.", outlier_advice(labels)
     )
   },
   covariates_left_out = function(x, labels) {

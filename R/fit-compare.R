@@ -25,6 +25,16 @@
 #' arm. A ratio is then 0 or infinite and has no `std.error`, and a warning says so. A matrix or function as `scale`, a
 #' ratio with `log_interval = FALSE`, and a fit saved by version 0.1.0 take Wald's interval.
 #'
+#' @section Skewed outcomes:
+#' With a skewed outcome and arms of unequal size, the estimate is skewed too, and Wald's test rejects too often in one
+#' tail. So comparisons of means, restricted means, times lost and mean counts are corrected by Hall's transformation,
+#' under `variance = "hc2"` and `"hc3"`. The interval is then not symmetric, `statistic` is the transformed one, and the
+#' printout says so. Equal arms and large trials have too little skewness to correct, and keep Wald's numbers.
+#'
+#' The correction restores the type I error where the arms are alike. Where their spreads or shapes differ, it can help
+#' or harm: `vignette("methods")` has the figures. Pooled fits, [adjust_imputed()], interim looks, and tests of several
+#' contrasts at once are not corrected.
+#'
 #' @param fit A [trial_fit]; or a [joint_fit()], whose page says how to give each endpoint its own values.
 #' @param scale `"difference"` (the default), `"ratio"`, `"log_ratio"`, `"odds_ratio"` or
 #'   `"log_odds_ratio"`. Or a numeric matrix with one row per contrast and one column per arm, in
@@ -35,10 +45,11 @@
 #' @param pairs `"reference"` compares each arm with the reference, and `"all"` every pair.
 #' @param null The value under the null hypothesis, on the scale of the estimate: a margin, for
 #'   non-inferiority. One number, or one for each contrast. By default it is no effect: 0, 1 for a ratio, or 0.5 for a
-#'   probability. Named numbers, as in `c("b - a" = -2)`, go to the contrasts of those names, and any other contrast
+#'   probability. For a function it is the function's value where the arms are equal, or 0 if that depends on their
+#'   common value. Named numbers, as in `c("b - a" = -2)`, go to the contrasts of those names, and any other contrast
 #'   keeps the default.
 #' @param alternative `"two.sided"`, `"less"` or `"greater"`. A one-sided test has a one-sided
-#'   interval.
+#'   interval, which for a difference of risks ends at -1 or 1.
 #' @param level The confidence level, between 0 and 1.
 #' @param multiplicity `"none"`; `"bonferroni"`; `"max_t"`, the single-step rule from the joint law of
 #'   the statistics (Dunnett's against a reference, Tukey's for all pairs); or `"scheffe"`, a band
@@ -48,7 +59,7 @@
 #' @param sequence For `"fixed_sequence"`, the numbers of the rows in the order of testing; by default, their own order.
 #' @param log_interval `FALSE` tests ratios and wins, and gives their intervals, on their own scale.
 #' @param interval `"score"` or `"wald"`, for both the intervals and the tests. With `NULL`, the first wherever it
-#'   applies, except in [adjust_mh()].
+#'   applies, except in [adjust_mh()]. `"wald"` also leaves out the correction for skewness.
 #' @param at A named list that chooses among a fit's subgroups, visits, categories or horizons, as in
 #'   `list(visit = "Week 24")`, `list(subgroup = "SEX", level = "F")` or `list(horizon = c(365, 730))`. With `NULL`, all
 #'   of them.
@@ -65,6 +76,8 @@
 #'   `n.arm` and `n.reference`; and with the `reason` why a row has no estimate. At a visit, those count the patients
 #'   who have an outcome there.
 #' @references Miettinen and Nurminen (1985). Comparative analysis of two rates. *Statistics in Medicine*.
+#'
+#'   Hall (1992). On the removal of skewness by transformation. *Journal of the Royal Statistical Society B*.
 #' @seealso [test_arms()] for the test that all arms are equal, and [test_subgroups()] for interactions.
 #' @family comparisons and tests
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)

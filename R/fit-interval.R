@@ -80,7 +80,11 @@ warn_incomplete_rows <- function(table, fit, contrasts) {
   if (any(unbounded) && contrasts$scale %in% win_scales) {
     warn(
       "boundary", "In ", quoted(labels[unbounded]), ", one arm's chance of a win is 1, which has no standard error. ",
-      if (anyNA(table$statistic[unbounded])) "Use `test_arms()`." else every_pair_words
+      if (anyNA(table$statistic[unbounded])) {
+        "Use `test_arms()`."
+      } else {
+        "Its interval and test take the largest variance that arms of these sizes can have."
+      }
     )
   } else if (any(unbounded) && is_by_strata(contrasts)) {
     warn(

@@ -10,7 +10,8 @@
 #'
 #' @inheritParams compare_arms
 #' @param test `"score"` or `"wald"`. With `NULL`, the first wherever [compare_arms()] takes it by default, unless the
-#'   fit's plan took Wald's interval. A fit of hazards or wins takes only `NULL`. For [adjust_mh()], `"cmh"` is the
+#'   fit's plan took Wald's interval. Two arms' means are corrected for skewness as they are there, unless this is
+#'   `"wald"`. A fit of hazards or wins takes only `NULL`. For [adjust_mh()], `"cmh"` is the
 #'   Cochran-Mantel-Haenszel test of general association, with no continuity correction.
 #' @param average `"visit"` or `"category"` tests the arms' plain means over those that `at` selects.
 #' @param pairs For a fit of hazards or wins: `"reference"` tests each arm against the `reference`, and `"all"` every

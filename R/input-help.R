@@ -7,7 +7,20 @@
 #' labelled columns is categorical where all its values have labels. What is computed from it, such as `log(score)`,
 #' is a number. Dates and 64-bit integers are numbers. A repeated `USUBJID` without `cluster` gives a warning.
 #'
+#' A column of another class is refused unless the values that it stores are its numbers; lubridate's `Period` is one
+#' that is not. Values that differ only in case, such as "M" and "m", give a warning in any role.
+#'
 #' With `missing_outcome = "drop"`, a term such as `ns(x, 3)` is computed from every row, as `lm()` does.
+#'
+#' @section Numbers that came as text:
+#' One ".", "N/A", ">79" or decimal comma makes [read.csv()] read a whole column as text. An expression such as
+#' `I(change > 9)` is then refused wherever the alphabet's order would give another result than the numbers'. As a
+#' covariate, such a column is a factor, with a warning. A code for a missing value is refused as an arm or an outcome.
+#' Name the codes when you read the file, as in `na.strings = c("NA", ".")`.
+#'
+#' @section Options and locales:
+#' R's options, such as `OutDec`, `scipen` and `contrasts`, and the locale change no result, hash or file. The
+#' package's functions work under R's defaults, and so do any functions of your own that they call.
 #'
 #' @section Blanks:
 #' SAS writes missing text as blanks, so a blank is a missing value and `is.na()` is true of it. In two cases an
@@ -36,8 +49,9 @@
 #' `I(post - pre) ~ arm + pre`, is allowed. So are constants from the workspace, such as a cutoff or a spline's knots.
 #'
 #' @section What a saved object holds:
-#' A fit holds the columns that it analysed. A design or a plan holds the constants and functions that its formulas
-#' name. None holds its caller's other variables, with one exception. A function of your own keeps the environment in
+#' A fit holds the columns that it analysed; that of [adjust_custom()] has all those that `psi` could read. A design
+#' or a plan holds the constants and functions that its formulas name.
+#' None holds its caller's other variables, with one exception. A function of your own keeps the environment in
 #' which it was made, as any R function does: a learner's, a `scale`, a `psi`, a scenario's `generate`, or one that a
 #' formula calls. Define it at the top level or in a package if you will share the saved file.
 #' @name formulas

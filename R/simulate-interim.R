@@ -11,6 +11,8 @@
 #' one-sided error, unless the plan has a margin; then make a scenario whose effect is the margin, and read its `power`.
 #'
 #' A patient with no outcome yet is left out of a look, unless the plan has a model for missing outcomes or for visits.
+#' A visit that is not yet due is missing at random, so an imputation's `strategy` and `delta` apply only to patients
+#' who have missed their latest due visit. An outcome that is missing when it is due does not count among `outcomes`.
 #' A plan's two-sided `alternative` stands for `"greater"`. Wins on event times and rerandomization are refused.
 #'
 #' @inheritParams simulate_trials

@@ -46,7 +46,7 @@ any transformation, and never looks at the arm or the outcome.}
 
 \item{event}{The value of a binary outcome that counts as the event, such as \code{"Y"}; for event times, that of the
 status. With \code{NULL} it is 1, \code{TRUE} or the second level. In a column that holds only this value and blanks, a blank
-is the other value.}
+is the other value. For ADaM's \code{CNSR} it is 0, and every other value is then a censoring.}
 
 \item{id}{A string: the column that names the patient. It must not repeat. With \code{NULL}, \code{USUBJID} is used where there
 is one, and gives a warning if it repeats.}

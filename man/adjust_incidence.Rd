@@ -39,7 +39,8 @@ the C locale.}
 \item{cause}{The level of the status whose incidence is wanted.}
 
 \item{horizon}{A positive time, within the follow-up of every arm whose curve has not reached zero. With
-several, each has its own rows in the tables, and the fit holds their covariance.}
+several, each has its own rows in the tables, and the fit holds their covariance. It is in the units of the
+outcome's time; where that is a \code{difftime}, it may be one too, except in a plan.}
 
 \item{estimand}{\code{"incidence"} or \code{"time_lost"}.}
 
@@ -48,9 +49,8 @@ several, each has its own rows in the tables, and the fit holds their covariance
 \item{calibration}{A second regression, of each arm's outcomes on the working model's predictions.
 \code{"strata"} adds back the mean residual in each of the design's strata, which makes the variance
 the same under every design. \code{"linear"} regresses on all arms' predictions, which under simple
-randomization cannot lose precision in large samples. \code{"joint"} does both at once. With four or more arms and one
-covariate, a nonlinear model's predictions can be so nearly collinear that rounding moves the default standard
-error by a few percent.}
+randomization cannot lose precision in large samples. \code{"joint"} does both at once. Where the arms' predictions
+are nearly collinear, the small differences between them are left out if they would cost precision.}
 
 \item{variance}{\code{"hc2"} or \code{"hc3"}, with t quantiles; or \code{"hc0"}, which with no covariates is \code{survfit()}'s.}
 

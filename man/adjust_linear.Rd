@@ -44,9 +44,8 @@ treatment.}
 \item{calibration}{A second regression, of each arm's outcomes on the working model's predictions.
 \code{"strata"} adds back the mean residual in each of the design's strata, which makes the variance
 the same under every design. \code{"linear"} regresses on all arms' predictions, which under simple
-randomization cannot lose precision in large samples. \code{"joint"} does both at once. With four or more arms and one
-covariate, a nonlinear model's predictions can be so nearly collinear that rounding moves the default standard
-error by a few percent.}
+randomization cannot lose precision in large samples. \code{"joint"} does both at once. Where the arms' predictions
+are nearly collinear, the small differences between them are left out if they would cost precision.}
 
 \item{variance}{The variance formula.\tabular{lll}{
    Value \tab Formula \tab Quantiles \cr
@@ -84,7 +83,7 @@ weight. They differ where large clusters respond differently: see \code{vignette
 
 \item{event}{The value of a binary outcome that counts as the event, such as \code{"Y"}; for event times, that of the
 status. With \code{NULL} it is 1, \code{TRUE} or the second level. In a column that holds only this value and blanks, a blank
-is the other value.}
+is the other value. For ADaM's \code{CNSR} it is 0, and every other value is then a censoring.}
 
 \item{id}{A string: the column that names the patient. It must not repeat. With \code{NULL}, \code{USUBJID} is used where there
 is one, and gives a warning if it repeats.}

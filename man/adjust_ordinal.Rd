@@ -34,9 +34,8 @@ the C locale.}
 \item{calibration}{A second regression, of each arm's outcomes on the working model's predictions.
 \code{"strata"} adds back the mean residual in each of the design's strata, which makes the variance
 the same under every design. \code{"linear"} regresses on all arms' predictions, which under simple
-randomization cannot lose precision in large samples. \code{"joint"} does both at once. With four or more arms and one
-covariate, a nonlinear model's predictions can be so nearly collinear that rounding moves the default standard
-error by a few percent.}
+randomization cannot lose precision in large samples. \code{"joint"} does both at once. Where the arms' predictions
+are nearly collinear, the small differences between them are left out if they would cost precision.}
 
 \item{variance}{\code{"hc2"} or \code{"hc3"}; or \code{"hc0"}, the large-sample formula, with Wald's intervals.}
 

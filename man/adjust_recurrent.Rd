@@ -37,7 +37,8 @@ the C locale.}
 \item{id}{A string: the column that names the patient. By default it is \code{USUBJID}.}
 
 \item{horizon}{A positive time, within the follow-up of every arm whose curve has not reached zero. With
-several, each has its own rows in the tables, and the fit holds their covariance.}
+several, each has its own rows in the tables, and the fit holds their covariance. It is in the units of the
+outcome's time; where that is a \code{difftime}, it may be one too, except in a plan.}
 
 \item{terminal}{A string: a column that is 1 or \code{TRUE} in the row that ends with the terminal event. With \code{NULL},
 follow-up ends only by censoring.}
@@ -47,9 +48,8 @@ follow-up ends only by censoring.}
 \item{calibration}{A second regression, of each arm's outcomes on the working model's predictions.
 \code{"strata"} adds back the mean residual in each of the design's strata, which makes the variance
 the same under every design. \code{"linear"} regresses on all arms' predictions, which under simple
-randomization cannot lose precision in large samples. \code{"joint"} does both at once. With four or more arms and one
-covariate, a nonlinear model's predictions can be so nearly collinear that rounding moves the default standard
-error by a few percent.}
+randomization cannot lose precision in large samples. \code{"joint"} does both at once. Where the arms' predictions
+are nearly collinear, the small differences between them are left out if they would cost precision.}
 
 \item{variance}{\code{"hc2"} or \code{"hc3"}, with t quantiles; or \code{"hc0"}, which with no covariates is the robust variance
 of \code{survfit()}, or Ghosh and Lin's.}
@@ -62,7 +62,7 @@ any transformation, and never looks at the arm or the outcome.}
 
 \item{event}{The value of a binary outcome that counts as the event, such as \code{"Y"}; for event times, that of the
 status. With \code{NULL} it is 1, \code{TRUE} or the second level. In a column that holds only this value and blanks, a blank
-is the other value.}
+is the other value. For ADaM's \code{CNSR} it is 0, and every other value is then a censoring.}
 
 \item{population}{A one-sided formula that is \code{TRUE} for the rows to analyse, such as \code{~ EFFFL == "Y"}. The design
 still sees everyone in \code{data}, so use this and do not filter the rows: see \code{vignette("subgroups")}.}

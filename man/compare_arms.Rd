@@ -37,11 +37,12 @@ and fits of wins \code{"probability"} (their default), \code{"win_odds"} and \co
 
 \item{null}{The value under the null hypothesis, on the scale of the estimate: a margin, for
 non-inferiority. One number, or one for each contrast. By default it is no effect: 0, 1 for a ratio, or 0.5 for a
-probability. Named numbers, as in \code{c("b - a" = -2)}, go to the contrasts of those names, and any other contrast
+probability. For a function it is the function's value where the arms are equal, or 0 if that depends on their
+common value. Named numbers, as in \code{c("b - a" = -2)}, go to the contrasts of those names, and any other contrast
 keeps the default.}
 
 \item{alternative}{\code{"two.sided"}, \code{"less"} or \code{"greater"}. A one-sided test has a one-sided
-interval.}
+interval, which for a difference of risks ends at -1 or 1.}
 
 \item{level}{The confidence level, between 0 and 1.}
 
@@ -54,7 +55,7 @@ fails.}
 \item{log_interval}{\code{FALSE} tests ratios and wins, and gives their intervals, on their own scale.}
 
 \item{interval}{\code{"score"} or \code{"wald"}, for both the intervals and the tests. With \code{NULL}, the first wherever it
-applies, except in \code{\link[=adjust_mh]{adjust_mh()}}.}
+applies, except in \code{\link[=adjust_mh]{adjust_mh()}}. \code{"wald"} also leaves out the correction for skewness.}
 
 \item{at}{A named list that chooses among a fit's subgroups, visits, categories or horizons, as in
 \code{list(visit = "Week 24")}, \code{list(subgroup = "SEX", level = "F")} or \code{list(horizon = c(365, 730))}. With \code{NULL}, all
@@ -107,6 +108,18 @@ arm. A ratio is then 0 or infinite and has no \code{std.error}, and a warning sa
 ratio with \code{log_interval = FALSE}, and a fit saved by version 0.1.0 take Wald's interval.
 }
 
+\section{Skewed outcomes}{
+
+With a skewed outcome and arms of unequal size, the estimate is skewed too, and Wald's test rejects too often in one
+tail. So comparisons of means, restricted means, times lost and mean counts are corrected by Hall's transformation,
+under \code{variance = "hc2"} and \code{"hc3"}. The interval is then not symmetric, \code{statistic} is the transformed one, and the
+printout says so. Equal arms and large trials have too little skewness to correct, and keep Wald's numbers.
+
+The correction restores the type I error where the arms are alike. Where their spreads or shapes differ, it can help
+or harm: \code{vignette("methods")} has the figures. Pooled fits, \code{\link[=adjust_imputed]{adjust_imputed()}}, interim looks, and tests of several
+contrasts at once are not corrected.
+}
+
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- adjust_linear(Postwt ~ Treat * Prewt, MASS::anorexia, "Treat")
@@ -120,6 +133,8 @@ compare_arms(fit, function(mean) c(percent = 100 * (mean[["FT"]] / mean[["Cont"]
 }
 \references{
 Miettinen and Nurminen (1985). Comparative analysis of two rates. \emph{Statistics in Medicine}.
+
+Hall (1992). On the removal of skewness by transformation. \emph{Journal of the Royal Statistical Society B}.
 }
 \seealso{
 \code{\link[=test_arms]{test_arms()}} for the test that all arms are equal, and \code{\link[=test_subgroups]{test_subgroups()}} for interactions.

@@ -12,7 +12,24 @@ Text is trimmed, and sorts as in the C locale, so that the first level is the sa
 labelled columns is categorical where all its values have labels. What is computed from it, such as \code{log(score)},
 is a number. Dates and 64-bit integers are numbers. A repeated \code{USUBJID} without \code{cluster} gives a warning.
 
+A column of another class is refused unless the values that it stores are its numbers; lubridate's \code{Period} is one
+that is not. Values that differ only in case, such as "M" and "m", give a warning in any role.
+
 With \code{missing_outcome = "drop"}, a term such as \code{ns(x, 3)} is computed from every row, as \code{lm()} does.
+}
+
+\section{Numbers that came as text}{
+
+One ".", "N/A", ">79" or decimal comma makes \code{\link[=read.csv]{read.csv()}} read a whole column as text. An expression such as
+\code{I(change > 9)} is then refused wherever the alphabet's order would give another result than the numbers'. As a
+covariate, such a column is a factor, with a warning. A code for a missing value is refused as an arm or an outcome.
+Name the codes when you read the file, as in \code{na.strings = c("NA", ".")}.
+}
+
+\section{Options and locales}{
+
+R's options, such as \code{OutDec}, \code{scipen} and \code{contrasts}, and the locale change no result, hash or file. The
+package's functions work under R's defaults, and so do any functions of your own that they call.
 }
 
 \section{Blanks}{
@@ -49,8 +66,9 @@ The treatment is always a factor, even where its column holds doses. A baseline 
 
 \section{What a saved object holds}{
 
-A fit holds the columns that it analysed. A design or a plan holds the constants and functions that its formulas
-name. None holds its caller's other variables, with one exception. A function of your own keeps the environment in
+A fit holds the columns that it analysed; that of \code{\link[=adjust_custom]{adjust_custom()}} has all those that \code{psi} could read. A design
+or a plan holds the constants and functions that its formulas name.
+None holds its caller's other variables, with one exception. A function of your own keeps the environment in
 which it was made, as any R function does: a learner's, a \code{scale}, a \code{psi}, a scenario's \code{generate}, or one that a
 formula calls. Define it at the top level or in a package if you will share the saved file.
 }

@@ -86,6 +86,8 @@ Each trial is run a second time with no effect, by giving everyone their outcome
 one-sided error, unless the plan has a margin; then make a scenario whose effect is the margin, and read its \code{power}.
 
 A patient with no outcome yet is left out of a look, unless the plan has a model for missing outcomes or for visits.
+A visit that is not yet due is missing at random, so an imputation's \code{strategy} and \code{delta} apply only to patients
+who have missed their latest due visit. An outcome that is missing when it is due does not count among \code{outcomes}.
 A plan's two-sided \code{alternative} stands for \code{"greater"}. Wins on event times and rerandomization are refused.
 }
 \examples{

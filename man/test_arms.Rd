@@ -18,7 +18,8 @@ test_arms(
 \item{fit}{A \link{trial_fit}; or a \code{\link[=joint_fit]{joint_fit()}}, whose page says how to give each endpoint its own values.}
 
 \item{test}{\code{"score"} or \code{"wald"}. With \code{NULL}, the first wherever \code{\link[=compare_arms]{compare_arms()}} takes it by default, unless the
-fit's plan took Wald's interval. A fit of hazards or wins takes only \code{NULL}. For \code{\link[=adjust_mh]{adjust_mh()}}, \code{"cmh"} is the
+fit's plan took Wald's interval. Two arms' means are corrected for skewness as they are there, unless this is
+\code{"wald"}. A fit of hazards or wins takes only \code{NULL}. For \code{\link[=adjust_mh]{adjust_mh()}}, \code{"cmh"} is the
 Cochran-Mantel-Haenszel test of general association, with no continuity correction.}
 
 \item{at}{A named list that chooses among a fit's subgroups, visits, categories or horizons, as in

@@ -78,7 +78,7 @@ covariate_cells <- function() {
       lognormal <- function(n) (stats::rlnorm(n) - exp(0.5)) / 2
       plans <- list(Unadjusted = plan("linear", y ~ arm), ANCOVA = plan("linear", model(5)))
       cell("Skewed", sprintf("Lognormal errors, %d:1", ratio), measurements(5, c(3, 3), 0, lognormal), 150,
-           coin_flips(ratio), plans, c("ordinary", "skewed")[ratio])
+           coin_flips(ratio), plans)
     })
   )
 }
@@ -357,6 +357,6 @@ simulated_cells <- function() {
   c(
     covariate_cells(), site_cells(), design_cells(), pair_cells(), discordant_cells(), risk_cells(), rate_cells(),
     cluster_cells(), time_cells(), missing_cells(), learner_cells(), subgroup_cells(), visit_cells(),
-    outcome_cells()
+    outcome_cells(), calibration_cells(), zero_heavy_cells(), wild_cells(), unlike_skew_cells()
   )
 }

@@ -8,12 +8,13 @@ source("helper-cells.R")
 source("helper-subgroup-cells.R")
 source("helper-visit-cells.R")
 source("helper-outcome-cells.R")
+source("helper-strain-cells.R")
 source("helper-family-cells.R")
 source("helper-real-cells.R")
 options(trialadjust.threads = 1L)
 
-# The most that the smaller tail, the larger tail and the coverage may be. Skewed outcomes at 2:1, and analyses whose
-# assumptions fail by construction, are only reported.
+# The most that the smaller tail, the larger tail and the coverage may be. Arms that are skewed in unlike ways, and
+# analyses whose assumptions fail by construction, are only reported.
 limits <- list(
   ordinary = c(3.3, 3.3, 97), rare = c(3.3, 4, 98), rate = c(3.3, 4, 97), `few clusters` = c(3.3, 4, 97),
   skewed = rep(100, 3), invalid = rep(100, 3)

@@ -260,6 +260,10 @@ pub enum Note {
     OutOfRange {
         arm: usize,
     },
+    /// The arm's value was outside the outcomes' range, so the predictions are linearly calibrated.
+    Recalibrated {
+        arm: usize,
+    },
     /// The arm's value was outside the outcomes' range, so the analysis has no covariates.
     CovariatesLeftOut {
         arm: usize,

@@ -61,7 +61,7 @@ pub fn calibrate<'a>(
     notes: &mut Vec<Note>,
 ) -> Result<Calibrated<'a>> {
     let (trial, Predictions { mean: working, linearization, shifts }) = (setting.trial, working);
-    let calibration = setting.variant.and_then(|variant| variant.calibration).unwrap_or(calibration);
+    let calibration = setting.calibration_or(calibration);
     if calibration == Calibration::None {
         return Ok(Calibrated { mean: working, linearization, calibrator: None, universal: false, shifts });
     }

@@ -121,7 +121,7 @@ impl Estimator for WeightedRegression<'_> {
         let inverse = inverse_weights(&with_gaps, &chance, self.missingness.floor, notes);
         let weights = times(&inverse, &trial.weight);
         let offset = self.outcome.offset.map(|offset| trial.sort(offset));
-        let working = Working::fit(&self.outcome, trial, (&y, &weights), offset.as_deref(), notes)?;
+        let mut working = Working::fit(&self.outcome, trial, (&y, &weights), offset.as_deref(), notes)?;
         let mut mean = working.predict_bounded(offset.as_deref(), notes)?;
         self.outcome.settle_constant_arms(trial, &with_gaps, &mut mean, notes);
 

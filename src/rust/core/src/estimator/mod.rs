@@ -75,6 +75,11 @@ pub struct Variant<'a> {
 pub type SharedPredictions = OnceLock<(Vec<Predictions>, Vec<Note>)>;
 
 impl Setting<'_> {
+    /// A variant's calibration takes the place of the estimator's `own`.
+    fn calibration_or(&self, own: Calibration) -> Calibration {
+        self.variant.and_then(|variant| variant.calibration).unwrap_or(own)
+    }
+
     /// The working model's predictions, one set for each split. Variants fit them once, and each gets the notes.
     fn working(
         &self,

@@ -5,8 +5,12 @@ use crate::condition::{Note, Result};
 use crate::linalg::*;
 use std::sync::OnceLock;
 
-/// A prediction further than this many ranges outside the outcomes' range is wild. An ordinary fit has none.
+/// A prediction further than this many ranges outside the outcomes' range is wild.
 const RANGES_TO_FENCE: f64 = 1.0;
+
+/// Under a log link, ordinary fits pass that fence by a few ranges, as with a baseline count as it stands. They keep
+/// their published estimate until they pass it by this many.
+const RANGES_OF_A_LOG_LINK: f64 = 10.0;
 
 /// Wild predictions matter once they move an arm's mean by this share of the outcomes' range, over the root of the
 /// number of rows. That is about a tenth of a standard error.
@@ -38,10 +42,13 @@ impl OutcomeRange {
         (value - self.most).max(self.least - value).max(0.0)
     }
 
-    /// Whether `hold()` may have put a prediction here, where it no longer moves with the model's coefficients.
-    pub fn is_held(self, prediction: f64) -> bool {
-        let fence = self.fence();
-        prediction == fence.least || prediction == fence.most
+    /// Whether a generalized linear model's predictions need holding.
+    pub fn is_far_exceeded(self, predictions: &Matrix) -> bool {
+        let far = RANGES_OF_A_LOG_LINK * (self.most - self.least);
+        let count = |own: &[f64]| {
+            sum_over((own, own), |prediction, _| f64::from(self.fence().excess(prediction) > far))
+        };
+        columns(predictions).into_iter().any(|own| count(own) > 0.0)
     }
 
     /// Brings wild predictions back to the fence. AIPW is valid with any predictions, so that costs no bias.
@@ -67,7 +74,7 @@ impl OutcomeRange {
         notes.extend(wild.map(|arm| Note::WildPredictions { arm }));
     }
 
-    fn first_outside(self, values: &[f64]) -> Option<usize> {
+    pub fn first_outside(self, values: &[f64]) -> Option<usize> {
         let rounding = 1e-9 * max_abs(values);
         values.iter().position(|&value| self.excess(value) > rounding)
     }
@@ -93,7 +100,13 @@ impl OutcomeRange {
         let details: Vec<_> = estimate.details.into_iter().filter(is_new).collect();
         replacement.details.extend(details);
         notes.retain(|note| {
-            !matches!(note, Note::HeldPredictions { .. } | Note::Separation | Note::FewEvents { .. })
+            !matches!(
+                note,
+                Note::HeldPredictions { .. }
+                    | Note::Recalibrated { .. }
+                    | Note::Separation
+                    | Note::FewEvents { .. }
+            )
         });
         notes.push(Note::CovariatesLeftOut { arm });
         Ok(replacement)

@@ -4,7 +4,7 @@ use super::aipw::{self, Predictions};
 use super::calibration::{Calibration, calibrate};
 use super::outcome_range::OutcomeRange;
 use super::working::Working;
-use super::{Estimate, Estimator, Setting};
+use super::{Estimate, Estimator, Setting, Variant};
 use crate::condition::{Note, Result};
 use crate::linalg::*;
 use crate::model::family::{Family, Link, VarianceFunction};
@@ -52,7 +52,7 @@ impl Estimator for Regression<'_> {
 
         let mut details = Vec::new();
         let mut fitted = setting.working(notes, |notes| {
-            let working = Working::fit(self, trial, (&y, &trial.weight), offset.as_deref(), notes)?;
+            let mut working = Working::fit(self, trial, (&y, &trial.weight), offset.as_deref(), notes)?;
             let mut mean = working.predict_bounded(offset.as_deref().filter(|_| !options.rate), notes)?;
             details = working.details();
             self.note_few_events(setting, notes);
@@ -62,7 +62,9 @@ impl Estimator for Regression<'_> {
             let shifts = options
                 .firth
                 .then(|| working.firth_shifts(&trial.weight).into_iter().enumerate().map(per_time).collect());
-            let linearization = setting.variance.is_small_sample().then(|| match working.is_separated() {
+            // Bounded predictions no longer follow the coefficients, and count as fixed.
+            let is_linearized = setting.variance.is_small_sample() && !working.is_held;
+            let linearization = is_linearized.then(|| match working.is_separated() {
                 true => working.linearize_separated(&mean, &trial.weight),
                 false => per_exposure(working.linearize(&mean, &trial.weight), trial, exposure.as_deref()),
             });
@@ -82,7 +84,8 @@ impl Estimator for Regression<'_> {
             crude.sizes = trial.ranges().map(|rows| sum(&exposure[rows])).collect();
         }
         estimate.details.extend(details);
-        self.within_range(estimate, (&self.without_covariates(), setting), notes)
+        self.recalibrated(&estimate, setting, notes)
+            .unwrap_or_else(|| self.within_range(estimate, (&self.without_covariates(), setting), notes))
     }
 
     fn guard(&self, trial: &Trial) -> Option<(f64, Box<dyn Estimator + '_>)> {
@@ -118,6 +121,21 @@ impl<'a> Regression<'a> {
         }
     }
 
+    /// Where the arms' values must lie. Firth's correction may take them past the outcomes that were seen.
+    fn range(&self) -> OutcomeRange {
+        let RegressionOptions { family, rate, firth, .. } = self.options;
+        match rate || (firth && family.is_edge(0.0)) {
+            true => OutcomeRange { least: 0.0, most: if family.is_edge(1.0) { 1.0 } else { f64::INFINITY } },
+            false => OutcomeRange::of(self.y.iter().copied()),
+        }
+    }
+
+    /// Least squares keeps its published estimate, wherever that lies. So does a model that adjusts for nothing.
+    fn keeps_estimate(&self) -> bool {
+        let has_offset = self.offset.is_some() && !self.options.rate;
+        self.options.family == Family::GAUSSIAN || (self.covariates.columns.is_empty() && !has_offset)
+    }
+
     /// A generalized linear model's values stay in the outcomes' range, by way of the `plain` estimator if need be.
     pub fn within_range(
         &self,
@@ -125,18 +143,31 @@ impl<'a> Regression<'a> {
         plain: (&dyn Estimator, Setting),
         notes: &mut Vec<Note>,
     ) -> Result<Estimate> {
-        let RegressionOptions { family, rate, firth, .. } = self.options;
-        let mut range = OutcomeRange::of(self.y.iter().copied());
-        if rate || (firth && family.is_edge(0.0)) {
-            range = OutcomeRange { least: 0.0, most: if family.is_edge(1.0) { 1.0 } else { f64::INFINITY } };
-        }
-        if family == Family::GAUSSIAN
-            || (self.covariates.columns.is_empty() && (rate || self.offset.is_none()))
-        {
-            range.note_outside(&estimate, notes);
+        if self.keeps_estimate() {
+            self.range().note_outside(&estimate, notes);
             return Ok(estimate);
         }
-        range.or_without_covariates(estimate, plain, notes)
+        self.range().or_without_covariates(estimate, plain, notes)
+    }
+
+    /// The estimate with its predictions linearly calibrated, where they are so poor that it left the range. That
+    /// happens where a covariate is out of balance, so leaving it out would be the wrong remedy.
+    fn recalibrated(
+        &self,
+        estimate: &Estimate,
+        setting: Setting,
+        notes: &mut Vec<Note>,
+    ) -> Option<Result<Estimate>> {
+        let calibration = match setting.calibration_or(self.options.calibration) {
+            _ if self.keeps_estimate() => return None,
+            Calibration::None => Calibration::Linear,
+            Calibration::Strata => Calibration::Joint,
+            Calibration::Linear | Calibration::Joint => return None,
+        };
+        notes.push(Note::Recalibrated { arm: self.range().first_outside(&estimate.values)? });
+        let variant = setting.variant.map(|variant| Variant { calibration: None, ..variant });
+        let options = RegressionOptions { calibration, ..self.options };
+        Some(Regression { options, ..self.clone() }.estimate(Setting { variant, ..setting }, notes))
     }
 
     /// Notes arms whose outcome does not vary. One with no events gets the limit that its fit was heading for.

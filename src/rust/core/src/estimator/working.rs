@@ -21,7 +21,9 @@ pub struct Working {
     fit: Fit,
     theta: Option<f64>,
     /// Of the observed outcomes, or of their rates.
-    pub range: OutcomeRange,
+    range: OutcomeRange,
+    /// Its predictions have been bounded.
+    pub is_held: bool,
 }
 
 enum Fit {
@@ -58,6 +60,7 @@ impl Working {
                 fit: Fit::LeastSquares { coefficients, information, pooled },
                 theta: None,
                 range,
+                is_held: false,
             });
         }
         let glm = Glm { model: &model, family, y, weights, offset, firth };
@@ -71,7 +74,7 @@ impl Working {
         };
         notes.extend(fit.separated.then_some(Note::Separation));
         notes.extend((theta == Some(f64::INFINITY)).then_some(Note::NoOverdispersion));
-        Ok(Working { model, family, fit: Fit::Glm(fit), theta, range })
+        Ok(Working { model, family, fit: Fit::Glm(fit), theta, range, is_held: false })
     }
 
     fn own_coefficients(&self) -> &Matrix {
@@ -96,12 +99,15 @@ impl Working {
     }
 
     /// The same for AIPW. Least squares keeps its published estimate, and any other model's are bounded.
-    pub fn predict_bounded(&self, offset: Option<&[f64]>, notes: &mut Vec<Note>) -> Result<Matrix> {
+    pub fn predict_bounded(&mut self, offset: Option<&[f64]>, notes: &mut Vec<Note>) -> Result<Matrix> {
         if self.family == Family::GAUSSIAN {
             return self.predict(offset, notes);
         }
         let mut mean = self.means(offset, notes);
-        self.range.hold(&mut mean, notes);
+        self.is_held = self.range.is_far_exceeded(&mean);
+        if self.is_held {
+            self.range.hold(&mut mean, notes);
+        }
         all_finite(mean)
     }
 
@@ -125,7 +131,7 @@ impl Working {
     /// At the predictions `mean`, of a fit with these `weights`. Under a link that is not canonical it takes
     /// the expected information. The dispersion and Firth's term count as fixed.
     pub fn linearize(self, mean: &Matrix, weights: &[f64]) -> Linearization {
-        let Working { model, family, fit, range, .. } = self;
+        let Working { model, family, fit, .. } = self;
         match fit {
             Fit::LeastSquares { information, pooled, .. } => {
                 Linearization { pooled, ..Linearization::least_squares(model, information, weights) }
@@ -146,7 +152,7 @@ impl Working {
                     whitened: None,
                     information,
                     root_weights: Some(root_weights),
-                    mean_slope: Some(slopes_off_the_edge(family, range, mean, |mu| family.link.slope_at(mu))),
+                    mean_slope: Some(slopes_off_the_edge(family, mean, |mu| family.link.slope_at(mu))),
                     score_slope,
                     variance: Some(mu),
                     pooled: false,
@@ -179,7 +185,7 @@ impl Working {
 
     /// A separated fit has no derivative, so least squares on the same columns stands in.
     pub fn linearize_separated(self, mean: &Matrix, weights: &[f64]) -> Linearization {
-        let mean_slope = Some(slopes_off_the_edge(self.family, self.range, mean, |_| 1.0));
+        let mean_slope = Some(slopes_off_the_edge(self.family, mean, |_| 1.0));
         Linearization { mean_slope, ..Linearization::stand_in(self.model, weights) }
     }
 }
@@ -191,20 +197,12 @@ fn all_finite(mean: Matrix) -> Result<Matrix> {
     }
 }
 
-/// The predictions of an arm with no events are fixed at the edge of their range, and those that were held at the fence.
-fn slopes_off_the_edge(
-    family: Family,
-    range: OutcomeRange,
-    mean: &Matrix,
-    slope: impl Fn(f64) -> f64 + Sync,
-) -> Matrix {
+/// The predictions of an arm with no events are fixed at the edge of their range.
+fn slopes_off_the_edge(family: Family, mean: &Matrix, slope: impl Fn(f64) -> f64 + Sync) -> Matrix {
     let of_arm = |arm: usize, slopes: &mut [f64]| {
         let column = mean.col_as_slice(arm);
         if !(family.is_edge(column[0]) && is_constant(column)) {
-            slopes
-                .iter_mut()
-                .zip(column)
-                .for_each(|(out, &mu)| *out = if range.is_held(mu) { 0.0 } else { slope(mu) });
+            slopes.iter_mut().zip(column).for_each(|(out, &mu)| *out = slope(mu));
         }
     };
     fill_columns(mean.shape(), of_arm).0

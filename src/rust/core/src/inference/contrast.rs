@@ -190,7 +190,12 @@ impl Contrast {
         let weights = fit.table.difference(block, pair);
         let (log_odds, slope) = Scale::LogOddsRatio.link(0.5 + fit.combination(&weights));
         let unbounded = log_odds.is_infinite();
-        let interval = match fit.bounded.as_ref().filter(|_| unbounded) {
+        // An adjustment can carry the chance to 0 or 1 too, and that says nothing of its precision.
+        let is_every_pair = |bounded: &&Bounded| {
+            let crude = dot(&weights, &bounded.crude).abs();
+            unbounded && crude.min(1.0 - crude) < 1e-12
+        };
+        let interval = match fit.bounded.as_ref().filter(is_every_pair) {
             Some(bounded) => Interval::EveryPair { patients: dot(&weights, &bounded.sizes).abs() },
             None => Interval::Wald,
         };
