@@ -55,7 +55,8 @@ specify_ml <- function() {
     "ml", adjust_ml, options = ml_options, working = new_working_model(link = NULL),
     read = function(...) read_trial(..., most_columns = size_limits$learner_columns),
     check_model = check_learned_model, check_trial = check_cross_fit, request = cross_fit_request,
-    score = TRUE, is_long = function(options) TRUE, uses_strata = TRUE, slopes_by_arm = TRUE, finish = name_learner_results,
+    score = TRUE, is_long = function(options) TRUE, uses_strata = TRUE,
+    slopes_by_arm = TRUE, finish = name_learner_results,
     model_words = cross_fit_words, notes = learning_notes, shift = shift_one_visit,
     references = function(options) "Bannick et al. (2023); Tu, Ma and Liu (2024)",
     truth = truth_of_means

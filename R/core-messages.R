@@ -224,7 +224,8 @@ core_errors <- list(
     c(
       "The hazard ratio of `", labels$outcome, "` in ", name_arm(labels, x$arm), " to ", name_arm(labels, x$reference),
       " is 0 or infinite once adjusted: too few events happen while both arms are at risk. ",
-      "Use fewer strata or covariates, or `adjust_survival()`."
+      "Use fewer strata or covariates, or `adjust_survival()`.",
+      outlier_advice(labels, NULL)
     )
   },
   plan_file = function(x, labels) {

@@ -1,10 +1,14 @@
 # The wording of each note in the core's `condition.rs`, in the form that the errors in `core-messages.R` have.
 
+or_share_slopes <- function(labels) {
+  if (isTRUE(labels$can_share_slopes)) ", or share their slopes between the arms"
+}
+
 # `labels$outlier()` names the covariate that a model is carried furthest along, if one stands out.
-outlier_advice <- function(labels) {
-  outlier <- labels$outlier()
+outlier_advice <- function(labels, otherwise = c(" Use fewer covariates", or_share_slopes(labels), ".")) {
+  outlier <- if (!is.null(labels$outlier)) labels$outlier()
   if (is.null(outlier)) {
-    return(" Use fewer covariates, or share their slopes between the arms.")
+    return(otherwise)
   }
   c(
     " The covariate `", outlier$name, "` has a value of ", as_label(signif(outlier$value, 4L)),
@@ -24,7 +28,7 @@ core_notes <- list(
       "Within ", name_arm(labels, x$arm), ", the data do not determine a slope for ",
       name_columns(labels, x$columns), ", as when a level is absent from that arm. ",
       "The fit with the least variable predictions is used, and the estimate is still valid. ",
-      "Merge rare levels, or share their slopes between the arms."
+      "Merge rare levels", or_share_slopes(labels), "."
     )
   },
   unobserved_slopes = function(x, labels) {
@@ -102,7 +106,7 @@ core_notes <- list(
       "A comparison of `", labels$outcome, "` has only ", sprintf("%.1f", floor(10 * x$df) / 10),
       " degrees of freedom: there are too few ", labels$unit, "s for this model, or a few of them carry it, ",
       "and its interval cannot be trusted. ",
-      "Use fewer covariates, share their slopes between the arms, or test by `randomization_test()`."
+      "Use fewer covariates", or_share_slopes(labels), ", or test by `randomization_test()`."
     )
   },
   prediction_out_of_range = function(x, labels) {
@@ -127,11 +131,7 @@ core_notes <- list(
     c(
       "The estimate for ", name_arm(labels, x$arm), " lies outside the range of `", labels$outcome, "`, as a linear ",
       "adjustment's can.",
-      if (is.null(labels$outlier()) && identical(labels$estimand, "risk")) {
-        " `adjust_glm()` keeps a risk between 0 and 1."
-      } else {
-        outlier_advice(labels)
-      }
+      outlier_advice(labels, " Use fewer covariates; or for a risk or a count, `adjust_glm()`.")
     )
   },
   recalibrated = function(x, labels) {
@@ -148,8 +148,8 @@ core_notes <- list(
   },
   lost_precision = function(x, labels) {
     c(
-      "A comparison of `", labels$outcome, "` has ", sprintf("%.1f", x$ratio), " times the standard error that it has ",
-      "without adjustment, so the working model is too much for these data.", outlier_advice(labels)
+      "A comparison of `", labels$outcome, "` has ", sprintf("%.1f", x$ratio), " times the standard error that it ",
+      "has without adjustment, so the working model is too much for these data.", outlier_advice(labels)
     )
   },
   probability_floor = function(x, labels) {

@@ -63,6 +63,8 @@ outlying_covariate <- function(trial) {
     c(max(0, distances[is.finite(distances)]), column[which.max(abs(column - stats::median(column)))])
   }
   found <- vapply(trial$covariates$columns, furthest, double(2L))
-  place <- which.max(found[1L, ])
-  if (isTRUE(found[1L, place] > 5)) list(name = colnames(found)[place], value = found[2L, place])
+  # Its interactions are wild too, and have longer names.
+  wild <- which(found[1L, ] > 5 & found[1L, ] > max(found[1L, ], 0) / 2)
+  place <- wild[order(lengths(strsplit(as.character(names(wild)), ":", fixed = TRUE)), -found[1L, wild])][1L]
+  if (!is.na(place)) list(name = colnames(found)[place], value = found[2L, place])
 }

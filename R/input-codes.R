@@ -9,8 +9,8 @@ refuse_text_numbers <- function(name, levels) {
   abort(
     "text_numbers", "`", name, "` holds numbers stored as text",
     if (length(unreadable) > 0L) paste0(", such as ", quoted(utils::head(unreadable, 3L))),
-    ". Convert it with `as.numeric()`, after deciding what decimal commas, limits such as \"<0.1\" and ",
-    "codes such as \".\" stand for."
+    ". Convert it with `as.numeric(as.character())`, after deciding what decimal commas, limits such as \"<0.1\" ",
+    "and codes such as \".\" stand for."
   )
 }
 
@@ -75,8 +75,9 @@ warn_text_numbers <- function(name, levels) {
   warn(
     "text_numbers", "`", name, "` holds numbers stored as text",
     if (length(unreadable) > 0L) paste0(", such as ", quoted(utils::head(unreadable, 3L))),
-    ", and is taken for a factor of ", counted(length(levels), "level"), ". If it is a measurement, make it numeric, ",
-    "with `NA` for what is missing. If these are categories, make it a factor, with a word for each code."
+    ", and is taken for a factor of ", counted(length(levels), "level"), ". If it is a measurement, convert it with ",
+    "`as.numeric(as.character())`, after mending any decimal commas and limits. If these are categories, make it a ",
+    "factor, with a word for each code."
   )
 }
 

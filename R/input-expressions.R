@@ -51,7 +51,8 @@ warn_other_case <- function(column, name, named, called) {
   values <- unique(as.character(column))
   values <- values[validEnc(values) & !is.na(values)]
   is_near <- tolower(values) %in% tolower(named[validEnc(named)])
-  if (any(is_near & !values %in% named) && !any(c("toupper", "tolower", "casefold") %in% called)) warn_case_only(values[is_near], name)
+  is_folded <- any(c("toupper", "tolower", "casefold") %in% called)
+  if (any(is_near & !values %in% named) && !is_folded) warn_case_only(values[is_near], name)
 }
 
 # A variable on the analysed `rows`; `NULL` stands for all.

@@ -40,8 +40,8 @@ read_id <- function(data, id, clustered) {
     warn(
       "repeated_subjects", "`", name, "` repeats: there are ", counted(length(subjects), "row"),
       " for ", counted(length(unique(subjects)), "subject"), ", and each row is taken for a patient of its own. ",
-      "Keep one parameter, visit and analysis flag (PARAMCD, AVISIT, ANL01FL), as a plan's `records` does, or name ",
-      "the subject as `cluster`."
+      "Keep one parameter, visit and analysis flag (PARAMCD, AVISIT, ANL01FL), as a plan's `records` does. If the ",
+      "rows are of one outcome at one time, as two eyes are, name the subject as `cluster`."
     )
   }
   NULL

@@ -59,7 +59,7 @@ check_many_levels <- function(categories, name, from_text) {
     abort(
       "identifier", "`", name, "` has ", counted(length(levels), "level"), " among ",
       counted(length(categories), "row"), ", as a patient identifier would. ",
-      "Remove it from the formula, or make it numeric if it is a measurement."
+      "Remove it from the formula, or if it is a measurement, convert it with `as.numeric(as.character())`."
     )
   }
 }

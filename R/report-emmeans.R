@@ -14,8 +14,8 @@
 #'   so that the pooled arms can be compared.
 #'
 #' Their intervals are Wald's, with a normal or t law. So for risks, for skewed means, and under rerandomization, they
-#' differ from those of [compare_arms()]. Fits of hazards, wins and Mantel-Haenszel differences have no arm values, and work only with
-#' mice.
+#' differ from those of [compare_arms()]. Fits of hazards, wins and Mantel-Haenszel differences have no arm values, and
+#' work only with mice.
 #'
 #' @param object,x A [trial_fit].
 #' @param ... Not used.

@@ -98,8 +98,7 @@ check_unchanged <- function(fit, refit, changed) {
 # What the formulas' variables came to, by name.
 analysed_values <- function(fit, with_outcome) {
   trial <- fit$trials[[1L]]
-  outcome <- trial$outcome[c("y", "status", "levels", "intervals", "patients")]
-  outcome$patients <- outcome$patients[c("y", "counted", "least", "value", "status")]
+  outcome <- trial$outcome[c("y", "status", "intervals", "patients")]
   terms <- if (!is.null(fit[["formula"]])) as.list(attr(formula_terms(fit$formula, fit$source$data), "variables"))[-1L]
   special <- function(kind) paste(Filter(function(term) called_function(term) == kind, terms), collapse = " + ")
   values <- list(if (with_outcome) outcome, trial$offset, as.vector(trial$strata))

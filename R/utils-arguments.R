@@ -181,6 +181,8 @@ given_arguments <- function() {
 detached_call <- function(call) {
   for (i in seq_along(call)) {
     value <- call[[i]]
+    # With `quote = TRUE`, each is inside a call of its own.
+    if (is.call(value) && identical(value[[1L]], quote(base::quote))) call[i] <- list(value <- value[[2L]])
     if (is.call(value) && is.object(value)) {
       call[[i]] <- as.call(as.list(value))
     } else if (!is.language(value) && (!is.atomic(value) || length(value) > 100L) && !is.null(value)) {

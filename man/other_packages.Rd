@@ -36,8 +36,8 @@ so that the pooled arms can be compared.
 }
 
 Their intervals are Wald's, with a normal or t law. So for risks, for skewed means, and under rerandomization, they
-differ from those of \code{\link[=compare_arms]{compare_arms()}}. Fits of hazards, wins and Mantel-Haenszel differences have no arm values, and work only with
-mice.
+differ from those of \code{\link[=compare_arms]{compare_arms()}}. Fits of hazards, wins and Mantel-Haenszel differences have no arm values, and
+work only with mice.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE) && requireNamespace("emmeans", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

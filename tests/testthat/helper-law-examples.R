@@ -42,9 +42,11 @@ law_visits <- function(patients, dropout = "missing") {
 
 # Two intervals for each patient, of which the second may end in death.
 law_intervals <- function(patients) {
-  first <- transform(patients, start = 0, stop = time / 2, relapse = event, death = 0)
-  second <- transform(patients, start = time / 2, stop = time, relapse = as.numeric(count > 1), death = status)
-  long <- rbind(first, second)
+  time <- patients$time
+  long <- rbind(
+    cbind(patients, start = 0, stop = time / 2, relapse = patients$event, death = 0),
+    cbind(patients, start = time / 2, stop = time, relapse = as.numeric(patients$count > 1), death = patients$status)
+  )
   long$counted <- replace(long$relapse, is.na(long$gappy), NA)
   data.frame(long[order(long$id), ], row.names = NULL)
 }

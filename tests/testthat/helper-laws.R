@@ -39,6 +39,10 @@ agree <- function(got, expected, tolerance = 1e-6) {
     all(got == expected | abs(got - expected) <= tolerance * pmax(abs(expected), 0.01), na.rm = TRUE)
 }
 
+as_other_patients <- function(data) {
+  modifyList(data, list(id = paste0(data$id, "b"), clinic = paste0(data$clinic, "b")))
+}
+
 law_of_labels <- function(case) {
   data <- case$data
   expected <- figures_of(against_placebo(case$fit))
@@ -46,24 +50,25 @@ law_of_labels <- function(case) {
   levels <- sort(unique(data$arm), decreasing = TRUE)
   outsiders <- function() {
     inside <- if (is.null(case$arguments$population)) quote(TRUE) else case$arguments$population[[2]]
-    extra <- transform(data, id = paste0(id, "b"), clinic = paste0(clinic, "b"), x = -x, y = 2 * y, time = time + 1)
+    extra <- modifyList(as_other_patients(data), list(x = -data$x, y = 2 * data$y, time = data$time + 1))
     both <- rbind(cbind(data, included = "Y"), cbind(extra, included = "N"))
     fit <- law_fit(case, both, population = eval(bquote(~ included == "Y" & .(inside))))
     # The design has balanced everyone, so only the estimates must stay.
     columns <- if (is.null(case$arguments$design)) law_statistics else "estimate"
     agree(figures_of(against_placebo(fit), columns), expected[, seq_along(columns)])
   }
+  recoded <- function(...) modifyList(data, list(...))
   coded <- function() {
     codes <- 2.5 * seq_along(levels)
-    fit <- law_fit(case, transform(data, arm = codes[match(arm, rev(levels))]))
+    fit <- law_fit(case, recoded(arm = codes[match(data$arm, rev(levels))]))
     agree(compare_arms(fit, reference = max(codes))[law_statistics], against_placebo(case$fit)[law_statistics])
   }
   broken(
     # Some of the imputation's arguments name arms.
     "numbers for arms" = case$estimator == "imputed" || coded(),
     "the rows' order" = is_same(data[withr::with_seed(1, sample(nrow(data))), ]),
-    "the levels' order" = is_same(transform(data, arm = factor(arm, levels), site = factor(site, c("c", "a", "b")))),
-    "padded text" = is_same(transform(data, arm = paste0(arm, "  "), id = factor(id), sex = factor(sex))),
+    "the levels' order" = is_same(recoded(arm = factor(data$arm, levels), site = factor(data$site, c("c", "a", "b")))),
+    "padded text" = is_same(recoded(arm = paste0(data$arm, "  "), id = factor(data$id), sex = factor(data$sex))),
     "rows outside the population" = outsiders()
   )
 }
@@ -176,7 +181,7 @@ law_of_outputs <- function(case) {
     test_arms = length(fit$arms) > 2 || !is.null(fit$scores) || case$estimator == "mh" ||
       agree(test_arms(fit)$p.value, comparison$p.value),
     emmeans = !of_arms || by_emmeans(), multcomp = !of_arms || length(coef(fit)) > length(fit$arms) || by_multcomp(),
-    mice = anyNA(wald$statistic) || by_mice()
+    mice = anyNA(wald$std.error) || by_mice()
   )
 }
 
@@ -203,9 +208,7 @@ outputs_excused <- list(
 
 law_of_no_effect <- function(case) {
   own <- case$data[case$data$arm == case$data$arm[1], ]
-  twins <- rbind(
-    transform(own, arm = "Drug"), transform(own, arm = "Placebo", id = paste0(id, "b"), clinic = paste0(clinic, "b"))
-  )
+  twins <- rbind(transform(own, arm = "Drug"), transform(as_other_patients(own), arm = "Placebo"))
   case$arguments$start <- case$arguments$start[1:2]
   fit <- law_fit(case, twins)
   is_null <- function(table, null) agree(table$estimate, rep(null, nrow(table))) && all(table$p.value > 0.9)
@@ -239,7 +242,8 @@ law_of_sanity <- function(case) {
   y <- stats::na.omit(c(fit$trials[[1]]$outcome$y, fit$trials[[1]]$outcome$patients$y))
   range <- switch(fit$estimand,
     risk = , survival = , incidence = , distribution = , wins = 0:1,
-    rmst = , time_lost = c(0, max(fit$options$horizon)), rate = , area = c(0, Inf), mean = if (case$shape == "intervals") c(0, Inf) else range(y), c(-Inf, Inf)
+    rmst = , time_lost = c(0, max(fit$options$horizon)), rate = , area = c(0, Inf),
+    mean = if (case$shape == "intervals") c(0, Inf) else range(y), c(-Inf, Inf)
   )
   if (case$estimator == "mh") range <- c(-1, 1)
   is_precise <- function() {

@@ -256,3 +256,28 @@ test_that("a simulated trial waits only for what its analysis counts", {
   )
   expect_error(simulate(half, design = design_rerandomization(~ x)), class = "trialadjust_error_design")
 })
+
+test_that("at a simulated look, a visit that is not yet due is no dropout", {
+  generate <- function(n) {
+    rows <- data.frame(id = rep(seq_len(n), each = 3), visit = 1:3, y.a = rep(rnorm(n), each = 3) + rnorm(3 * n))
+    transform(rows, y.b = y.a + visit)
+  }
+  plan <- function(...) {
+    last <- list(at = list(visit = 3))
+    analysis_plan("imputed", y ~ arm * visit, "arm", visit = "visit", id = "id", ..., compare = last)
+  }
+  plans <- list(mar = plan(), jump = plan(strategy = "jump_to_reference"), shifted = plan(delta = c(b = -5)))
+  simulation <- simulate_interim(
+    scenario(generate, c("a", "b"), cluster = "id"), 120, design_block(size = 4), plans, 2, max_information = 20,
+    outcomes = 40, entry = 20, delay = c(1, 2, 4), seed = 1
+  )
+  estimates <- with(simulation$replicates, split(estimate, plan))
+  expect_close(estimates[c("jump", "shifted")], estimates[c("mar", "mar")])
+})
+
+test_that("a simulated look waits for so many known outcomes, and a missing one is not known", {
+  halved <- scenario(function(n) data.frame(y = ifelse(seq_len(n) %% 2 == 0, rnorm(n), NA)), c("a", "b"))
+  plans <- list(one = analysis_plan("linear", y ~ arm, "arm", missing_outcome = "drop"))
+  simulation <- simulate_interim(halved, 300, design_simple(), plans, 1, max_information = 100, outcomes = 50, seed = 1)
+  expect_close(simulation$replicates$n, c(100, 100))
+})

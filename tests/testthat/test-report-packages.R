@@ -123,3 +123,32 @@ test_that("another package's word gets ours, and a word like none gets no guess"
   expect_refusal(compare_arms(fit, multiplicity = "bonferoni"), "argument", "nearest is \"bonferroni\"")
   expect_refusal(compare_arms(fit, multiplicity = "fdr"), "argument", "\"fdr\".$")
 })
+
+test_that("emmeans gets the interaction and the arms' sizes, takes counterfactuals, and refuses other data", {
+  skip_if_not_installed("emmeans")
+  long <- na.omit(visit_trial(60, visits = 3))
+  complete <- long[ave(long$id, long$id, FUN = length) == 3, ]
+  fit <- repeated(complete, y ~ arm * visit, variance = "satterthwaite")
+  tests <- emmeans::joint_tests(fit)
+  expect_identical(trimws(tests[["model term"]]), c("arm", "visit", "arm:visit"))
+  # With complete data, the interaction's Wald statistic is Hotelling's, of the changes between visits.
+  wide <- matrix(complete$y, ncol = 3, byrow = TRUE)
+  hotelling <- summary(manova(wide[, -1] - wide[, 1] ~ complete$arm[complete$visit == 1]), test = "Hotelling-Lawley")
+  expect_close(tests$F.ratio[3], hotelling$stats[1, 2] * (nrow(wide) - 2) / 2, 1e-3)
+  expect_close(summary(emmeans::emmeans(fit, ~ arm | visit, counterfactuals = "arm"))$emmean, coef(fit))
+  trial <- unequal_trial()
+  uneven <- adjust_linear(y ~ arm, trial, "arm")
+  expect_close(summary(emmeans::emmeans(uneven, ~ 1, weights = "proportional"))$emmean, mean(trial$y))
+  expect_error(emmeans::emmeans(uneven, ~ arm, data = head(trial, 20)), "cannot set `data`")
+})
+
+test_that("mice pools the chance of a win as its log odds, and has the comparison's degrees of freedom", {
+  skip_if_not_installed("mice")
+  fits <- lapply(1:4, function(i) adjust_wins(y ~ arm, transform(clean_trial(), y = y + sin(i * seq_len(120))), "arm"))
+  logits <- qlogis(sapply(fits, coef))
+  for (results in list(fits, lapply(fits, compare_arms), lapply(fits, compare_arms, "win_odds"))) {
+    pooled <- mice::pool(results)$pooled
+    expect_close(pooled[c("estimate", "b")], c(mean(logits), var(logits)))
+    expect_close(pooled$dfcom, compare_arms(fits[[1]])$df)
+  }
+})

@@ -174,3 +174,12 @@ test_that("a checkpoint is refused where only a closure, the strata or the inter
     expect_refusal(do.call(run, c(path, change)), "checkpoint", "another simulation")
   }
 })
+
+test_that("a worker gets a global whose name an inner function has as its argument", {
+  skip_if_not_installed("globals")
+  assign("gain", 0.4, globalenv())
+  withr::defer(rm("gain", envir = globalenv()))
+  needs <- function(code) names(asNamespace("trialadjust")$find_globals(eval(code, globalenv()))$globals)
+  expect_identical(needs(quote(function(n) sapply(rnorm(n), function(gain) gain) + gain)), "gain")
+  expect_null(needs(quote(function(n) sapply(rnorm(n), function(gain) gain))))
+})
