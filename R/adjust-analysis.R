@@ -40,7 +40,7 @@ fit_analysis <- function(estimator, arguments, known) {
   reading <- own_reading(reading, arguments$data)
   reading$sampling <- result$sampling
   reading$blocks$reason <- reasons_in(reading, all_blocks(reading), result$failures)
-  warnings <- raise_notes(reading, c(result$surprises, screen_arms(reading, models$formula)), result$notes)
+  warnings <- raise_notes(reading, c(result$surprises, screen_arms(reading, models)), result$notes)
   is_formula <- vapply(options, is.call, NA)
   reading$options[is_formula] <- lapply(options[is_formula], detached_formula)
   fit <- new_fit(

@@ -90,7 +90,7 @@ core_errors <- list(
       "The model has more parameters than the data can bear: ", x$parameters, " for ",
       counted(x$units, labels$unit), if (!is.null(x$arm)) c(" in ", name_arm(labels, x$arm)),
       ". Use fewer covariates or levels",
-      if (!is.null(x$arm)) c(", or share their slopes between the arms of `", labels$treatment, "`"), "."
+      if (!is.null(x$arm) && isTRUE(labels$can_share_slopes)) c(", or share their slopes between the arms"), "."
     )
   },
   confounded = function(x, labels) {

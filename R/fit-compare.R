@@ -32,8 +32,8 @@
 #' printout says so. Equal arms and large trials have too little skewness to correct, and keep Wald's numbers.
 #'
 #' The correction restores the type I error where the arms are alike. Where their spreads or shapes differ, it can help
-#' or harm: `vignette("methods")` has the figures. Pooled fits, [adjust_imputed()], interim looks, and tests of several
-#' contrasts at once are not corrected.
+#' or harm: `vignette("methods")` has the figures. Pooled fits, [adjust_imputed()], interim looks, ratios with
+#' `log_interval = FALSE`, and tests of several contrasts at once are not corrected.
 #'
 #' @param fit A [trial_fit]; or a [joint_fit()], whose page says how to give each endpoint its own values.
 #' @param scale `"difference"` (the default), `"ratio"`, `"log_ratio"`, `"odds_ratio"` or

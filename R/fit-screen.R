@@ -1,8 +1,7 @@
 # Checks that the arms look randomized, and that no covariate is wild.
 
-# The core's note, in a list, where the arms' shares differ between the design's strata or their baselines differ.
-# `model` is the resolved formula.
-screen_arms <- function(reading, model) {
+# The core's note, in a list, where the population's arms differ in their shares of the strata, or at baseline.
+screen_arms <- function(reading, models) {
   trial <- reading$trials[[1L]]
   randomization <- reading$randomization
   strata <- randomization$enrolment$strata
@@ -11,44 +10,75 @@ screen_arms <- function(reading, model) {
     return(NULL)
   }
   layout <- unit_layout(trial, randomization$cluster, NULL)
+  partitions <- c(strata$factors, if (length(strata$factors) > 1L) list(strata$code))
   notes <- call_core("screen", list(
-    assignment = randomization$arm, partitions = c(strata$factors, if (length(strata$factors) > 1L) list(strata$code)),
-    analysed = if (!is.null(layout$units)) randomization$arm[layout$units], unit = layout[["unit"]],
-    covariates = as.list(columns)
+    assignment = take_rows(randomization$arm, layout$units), partitions = lapply(partitions, take_rows, layout$units),
+    unit = layout[["unit"]], covariates = as.list(columns)
   ))
   differing <- if (length(notes) > 0L) unlist(notes[[1L]]$shares_differ) + 1L
   if (length(differing) == 0L) {
     return(notes)
   }
-  factors <- names(strata$factors)
+  factors <- strata$factors
   if (any(differing <= length(factors))) factors <- factors[intersect(differing, seq_along(factors))]
-  if (!compares_within(reading, model, factors)) {
-    list(list(shares_differ = list(factors = factors, remedy = remedy_words(reading, factors))))
+  if (!compares_within(reading, models, factors)) {
+    list(list(shares_differ = list(factors = names(factors), remedy = remedy_words(reading, names(factors)))))
   }
 }
 
-# Whether the analysis compares the arms within these factors of the design.
-compares_within <- function(reading, model, factors) {
-  specification <- specification_of(reading)
-  own_slopes <- if (specification$slopes_by_arm) model$covariates else unlist(model$by_arm)
-  within <- unlist(lapply(c(model$variables[own_slopes], model$strata), all.vars))
-  needed <- unlist(lapply(formula_variables(reading$design$strata)[factors], all.vars))
-  isTRUE(reading$options$calibration %in% c("strata", "joint")) || all(needed %in% within)
+# Whether the analysis compares the arms within these `factors` of the design. A rate's exposure is never standardized.
+compares_within <- function(reading, models, factors) {
+  options <- reading$options
+  if (reading$estimand == "rate" || isTRUE(options$calibration %in% c("strata", "joint"))) {
+    return(reading$estimand != "rate")
+  }
+  # Learners and pooled slopes do not fit each stratum's mean in each arm.
+  if (!is.null(options[["learner"]]) || identical(options[["slopes"]], "pooled")) {
+    return(FALSE)
+  }
+  needed <- lapply(formula_variables(reading$design$strata)[names(factors)], all.vars)
+  holds_factors <- function(model, covariates) {
+    own_slopes <- if (specification_of(reading)$slopes_by_arm) model$covariates else unlist(model$by_arm)
+    # A number with one slope does not tell three strata apart.
+    width <- function(names) sum(grepl(names[1L], names(covariates$columns), fixed = TRUE))
+    is_modelled <- function(names, factor) {
+      all(names %in% unlist(lapply(model$variables[own_slopes], all.vars))) && width(names) >= nlevels(factor) - 1L
+    }
+    is_stratum <- vapply(needed, function(names) all(names %in% unlist(lapply(model$strata, all.vars))), NA)
+    all(is_stratum | mapply(is_modelled, needed, factors))
+  }
+  trial <- reading$trials[[1L]]
+  # An imputation's analysis shares its slopes, unless it is told otherwise.
+  holds_factors(models$formula, trial$covariates) &&
+    (!"analysis" %in% names(options) || holds_factors(models$auxiliary, trial$auxiliary$covariates))
 }
 
 remedy_words <- function(reading, factors) {
   specification <- specification_of(reading)
   options <- reading$options
+  crossed <- function(...) backticked(paste(c(reading$treatment, ..., paste0("factor(", factors, ")")), collapse = " * "))
   if (specification$stratified) {
     paste0("add `strata(", paste(factors, collapse = ", "), ")` to the formula")
-  } else if (!is.null(options$calibration) && !inherits(options$missing_outcome, "formula")) {
+  } else if (reading$estimand == "rate") {
+    paste(
+      "analyse each by itself, as a `population`; or, if the treatment cannot change the exposure, compare mean counts",
+      "by `offset_as = \"covariate\"` with `calibration = \"strata\"`"
+    )
+  } else if (takes_calibration(options)) {
     "set `calibration = \"strata\"`"
   } else if (specification$outcome == "none") {
     "give each stratum estimating equations of its own"
   } else {
-    terms <- c(reading$treatment, options[["visit"]], paste0("factor(", factors, ")"))
-    paste0("add `", paste(terms, collapse = " * "), "` to the formula")
+    paste0(
+      "add ", crossed(options[["visit"]]), " to the formula",
+      if ("analysis" %in% names(options)) paste0(", and ", crossed(), " to `analysis`")
+    )
   }
+}
+
+takes_calibration <- function(options) {
+  !is.null(options$calibration) && !inherits(options$missing_outcome, "formula") && options$variance != "model" &&
+    is.null(options[["ls_means"]])
 }
 
 # The `name` and the `value` of the covariate that lies furthest from some arm's own values; NULL where none is wild.

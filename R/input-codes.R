@@ -1,7 +1,7 @@
 # Text that is not what it seems: numbers that one code made text, codes for a missing value, and slips of case.
 
 looks_numeric <- function(text) {
-  grepl("^[<>=~ ]*[-+]?[0-9.,]*[0-9.][0-9.,]*([eE][-+]?[0-9]+)? ?%?$", text)
+  grepl("^[<>=~ ]*[-+]?[0-9.,]*[0-9.][0-9.,]*([eE][-+]?[0-9]+)? ?%?$", text, useBytes = TRUE)
 }
 
 refuse_text_numbers <- function(name, levels) {
@@ -16,7 +16,8 @@ refuse_text_numbers <- function(name, levels) {
 
 # As SAS, spreadsheets and R write a missing value.
 is_missing_code <- function(text) {
-  text %in% c("NA", "N/A", "n/a", "N.A.", "<NA>", "NaN", "NULL", "?") | grepl("^(\\.[.A-Z_]?|#[A-Z/0]+[!?]?)$", text)
+  text %in% c("NA", "N/A", "n/a", "N.A.", "<NA>", "NaN", "NULL", "?") |
+    grepl("^(\\.[.A-Z_]?|#[A-Z/0]+[!?]?)$", text, perl = TRUE, useBytes = TRUE)
 }
 
 # For a variable that must have no such code among its `levels`. `what` says what the code would be taken for.
@@ -81,6 +82,20 @@ warn_text_numbers <- function(name, levels) {
   )
 }
 
+# `as.numeric()` gives a factor's places, which are its numbers only if those are evenly spaced and in order.
+warn_level_codes <- function(values) {
+  labels <- if (is.factor(values)) levels(values)
+  steps <- diff(suppressWarnings(as.numeric(labels)))
+  if (length(labels) > 2L && mean(looks_numeric(labels)) >= 0.5 && !is.ordered(values) &&
+        !isTRUE(all(steps > 0 & abs(steps - steps[1L]) < 1e-9 * steps[1L]))) {
+    warn(
+      "level_codes", "A formula turns a factor with the levels ", quoted(labels, most = 4L), " into their places, 1, 2, ",
+      "3 and so on. For the numbers that they spell, write `as.numeric(as.character())`."
+    )
+  }
+  values
+}
+
 # A text column of mostly numbers, marked so that an expression cannot put it in the alphabet's order, even within the
 # user's own functions. `as.numeric()` drops the mark.
 mark_text_numbers <- function(column, name) {
@@ -109,12 +124,16 @@ as_text_or_refused <- function(fun, operands, is_ordering = TRUE) {
   as_number <- function(operand) if (is.character(operand)) suppressWarnings(as.numeric(operand)) else operand
   # A label such as "<65", or a date, is meant as text.
   is_label <- function(operand) is.object(operand) || (is.character(operand) && all(is.na(as_number(operand))))
-  if (any(vapply(operands, is_label, NA)) || !(is_ordering || any(vapply(operands, is.numeric, NA)))) {
+  has_number <- any(vapply(operands, is.numeric, NA))
+  if (any(vapply(operands, is_label, NA)) || !(is_ordering || has_number)) {
     return(result)
   }
   as_numbers <- do.call(fun, lapply(operands, as_number))
   differs <- as_number(result) != as_numbers
-  is_unread <- is.na(as_numbers) & !is.na(result) & (is_ordering || any(is_missing_code(marked)))
+  # A stage such as "3a" has its place in the alphabet, and a code or a limit has none.
+  text <- unique(unmarked(marked))
+  has_code <- any(is_missing_code(text) | (is_ordering & looks_numeric(text) & is.na(as_number(text))))
+  is_unread <- is.na(as_numbers) & !is.na(result) & (has_code || (is_ordering && has_number))
   if (any(differs | is_unread, na.rm = TRUE)) {
     refuse_text_numbers(attr(marked, "name"), levels(as_categories(unmarked(marked))))
   }

@@ -41,18 +41,26 @@ expression_columns <- function(expression, data, environment, also = NULL) {
   if (any(text)) {
     named <- c(all_named_text(expression, environment, names(columns)), also)
     columns[text] <- lapply(columns[text], text_as_compared, named)
-    for (name in names(columns)[text]) warn_other_case(columns[[name]], name, named, all.names(expression))
+    for (name in names(columns)[text]) warn_unmatched_slips(columns[[name]], name, named, all.names(expression))
   }
   columns
 }
 
-# `sex == "M"` is FALSE for "m".
-warn_other_case <- function(column, name, named, called) {
+# `sex == "M"` is FALSE for "m", and for ".". The expression spells the text `named`, and has `called` these functions.
+warn_unmatched_slips <- function(column, name, named, called) {
   values <- unique(as.character(column))
   values <- values[validEnc(values) & !is.na(values)]
   is_near <- tolower(values) %in% tolower(named[validEnc(named)])
   is_folded <- any(c("toupper", "tolower", "casefold") %in% called)
   if (any(is_near & !values %in% named) && !is_folded) warn_case_only(values[is_near], name)
+  # "NA" is often North America.
+  codes <- setdiff(values[is_missing_code(values)], c(named, "NA"))
+  if (length(codes) > 0L && any(is_near) && any(c("==", "!=") %in% called)) {
+    warn(
+      "missing_code", "`", name, "` has the text ", quoted(codes), ", which is compared as any other value is. If it ",
+      "stands for a missing value, make it `NA`. If not, compare with `%in%`."
+    )
+  }
 }
 
 # A variable on the analysed `rows`; `NULL` stands for all.
@@ -90,6 +98,8 @@ evaluate_rows <- function(expression, columns, environment, data, rows) {
 careful_functions <- function() {
   list(
     is.na = is_blank, addNA = function(x, ...) addNA(replace(x, is_blank(x), NA), ...),
+    as.numeric = function(x, ...) as.numeric(warn_level_codes(x), ...),
+    as.integer = function(x, ...) as.integer(warn_level_codes(x), ...),
     "==" = function(e1, e2) warn_recycled(e1, e2) == e2, "!=" = function(e1, e2) warn_recycled(e1, e2) != e2
   )
 }

@@ -126,6 +126,7 @@ check_times <- function(time, name) {
 }
 
 check_status <- function(status, name) {
+  if (is_text(status)) refuse_missing_codes(levels(as_categories(status)), name, "a status")
   if (is_text(status) || is.matrix(status)) {
     abort(
       "censoring", "The event indicator `", name, "` has categories. Name the one event, as in `", name,

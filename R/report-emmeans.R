@@ -99,7 +99,11 @@ emm_basis.trial_fit <- function(object, trms, xlev, grid, ...) { # nolint: objec
   factors <- setdiff(names(own), ".value")
   keys <- function(table) do.call(paste, c(lapply(unname(table[factors]), as.character), sep = "\r"))
   values <- own$.value
-  df <- function(weights) combination_df(fit, replace(double(length(fit$estimate)), values, weights))
+  df <- function(weights) {
+    # With `counterfactuals`, emmeans 2 repeats each value for every cell that the patients were really in.
+    weights <- colSums(matrix(weights, ncol = length(values)))
+    combination_df(fit, replace(double(length(fit$estimate)), values, weights))
+  }
   list(
     X = diag(length(values))[match(keys(grid), keys(own)), , drop = FALSE], bhat = unname(fit$estimate[values]),
     nbasis = matrix(NA), V = unname(fit$vcov[values, values]), dffun = function(k, dfargs) dfargs$df(k),

@@ -116,8 +116,8 @@ under \code{variance = "hc2"} and \code{"hc3"}. The interval is then not symmetr
 printout says so. Equal arms and large trials have too little skewness to correct, and keep Wald's numbers.
 
 The correction restores the type I error where the arms are alike. Where their spreads or shapes differ, it can help
-or harm: \code{vignette("methods")} has the figures. Pooled fits, \code{\link[=adjust_imputed]{adjust_imputed()}}, interim looks, and tests of several
-contrasts at once are not corrected.
+or harm: \code{vignette("methods")} has the figures. Pooled fits, \code{\link[=adjust_imputed]{adjust_imputed()}}, interim looks, ratios with
+\code{log_interval = FALSE}, and tests of several contrasts at once are not corrected.
 }
 
 \examples{

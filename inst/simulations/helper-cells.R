@@ -357,6 +357,6 @@ simulated_cells <- function() {
   c(
     covariate_cells(), site_cells(), design_cells(), pair_cells(), discordant_cells(), risk_cells(), rate_cells(),
     cluster_cells(), time_cells(), missing_cells(), learner_cells(), subgroup_cells(), visit_cells(),
-    outcome_cells(), calibration_cells(), zero_heavy_cells(), wild_cells(), unlike_skew_cells()
+    outcome_cells(), calibration_cells(), zero_heavy_cells(), wild_cells(), skewed_ratio_cells(), unlike_skew_cells()
   )
 }

@@ -54,6 +54,20 @@ wild_cells <- function() {
   })
 }
 
+# The effect multiplies a lognormal outcome.
+skewed_ratio_cells <- function() {
+  over(expand.grid(effect = c(1, 0.5), ratio = 1:2), function(effect, ratio) {
+    patients <- two_arm_scenario(function(n) {
+      x1 <- stats::rnorm(n)
+      y <- exp(0.5 * x1 + sqrt(0.75) * stats::rnorm(n) - 0.5)
+      data.frame(x1, y.a = y, y.b = effect * y)
+    }, c(1, effect))
+    by_ratio <- function(formula) plan("linear", formula, compare = list(scale = "ratio"))
+    plans <- list(`Unadjusted, ratio` = by_ratio(y ~ arm), `ANHECOVA, ratio` = by_ratio(model(1, "*")))
+    cell("Skewed", sprintf("Lognormal, a ratio of %g, %d:1", effect, ratio), patients, 240, coin_flips(ratio), plans)
+  })
+}
+
 # The correction for skewness is made for arms that are alike. These are not, and are only reported.
 unlike_skew_cells <- function() {
   over(data.frame(spread = c(0.5, 2, -1)), function(spread) {

@@ -21,6 +21,13 @@ quietly <- function(code) {
   suppressWarnings(code, classes = "trialadjust_warning")
 }
 
+# `mice::pool()`, without its warning where the degrees of freedom are infinite.
+by_rubins_rules <- function(results) {
+  withCallingHandlers(mice::pool(results), warning = function(warning) {
+    if (startsWith(conditionMessage(warning), "Large sample assumed")) invokeRestart("muffleWarning")
+  })
+}
+
 # A score interval's degrees of freedom are infinite.
 is_finite_comparison <- function(fit) {
   table <- compare_arms(fit)

@@ -161,7 +161,7 @@ law_of_outputs <- function(case) {
     agree(c(coef(tested), sqrt(diag(vcov(tested)))), wald[c("estimate", "std.error")])
   }
   by_mice <- function() {
-    pooled <- summary(mice::pool(list(wald, wald)))
+    pooled <- summary(by_rubins_rules(list(wald, wald)))
     # Barnard and Rubin's degrees of freedom are a little under the fewest that the rows have.
     df <- min(wald$df, 1e4)
     agree(pooled$statistic, wald$statistic) && all(pooled$df > 0.99 * df * (df + 1) / (df + 3))
@@ -224,7 +224,7 @@ law_of_no_effect <- function(case) {
     scales = length(unlist(by_scale)) > 0 && all(unlist(by_scale)),
     "a function" = !of_arms || is_null(compare_arms(fit, function(means) exp(means[[1]] - means[[2]])), 1),
     test_arms = all(test_arms(fit)$p.value > 0.9), pool = all(compare_arms(pool_fits(list(fit, fit)))$p.value > 0.9),
-    mice = all(summary(mice::pool(rep(list(compare_arms(fit)), 2)))$p.value > 0.9)
+    mice = all(summary(by_rubins_rules(rep(list(compare_arms(fit)), 2)))$p.value > 0.9)
   )
 }
 

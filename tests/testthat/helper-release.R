@@ -75,3 +75,8 @@ stored_numbers <- function(fit) {
     all_pairs = as.data.frame(compare_arms(fit, pairs = "all", multiplicity = "bonferroni"))
   )
 }
+
+# The lines that a stored plan file of version 2 has, once its plan is made afresh.
+at_version_3 <- function(path) {
+  sub("\"version\": 2", "\"version\": 3", readLines(path))
+}

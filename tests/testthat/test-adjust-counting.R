@@ -17,7 +17,8 @@ test_that("with no covariates, incidences and mean counts are survfit()'s", {
   lost <- incidence(Surv(time, state) ~ arm, estimand = "time_lost")
   expect_close(coef(lost), summary(curves, rmean = 1.5)$table[7:9, "rmean"])
   counts <- recurrent(long, Surv(start, stop, event) ~ arm, terminal = NULL, variance = "hc0")
-  curves <- survival::survfit(survival::Surv(start, stop, event) ~ arm, long, id = id, robust = TRUE)
+  # With `id`, survival 3.8 merges some of these tied times, and no longer gives Nelson and Aalen's sum.
+  curves <- survival::survfit(survival::Surv(start, stop, event) ~ arm, long, cluster = id, robust = TRUE)
   expected <- summary(curves, times = 1.2)
   expect_close(c(coef(counts), sqrt(diag(vcov(counts)))), expected[c("cumhaz", "std.chaz")])
 })

@@ -95,7 +95,9 @@ test_that("at a fixed penalty the elastic net's coefficients are glmnet's", {
       fit <- adjust_ml(y ~ ., data, "arm", learner = learner_lasso(alpha, penalty = 0.03), folds = 1)
       eta <- if (outcome == "y") fit$predictions[, 1] else qlogis(fit$predictions[, 1])
       family <- if (outcome == "y") "gaussian" else "binomial"
-      peer <- glmnet::glmnet(x[first, ], data$y[first], family, alpha = alpha, lambda = 0.03, thresh = 1e-16)
+      exact <- list(thresh = 1e-16)
+      if ("control" %in% names(formals(glmnet::glmnet))) exact <- list(control = exact)
+      peer <- do.call(glmnet::glmnet, c(list(x[first, ], data$y[first], family, alpha = alpha, lambda = 0.03), exact))
       expect_lt(max(abs(qr.solve(cbind(1, x), eta) - as.vector(coef(peer)))), 1e-5)
     }
   }

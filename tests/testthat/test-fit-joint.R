@@ -152,7 +152,7 @@ test_that("a joint plan survives its file, and keeps each endpoint's own compari
   plan <- endpoint_plans(multiplicity = "fixed_sequence", sequence = c(2, 4, 1, 3))
   path <- write_plan(plan, withr::local_tempfile())
   stored <- test_path("fixtures", "plan-v2-joint.json")
-  expect_identical(readLines(path), sub("\"version\": 2", "\"version\": 3", readLines(stored)))
+  expect_identical(readLines(path), at_version_3(stored))
   expect_identical(readLines(write_plan(read_plan(stored), withr::local_tempfile())), readLines(stored))
   fit <- run_plan(read_plan(path), list(event = trial, score = trial))
   expect_identical(fit[c("plan_hash", "data_hash")], run_plan(plan, trial)[c("plan_hash", "data_hash")])

@@ -56,6 +56,16 @@ test_that("a code for a missing value is no arm and no outcome, and is pointed o
   expect_note(adjust_linear(y ~ arm, flagged, "arm", design_block(~ site)), "missing_code", "`site`")
 })
 
+test_that("a code is pointed out where text is compared, and so are a factor's places taken for its numbers", {
+  coded <- transform(trial, status = as_text(status, "."), score = factor(as_text(score, ".")))
+  expect_refusal(adjust_hazard(Surv(time, status) ~ arm, coded, "arm"), "missing_code")
+  expect_note(adjust_hazard(Surv(time, status == "1") ~ arm, coded, "arm"), "missing_code", "`status`")
+  expect_refusal(adjust_linear(score ~ arm, coded, "arm"), "text_numbers", "as.character")
+  expect_note(adjust_linear(as.numeric(score) ~ arm, coded, "arm"), "level_codes")
+  staged <- transform(trial, stage = c("1", "2", "3a", "3b", "4"))
+  expect_identical(nobs(expect_silent(adjust_linear(y ~ arm, staged, "arm", population = ~ stage >= "3"))), 72L)
+})
+
 test_that("values that differ only in case are pointed out, in any role", {
   slipped <- transform(trial, site = ifelse(site == "a" & x > 0, "A", as.character(site)))
   slipped$clinic <- paste(slipped$arm, slipped$site)

@@ -79,7 +79,8 @@ test_that("a plan fixes its records, its population and its subgroups, in its fi
   for (plan in list(selecting_plan(), read_plan(path))) {
     expect_silent(fit <- run_plan(plan, long))
     expect_equal(tidy(fit$comparison), tidy(direct))
-    expect_identical(readLines(write_plan(plan, withr::local_tempfile())), readLines(path))
+    lines <- if (plan$version == 2) readLines(path) else at_version_3(path)
+    expect_identical(readLines(write_plan(plan, withr::local_tempfile())), lines)
     expect_match(format(plan), "with EFFFL %in% \"Y\".*PARAMCD == \"A\".*sex and site.*the subgroup is Overall or sex")
   }
   expect_output(print(fit), "160 of 480 rows")

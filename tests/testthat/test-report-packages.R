@@ -45,7 +45,7 @@ test_that("multcomp takes mcp(), and agrees with lm() under the model's own vari
 test_that("mice pools fits and comparisons as pool_fits() does", {
   skip_if_not_installed("mice")
   completed <- lapply(1:4, function(seed) transform(trial, x = replace(x, 1:40, clean_trial(40, seed)$x)))
-  pooled <- function(objects) summary(mice::pool(objects))[c("estimate", "std.error")]
+  pooled <- function(objects) summary(by_rubins_rules(objects))[c("estimate", "std.error")]
   fits <- lapply(completed, function(data) adjust_linear(y ~ arm + x, data, "arm", subgroups = ~ site))
   expect_close(pooled(fits), tidy(pool_fits(fits))[c("estimate", "std.error")])
   expect_close(pooled(lapply(fits, compare_arms)), compare_arms(pool_fits(fits))[c("estimate", "std.error")])
@@ -135,7 +135,10 @@ test_that("emmeans gets the interaction and the arms' sizes, takes counterfactua
   wide <- matrix(complete$y, ncol = 3, byrow = TRUE)
   hotelling <- summary(manova(wide[, -1] - wide[, 1] ~ complete$arm[complete$visit == 1]), test = "Hotelling-Lawley")
   expect_close(tests$F.ratio[3], hotelling$stats[1, 2] * (nrow(wide) - 2) / 2, 1e-3)
-  expect_close(summary(emmeans::emmeans(fit, ~ arm | visit, counterfactuals = "arm"))$emmean, coef(fit))
+  expect_close(
+    summary(emmeans::emmeans(fit, ~ arm | visit, counterfactuals = "arm"))[c("emmean", "lower.CL", "upper.CL")],
+    cbind(coef(fit), confint(fit))
+  )
   trial <- unequal_trial()
   uneven <- adjust_linear(y ~ arm, trial, "arm")
   expect_close(summary(emmeans::emmeans(uneven, ~ 1, weights = "proportional"))$emmean, mean(trial$y))

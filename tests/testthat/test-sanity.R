@@ -104,6 +104,22 @@ test_that("shares that differ between strata are pointed out under every design,
   expect_silent(adjust_wins(y ~ arm + period, trial, "arm", blocks))
 })
 
+test_that("an analysis that only seems to compare the arms within the strata is still warned of", {
+  trial <- changed_ratio()
+  blocks <- design_block(~ period)
+  warns <- function(code, pattern = NULL) expect_note(code, "shares_differ", pattern)
+  warns(adjust_linear(y ~ arm * period, trial, "arm", blocks, slopes = "pooled"))
+  warns(adjust_ml(y ~ arm * period, trial, "arm", blocks, learner_lasso(), seed = 1))
+  rate <- function(...) adjust_glm(count ~ arm + offset(log(years)), trial, "arm", blocks, poisson(), ...)
+  warns(rate(calibration = "strata"), "offset_as")
+  expect_silent(rate(calibration = "strata", offset_as = "covariate"))
+  expect_silent(rate(population = ~ period == "late"))
+  long <- cbind(id = 1:600, rbind(cbind(trial, visit = 1), cbind(transform(trial, y = cost), visit = 2)))
+  warns(imputed(long, y ~ arm * visit * period, blocks, analysis = ~ arm + x), "to `analysis`")
+  warns(imputed(long, y ~ arm * visit * period, blocks))
+  expect_silent(imputed(long, y ~ arm * visit * period, blocks, analysis = ~ arm * period))
+})
+
 test_that("a baseline far out of balance is pointed out, and chance imbalance of a skewed one or of clusters is not", {
   trial <- transform(clean_trial(200), after = x + 1.2 * (arm == "Drug"))
   expect_note(adjust_linear(y ~ arm + z + after, trial, "arm"), "baseline_imbalance", "in `after` by")

@@ -1,11 +1,12 @@
 # Hall's correction of comparisons of means.
 
 # The statistic, p-value and limits, from each unit's corrected `residuals` and its `weights` in the estimate.
-plain_hall <- function(wald, residuals, weights, null = 0) {
+plain_hall <- function(wald, residuals, weights, null = 0, bend = 0) {
   cubes <- function(v) sum(v^3) / sum(v^2)^1.5
   k <- sqrt(length(weights)) * cubes(residuals) * cubes(weights)
-  k <- k * min(1, max(0, abs(k) / 0.03 - 1))
-  g <- function(t) t + k * t^2 / 3 + k^2 * t^3 / 27 + k / 6
+  fade <- min(1, max(0, abs(k) / 0.03 - 1))
+  square <- fade * (k / 3 + bend)
+  g <- function(t) t + square * t^2 + square^2 * t^3 / 3 + fade * k / 6
   t_at <- function(value) uniroot(function(t) g(t) - value, c(-50, 50), tol = 1e-13)$root
   statistic <- g((wald$estimate - null) / wald$std.error)
   limits <- wald$estimate - wald$std.error * vapply(qt(c(0.975, 0.025), wald$df), t_at, 1)
@@ -36,19 +37,28 @@ test_that("ANCOVA's test and interval at 2:1 are Hall's, and Wald's on request",
   expect_false(any(grepl("skewness", capture.output(print(wald)))))
 })
 
-test_that("a ratio takes its logarithm's gradient, and other arms' patients play no part", {
+test_that("a ratio takes relative residuals and the logarithm's curvature, and other arms play no part", {
   trial <- unequal_trial()
-  trial <- rbind(trial, transform(head(trial, 30), arm = "Other", titre = -titre^2))
+  trial <- rbind(trial, transform(head(trial, 30), arm = "Other", titre = titre^2))
   fit <- adjust_linear(titre ~ arm, trial, "arm")
   two <- trial[trial$arm != "Other", ]
   sizes <- ave(two$titre, two$arm, FUN = length)
-  means <- ave(two$titre, two$arm)
   logged <- function(...) compare_arms(fit, function(mean) log(mean[["Drug"]] / mean[["Placebo"]]), ...)
-  weights <- ifelse(two$arm == "Drug", 1, -1) / sizes / means
-  expected <- plain_hall(logged(interval = "wald"), (two$titre - means) / sqrt(1 - 1 / sizes), weights)
-  expect_close(tested(logged()), expected, 1e-6)
-  expect_close(tested(compare_arms(adjust_linear(titre ~ arm, two, "arm"), "ratio")),
-               c(expected[1:2], exp(expected[3:4])), 1e-6)
+  wald <- logged(interval = "wald")
+  residuals <- (two$titre / ave(two$titre, two$arm) - 1) / sqrt(1 - 1 / sizes)
+  bend <- (mean(two$arm == "Drug") - 0.5) * wald$std.error
+  expected <- plain_hall(wald, residuals, ifelse(two$arm == "Drug", 1, -1) / sizes, bend = bend)
+  expect_close(tested(logged()), expected, 1e-5)
+  expect_close(tested(compare_arms(fit, "ratio"))[1, ], c(expected[1:2], exp(expected[3:4])), 1e-6)
+  expect_close(tested(compare_arms(adjust_linear(-titre ~ arm, two, "arm"), "log_ratio")), expected, 1e-6)
+})
+
+test_that("a ratio's test of a margin is that of no effect on rescaled outcomes, and at 1:1 is Wald's", {
+  ratio <- function(data, ...) compare_arms(adjust_linear(titre ~ arm, data, "arm"), "ratio", ...)
+  rescaled <- function(data) transform(data, titre = titre * ifelse(arm == "Drug", 0.2, 1))
+  expect_close(ratio(rescaled(unequal_trial()), null = 0.2)$p.value, ratio(unequal_trial())$p.value)
+  equal <- rescaled(transform(clean_trial(), titre = exp(y)))
+  expect_identical(ratio(equal), ratio(equal, interval = "wald"))
 })
 
 test_that("a cluster counts by its total residual", {

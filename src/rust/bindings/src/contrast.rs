@@ -14,6 +14,7 @@ use trialadjust_core::inference::sampling::Sampling;
 use trialadjust_core::inference::scale::{Report, Scale};
 use trialadjust_core::inference::table::{Alternative, Row};
 use trialadjust_core::linalg::Matrix;
+use trialadjust_core::skewness::Hall;
 
 through_serde!(Scale, Report, Method, Tests, Alternative);
 
@@ -150,7 +151,7 @@ pub fn compare(request: FamilyRequest) -> Result<Robj> {
         failures =
             output::list(rows.iter().map(|row| output::optional(row.as_ref().err(), output::serialized))),
         vcov = output::matrix(&vcov),
-        skewed = rows.iter().flatten().any(|(contrast, _)| contrast.hall.skewness != 0.0),
+        skewed = rows.iter().flatten().any(|(contrast, _)| contrast.hall != Hall::IDENTITY),
         score = rows.iter().flatten().any(|(contrast, _)| matches!(contrast.interval, Interval::Score(_)))
     )
     .into())

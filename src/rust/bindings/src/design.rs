@@ -68,8 +68,7 @@ record! {
     pub struct ScreenRequest<'a> {
         assignment: Groups,
         partitions: Vec<Groups>,
-        /// The arms of the units that are analysed, and each analysed row's place among those.
-        analysed: Option<Groups>,
+        /// Each analysed row's, where the rows are not the units.
         unit: Option<Indices>,
         covariates: Vec<&'a [f64]>,
     }
@@ -77,12 +76,11 @@ record! {
 
 /// Unequal shares unbalance the covariates too, so their note stands alone.
 pub fn screen(request: ScreenRequest) -> Result<Robj> {
-    let ScreenRequest { assignment, partitions, analysed, unit, covariates } = request;
-    let (analysed, unit) =
-        (analysed.as_ref().unwrap_or(&assignment), unit.as_ref().map(|unit| unit.0.as_slice()));
+    let ScreenRequest { assignment, partitions, unit, covariates } = request;
+    let unit = unit.as_ref().map(|unit| unit.0.as_slice());
     let note = parallel::if_large(assignment.code.len() * covariates.len(), || {
         screening::unequal_shares(&assignment, &partitions)
-            .or_else(|| screening::baseline_imbalance(analysed, unit, &covariates))
+            .or_else(|| screening::baseline_imbalance(&assignment, unit, &covariates))
     });
     Ok(output::serialized(&Vec::from_iter(note)))
 }

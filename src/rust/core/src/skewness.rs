@@ -53,20 +53,47 @@ impl Skewness {
         })
     }
 
-    /// Of the contrast that has this `gradient` in the arms' values, over the units of its own arms.
-    pub fn of_contrast(&self, gradient: &[f64]) -> Hall {
-        let exact = self.weights.as_ref().map(|weights| product(weights.as_ref(), as_column(gradient)));
+    /// How the arms' values err together, for an error of 1 in a contrast with this `gradient` and that `at_equal_arms`.
+    pub fn direction(&self, gradient: &[f64], at_equal_arms: &[f64]) -> Vec<f64> {
+        let share = |arm: usize| at_equal_arms[arm].powi(2) / self.sizes[arm] as f64;
+        let total: f64 = (0..gradient.len()).map(share).sum();
+        (0..gradient.len())
+            .map(|arm| if share(arm) > 0.0 { share(arm) / total / gradient[arm] } else { 0.0 })
+            .collect()
+    }
+
+    /// Of the contrast that has this `gradient` in the arms' values and this standard `error`, over the units of its
+    /// own arms.
+    pub fn of_contrast(&self, gradient: &[f64], bend: Option<&Bend>, error: f64) -> Hall {
+        let even = bend.map_or(gradient, |bend| &bend.at_equal_arms);
+        let exact = self.weights.as_ref().map(|weights| product(weights.as_ref(), as_column(even)));
         let (mut residuals, mut weights) = (Vec::new(), Vec::new());
-        for (own, slope) in self.ranges().zip(gradient).filter(|(_, slope)| **slope != 0.0) {
+        for (arm, own) in self.ranges().enumerate().filter(|&(arm, _)| even[arm] != 0.0) {
             match &exact {
                 Some(exact) => weights.extend_from_slice(&exact.col_as_slice(0)[own.clone()]),
-                None => weights.extend(std::iter::repeat_n(slope / own.len() as f64, own.len())),
+                None => weights.extend(std::iter::repeat_n(even[arm] / own.len() as f64, own.len())),
             }
-            residuals.extend_from_slice(&self.residuals[own]);
+            residuals.extend(scaled(&self.residuals[own], gradient[arm] / even[arm]));
         }
         let skewness = (residuals.len() as f64).sqrt() * cube_ratio(&residuals) * cube_ratio(&weights);
-        Hall { skewness: skewness * (skewness.abs() / NEGLIGIBLE_SKEWNESS - 1.0).clamp(0.0, 1.0) }
+        let fade = (skewness.abs() / NEGLIGIBLE_SKEWNESS - 1.0).clamp(0.0, 1.0);
+        let of_scale = bend.map_or(0.0, |bend| bend.curvature * error / 2.0);
+        match fade > 0.0 && of_scale.is_finite() {
+            true => Hall { square: fade * (skewness / 3.0 + of_scale), shift: fade * skewness / 6.0 },
+            false => Hall::IDENTITY,
+        }
     }
+}
+
+/// What a contrast that is not linear, such as a log ratio, needs besides its gradient. The arms' residuals are alike
+/// only on its own scale, and their weights are those that they would have at equal arms. The gradient at the estimate
+/// would make any effect look like unequal allocation.
+#[derive(Debug, Clone)]
+pub struct Bend {
+    /// Its gradient in the arms' values, where those are equal.
+    pub at_equal_arms: Vec<f64>,
+    /// Its second derivative along `Skewness::direction()`. A logarithm removes some of the skewness by itself.
+    pub curvature: f64,
 }
 
 /// `sum(v^3) / sum(v^2)^1.5`, which is the skewness over the root of the count; zero where all are zero.
@@ -78,26 +105,30 @@ fn cube_ratio(values: &[f64]) -> f64 {
 }
 
 /// An increasing transformation of a t statistic, whose result has no skewness to first order.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Hall {
-    pub skewness: f64,
+    /// The coefficient of `t^2`, and the constant. For a linear contrast they are a third and a sixth of its skewness.
+    square: f64,
+    shift: f64,
 }
 
 impl Hall {
-    pub const IDENTITY: Self = Hall { skewness: 0.0 };
+    pub const IDENTITY: Self = Hall { square: 0.0, shift: 0.0 };
 
     pub fn of(self, t: f64) -> f64 {
-        match self.skewness {
-            0.0 => t,
-            k => t + k * t * t / 3.0 + k * k * t.powi(3) / 27.0 + k / 6.0,
+        let Hall { square, shift } = self;
+        if self == Hall::IDENTITY {
+            t
+        } else {
+            t + square * t * t + square * square * t.powi(3) / 3.0 + shift
         }
     }
 
     pub fn inverse(self, transformed: f64) -> f64 {
-        let (k, shifted) = (self.skewness, transformed - self.skewness / 6.0);
-        // This is 3 (root - 1) / k, in a form that keeps its digits where k is small.
-        let root = (1.0 + k * shifted).cbrt();
-        if k == 0.0 { transformed } else { 3.0 * shifted / (root * root + root + 1.0) }
+        let centred = transformed - self.shift;
+        // This is (root - 1) / square, in a form that keeps its digits where that is small.
+        let root = (1.0 + 3.0 * self.square * centred).cbrt();
+        if self == Hall::IDENTITY { transformed } else { 3.0 * centred / (root * root + root + 1.0) }
     }
 }
 
@@ -108,7 +139,7 @@ mod tests {
     #[test]
     fn the_inverse_undoes_the_transformation_on_both_sides_of_its_flat_point() {
         for (skewness, t) in [(1e-9, 2.0), (0.3, -2.0), (-0.3, 2.0), (0.9, -6.0), (0.0, 1.5)] {
-            let hall = Hall { skewness };
+            let hall = Hall { square: skewness / 3.0, shift: skewness / 6.0 };
             assert!((hall.inverse(hall.of(t)) - t).abs() < 1e-12);
         }
     }

@@ -4,10 +4,10 @@ use super::sampling::{Bounded, Sampling};
 use super::scale::{Report, Scale};
 use super::score::RiskPair;
 use crate::condition::{Error, Result};
-use crate::linalg::{Mat, Matrix, dot, gather, max_abs, quadratic, row, sandwich, scaled};
+use crate::linalg::*;
 use crate::model::two_by_two;
 use crate::numeric::derivative::jacobian;
-use crate::skewness::Hall;
+use crate::skewness::{Bend, Hall, Skewness};
 
 /// How a contrast gets its interval.
 #[derive(Debug, Clone)]
@@ -36,6 +36,8 @@ pub struct Contrast {
     pub interval: Interval,
     /// A textbook formula's standard error, which takes nothing from the design and has a normal law.
     pub conventional_error: Option<f64>,
+    /// Where it is not linear, and the fit allows for skewness.
+    bend: Option<Bend>,
     /// What Wald's statistic is transformed by.
     pub hall: Hall,
 }
@@ -51,6 +53,24 @@ fn spread_over(fit: &Sampling, columns: &[usize], slopes: &[f64]) -> Vec<f64> {
     gradient
 }
 
+/// That of the user's `function`, which has this gradient and standard error at these values. Where the gradient is
+/// missing `at_equal_arms`, or points another way there, so is the curvature, and the contrast is not corrected.
+fn bend_of(
+    function: impl Fn(&[f64]) -> Option<f64>,
+    skewness: &Skewness,
+    (values, gradient, error): (&[f64], &[f64], f64),
+    at_equal_arms: Option<Vec<f64>>,
+) -> Bend {
+    let agrees =
+        |even: &Vec<f64>| even.iter().zip(gradient).all(|(&a, &b)| a * b > 0.0 || (a == 0.0 && b == 0.0));
+    let Some(at_equal_arms) = at_equal_arms.filter(agrees) else {
+        return Bend { at_equal_arms: gradient.to_vec(), curvature: f64::NAN };
+    };
+    let (along, step) = (skewness.direction(gradient, &at_equal_arms), 0.01 * error);
+    let at = |steps: f64| function(&difference(values, &scaled(&along, -steps * step))).unwrap_or(f64::NAN);
+    Bend { at_equal_arms, curvature: (at(1.0) - 2.0 * at(0.0) + at(-1.0)) / (step * step) }
+}
+
 impl Contrast {
     fn plain(block: usize, estimate: f64, gradient: Vec<f64>) -> Self {
         Contrast {
@@ -61,6 +81,7 @@ impl Contrast {
             unbounded: false,
             interval: Interval::Wald,
             conventional_error: None,
+            bend: None,
             hall: Hall::IDENTITY,
         }
     }
@@ -96,6 +117,7 @@ impl Contrast {
             unbounded: !estimate.is_finite(),
             interval: Interval::Score(pair),
             conventional_error: None,
+            bend: None,
             hall: Hall::IDENTITY,
         })
     }
@@ -173,7 +195,17 @@ impl Contrast {
             ((top / bottom).ln(), [top_slope / top, -bottom_slope / bottom])
         };
         let gradient = spread_over(fit, &[columns[arm], columns[reference]], &slopes);
+        let bend = fit.skewness_in(block).filter(|_| scale != Scale::Difference).map(|skewness| {
+            let mut at_equal_arms = vec![0.0; values.len()];
+            (at_equal_arms[arm], at_equal_arms[reference]) = (1.0, -1.0);
+            let along = skewness.direction(&gather(&gradient, &columns), &at_equal_arms);
+            let curvature =
+                (along[reference] / values[reference]).powi(2) - (along[arm] / values[arm]).powi(2);
+            // Negative means have the opposite slopes.
+            Bend { at_equal_arms: scaled(&at_equal_arms, values[arm].signum()), curvature }
+        });
         Ok(Contrast {
+            bend,
             report: Report::ratio_if(reported_as_ratio && log_interval),
             ..Contrast::plain(block, estimate, gradient)
         })
@@ -224,9 +256,19 @@ impl Contrast {
             scale => scale,
         };
         let estimates = f(&values)?;
-        let slopes = jacobian(f, &values, &columns.iter().map(scale).collect::<Vec<_>>())?;
+        let scales: Vec<f64> = columns.iter().map(scale).collect();
+        let slopes = jacobian(&f, &values, &scales)?;
+        let skewness = fit.skewness_in(block);
+        let at_equal_arms =
+            skewness.and_then(|_| jacobian(&f, &vec![mean(&values); values.len()], &scales).ok());
         let of_row = |(i, estimate)| {
-            Contrast::plain(block, estimate, spread_over(fit, &columns, &row(slopes.as_ref(), i)))
+            let own = row(slopes.as_ref(), i);
+            let gradient = spread_over(fit, &columns, &own);
+            let error = quadratic(fit.vcov.as_ref(), &gradient).sqrt();
+            let even = at_equal_arms.as_ref().map(|slopes| row(slopes.as_ref(), i));
+            let function = |at: &[f64]| f(at).ok().map(|all| all[i]);
+            let bend = skewness.map(|skewness| bend_of(function, skewness, (&values, &own, error), even));
+            Contrast { bend, ..Contrast::plain(block, estimate, gradient) }
         };
         Ok(estimates.into_iter().enumerate().map(of_row).collect())
     }
@@ -234,7 +276,7 @@ impl Contrast {
     pub fn allowing_for_skewness(self, fit: &Sampling) -> Self {
         match self.interval {
             Interval::Wald if !self.unbounded => {
-                Contrast { hall: fit.hall(self.block, &self.gradient), ..self }
+                Contrast { hall: fit.hall(self.block, &self.gradient, self.bend.as_ref()), ..self }
             }
             _ => self,
         }

@@ -9,6 +9,7 @@ use crate::condition::{Error, Result};
 use crate::freedom::{Freedom, ModelBased, Rule};
 use crate::linalg::*;
 use crate::numeric::distribution::wald_tail;
+use crate::skewness::Hall;
 use crate::values::pairs_with_first;
 use std::borrow::Cow;
 
@@ -45,8 +46,8 @@ impl Hypothesis {
     /// skewness largely cancels in their quadratic form.
     fn allow_for_skewness(&mut self, fit: &Sampling) {
         let gradient = row(self.gradients.as_ref(), 0);
-        let (hall, error) = (fit.hall(0, &gradient), quadratic(fit.vcov.as_ref(), &gradient).sqrt());
-        if self.estimates.len() == 1 && hall.skewness != 0.0 && error > 0.0 {
+        let (hall, error) = (fit.hall(0, &gradient, None), quadratic(fit.vcov.as_ref(), &gradient).sqrt());
+        if self.estimates.len() == 1 && hall != Hall::IDENTITY && error > 0.0 {
             self.estimates[0] = hall.of(self.estimates[0] / error) * error;
         }
     }

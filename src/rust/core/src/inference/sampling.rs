@@ -5,7 +5,7 @@ use crate::design::region::Truncation;
 use crate::freedom::{Freedom, excess_df, satterthwaite};
 use crate::linalg::{Mat, Matrix, quadratic, sum_over};
 use crate::model::two_by_two::Counts;
-use crate::skewness::{Hall, Skewness};
+use crate::skewness::{Bend, Hall, Skewness};
 use crate::values::{ValueTable, as_chance};
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
@@ -153,9 +153,11 @@ impl Sampling {
     }
 
     /// What removes the skewness from the statistic of a contrast within one block.
-    pub fn hall(&self, block: usize, gradient: &[f64]) -> Hall {
-        self.skewness_in(block)
-            .map_or(Hall::IDENTITY, |own| own.of_contrast(&gradient[self.table.columns(block)]))
+    pub fn hall(&self, block: usize, gradient: &[f64], bend: Option<&Bend>) -> Hall {
+        self.skewness_in(block).map_or(Hall::IDENTITY, |own| {
+            let error = quadratic(self.vcov.as_ref(), gradient).sqrt();
+            own.of_contrast(&gradient[self.table.columns(block)], bend, error)
+        })
     }
 
     /// Those of any weighted sum of the values. Runs have their own variances, so Satterthwaite's rule joins them.
