@@ -52,13 +52,17 @@ crossed_terms <- function(names) {
 }
 
 # The values are counterfactual means already, for every factor. emmeans would average over those that it was not told
-# of, and passes the argument to no method, so it is completed in emmeans's own frame.
+# of, and passes the argument to no method, so it is completed in emmeans's own frame. TRUE where it was given.
 complete_counterfactuals <- function(factors) {
-  for (frame in sys.frames()) {
-    is_asked <- identical(environmentName(topenv(frame)), "emmeans") &&
-      exists("counterfactuals", frame, inherits = FALSE) && !eval(quote(missing(counterfactuals)), frame)
-    if (is_asked && all(frame$counterfactuals %in% factors)) frame$counterfactuals <- factors
+  is_asked <- function(frame) {
+    identical(environmentName(topenv(frame)), "emmeans") && exists("counterfactuals", frame, inherits = FALSE) &&
+      !eval(quote(missing(counterfactuals)), frame)
   }
+  frames <- Filter(is_asked, as.list(sys.frames()))
+  for (frame in frames) {
+    if (all(frame$counterfactuals %in% factors)) frame$counterfactuals <- factors
+  }
+  length(frames) > 0L
 }
 
 #' @exportS3Method emmeans::recover_data
@@ -82,9 +86,10 @@ recover_data.trial_fit <- function(object, data = NULL, ...) { # nolint: object_
   }
   # From the call, it learns of a transformed outcome.
   formula <- if (fit$estimand == "mean" && !is.null(fit[["formula"]])) fit$formula else as_plain_formula(1)
-  complete_counterfactuals(factors)
   table <- fit$sampling$table
-  grid$"(weights)" <- fit$blocks$n[cbind(table$block, table$arm)][grid$.value]
+  counts <- fit$blocks$n[cbind(table$block, table$arm)][grid$.value]
+  # Counterfactually, everyone is in every cell.
+  grid$"(weights)" <- if (complete_counterfactuals(factors)) 1 else counts
   structure(
     grid[c(factors, "(weights)")], call = call("fit", formula), terms = crossed_terms(factors), predictors = factors,
     responses = character(), is_value_grid = TRUE

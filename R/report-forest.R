@@ -200,6 +200,11 @@ forest_limits <- function(forest, style) {
   }
   on_axis <- if (forest$log) function(values) log(pmax(values, 0)) else identity
   rows <- lapply(forest$rows[c("estimate", "conf.low", "conf.high")], on_axis)
+  # A one-sided interval of risks runs to -1 or 1, and takes an arrow as an infinite one does.
+  if (!forest$log) {
+    rows$conf.low[rows$conf.low %in% -1] <- -Inf
+    rows$conf.high[rows$conf.high %in% 1] <- Inf
+  }
   margin <- pmin(rows$conf.high - rows$estimate, rows$estimate - rows$conf.low)
   ordinary <- which(
     margin <= 3 * stats::median(margin[is.finite(margin)]) | !"level" %in% forest$rows$kind | !is.finite(margin)

@@ -165,3 +165,8 @@ test_that("a computed change that equals the margin is a tie", {
   fit <- quietly(adjust_wins(change ~ arm, walk, "arm", margin = 0.1))
   expect_close(fit$wins[c("wins", "losses")], c(sum(apart > 1), sum(apart < -1)))
 })
+
+test_that("a forest plot gives a one-sided interval of risks an arrow, and keeps its axis near the estimates", {
+  comparison <- compare_arms(adjust_linear(event ~ arm, clean_trial(600), "arm"), alternative = "greater")
+  expect_lt(max(suppressWarnings(as.numeric(drawn_text(comparison)[-(1:3)])), na.rm = TRUE), 0.6)
+})

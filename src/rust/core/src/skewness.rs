@@ -31,12 +31,8 @@ impl Skewness {
         weights: impl FnOnce() -> Option<Matrix>,
     ) -> Option<Self> {
         let skewness = Skewness { sizes, residuals, weights: None };
-        // No mixture of arms is more skewed than the most skewed of them.
-        let of_arms: Vec<f64> = skewness.ranges().map(|own| cube_ratio(&skewness.residuals[own])).collect();
-        let (units, fewest) = (skewness.residuals.len(), *skewness.sizes.iter().min()?);
-        let most = max_abs(&of_arms) * (units as f64 / fewest as f64).sqrt();
-        (units < MANY_UNITS || most > NEGLIGIBLE_SKEWNESS)
-            .then(|| Skewness { weights: weights(), ..skewness })
+        let by_arm = skewness.ranges().map(|own| &skewness.residuals[own]).collect();
+        (!is_negligible(by_arm)).then(|| Skewness { weights: weights(), ..skewness })
     }
 
     /// That of the mean of several visits' values.
@@ -94,6 +90,15 @@ pub struct Bend {
     pub at_equal_arms: Vec<f64>,
     /// Its second derivative along `Skewness::direction()`. A logarithm removes some of the skewness by itself.
     pub curvature: f64,
+}
+
+/// Whether a trial whose arms have these residuals is too large for any contrast to be skewed. No mixture of arms is
+/// more skewed than the most skewed of them.
+pub fn is_negligible(residuals: Vec<&[f64]>) -> bool {
+    let sizes = || residuals.iter().map(|own| own.len());
+    let (units, fewest) = (sizes().sum::<usize>(), sizes().min().unwrap_or(0));
+    let most = |own: &&[f64]| cube_ratio(own).abs() * (units as f64 / fewest as f64).sqrt();
+    units >= MANY_UNITS && residuals.iter().all(|own| most(own) <= NEGLIGIBLE_SKEWNESS)
 }
 
 /// `sum(v^3) / sum(v^2)^1.5`, which is the skewness over the root of the count; zero where all are zero.

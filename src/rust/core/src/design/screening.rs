@@ -38,8 +38,13 @@ pub fn baseline_imbalance(
 ) -> Option<Note> {
     let units = assignment.code.len();
     let tests = (covariates.len() * if assignment.count == 2 { 1 } else { assignment.count }) as f64;
+    // With two arms, a product is far quicker than adding each value to its arm's total.
+    let in_second: Option<Vec<f64>> =
+        (assignment.count == 2).then(|| assignment.code.iter().map(|&arm| arm as f64).collect());
     let is_unbalanced = |_, column: &[f64]| {
         let centre = mean(column);
+        // A visit's own indicator has the same total for every patient, but for this.
+        let rounding = 1e-9 * centre.abs().max(column[0].abs());
         let totals = (unit.is_some() || column.len() > units).then(|| {
             let mut totals = vec![0.0; units];
             for rows in column.chunks(unit.map_or(units, <[usize]>::len)) {
@@ -50,16 +55,22 @@ pub fn baseline_imbalance(
             totals
         });
         let (values, centre) = totals.as_deref().map_or((column, centre), |totals| (totals, 0.0));
-        least_tail(assignment, values, centre, 1e-9 * max_abs(column)) * tests < FALSE_ALARMS
+        let excesses = match &in_second {
+            Some(in_second) => {
+                vec![sum_over((values, in_second), |value, is_in| (value - centre) * is_in); 2]
+            }
+            None => assignment.sums_of(values.iter().map(|value| value - centre)),
+        };
+        least_tail(assignment.sizes(), &excesses, (values, centre), rounding) * tests < FALSE_ALARMS
     };
     let unbalanced = parallel::each(covariates.to_vec(), units, is_unbalanced);
     let columns: Vec<usize> = (0..covariates.len()).filter(|&column| unbalanced[column]).collect();
     (!columns.is_empty()).then_some(Note::BaselineImbalance { columns })
 }
 
-/// A bound on the chance that an arm's total of `values` is as far from its share as it is, in the arm where that is
+/// A bound on the chance that an arm's total of `values` has so large an excess over its share, in the arm where that is
 /// least: the smaller of Hoeffding's and Bernstein's. A normal tail would be far too thin for a skewed covariate.
-fn least_tail(assignment: &Groups, values: &[f64], centre: f64, rounding: f64) -> f64 {
+fn least_tail(sizes: &[usize], excesses: &[f64], (values, centre): (&[f64], f64), rounding: f64) -> f64 {
     let squares = sum_over((values, values), |value, _| (value - centre).powi(2));
     if squares <= rounding * rounding * values.len() as f64 {
         return 1.0;
@@ -77,6 +88,5 @@ fn least_tail(assignment: &Groups, values: &[f64], centre: f64, rounding: f64) -
         let bernstein = 2.0 * (variance + *largest * share.max(1.0 - share) * excess.abs() / 3.0);
         2.0 * (-excess * excess / bernstein.min(squares / 2.0)).exp()
     };
-    let excesses = assignment.sums_of(values.iter().map(|value| value - centre));
-    excesses.into_iter().zip(assignment.sizes()).map(of_arm).fold(1.0, f64::min)
+    excesses.iter().copied().zip(sizes).map(of_arm).fold(1.0, f64::min)
 }

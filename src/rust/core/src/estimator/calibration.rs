@@ -23,8 +23,8 @@ const LEAST_SPREAD: f64 = 1e-6;
 const MINOR_SPREAD: f64 = 0.1;
 const MOST_INFLATION: f64 = 1.25;
 
-/// Under this share, a direction is smaller than its own sampling error, and turns faster than any derivative can
-/// follow. The variance takes it as fixed, as the large-sample formula takes them all.
+/// Where the arms have their own slopes, a direction under this share is smaller than its sampling error, and turns
+/// faster than any derivative can follow. The variance takes it as fixed, as the large-sample formula takes them all.
 const FIXED_SPREAD: f64 = 0.01;
 
 /// Predictions carry more rounding error than data do. This is its share of their size.
@@ -95,7 +95,8 @@ pub fn calibrate<'a>(
         let slopes = calibrator.fit(y);
         let mean = calibrator.predict_with(&slopes, y);
         let residual = difference(y, &trial.own_arm(&mean));
-        let loadings = components.derivatives();
+        let has_own_slopes = linearization.as_ref().is_some_and(|working| working.model.own > 1);
+        let loadings = components.derivatives(if has_own_slopes { FIXED_SPREAD } else { 0.0 });
         calibrator.on_predictions = Some(OnPredictions { first: margins.len(), loadings, slopes, residual });
         mean
     } else {
@@ -147,10 +148,10 @@ impl Components {
         self.spreads.partition_point(|&own| own > spread)
     }
 
-    /// The loadings of the components as a model scales them, and zero for those that count as fixed.
-    fn derivatives(&self) -> Matrix {
+    /// The loadings of the components as a model scales them, and zero for those whose spread is up to `fixed`.
+    fn derivatives(&self, fixed: f64) -> Matrix {
         let mut scales: Vec<f64> = columns(&self.scores).into_iter().map(column_scale).collect();
-        scales[self.count_over(FIXED_SPREAD)..].fill(0.0);
+        scales[self.count_over(fixed)..].fill(0.0);
         product(self.loadings.as_ref(), diagonal(&scales).as_ref())
     }
 }

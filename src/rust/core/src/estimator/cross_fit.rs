@@ -124,7 +124,7 @@ impl Estimator for CrossFit<'_> {
             Information::drop_aliased(&mut model, None, notes);
         }
         let mut stack_weights = vec![Vec::new(); folds.len()];
-        let range = OutcomeRange::of(y.iter().copied());
+        let range = OutcomeRange::of(&y);
         let splits = setting.working(notes, |notes| {
             let target = Target { learner: &options.learner, values: &y, binary: options.binary };
             let splits = self.predict(setting, &folds, target)?.into_iter().zip(&mut stack_weights);

@@ -2,6 +2,7 @@
 //! over the coefficients and both variance components.
 
 use super::aipw;
+use super::outcome_range::OutcomeRange;
 use super::regression::Regression;
 use super::small_sample::Terms;
 use super::{Detail, Estimate, Estimator, Setting, coefficients_detail};
@@ -60,6 +61,8 @@ impl Estimator for Mixed<'_> {
         let (ratio_moves, shift) = sandwich.ratio_influence(&residual, variance);
 
         let predictions = model.predict(&coefficients) + Mat::full(y.len(), trial.arms(), centre);
+        let range = OutcomeRange::of(self.y);
+        range.note_wild(&predictions, notes);
         let mut given = model.in_columns(&coefficients);
         given.row_mut(0).iter_mut().for_each(|intercept| *intercept += centre);
         let (values, of_predictions) = aipw::mean_predictions(trial, &predictions);
@@ -75,6 +78,7 @@ impl Estimator for Mixed<'_> {
         });
         let terms = Terms { weights, residual, predictions: of_predictions, other };
         let mut estimate = aipw::from_terms(setting, values, &working, terms)?;
+        range.note_outside(&estimate, notes);
         estimate.crude = Some(crude);
         estimate.details.extend([
             aipw::predictions_detail(trial, &predictions),

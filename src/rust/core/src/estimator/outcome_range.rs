@@ -24,12 +24,9 @@ pub struct OutcomeRange {
 
 impl OutcomeRange {
     /// Of the values that are not NaN.
-    pub fn of(values: impl Iterator<Item = f64>) -> Self {
-        let widen = |range: Self, value: f64| OutcomeRange {
-            least: if value < range.least { value } else { range.least },
-            most: if value > range.most { value } else { range.most },
-        };
-        values.fold(OutcomeRange { least: f64::INFINITY, most: f64::NEG_INFINITY }, widen)
+    pub fn of(values: &[f64]) -> Self {
+        let (least, most) = extremes(values);
+        OutcomeRange { least, most }
     }
 
     fn fence(self) -> Self {
@@ -39,15 +36,20 @@ impl OutcomeRange {
     }
 
     fn excess(self, value: f64) -> f64 {
-        (value - self.most).max(self.least - value).max(0.0)
+        if value > self.most {
+            value - self.most
+        } else if value < self.least {
+            self.least - value
+        } else {
+            0.0
+        }
     }
 
     /// Whether a generalized linear model's predictions need holding.
     pub fn is_far_exceeded(self, predictions: &Matrix) -> bool {
-        let far = RANGES_OF_A_LOG_LINK * (self.most - self.least);
-        let count = |own: &[f64]| {
-            sum_over((own, own), |prediction, _| f64::from(self.fence().excess(prediction) > far))
-        };
+        let (fence, far) = (self.fence(), RANGES_OF_A_LOG_LINK * (self.most - self.least));
+        let count =
+            |own: &[f64]| sum_over((own, own), |prediction, _| f64::from(fence.excess(prediction) > far));
         columns(predictions).into_iter().any(|own| count(own) > 0.0)
     }
 

@@ -126,7 +126,7 @@ impl<'a> Regression<'a> {
         let RegressionOptions { family, rate, firth, .. } = self.options;
         match rate || (firth && family.is_edge(0.0)) {
             true => OutcomeRange { least: 0.0, most: if family.is_edge(1.0) { 1.0 } else { f64::INFINITY } },
-            false => OutcomeRange::of(self.y.iter().copied()),
+            false => OutcomeRange::of(self.y),
         }
     }
 

@@ -12,6 +12,7 @@ use crate::model::leverage::Hat;
 use crate::model::linearization::Linearization;
 use crate::model::matrix::ModelMatrix;
 use crate::model::{least_squares, negative_binomial};
+use crate::runtime::parallel::zip_with;
 use crate::trial::Trial;
 use std::ops::Range;
 
@@ -42,10 +43,9 @@ impl Working {
         let RegressionOptions { family, firth, pooled_slopes: pooled, .. } = regression.options;
         let mut model = ModelMatrix::new(trial, &regression.covariates);
         let information = Information::reduce(&mut model, roots_unless_ones(weights).as_deref(), notes)?;
-        let outcomes = y.iter().zip(weights).map(|(&y, &weight)| if weight > 0.0 { y } else { f64::NAN });
-        let range = match offset.filter(|_| regression.options.rate) {
-            Some(offset) => OutcomeRange::of(outcomes.zip(offset).map(|(y, offset)| y / offset.exp())),
-            None => OutcomeRange::of(outcomes),
+        let range = match regression.offset.filter(|_| regression.options.rate) {
+            Some(offset) => OutcomeRange::of(&zip_with(regression.y, offset, |y, offset| y / offset.exp())),
+            None => OutcomeRange::of(regression.y),
         };
         if family == Family::GAUSSIAN {
             let shifted = offset.map(|offset| difference(y, offset));

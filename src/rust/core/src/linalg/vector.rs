@@ -81,6 +81,15 @@ pub fn max_abs_where(values: &[f64], weights: &[f64]) -> f64 {
     fold((values, weights), |value, weight| if weight > 0.0 { value.abs() } else { 0.0 }, larger)
 }
 
+/// The least and the most of the values that are not NaN; the wrong way round where there are none.
+pub fn extremes(values: &[f64]) -> (f64, f64) {
+    let Some(&first) = values.iter().find(|value| !value.is_nan()) else {
+        return (f64::INFINITY, f64::NEG_INFINITY);
+    };
+    let furthest = |sign: f64| fold((values, values), move |value, _| sign * (value - first), larger);
+    (first - furthest(-1.0), first + furthest(1.0))
+}
+
 pub fn norm(values: &[f64]) -> f64 {
     dot(values, values).sqrt()
 }

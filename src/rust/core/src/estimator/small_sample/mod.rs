@@ -17,7 +17,7 @@ use crate::influence::{Influence, Rules};
 use crate::linalg::*;
 use crate::model::leverage::{inflation, is_saturated};
 use crate::runtime::parallel::zip_with;
-use crate::skewness::Skewness;
+use crate::skewness::{Skewness, is_negligible};
 use crate::trial::{Groups, Trial};
 use correction::{Corrected, Grouping};
 use std::cell::LazyCell;
@@ -175,6 +175,10 @@ fn skewness(
     residual: &[f64],
     (hat, power): (&[f64], f64),
 ) -> Option<Skewness> {
+    // Most large trials are spared the rest.
+    if !trial.clustered && is_negligible(trial.ranges().map(|own| &residual[own]).collect()) {
+        return None;
+    }
     let counted =
         zip_with(&trial.own_arm(weights), &trial.weight, |&own, &w| if own == 0.0 { 0.0 } else { w });
     let (totals, sizes) = (units.dots(&counted, residual), units.dots(&counted, &vec![1.0; trial.rows()]));
