@@ -118,7 +118,8 @@ core_notes <- list(
   held_predictions = function(x, labels) {
     c(
       "The working model's predictions of `", labels$outcome, "` for ", counted(x$rows, "row"), " were far outside ",
-      "the observed range, and were bounded. The model fits badly, and the estimate may be imprecise.", outlier_advice(labels)
+      "the observed range, and were bounded. The model fits badly, and the estimate may be imprecise.",
+      outlier_advice(labels)
     )
   },
   wild_predictions = function(x, labels) {

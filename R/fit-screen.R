@@ -56,7 +56,8 @@ compares_within <- function(reading, models, factors) {
 remedy_words <- function(reading, factors) {
   specification <- specification_of(reading)
   options <- reading$options
-  crossed <- function(...) backticked(paste(c(reading$treatment, ..., paste0("factor(", factors, ")")), collapse = " * "))
+  terms <- paste0("factor(", factors, ")")
+  crossed <- function(...) backticked(paste(c(reading$treatment, ..., terms), collapse = " * "))
   if (specification$stratified) {
     paste0("add `strata(", paste(factors, collapse = ", "), ")` to the formula")
   } else if (reading$estimand == "rate") {

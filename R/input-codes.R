@@ -89,8 +89,8 @@ warn_level_codes <- function(values) {
   if (length(labels) > 2L && mean(looks_numeric(labels)) >= 0.5 && !is.ordered(values) &&
         !isTRUE(all(steps > 0 & abs(steps - steps[1L]) < 1e-9 * steps[1L]))) {
     warn(
-      "level_codes", "A formula turns a factor with the levels ", quoted(labels, most = 4L), " into their places, 1, 2, ",
-      "3 and so on. For the numbers that they spell, write `as.numeric(as.character())`."
+      "level_codes", "A formula turns a factor with the levels ", quoted(labels, most = 4L), " into their places: ",
+      "1, 2, 3 and so on. For the numbers that they spell, write `as.numeric(as.character())`."
     )
   }
   values
@@ -99,7 +99,7 @@ warn_level_codes <- function(values) {
 # A text column of mostly numbers, marked so that an expression cannot put it in the alphabet's order, even within the
 # user's own functions. `as.numeric()` drops the mark.
 mark_text_numbers <- function(column, name) {
-  values <- if (is.character(column) && !is.object(column)) unique(column)
+  values <- if (is.character(column) && !inherits(column, "haven_labelled")) unique(as.vector(column))
   values <- values[!is_blank(values) & !is_missing_code(values)]
   if (length(values) > 0L && mean(looks_numeric(values)) >= 0.5) {
     structure(column, class = "trialadjust_text", name = name)
@@ -118,21 +118,23 @@ unmarked <- function(value) {
 
 # `fun` of some `operands`, unless it would be another result had the marked text been numbers.
 as_text_or_refused <- function(fun, operands, is_ordering = TRUE) {
-  marked <- Filter(function(operand) inherits(operand, "trialadjust_text"), operands)[[1L]]
+  is_marked <- vapply(operands, inherits, NA, "trialadjust_text")
+  marked <- operands[is_marked][[1L]]
   operands <- lapply(operands, unmarked)
   result <- do.call(fun, operands)
   as_number <- function(operand) if (is.character(operand)) suppressWarnings(as.numeric(operand)) else operand
   # A label such as "<65", or a date, is meant as text.
   is_label <- function(operand) is.object(operand) || (is.character(operand) && all(is.na(as_number(operand))))
   has_number <- any(vapply(operands, is.numeric, NA))
-  if (any(vapply(operands, is_label, NA)) || !(is_ordering || has_number)) {
+  if (any(vapply(operands[!is_marked], is_label, NA)) || !(is_ordering || has_number)) {
     return(result)
   }
   as_numbers <- do.call(fun, lapply(operands, as_number))
   differs <- as_number(result) != as_numbers
   # A stage such as "3a" has its place in the alphabet, and a code or a limit has none.
   text <- unique(unmarked(marked))
-  has_code <- any(is_missing_code(text) | (is_ordering & looks_numeric(text) & is.na(as_number(text))))
+  is_number <- looks_numeric(text) & (is_ordering | grepl(",", text, fixed = TRUE, useBytes = TRUE))
+  has_code <- any(is_missing_code(text) | (is_number & is.na(as_number(text))))
   is_unread <- is.na(as_numbers) & !is.na(result) & (has_code || (is_ordering && has_number))
   if (any(differs | is_unread, na.rm = TRUE)) {
     refuse_text_numbers(attr(marked, "name"), levels(as_categories(unmarked(marked))))

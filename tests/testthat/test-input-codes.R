@@ -16,7 +16,8 @@ test_that("numbers that came as text are never put in the alphabet's order", {
       expect_refusal(adjust_linear(formula, transform(trial, score = as_text(score, code)), "arm"), "text_numbers")
     }
   }
-  commas <- transform(trial, score = chartr(".", ",", score))
+  commas <- transform(trial, score = I(chartr(".", ",", sprintf("%.1f", score))))
+  expect_refusal(adjust_linear(I(score == 9.5) ~ arm, commas, "arm"), "text_numbers", "`score`")
   expect_refusal(adjust_linear(y ~ arm, commas, "arm", population = ~ score > 9), "text_numbers", "`score`")
   dotted <- transform(trial, event = as_text(event, "."))
   expect_refusal(adjust_linear(I(event == 1) ~ arm, dotted, "arm"), "text_numbers")
