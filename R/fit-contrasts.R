@@ -41,12 +41,16 @@ allowed_scales <- function(specification) {
   if (is.null(specification$pairs)) arm_scales else specification$pairs$scales
 }
 
+# Without `log_interval`, a ratio has the plain delta method's interval.
+allows_skewness_correction <- function(interval, scale, log_interval) {
+  !identical(interval, "wald") && (log_interval || !is_ratio_scale(scale))
+}
+
 # The contrasts' `labels`, what defines them, and the `blocks` in which they are taken.
 resolve_contrasts <- function(fit, scale, reference, pairs, log_interval, interval, at = NULL) {
   specification <- specification_of(fit)
   pairs <- check_choice(pairs, c("reference", "all"), "pairs")
-  # Without `log_interval`, a ratio has the plain delta method's interval.
-  corrects_skewness <- !identical(interval, "wald") && (log_interval || !is_ratio_scale(scale))
+  corrects_skewness <- allows_skewness_correction(interval, scale, log_interval)
   interval <- resolve_interval(interval, scale, log_interval)
   check_stored_scale(specification, scale)
   blocks <- select_blocks(fit, at)

@@ -167,8 +167,8 @@ plan_interval_words <- function(plan, outline) {
 
 plan_skewness_words <- function(plan, outline) {
   compare <- plan$compare
-  is_plain <- identical(compare$interval, "wald") || (!compare$log_interval && is_ratio_scale(compare$scale))
-  if (plans_skewness(plan) && corrects_skewness(outline) && !is_plain) {
+  is_allowed <- allows_skewness_correction(compare$interval, compare$scale, compare$log_interval)
+  if (plans_skewness(plan) && corrects_skewness(outline) && is_allowed) {
     paste(
       "Where a skewed outcome and unequal arms make a comparison of means skewed, its interval and test are corrected",
       "by Hall's (1992) transformation"
